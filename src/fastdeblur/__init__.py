@@ -1,0 +1,74 @@
+"""Fast variational denoising and deblurring.
+
+>>> import fastdeblur as fd
+>>> psf = fd.psf.gaussian(2.0)
+>>> blurred = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(64), psf), 0.01)
+>>> fd.deblur(blurred, psf).shape
+(64, 64)
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fastdeblur import metrics, psf, scenes, solvers
+    from fastdeblur.api import deblur, denoise, restore
+    from fastdeblur.forward import blur
+    from fastdeblur.machine import show_config
+    from fastdeblur.models.curvature import MeanCurvature
+    from fastdeblur.models.fractional import FractionalTV
+    from fastdeblur.models.tv import TV
+    from fastdeblur.restorer import Restorer
+    from fastdeblur.result import ConvergenceWarning, DivergenceError, Result, Step
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "TV",
+    "ConvergenceWarning",
+    "DivergenceError",
+    "FractionalTV",
+    "MeanCurvature",
+    "Restorer",
+    "Result",
+    "Step",
+    "blur",
+    "deblur",
+    "denoise",
+    "io",
+    "metrics",
+    "psf",
+    "restore",
+    "scenes",
+    "show_config",
+    "solvers",
+]
+
+# Names load on first use, so that the command line starts without SciPy. The rest of __all__ are modules.
+_HOMES = {
+    "TV": "models.tv",
+    "ConvergenceWarning": "result",
+    "DivergenceError": "result",
+    "FractionalTV": "models.fractional",
+    "MeanCurvature": "models.curvature",
+    "Restorer": "restorer",
+    "Result": "result",
+    "Step": "result",
+    "blur": "forward",
+    "deblur": "api",
+    "denoise": "api",
+    "restore": "api",
+    "show_config": "machine",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'fastdeblur' has no attribute {name!r}")
+    module = _import_module(f"fastdeblur.{_HOMES.get(name, name)}")
+    globals()[name] = getattr(module, name) if name in _HOMES else module
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

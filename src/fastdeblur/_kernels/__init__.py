@@ -1,0 +1,57 @@
+"""The compiled kernels, from the best instruction set that this processor has.
+
+``from fastdeblur._kernels import shrinkage`` gives that module of the chosen set, or its NumPy twin
+from ``fastdeblur._reference`` under ``FASTDEBLUR_KERNELS=numpy``.
+"""
+
+import os
+from importlib import import_module
+from types import ModuleType
+
+_machine = import_module("fastdeblur._kernels.baseline.machine")
+
+#: The sets that can run here, slowest first.
+AVAILABLE: tuple[str, ...] = ("numpy", "baseline", *_machine.instruction_sets())
+ACTIVE: str = os.environ.get("FASTDEBLUR_KERNELS") or AVAILABLE[-1]
+OPENMP: bool = _machine.has_openmp()
+
+if ACTIVE not in AVAILABLE:
+    raise ImportError(f"FASTDEBLUR_KERNELS is {ACTIVE!r}; this machine can run: {', '.join(AVAILABLE)}")
+
+_forked_with_threads = False
+
+
+def _before_fork() -> None:
+    # A child that inherits libgomp's thread pool waits for ever for threads that it does not have.
+    global _pool_released
+    _pool_released = _machine.release_threads()
+
+
+def _in_child() -> None:
+    global _forked_with_threads
+    _forked_with_threads = _forked_with_threads or not _pool_released
+
+
+_pool_released = True
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_child=_in_child)
+
+
+def threads_are_safe() -> bool:
+    """Whether a kernel may start threads: not in the child of a fork whose pool could not be released."""
+    return not _forked_with_threads
+
+
+def load(name: str, kernel_set: str = ACTIVE) -> ModuleType:
+    """One kernel module of one set."""
+    package = "fastdeblur._reference" if kernel_set == "numpy" else f"fastdeblur._kernels.{kernel_set}"
+    return import_module(f"{package}.{name}")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name.startswith("_") or name in AVAILABLE:
+        raise AttributeError(name)
+    try:
+        return load(name)
+    except ModuleNotFoundError as error:
+        raise AttributeError(f"there is no kernel module {name!r}") from error

@@ -1,0 +1,1 @@
+"""The kernels built for every processor of this architecture."""

@@ -1,0 +1,53 @@
+"""The range of an image, and the map to and from the solvers' units."""
+from cython.parallel cimport prange
+from libc.math cimport NAN
+
+from .common cimport larger, real, smaller
+
+
+cdef void _extremes(const real* restrict values, Py_ssize_t n, double* found) noexcept nogil:
+    cdef real[64] low, high, poison
+    cdef real value
+    cdef Py_ssize_t j, k
+    for k in range(64):
+        low[k] = high[k] = values[0]
+        poison[k] = 0
+    for j in range(n // 64):
+        for k in range(64):
+            value = values[64 * j + k]
+            low[k] = smaller(low[k], value)
+            high[k] = larger(high[k], value)
+            poison[k] += value - value  # NaN for NaN and for infinity, else zero
+    for k in range(n % 64):
+        value = values[n - 1 - k]
+        low[k] = smaller(low[k], value)
+        high[k] = larger(high[k], value)
+        poison[k] += value - value
+    for k in range(1, 64):
+        low[0] = smaller(low[0], low[k])
+        high[0] = larger(high[0], high[k])
+        poison[0] += poison[k]
+    found[0] = low[0] if poison[0] == 0 else NAN
+    found[1] = high[0] if poison[0] == 0 else NAN
+
+
+def extremes(const real[::1] values):
+    """The least and the greatest value; both NaN if any value is not finite."""
+    cdef double[2] found
+    with nogil:
+        _extremes(&values[0], values.shape[0], found)
+    return found[0], found[1]
+
+
+cdef void _affine(const real* source, real* target, Py_ssize_t n, real before, real factor, real after) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        target[j] = (source[j] + before) * factor + after
+
+
+def affine(const real[::1] source, real[::1] target, double before, double factor, double after, int workers):
+    """``target = (source + before) * factor + after``; the two may be the same array."""
+    cdef Py_ssize_t block, n = source.shape[0], size = 16384
+    for block in prange((n + size - 1) // size, nogil=True, num_threads=workers, schedule="static"):
+        _affine(&source[block * size], &target[block * size], min(size, n - block * size),
+                <real>before, <real>factor, <real>after)

@@ -1,0 +1,34 @@
+/* What the processor and the OpenMP runtime offer. */
+#ifdef _OPENMP
+#include <omp.h>
+#define FD_OPENMP 1
+#else
+#define FD_OPENMP 0
+#endif
+
+#if defined(__x86_64__)
+static int fd_has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+#elif defined(_M_X64)
+#include <intrin.h>
+static int fd_has_avx2(void) {
+    const int needed = (1 << 12) | (1 << 27) | (1 << 28); /* FMA, OSXSAVE, AVX */
+    int registers[4];
+    __cpuid(registers, 1);
+    if ((registers[2] & needed) != needed || (_xgetbv(0) & 6) != 6) return 0;
+    __cpuidex(registers, 7, 0);
+    return (registers[1] >> 5) & 1;
+}
+#else
+static int fd_has_avx2(void) { return 0; }
+#endif
+
+/* Ends the calling thread's pool; the next parallel region starts a new one. Returns whether a fork is now safe. */
+static int fd_release_threads(void) {
+#if !defined(_OPENMP) || defined(KMP_VERSION_MAJOR) /* LLVM's runtime handles a fork by itself */
+    return 1;
+#elif defined(__GNUC__) && __GNUC__ >= 9
+    return omp_pause_resource_all(omp_pause_soft) == 0;
+#else
+    return 0;
+#endif
+}

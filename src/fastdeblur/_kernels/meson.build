@@ -1,0 +1,51 @@
+# Each module is translated to C once and compiled once for every instruction set.
+modules = run_command(py, '-c', 'import glob; print(*sorted(p[:-4] for p in glob.glob("*.pyx", root_dir=r"' + meson.current_source_dir() + '")))', check: true).stdout().split()
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+cython = meson.get_compiler('cython').cmd_array()
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+libm = cc.find_library('m', required: false)
+
+# Neither flag changes a value; without them GCC vectorises no square root and no comparison.
+portable = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  sets += {'avx2': cc.get_argument_syntax() == 'msvc' ? ['/arch:AVX2'] : ['-mavx2', '-mfma']}
+endif
+
+directives = [
+  '-3',
+  '-X', 'boundscheck=' + get_option('boundscheck').to_string('True', 'False'),
+  '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
+  '--shared=fastdeblur._kernels._memoryview',
+]
+headers = files(run_command(py, '-c', 'import glob; print(*glob.glob("*.pxd", root_dir=r"' + meson.current_source_dir() + '"), *glob.glob("*.h", root_dir=r"' + meson.current_source_dir() + '"))', check: true).stdout().split())
+
+# Cython's memoryview support, built once instead of into every module.
+py.extension_module(
+  '_memoryview',
+  custom_target(
+    output: '_memoryview.c',
+    command: [cython, '-3', '--generate-shared=@OUTPUT@'],
+  ),
+  install: true,
+  subdir: 'fastdeblur/_kernels',
+)
+
+translated = {}
+foreach name : modules
+  translated += {name: custom_target(
+    input: name + '.pyx',
+    output: name + '.c',
+    depend_files: headers,
+    command: [cython, directives, '@INPUT@', '-o', '@OUTPUT@'],
+  )}
+  py.install_sources(name + '.pyi', subdir: 'fastdeblur/_kernels')
+endforeach
+py.install_sources('__init__.py', subdir: 'fastdeblur/_kernels')
+
+kernel_headers = include_directories('.')
+foreach set_name, flags : sets
+  subdir(set_name)
+endforeach

@@ -1,0 +1,20 @@
+"""Twin of ``_kernels/machine.pyx``: NumPy has no instruction sets to choose from and no threads."""
+
+from collections.abc import Callable
+
+
+def instruction_sets() -> tuple[str, ...]:
+    return ()
+
+
+def has_openmp() -> bool:
+    return False
+
+
+def release_threads() -> bool:
+    return True
+
+
+def run_parts(task: Callable[[int], object], parts: int) -> None:
+    for part in range(parts):
+        task(part)

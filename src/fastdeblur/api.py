@@ -1,0 +1,183 @@
+"""The one-call functions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastdeblur.engine import restore_checked
+from fastdeblur.inputs import checked_psf
+from fastdeblur.models.base import Model
+from fastdeblur.options import Bounds, Callback, ChannelAxis, Options, Weight
+from fastdeblur.problem import Array, Boundary, Noise
+from fastdeblur.result import Result
+from fastdeblur.solvers.base import Solver
+from fastdeblur.workspace import Workspace
+
+
+def restore(
+    image: ArrayLike,
+    psf: ArrayLike | None = None,
+    weight: Weight = "auto",
+    *,
+    model: str | Model = "tv",
+    solver: Solver | None = None,
+    boundary: Boundary = "unknown",
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    noise: Noise = "gaussian",
+    background: ArrayLike = 0,
+    sigma: float | None = None,
+    bounds: Bounds = None,
+    mask: ArrayLike | None = None,
+    normalize: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    workers: int | None = None,
+    callback: Callback = None,
+) -> Result:
+    """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went.
+
+    Parameters
+    ----------
+    image
+        A signal, image or volume, grey or colour, of any real type. It is never rescaled, clipped or written to.
+    psf
+        The blur ``K``, with one axis for each spatial axis and its centre at index ``n // 2``. None denoises.
+    weight
+        A larger weight smooths more. ``"auto"`` chooses it from the image.
+    model
+        ``R``: ``"tv"``, ``"tv-aniso"``, ``"tgv"``, ``"fractional"``, ``"curvature"``, or a model object.
+    solver
+        An object from `fastdeblur.solvers`; None takes the fastest that fits.
+    boundary
+        What lies outside the frame: ``"unknown"`` (right for photographs), ``"reflect"``, ``"periodic"`` or ``"zero"``.
+    channel_axis
+        The axis of the colour channels, or None if all axes are space. ``"auto"`` takes a 3-D array whose last
+        axis has length 3 or 4 for colour.
+    spacing
+        The pixel size along each spatial axis. Only the ratios matter.
+    noise
+        ``"gaussian"``, or ``"poisson"`` for photon counts: a Kullback-Leibler data term and a non-negative result.
+    background
+        The known offset of Poisson counts, as a number or an array.
+    sigma
+        The standard deviation of Gaussian noise, if known. The automatic weight uses it.
+    bounds
+        ``(low, high)`` limits on the result; either may be None.
+    mask
+        True where a pixel was observed. The others, NaN included, are ignored and filled in.
+    normalize
+        Whether to divide the PSF by its sum.
+    tol, max_iter
+        When to stop; None takes the solver's default.
+    workers
+        Threads; None takes the cores that this process may use. The result does not depend on it.
+    callback
+        Called with each `Step`. Returning True stops the run.
+
+    Returns
+    -------
+    Result
+        Its image is float64 for float64 and for integers wider than 16 bits, else float32.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run ends before it reaches ``tol``.
+
+    Raises
+    ------
+    ValueError
+        For bad input, or a combination that the solver cannot do.
+    DivergenceError
+        If the run blows up.
+    MemoryError
+        Before allocating, if the job cannot fit in memory.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> result = fd.restore([0.0, 0.0, 1.0, 1.0], weight=0.2, tol=1e-9)
+    >>> result.image.round(3), result.converged
+    (array([0.1, 0.1, 0.9, 0.9]), True)
+    """
+    return _restore(**locals())
+
+
+def denoise(
+    image: ArrayLike,
+    weight: Weight = "auto",
+    *,
+    model: str | Model = "tv",
+    solver: Solver | None = None,
+    boundary: Boundary = "unknown",
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    noise: Noise = "gaussian",
+    background: ArrayLike = 0,
+    sigma: float | None = None,
+    bounds: Bounds = None,
+    mask: ArrayLike | None = None,
+    normalize: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    workers: int | None = None,
+    callback: Callback = None,
+) -> Array:
+    """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
+
+    `restore` describes the arguments.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> truth = fd.scenes.shapes(128)
+    >>> noisy = fd.scenes.add_noise(truth, 0.1)
+    >>> fd.metrics.isnr(truth, noisy, fd.denoise(noisy)) > 10
+    True
+    """
+    return _restore(psf=None, **locals()).image
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike,
+    weight: Weight = "auto",
+    *,
+    model: str | Model = "tv",
+    solver: Solver | None = None,
+    boundary: Boundary = "unknown",
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    noise: Noise = "gaussian",
+    background: ArrayLike = 0,
+    sigma: float | None = None,
+    bounds: Bounds = None,
+    mask: ArrayLike | None = None,
+    normalize: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    workers: int | None = None,
+    callback: Callback = None,
+) -> Array:
+    """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
+
+    `restore` describes the arguments.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> truth, psf = fd.scenes.shapes(128), fd.psf.gaussian(2.0)
+    >>> blurred = fd.scenes.add_noise(fd.blur(truth, psf), 0.01)
+    >>> fd.metrics.isnr(truth, blurred, fd.deblur(blurred, psf)) > 4
+    True
+    """
+    if psf is None:
+        raise ValueError("deblur needs a PSF; to remove noise alone, call denoise")
+    return _restore(**locals()).image
+
+
+def _restore(image: ArrayLike, psf: ArrayLike | None, **given: Any) -> Result:
+    options = Options.checked(**given)
+    return restore_checked(image, None if psf is None else checked_psf(psf, options.normalize), options, Workspace())

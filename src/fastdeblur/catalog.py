@@ -1,0 +1,39 @@
+"""The models that have names, and the solver that each problem gets by default."""
+
+from fastdeblur import checks
+from fastdeblur.models.base import Model
+from fastdeblur.models.curvature import MeanCurvature
+from fastdeblur.models.fractional import FractionalTV
+from fastdeblur.models.tv import TV
+from fastdeblur.problem import Problem
+from fastdeblur.solvers.base import Solver
+
+MODELS: dict[str, Model] = {
+    "tv": TV(),
+    "tv-aniso": TV(isotropic=False),
+    "fractional": FractionalTV(),
+    "curvature": MeanCurvature(),
+}
+
+#: A problem gets the first of these that has no objection to it.
+DEFAULT_SOLVERS: tuple[Solver, ...] = ()
+
+
+def model_of(model: str | Model) -> Model:
+    """The model object that a name stands for."""
+    return model if isinstance(model, Model) else MODELS[checks.one_of("model", model, MODELS)]
+
+
+def solver_for(problem: Problem, model: Model, chosen: Solver | None) -> Solver:
+    """The solver that the user chose, if it can do the problem, or else the default."""
+    objection = None if chosen is None else chosen.objection(problem, model)
+    if chosen is not None and objection is None:
+        return chosen
+    able = next((solver for solver in DEFAULT_SOLVERS if solver.objection(problem, model) is None), None)
+    if chosen is None and able is not None:
+        return able
+    advice = f"{type(able).__name__}() can" if able else "SplitBregman() can, with model='tv', 'tgv' or 'fractional'"
+    if chosen is not None:
+        raise ValueError(f"{type(chosen).__name__} {objection}; {advice}")
+    reasons = "; ".join(f"{type(solver).__name__} {solver.objection(problem, model)}" for solver in DEFAULT_SOLVERS)
+    raise ValueError(f"no solver can do this with {type(model).__name__} ({reasons}); {advice}")

@@ -1,0 +1,65 @@
+"""The one path from an image and checked options to a result."""
+
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from fastdeblur.inputs import real_array
+from fastdeblur.options import Options
+from fastdeblur.posing import Posed, effective_bounds, pose
+from fastdeblur.problem import Array
+from fastdeblur.result import ConvergenceWarning, Result
+from fastdeblur.run import Run
+from fastdeblur.workspace import Workspace
+
+
+def restore_checked(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Result:
+    """Restore one image, given a PSF and options that are already checked."""
+    posed = pose(image, psf, options, workspace)
+    if options.weight == "auto":
+        raise ValueError("give a numeric weight")
+    weight = options.weight
+    if _is_its_own_minimiser(posed, weight):
+        return Result(np.array(real_array("the image", image), posed.dtype, order="C"), weight, True, 0, 0.0, ())
+
+    problem = replace(posed.problem, weight=weight / posed.weight_unit)
+    model = posed.model.fitted(problem)
+    tol, max_iter = posed.solver.limits(problem, model)
+    tol = tol if options.tol is None else options.tol
+    run = Run(tol, options.max_iter or max_iter, posed.workers, options.callback, posed.energy_unit, workspace)
+    u = posed.solver.solve(problem, model, run)
+    if not (run.converged or run.stopped):
+        warn(
+            f"{type(posed.solver).__name__} stopped after {run.iterations} iterations at residual "
+            f"{run.history[-1].residual:.2g}, above tol={tol:g}; raise max_iter or tol",
+            ConvergenceWarning,
+        )
+    restored = posed.image_of(u, effective_bounds(options))
+    return Result(restored, weight, run.converged, run.iterations, run.energy, tuple(run.history))
+
+
+def _is_its_own_minimiser(posed: Posed, weight: float) -> bool:
+    problem = posed.problem
+    if not problem.plain:
+        return False
+    if problem.psf is None and weight == 0:
+        return True
+    unit_gain = problem.psf is None or (abs(problem.psf.sum() - 1) < 1e-12 and problem.boundary != "zero")
+    if not posed.constant:
+        return False
+    return (unit_gain and posed.model.ignores_constants) or (posed.offset == 0 and not problem.data.any())
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line of the call stack that lies outside this package."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,114 @@
+"""Checks of the arrays that users pass, and their layout as channels and space."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from fastdeblur.problem import Array
+
+
+def real_array(name: str, values: Any) -> Array:
+    """The values as an array of real numbers with at least one axis and one element. Nothing is copied."""
+    if getattr(values, "mode", None) in ("P", "PA") and hasattr(values, "convert"):  # a PIL image of palette indices
+        values = values.convert("RGB")
+    array = np.asarray(values)
+    if array.dtype.kind not in "buif":
+        hint = "; read a file with fastdeblur.io.read" if isinstance(values, str) or hasattr(values, "suffix") else ""
+        error = ValueError if array.dtype.kind == "c" else TypeError
+        raise error(f"{name} must hold real numbers (bool, integer or float); got type {array.dtype}{hint}")
+    if array.ndim == 0 or array.size == 0:
+        raise ValueError(f"{name} is empty or a single number (shape {array.shape}); it needs 1 to 3 spatial axes")
+    return array
+
+
+def result_type(dtype: np.dtype) -> np.dtype:
+    """float64 for float64 and for integers wider than 16 bits, else float32."""
+    wide = dtype.itemsize > (4 if dtype.kind == "f" else 2)
+    return np.dtype(np.float64 if wide else np.float32)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which axis of the user's array holds the channels."""
+
+    user_shape: tuple[int, ...]
+    channel_axis: int | None
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], channel_axis: int | Literal["auto"] | None) -> "Layout":
+        if channel_axis == "auto":
+            channel_axis = 2 if len(shape) == 3 and shape[2] in (3, 4) else None
+        elif channel_axis is not None:
+            if not -len(shape) <= channel_axis < len(shape):
+                raise ValueError(f"channel_axis is {channel_axis}, but the image has shape {shape}")
+            channel_axis %= len(shape)
+        layout = cls(shape, channel_axis)
+        if not 1 <= len(layout.shape) <= 3:
+            raise ValueError(
+                f"an image of shape {shape} has {len(layout.shape)} spatial axes, and 1 to 3 are accepted; "
+                "name a colour axis with channel_axis, or pass a series to Restorer.map"
+            )
+        return layout
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The spatial shape."""
+        return tuple(n for axis, n in enumerate(self.user_shape) if axis != self.channel_axis)
+
+    def channels_first(self, array: Array) -> Array:
+        """A view of shape ``(channels, *shape)``."""
+        return array[np.newaxis] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, 0)
+
+    def as_given(self, planes: Array, dtype: DTypeLike) -> Array:
+        """The inverse of `channels_first`, C-contiguous."""
+        if self.channel_axis is None:
+            return np.ascontiguousarray(planes[0], dtype)
+        return np.stack(list(planes), self.channel_axis, dtype=dtype)
+
+    def per_pixel(self, name: str, array: Array) -> Array:
+        """A view of shape ``(channels, *shape)`` of an array with or without the channel axis."""
+        if array.shape == self.shape and self.channel_axis is not None:
+            return np.broadcast_to(array, (self.user_shape[self.channel_axis], *self.shape))
+        if array.shape != self.user_shape:
+            raise ValueError(f"{name} has shape {array.shape}, but the image has shape {self.user_shape}")
+        return self.channels_first(array)
+
+    def check_psf(self, psf: Array) -> None:
+        """Refuse a PSF whose axes are not the image's spatial axes."""
+        if psf.ndim == len(self.shape):
+            return
+        if psf.ndim < len(self.shape):
+            advice = "name a colour axis with channel_axis, or restore slice by slice with Restorer.map"
+        elif self.channel_axis is not None:
+            advice = "all channels share one PSF; if the array is a volume, pass channel_axis=None"
+        else:
+            advice = "the two must agree"
+        raise ValueError(
+            f"the PSF has {psf.ndim} axes, but an image of shape {self.user_shape} has {len(self.shape)} "
+            f"spatial axes; {advice}"
+        )
+
+
+def checked_psf(psf: ArrayLike, normalize: bool) -> Array:
+    """A float64 copy of the PSF without its zero margins, divided by its sum if asked."""
+    values = real_array("the PSF", psf).astype(np.float64)
+    if not np.isfinite(values).all():
+        raise ValueError(f"the PSF has {np.count_nonzero(~np.isfinite(values))} NaN or infinite values")
+    if not values.any():
+        raise ValueError("the PSF is all zeros")
+    values = _trimmed(values)
+    if abs(values.sum()) <= 1e-7 * np.abs(values).sum():
+        raise ValueError("the PSF sums to zero, so the image's brightness cannot be recovered; is it a blur?")
+    return values / values.sum() if normalize else values
+
+
+def _trimmed(psf: Array) -> Array:
+    """The smallest array with the same non-zero values at the same places about its centre, ``n // 2``."""
+    for axis, n in enumerate(psf.shape):
+        offsets = np.flatnonzero(np.moveaxis(psf, axis, 0).reshape(n, -1).any(axis=1)) - n // 2
+        before = max(-offsets[0], offsets[-1])
+        after = max(offsets[-1], before - 1)
+        psf = psf.take(np.arange(n // 2 - before, n // 2 + after + 1), axis)
+    return np.ascontiguousarray(psf)

@@ -1,0 +1,1 @@
+"""Linear algebra: Krylov methods and acceleration, multigrid, preconditioners."""

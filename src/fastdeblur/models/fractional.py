@@ -1,0 +1,51 @@
+"""Total fractional-order variation."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fastdeblur import checks
+from fastdeblur.models.base import Model
+from fastdeblur.operators.fractional import STENCILS, FractionalGradient, Stencil
+from fastdeblur.problem import Array
+
+
+@dataclass(frozen=True)
+class FractionalTV(Model):
+    """``R(u) = sum sqrt(|D u|^2 + beta^2)``, where ``D`` is a derivative of fractional order along each axis.
+
+    Parameters
+    ----------
+    order
+        From 1 to 2. Orders near 1 suit photographs; order 2 suits smooth shading.
+    beta
+        Smoothing of the kink at zero, in intensity units.
+    stencil
+        ``"staggered"`` equals total variation at order 1. ``"zero"`` is the shifted Gruenwald matrix of Al-Mahdi's
+        paper, which darkens the borders; ``"reflect"`` is that matrix with reflecting ends.
+    """
+
+    order: float = 1.2
+    beta: float = 0.0
+    stencil: Stencil = "staggered"
+
+    def __post_init__(self) -> None:
+        checks.number("order", self.order, 1, 2)
+        checks.number("beta", self.beta, 0)
+        checks.one_of("stencil", self.stencil, STENCILS)
+
+    @property
+    def ignores_constants(self) -> bool:
+        return self.stencil != "zero"
+
+    def rescaled(self, factor: float) -> Self:
+        return replace(self, beta=self.beta * factor) if self.beta else self
+
+    def operator(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> FractionalGradient:
+        return FractionalGradient(self.order, self.stencil, shape, spacing, periodic)
+
+    def value(self, u: Array, spacing: tuple[float, ...], periodic: bool) -> float:
+        """``R(u)`` for ``u`` of shape ``(channels, *shape)``."""
+        squares = np.square(self.operator(u.shape[1:], spacing, periodic).forward(u)).sum(axis=(0, 1))
+        return float(np.sqrt(squares + self.beta**2).sum(dtype=np.float64))

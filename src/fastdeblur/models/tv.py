@@ -1,0 +1,40 @@
+"""Total variation."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fastdeblur import checks
+from fastdeblur.models.base import Model
+from fastdeblur.operators.differences import gradient
+from fastdeblur.problem import Array
+
+
+@dataclass(frozen=True)
+class TV(Model):
+    """Total variation: ``R(u) = sum sqrt(|grad u|^2 + beta^2)``. It keeps edges and favours flat regions.
+
+    Parameters
+    ----------
+    isotropic
+        If false, each direction has a square root of its own, which favours edges along the axes.
+        Colour channels share the root in both kinds.
+    beta
+        Smoothing of the kink at zero, in intensity units. The lagged-diffusivity solvers need it above 0.
+    """
+
+    isotropic: bool = True
+    beta: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.one_of("isotropic", self.isotropic, (True, False))
+        checks.number("beta", self.beta, 0)
+
+    def rescaled(self, factor: float) -> Self:
+        return replace(self, beta=self.beta * factor) if self.beta else self
+
+    def value(self, u: Array, spacing: tuple[float, ...], periodic: bool) -> float:
+        """``R(u)`` for ``u`` of shape ``(channels, *shape)``."""
+        squares = np.square(gradient(u, spacing, periodic)).sum(axis=(0, 1) if self.isotropic else 1)
+        return float(np.sqrt(squares + self.beta**2).sum(dtype=np.float64))

@@ -1,0 +1,1 @@
+"""Linear operators: blur under each boundary, differences, transforms."""

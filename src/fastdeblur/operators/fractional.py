@@ -1,0 +1,87 @@
+"""Derivatives of fractional order along each axis, by fast transforms."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from fastdeblur.operators.differences import difference, difference_adjoint, second_difference_symbol
+from fastdeblur.problem import Array
+
+Stencil = Literal["staggered", "reflect", "zero"]
+STENCILS: tuple[Stencil, ...] = ("staggered", "reflect", "zero")
+
+
+def gruenwald_column(order: float, n: int) -> Array:
+    """The first column of the symmetric, shifted Gruenwald matrix ``B``."""
+    w = np.cumprod(np.r_[1.0, 1 - (1 + order) / np.arange(1, n + 2)])
+    return 0.5 * np.r_[2 * w[1], w[0] + w[2], w[3:]][:n]
+
+
+def multiplier(order: float, stencil: Stencil, n: int, periodic: bool) -> Array:
+    """The filter of one axis, in the order of the FFT (periodic) or of the DCT-II.
+
+    It is the whole derivative for ``"reflect"``, and what comes before the forward difference for ``"staggered"``.
+    """
+    angle = np.pi * np.arange(n) / n * (2 if periodic else 1)
+    chord = 2 * np.sin(angle / 2)
+    if stencil == "staggered":
+        return chord ** (order - 1)
+    return chord**order * np.cos(order * (angle - np.pi) / 2 - angle)
+
+
+class FractionalGradient:
+    """``D`` over the last axes of its argument, with the directions along a new first axis.
+
+    The ``"zero"`` stencil takes the image to be zero outside the frame, whatever the boundary of the blur.
+    """
+
+    def __init__(
+        self, order: float, stencil: Stencil, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool
+    ) -> None:
+        self.order, self.stencil, self.shape, self.spacing, self.periodic = order, stencil, shape, spacing, periodic
+        self._axes = range(-len(shape), 0)
+        self._filters = [self._filter_of(n) / h**order for n, h in zip(shape, spacing, strict=True)]
+
+    def forward(self, u: Array) -> Array:
+        """``D u``."""
+        parts = [self._filtered(u, axis) for axis in self._axes]
+        if self.stencil == "staggered":
+            parts = [difference(parts[axis], axis, self.periodic) for axis in self._axes]
+        return np.stack(parts)
+
+    def adjoint(self, p: Array) -> Array:
+        """``D' p``."""
+        out = np.zeros_like(p[0])
+        for axis in self._axes:
+            part = difference_adjoint(p[axis], axis, self.periodic) if self.stencil == "staggered" else p[axis]
+            out += self._filtered(part, axis)
+        return out
+
+    def normal_symbol(self) -> Array:
+        """The eigenvalues of ``D'D``; for the ``"zero"`` stencil, those of its reflecting form."""
+        axes = []
+        for n, h in zip(self.shape, self.spacing, strict=True):
+            symbol = (multiplier(self.order, self.stencil, n, self.periodic) / h**self.order) ** 2
+            axes.append(symbol * second_difference_symbol(n, self.periodic) if self.stencil == "staggered" else symbol)
+        return sum(np.ix_(*axes), np.zeros(self.shape))
+
+    def _filter_of(self, n: int) -> Array:
+        if self.stencil == "zero":  # B is a corner of a circulant matrix at least twice as large
+            column, size = gruenwald_column(self.order, n), self._circulant_size(n)
+            return fft.rfft(np.r_[column, np.zeros(size - 2 * n + 1), column[:0:-1]]).real
+        symbol = multiplier(self.order, self.stencil, n, self.periodic)
+        return symbol[: n // 2 + 1] if self.periodic else symbol
+
+    @staticmethod
+    def _circulant_size(n: int) -> int:
+        return fft.next_fast_len(2 * n - 1, real=True)
+
+    def _filtered(self, u: Array, axis: int) -> Array:
+        n = self.shape[axis]
+        gain = self._filters[axis].astype(u.dtype).reshape((-1,) + (1,) * (-axis - 1))
+        if self.stencil != "zero" and not self.periodic:
+            return fft.idct(gain * fft.dct(u, axis=axis), axis=axis, overwrite_x=True)
+        size = self._circulant_size(n) if self.stencil == "zero" else n
+        whole = fft.irfft(gain * fft.rfft(u, size, axis), size, axis, overwrite_x=True)
+        return whole[(..., slice(n)) + (slice(None),) * (-axis - 1)]

@@ -1,0 +1,144 @@
+"""The keyword options that every entry point shares, checked once."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdeblur import catalog, checks
+from fastdeblur.models.base import Model
+from fastdeblur.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
+from fastdeblur.result import Step
+from fastdeblur.solvers.base import Solver
+
+Weight = float | Literal["auto"]
+ChannelAxis = int | Literal["auto"] | None
+Bounds = tuple[float | None, float | None] | None
+Callback = Callable[[Step], object] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The options after checking. `fastdeblur.restore` describes them."""
+
+    weight: Weight
+    model: Model
+    solver: Solver | None
+    boundary: Boundary
+    channel_axis: ChannelAxis
+    spacing: tuple[float, ...] | None
+    noise: Noise
+    background: float | Array
+    sigma: float | None
+    bounds: tuple[float, float] | None
+    mask: Array | None
+    normalize: bool
+    tol: float | None
+    max_iter: int | None
+    workers: int | None
+    callback: Callback
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """Check every option that does not depend on the image."""
+        options = cls(**{name: _CHECKS[name](value) for name, value in given.items()})
+        if options.noise == "poisson":
+            if options.sigma is not None:
+                raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
+            if options.bounds is not None and options.bounds[1] <= 0:
+                raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
+        elif np.any(options.background):
+            raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
+        return options
+
+
+def _weight(weight: object) -> Weight:
+    if isinstance(weight, str):
+        if weight != "auto":
+            raise ValueError(f"weight must be 'auto' or a finite number of at least 0; got {weight!r}")
+        return "auto"
+    return checks.number("weight", weight, 0)
+
+
+def _solver(solver: object) -> Solver | None:
+    if solver is None or isinstance(solver, Solver):
+        return solver
+    raise TypeError(f"solver must be None or an object such as fastdeblur.solvers.SplitBregman(); got {solver!r}")
+
+
+def checked_channel_axis(axis: object) -> ChannelAxis:
+    if axis is None:
+        return None
+    if isinstance(axis, str) and axis == "auto":
+        return "auto"
+    if isinstance(axis, int | np.integer) and not isinstance(axis, bool):
+        return int(axis)
+    raise ValueError(f"channel_axis must be 'auto', None or the number of an axis; got {axis!r}")
+
+
+def _spacing(spacing: Sequence[float]) -> tuple[float, ...]:
+    if np.ndim(spacing) != 1 or len(spacing) == 0:
+        raise ValueError(f"spacing must hold one pixel size for each spatial axis; got {spacing!r}")
+    sizes = [checks.number("each spacing", size, 0, above=True) for size in spacing]
+    return tuple(size / min(sizes) for size in sizes)
+
+
+def _background(background: ArrayLike) -> float | Array:
+    if isinstance(background, int | float) or np.ndim(background) == 0:
+        return checks.number("background", background, 0)
+    values = np.array(background)
+    if values.dtype.kind not in "uif" or not np.all(np.isfinite(values) & (values >= 0)):
+        raise ValueError("background must be finite and at least 0 everywhere")
+    return values
+
+
+def _bounds(bounds: Any) -> tuple[float, float] | None:
+    try:
+        low, high = bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be (low, high), with None for an open end; got {bounds!r}") from None
+    low = -math.inf if low is None or low == -math.inf else checks.number("the lower bound", low)
+    high = math.inf if high is None or high == math.inf else checks.number("the upper bound", high)
+    if low > high:
+        raise ValueError(f"the bounds are crossed: the lower, {low:g}, is above the upper, {high:g}")
+    return None if (low, high) == (-math.inf, math.inf) else (low, high)
+
+
+def _mask(mask: ArrayLike) -> Array:
+    values = np.asarray(mask)
+    if values.dtype != bool:
+        raise ValueError(f"mask must be a boolean array, True where a pixel was observed; got type {values.dtype}")
+    return values
+
+
+def _callback(callback: Any) -> Callback:
+    if not callable(callback):
+        raise TypeError(f"callback must be None or a function of one Step; got {callback!r}")
+    return callback
+
+
+def _optional(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: None if value is None else check(value)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "weight": _weight,
+    "model": catalog.model_of,
+    "solver": _solver,
+    "boundary": lambda value: checks.one_of("boundary", value, BOUNDARIES),
+    "channel_axis": checked_channel_axis,
+    "spacing": _optional(_spacing),
+    "noise": lambda value: checks.one_of("noise", value, NOISES),
+    "background": _background,
+    "sigma": _optional(lambda value: checks.number("sigma", value, 0)),
+    "bounds": _optional(_bounds),
+    "mask": _optional(_mask),
+    "normalize": lambda value: checks.one_of("normalize", value, (True, False)),
+    "tol": _optional(lambda value: checks.number("tol", value, 0)),
+    "max_iter": _optional(lambda value: checks.integer("max_iter", value, 1)),
+    "workers": _optional(lambda value: checks.integer("workers", value, 1)),
+    "callback": _optional(_callback),
+}

@@ -1,0 +1,183 @@
+"""From the user's image and options to a solver's problem, and from its answer back.
+
+Solvers see data that span 0 to 1. That makes every result independent of the intensity scale, keeps squares
+within the range of float32, and keeps a small signal on a large offset from drowning in rounding errors.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastdeblur import catalog, machine
+from fastdeblur._kernels import intensity
+from fastdeblur.inputs import Layout, real_array, result_type
+from fastdeblur.models.base import Model
+from fastdeblur.options import Options
+from fastdeblur.problem import Array, Problem
+from fastdeblur.solvers.base import Solver
+from fastdeblur.workspace import Workspace
+
+#: float32 cannot confirm a tolerance below this, so the work is then done in float64.
+_FLOAT32_TOLERANCE = 2e-5
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A problem in the solver's units, with what is needed to return its answer.
+
+    Attributes
+    ----------
+    scale, offset
+        The user's image is ``scale * u + offset``.
+    constant
+        Whether all observed values are equal.
+    """
+
+    problem: Problem
+    model: Model
+    solver: Solver
+    workers: int
+    layout: Layout
+    dtype: np.dtype
+    scale: float
+    offset: float
+    constant: bool
+
+    @property
+    def energy_unit(self) -> float:
+        return self.scale if self.problem.noise == "poisson" else self.scale * self.scale
+
+    @property
+    def weight_unit(self) -> float:
+        """The user's weight for a weight of 1 in the problem."""
+        return math.prod([self.scale] * ((1 if self.problem.noise == "poisson" else 2) - self.model.degree))
+
+    def image_of(self, u: Array, bounds: tuple[float, float] | None) -> Array:
+        """The solver's answer in the user's units, type and layout. ``u`` is overwritten."""
+        u = np.ascontiguousarray(u)
+        intensity.affine(u.reshape(-1), u.reshape(-1), 0.0, self.scale, self.offset, self.workers)
+        if bounds is not None:  # the change of units rounds
+            np.clip(u, *bounds, out=u)
+        return self.layout.as_given(u, self.dtype)
+
+
+def pose(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Posed:
+    """Check the image against the options and change its units. The problem's weight is left at 0."""
+    array = real_array("the image", image)
+    layout = Layout.of(array.shape, options.channel_axis)
+    dtype = result_type(array.dtype)
+    problem = _outline(layout.channels_first(array), layout, psf, options, _observed(image, layout, options))
+    tight = options.tol is not None and options.tol < _FLOAT32_TOLERANCE
+    working = np.dtype(np.float64) if tight else dtype
+    solver = _affordable_solver(problem, working, options)
+    workers = machine.threads_for(array.size, options.workers or machine.usable_cores())
+
+    data = workspace.array("data", problem.data.shape, working)
+    source = problem.data
+    if source.dtype != working or not (source.flags.c_contiguous and source.flags.aligned) or problem.mask is not None:
+        with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinite, and is refused below
+            np.copyto(data, source)
+        source = data
+    if problem.mask is not None:
+        data[~problem.mask] = data.flat[np.argmax(problem.mask)]
+    low, high = _range(source, options)
+
+    gain = 1.0 if psf is None else float(psf.sum())
+    shifts = options.noise == "gaussian" and options.model.ignores_constants
+    shifts &= psf is None or options.boundary != "zero"
+    floor = low if shifts else 0.0
+    scale = max(high - floor, floor - low) or 1.0
+    if not 1e-30 < scale < 1e30 and working != np.float64:  # 1 / scale would leave the range of float32
+        source = data = source.astype(np.float64)
+    if not 1e-300 < scale < 1e300:
+        raise ValueError(f"the image's values, {low:g} to {high:g}, span too little or too much for float64")
+    intensity.affine(source.reshape(-1), data.reshape(-1), -floor, 1 / scale, 0.0, workers)
+
+    offset = floor / gain
+    bounds = problem.bounds and ((problem.bounds[0] - offset) / scale, (problem.bounds[1] - offset) / scale)
+    problem = replace(problem, data=data, bounds=bounds, background=problem.background / scale)
+    if problem.mask is not None:
+        _fill_unobserved(data, problem.mask)
+    return Posed(problem, options.model.rescaled(1 / scale), solver, workers, layout, dtype, scale, offset, low == high)
+
+
+def effective_bounds(options: Options) -> tuple[float, float] | None:
+    """The user's bounds, with the non-negativity that Poisson noise implies."""
+    if options.noise != "poisson":
+        return options.bounds
+    low, high = options.bounds or (0.0, math.inf)
+    return max(low, 0.0), high
+
+
+def _outline(planes: Array, layout: Layout, psf: Array | None, options: Options, mask: Array | None) -> Problem:
+    """The problem in the user's units and type."""
+    if psf is not None:
+        layout.check_psf(psf)
+        if psf.size == 1 and psf.item() == 1:
+            psf = None
+        elif options.noise == "poisson" and psf.sum() < 0:
+            raise ValueError("Poisson noise needs a PSF with a positive sum")
+    spacing = options.spacing or (1.0,) * len(layout.shape)
+    if len(spacing) != len(layout.shape):
+        raise ValueError(f"spacing has {len(spacing)} values, but the image has {len(layout.shape)} spatial axes")
+    background = options.background
+    if isinstance(background, np.ndarray):
+        background = layout.per_pixel("background", background)
+    bounds = effective_bounds(options)
+    return Problem(planes, psf, 0.0, options.boundary, spacing, options.noise, background, bounds, mask)
+
+
+def _observed(image: Any, layout: Layout, options: Options) -> Array | None:
+    """The ``mask`` option joined with a masked array's own mask; None if every pixel was observed."""
+    mask = None if options.mask is None else layout.per_pixel("mask", options.mask)
+    if type(image) is not np.ndarray and np.ma.is_masked(image):
+        present = layout.channels_first(~np.ma.getmaskarray(image))
+        mask = present if mask is None else mask & present
+    if mask is None or mask.all():
+        return None
+    if not all(channel.any() for channel in mask):
+        where = " in one channel" if mask.any() else ""
+        raise ValueError(f"the mask is all False{where}, so no pixel was observed; True marks the pixels to trust")
+    return np.ascontiguousarray(mask)
+
+
+def _affordable_solver(problem: Problem, working: np.dtype, options: Options) -> Solver:
+    solver = catalog.solver_for(problem, options.model, options.solver)
+    if problem.data.size > 1 << 20:
+        shaped = replace(problem, data=np.broadcast_to(np.zeros((), working), problem.data.shape))
+        needed = solver.memory(shaped, options.model) + shaped.data.nbytes
+        if needed > machine.usable_memory():
+            raise MemoryError(
+                f"this job needs about {needed / 1e9:.1f} GB and the machine has {machine.usable_memory() / 1e9:.1f} "
+                "GB; fastdeblur.restore_tiled works within a memory budget"
+            )
+    return solver
+
+
+def _range(values: Array, options: Options) -> tuple[float, float]:
+    low, high = intensity.extremes(values.reshape(-1))
+    if math.isnan(low):
+        raise ValueError(
+            f"the image has {np.count_nonzero(~np.isfinite(values))} NaN or infinite values; "
+            "pass mask=np.isfinite(image) to fill them in from their surroundings"
+        )
+    if options.noise == "poisson" and low < 0:
+        raise ValueError(
+            f"Poisson noise needs counts of at least 0, and {np.count_nonzero(values < 0)} are negative; "
+            "pass the raw counts and give their offset as background="
+        )
+    return low, high
+
+
+def _fill_unobserved(data: Array, mask: Array) -> None:
+    """Give each unobserved pixel the mean of the observed ones in the smallest block round it that has any."""
+    if mask.all():
+        return
+    sums, counts = np.where(mask, data, 0), mask.astype(data.dtype)
+    for axis, n in enumerate(data.shape[1:], 1):
+        sums, counts = (np.add.reduceat(part, np.arange(0, n, 2), axis) for part in (sums, counts))
+    coarse = sums / np.maximum(counts, 1)
+    _fill_unobserved(coarse, counts > 0)
+    np.copyto(data, coarse[np.ix_(np.arange(len(data)), *(np.arange(n) // 2 for n in data.shape[1:]))], where=~mask)

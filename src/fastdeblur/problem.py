@@ -1,0 +1,63 @@
+"""The checked problem that a solver receives."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Index = tuple[Any, ...]
+Boundary = Literal["unknown", "reflect", "periodic", "zero"]
+Noise = Literal["gaussian", "poisson"]
+
+BOUNDARIES: tuple[Boundary, ...] = ("unknown", "reflect", "periodic", "zero")
+NOISES: tuple[Noise, ...] = ("gaussian", "poisson")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise ``misfit(K u, data) + weight * R(u)``, in units in which the data span about 0 to 1.
+
+    Attributes
+    ----------
+    data
+        Finite, C-contiguous, float32 or float64, of shape ``(channels, *shape)``. Solvers do not write to it.
+    psf
+        float64 with one axis for each spatial axis and no zero margin, or None for denoising.
+    spacing
+        The pixel size along each spatial axis; the smallest is 1.
+    background
+        What Poisson counts hold besides ``K u``: a number, or an array shaped like ``data``.
+    bounds
+        Limits on ``u``; a missing end is infinite.
+    mask
+        True where ``data`` was observed, shaped like ``data``. The other pixels hold a smooth filling.
+    """
+
+    data: Array
+    psf: Array | None
+    weight: float
+    boundary: Boundary
+    spacing: tuple[float, ...]
+    noise: Noise = "gaussian"
+    background: float | Array = 0.0
+    bounds: tuple[float, float] | None = None
+    mask: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The spatial shape of the data."""
+        return self.data.shape[1:]
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary == "periodic"
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is least squares over every pixel, with no limit on ``u``."""
+        return self.noise == "gaussian" and self.bounds is None and self.mask is None
+
+    def channel(self, index: int) -> "Problem":
+        """The grey problem of one channel of a plain problem."""
+        return replace(self, data=self.data[index : index + 1])

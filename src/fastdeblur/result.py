@@ -1,0 +1,63 @@
+"""What a restoration returns, warns of and raises."""
+
+from dataclasses import dataclass, field
+
+from fastdeblur.problem import Array
+
+
+class ConvergenceWarning(UserWarning):
+    """A run ended before it reached its tolerance. Its best image is returned."""
+
+
+class DivergenceError(ArithmeticError):
+    """A run blew up. The message names the remedy."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One test for convergence.
+
+    Attributes
+    ----------
+    iteration
+        Outer iterations done so far.
+    residual
+        What the solver compares with ``tol``.
+    energy
+        The energy at this step, in the units of the input.
+    inner_iterations
+        Steps of the inner linear solver in this outer iteration; 0 for a direct solve.
+    """
+
+    iteration: int
+    residual: float
+    energy: float
+    inner_iterations: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored image and the record of its run.
+
+    Attributes
+    ----------
+    image
+        The restored image, with the shape and units of the input.
+    weight
+        The weight that was used, whether given or chosen.
+    converged
+        Whether the solver reached its tolerance.
+    iterations
+        Outer iterations; the most of any channel if the solver takes channels one by one.
+    energy
+        The final value of the energy that was minimised.
+    history
+        The steps at which the solver tested for convergence.
+    """
+
+    image: Array = field(repr=False)
+    weight: float
+    converged: bool
+    iterations: int
+    energy: float
+    history: tuple[Step, ...] = field(repr=False)

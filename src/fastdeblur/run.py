@@ -1,0 +1,50 @@
+"""The limits, resources and record of one solve."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from fastdeblur.result import DivergenceError, Step
+from fastdeblur.workspace import Workspace
+
+
+@dataclass
+class Run:
+    """A solver reads its limits here and reports each test for convergence to `record`.
+
+    Attributes
+    ----------
+    energy_unit
+        Turns the solver's energies into the units of the input.
+    stopped
+        Whether the callback asked to stop.
+    """
+
+    tol: float
+    max_iter: int
+    workers: int = 1
+    callback: Callable[[Step], object] | None = None
+    energy_unit: float = 1.0
+    workspace: Workspace = field(default_factory=Workspace)
+    history: list[Step] = field(default_factory=list)
+    converged: bool = False
+    stopped: bool = False
+    iterations: int = 0
+    energy: float = math.nan
+
+    def record(self, iteration: int, residual: float, energy: float, inner_iterations: int = 0) -> bool:
+        """Note one step and return whether the run is over: converged, stopped or out of iterations."""
+        if not (math.isfinite(residual) and math.isfinite(energy)):
+            raise DivergenceError(
+                f"the iteration overflowed at step {iteration}; use a larger weight, or the default solver"
+            )
+        step = Step(iteration, float(residual), float(energy) * self.energy_unit, inner_iterations)
+        self.history.append(step)
+        self.iterations, self.energy, self.converged = iteration, step.energy, step.residual <= self.tol
+        if self.callback is not None and self.callback(step):
+            self.stopped = True
+        return self.converged or self.stopped or iteration >= self.max_iter
+
+    def returns_earlier(self, energy: float) -> None:
+        """Note that the image returned is not the last step's, but a better one with this energy."""
+        self.energy = float(energy) * self.energy_unit

@@ -1,0 +1,71 @@
+"""What every solver provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
+
+
+class Solver(ABC):
+    """An algorithm. Subclasses are frozen dataclasses that check their own fields and keep no state."""
+
+    default_tol: ClassVar[float]
+    default_max_iter: ClassVar[int]
+    #: About how many arrays of the unknown's size a solve holds at once.
+    working_arrays: ClassVar[int] = 40
+
+    @abstractmethod
+    def objection(self, problem: Problem, model: Any) -> str | None:
+        """Why this solver cannot do the problem, as words that follow its name; None if it can."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, model: Any, run: Run) -> Array:
+        """The minimiser within the frame, shaped like ``problem.data``, in memory that nothing else keeps."""
+
+    def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
+        """The default ``tol`` and ``max_iter``."""
+        return self.default_tol, self.default_max_iter
+
+    def memory(self, problem: Problem, model: Any) -> int:
+        """An estimate of the bytes that a solve allocates. It reads the shape and type of the data, not its values."""
+        margins = problem.psf.shape if problem.psf is not None else (1,) * len(problem.shape)
+        return self.working_arrays * 8 * int(np.prod(np.add(problem.shape, margins) - 1, dtype=float))
+
+
+class GreySolver(Solver):
+    """A solver of plain grey problems with square pixels. It takes colour channel by channel."""
+
+    #: The numbers of spatial axes that it handles.
+    dimensions: ClassVar[tuple[int, ...]] = (2,)
+
+    @abstractmethod
+    def solve_grey(self, problem: Problem, model: Any, run: Run) -> Array:
+        """The minimiser for ``problem.data[0]``, of shape ``problem.shape``."""
+
+    def objection(self, problem: Problem, model: Any) -> str | None:
+        if len(problem.shape) not in self.dimensions:
+            return "cannot restore " + {1: "a 1-D signal", 2: "a 2-D image", 3: "a volume"}[len(problem.shape)]
+        if max(problem.spacing) != 1:
+            return "cannot use unequal spacing"
+        if not problem.plain:
+            return "cannot use Poisson noise, bounds or a mask"
+        return None
+
+    def solve(self, problem: Problem, model: Any, run: Run) -> Array:
+        image = problem.data.copy()
+        run.converged, run.energy = True, 0.0
+        for index in range(len(image)):
+            part = replace(run, history=[], converged=False)
+            image[index] = self.solve_grey(problem.channel(index), model, part)
+            run.history += part.history
+            run.converged &= part.converged
+            run.iterations = max(run.iterations, part.iterations)
+            run.energy += part.energy
+            if part.stopped:  # the channels not yet reached stay as they came
+                run.stopped, run.converged = True, run.converged and index == len(image) - 1
+                break
+        return image

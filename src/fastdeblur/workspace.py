@@ -1,0 +1,40 @@
+"""Buffers and tables that outlive one solve."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastdeblur.problem import Array
+
+T = TypeVar("T")
+
+_CACHE_LINE = 64
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """An uninitialised array that starts on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Workspace:
+    """One value for each name, kept until its key changes. A workspace serves one thread."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[Hashable, Any]] = {}
+
+    def keep(self, name: str, key: Hashable, make: Callable[[], T]) -> T:
+        """The value stored under ``name`` if it was made for ``key``, else a new one."""
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept.pop(name, None)  # free the old value before the new one exists
+            self._kept[name] = key, make()
+        return self._kept[name][1]
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """A buffer whose content is whatever its last user left."""
+        return self.keep(name, (shape, np.dtype(dtype)), lambda: aligned(shape, dtype))

@@ -1,0 +1,20 @@
+from pathlib import Path
+
+import pytest
+
+from fastdeblur import _kernels
+
+
+@pytest.fixture(params=[name for name in _kernels.AVAILABLE if name != "numpy"])
+def twins(request):
+    """A function from a kernel module's name to (compiled module, NumPy twin), for each compiled set."""
+    return lambda name: (_kernels.load(name, request.param), _kernels.load(name, "numpy"))
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data beside the checkout. Tests that need it skip when it is absent."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("../shared/data is absent")
+    return folder

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy import fft
+
+import fastdeblur as fd
+from fastdeblur.operators.blur import Blur, cosine_symbol, is_even
+from support.images import blocks, lopsided_psf
+from support.matrices import BOUNDARIES, convolve
+
+CASES = [((17,), (4,)), ((9, 12), (3, 5)), ((11, 7), (4, 2)), ((6, 6), (6, 6)), ((5, 6, 7), (2, 3, 4))]
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(("shape", "psf_shape"), CASES)
+def test_blur_is_scipys_convolution(shape, psf_shape, boundary):
+    image, psf = blocks(shape), lopsided_psf(psf_shape)
+    np.testing.assert_allclose(fd.blur(image, psf, boundary), convolve(image, psf, boundary), atol=1e-13)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(("shape", "psf_shape"), [*CASES, ((3, 2), (9, 8))])
+def test_adjoint_passes_the_dot_test(shape, psf_shape, boundary):
+    blur = Blur(lopsided_psf(psf_shape), shape, boundary)
+    u, v = blocks((2, *blur.domain), 1), blocks((2, *shape), 2)
+    assert np.vdot(blur.forward(u), v) == pytest.approx(np.vdot(u, blur.adjoint(v)), rel=1e-12)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("margins", [((3, 3), (5, 5)), ((2, 1), (0, 0)), ((4, 0), (0, 3))])
+def test_zero_margins_of_a_psf_keep_its_centre(margins, boundary):
+    image, psf = blocks((20, 21)), np.pad(lopsided_psf((3, 4)), margins)
+    np.testing.assert_allclose(fd.blur(image, psf, boundary), convolve(image, psf, boundary), atol=1e-13)
+
+
+def test_cosine_transform_diagonalises_an_even_reflecting_blur():
+    image, psf = blocks((9, 12)), fd.psf.disk(2.2)
+    assert is_even(psf) and not is_even(fd.psf.motion(5, 30)) and not is_even(fd.psf.box(2))
+    blurred = fft.idctn(cosine_symbol(psf, image.shape) * fft.dctn(image))
+    np.testing.assert_allclose(blurred, convolve(image, psf, "reflect"), atol=1e-13)
+
+
+def test_colour_is_blurred_channel_by_channel():
+    image, psf = blocks((8, 9, 3)), lopsided_psf((3, 3))
+    np.testing.assert_allclose(fd.blur(image, psf)[..., 1], fd.blur(image[..., 1], psf), atol=1e-14)
