@@ -1,0 +1,10 @@
+from collections.abc import Sequence
+
+from fastdeblur._reference.csr import Csr, Triangles
+from fastdeblur.problem import Array
+
+def gauss_seidel(matrix: Triangles, b: Array, x: Array, work: Array) -> None: ...
+def v_cycle(
+    matrices: Sequence[Triangles], prolongations: Sequence[Csr], inverse: Array, b: Array, x: Array, work: Array
+) -> None: ...
+def residual(matrix: Triangles, b: Array, x: Array, out: Array) -> float: ...
