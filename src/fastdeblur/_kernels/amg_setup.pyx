@@ -161,7 +161,7 @@ cdef void _second_pass(Csr s, signed char* kinds, int* serves, int* fine) noexce
             kinds[tentative] = COARSE
 
 
-def splitting(strong):
+def splitting(strong, bint second_pass):
     """For each point: 1 if coarse, 0 if fine, -1 if it depends on no other."""
     cdef Csr s = view(strong)
     transpose = _transposed(s, s.rows, False)
@@ -178,7 +178,8 @@ def splitting(strong):
         _first_pass(s, dependants, nodes, top)
         for i in range(s.rows):
             kinds[i] = FINE if nodes[i].kind == UNDECIDED else nodes[i].kind
-        _second_pass(s, &kinds[0], serves, scratch)
+        if second_pass:
+            _second_pass(s, &kinds[0], serves, scratch)
     return result
 
 
@@ -205,10 +206,13 @@ cdef Py_ssize_t _weights(Csr a, Csr s, const signed char* kinds, Py_ssize_t i, i
         j, share = s.columns[fine[q]], 0
         for m in range(a.starts[j], a.starts[j + 1]):
             share += smaller(a.values[m], 0.0) * (slots[a.columns[m]] > 0)
-        share = s.values[fine[q]] / share  # the second pass saw to a common coarse point
+        if share == 0:  # no coarse point in common
+            lumped += s.values[fine[q]]
+            continue
+        share = s.values[fine[q]] / share
         for m in range(a.starts[j], a.starts[j + 1]):
             weights[slots[a.columns[m]]] += share * smaller(a.values[m], 0.0)
-    if lumped <= 0:  # weak couplings outweigh the diagonal, which an M-matrix rules out
+    if lumped <= 0:  # the lumped couplings outweigh the diagonal, which an M-matrix rules out
         for k in range(a.starts[i], a.starts[i + 1]):
             diagonal = larger(diagonal, a.values[k] * (a.columns[k] == i))
         lumped = diagonal

@@ -68,10 +68,10 @@ def _first_pass(needs: list[list[int]], dependants: list[list[int]]) -> list[int
     return [FINE if kind == UNDECIDED else kind for kind in kinds]
 
 
-def splitting(strong: Csr) -> Array:
+def splitting(strong: Csr, second_pass: bool) -> Array:
     needs = _lists(strong)
     kinds = _first_pass(needs, _lists(from_scipy(to_scipy(strong).T.tocsr())))
-    for i, row in enumerate(needs):
+    for i, row in enumerate(needs if second_pass else ()):
         if kinds[i] != FINE:
             continue
         serving = {j for j in row if kinds[j] == COARSE}
@@ -98,7 +98,7 @@ def interpolation(matrix: Csr, strong: Csr, kinds: Array) -> Csr:
     totals.data = 1 / totals.data
     weights = direct + (indirect.multiply(totals) @ onward).multiply(serving)
     counted = (kinds != ISOLATED).astype(float)
-    lumped = a @ counted - to_scipy(strong) @ counted
+    lumped = a @ counted - to_scipy(strong) @ counted + (indirect - indirect.multiply(totals.astype(bool))) @ counted
     weights.data /= -np.repeat(np.where(lumped > 0, lumped, a.diagonal()), np.diff(weights.indptr))
     numbers = np.r_[0, np.cumsum(coarse)]
     starts, columns, values = from_scipy(weights + to_scipy((numbers, np.flatnonzero(coarse), np.ones(numbers[-1]))))

@@ -18,15 +18,17 @@ from fastdeblur.result import ConvergenceWarning, DivergenceError
 
 #: A level of at most this many unknowns is inverted.
 _DIRECT_SIZE = 16
+_MOST_LEVELS = 40
 
 
 class Hierarchy:
     """The levels of a matrix that the caller vouches for, and the V-cycle on them.
 
     A row whose other entries add up, in size, to at most ``dominance`` times its diagonal is left to relaxation.
+    Without the splitting's second pass, setup and cycle cost less, but rough coefficients slow the convergence.
     """
 
-    def __init__(self, matrix: Csr, threshold: float = 0.25, dominance: float = 0.1) -> None:
+    def __init__(self, matrix: Csr, threshold: float = 0.25, dominance: float = 0.1, second_pass: bool = True) -> None:
         self.matrices: list[Triangles] = []
         self.prolongations: list[Csr] = []
         self._inverse = np.empty(0)
@@ -40,9 +42,9 @@ class Hierarchy:
                 self._inverse = (scale * np.linalg.pinv(scale * to_scipy(matrix).toarray(), 1e-14)).ravel()
                 break
             strong = amg_setup.strength(matrix, threshold, dominance)
-            if not len(strong[1]):
+            if not len(strong[1]) or len(self.matrices) == _MOST_LEVELS:
                 break
-            kinds = amg_setup.splitting(strong)
+            kinds = amg_setup.splitting(strong, second_pass)
             size = int(np.count_nonzero(kinds == 1))
             if not 0 < size < len(kinds):
                 break
@@ -154,7 +156,7 @@ class AMG:
             x += self._hierarchy.cycle(defect)
             relative = math.sqrt(amg_cycle.residual(finest, right, x, defect) / square)
             if not relative < 1e8 * max(first, 1):
-                raise DivergenceError("the V-cycles diverge, so the matrix is not positive definite; use a direct solver")
+                raise DivergenceError("the V-cycles diverge, so the matrix is not positive definite; use LU")
             if callback is not None:
                 callback(relative)
         if relative > tol:
@@ -168,7 +170,7 @@ class AMG:
         if array.size != self.sizes[0]:
             raise ValueError(f"{name} must hold {self.sizes[0]} values, one for each unknown; got {array.size}")
         _require_real(name, array)
-        return np.require(array, np.float64, "CA")
+        return np.require(array, np.float64, ["C", "A"])
 
 
 def _require_real(name: str, values: Array) -> None:

@@ -1,0 +1,85 @@
+"""Algorithm 4 of Shi and Chang (2013): anisotropic denoising with no linear solve."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastdeblur import checks
+from fastdeblur._kernels import edges
+from fastdeblur.models.tv import TV
+from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
+from fastdeblur.solvers.base import GreySolver
+
+
+@dataclass(frozen=True)
+class DualClip(GreySolver):
+    """Anisotropic total-variation denoising, ``model="tv-aniso"``, by projected gradient steps on the dual.
+
+    Each step is ``q = clip(q + step G u, -weight, weight)`` and ``u = f - G' q``. The run stops when the duality gap
+    shows the energy to be within ``tol`` (default 1e-3) of its minimum. Colour goes channel by channel.
+
+    Parameters
+    ----------
+    step
+        The paper's ``lambda / mu``. Above 1/4 the iteration oscillates, so that is refused.
+
+    References
+    ----------
+    Shi and Chang, *Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising*, 2013.
+    """
+
+    step: float = 0.24
+
+    default_tol: ClassVar[float] = 1e-3
+    default_max_iter: ClassVar[int] = 100_000
+    working_arrays: ClassVar[int] = 6
+
+    def __post_init__(self) -> None:
+        if checks.number("step", self.step, 0, above=True) > 0.25:
+            raise ValueError(f"step must be at most 1/4, above which the iteration is unstable; got {self.step!r}")
+
+    def objection(self, problem: Problem, model: Any) -> str | None:
+        if not isinstance(model, TV) or model.isotropic or model.beta:
+            return "needs model='tv-aniso', with beta=0"
+        if problem.psf is not None:
+            return "cannot deblur"
+        return super().objection(problem, model)
+
+    def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
+        f, weight, periodic = problem.data[0], problem.weight, problem.periodic
+        if _flattens(f, weight):
+            mean = f.mean(dtype=float)
+            run.record(0, 0.0, np.square(f - mean).sum(dtype=float) / 2)
+            return np.full_like(f, mean)
+
+        u, best, least = f.copy(), f.copy(), math.inf
+        down, right = np.zeros((2, *f.shape), f.dtype)
+        done = 0
+        while True:
+            # Tests thin out as the run goes on, but a batch stays short enough for Ctrl-C.
+            count = min(max(10, done // 8), max(1, 200_000_000 // f.size), run.max_iter - done)
+            edges.clip_steps(f, u, down, right, self.step, weight, count, periodic, run.workers)
+            energy, gap = edges.clip_gap(f, u, down, right, weight, periodic, run.workers)
+            done += count
+            if run.record(done, max(gap, 0) / (energy or 1), energy):
+                break
+            if energy < least:
+                best[...], least = u, energy
+        if energy <= least:
+            return u
+        run.returns_earlier(least)
+        return best
+
+
+def _flattens(f: Array, weight: float) -> bool:
+    """Whether some ``|q| <= weight`` has ``G' q = f - mean``, so that the mean is the minimiser.
+
+    The steps would take as long to get there as diffusion does. This ``q`` evens out each row, then the rows.
+    """
+    if weight < 1 / 8:  # |G' q| <= 4 weight, and the data span 0 to 1
+        return False
+    means = f.mean(axis=1, keepdims=True, dtype=float)
+    return max(np.abs(np.cumsum(f - means, axis=1)).max(), np.abs(np.cumsum(means - means.mean())).max()) <= weight

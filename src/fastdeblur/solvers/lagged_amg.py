@@ -1,0 +1,146 @@
+"""Algorithm 1 of Shi and Chang (2013): lagged diffusivity, stabilised, with one V-cycle a step."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastdeblur import checks
+from fastdeblur._kernels import edges, five_point, vectors
+from fastdeblur.linalg.acceleration import MAX_DEPTH, KrylovAccelerator
+from fastdeblur.linalg.stabilized import StabilizedMatrix
+from fastdeblur.models.tv import TV
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.stabilizers import STABILIZERS, Stabilizer, StabilizerName, objection_to, stabilizer_for
+from fastdeblur.problem import Array, Problem
+from fastdeblur.result import DivergenceError
+from fastdeblur.run import Run
+from fastdeblur.solvers.base import GreySolver
+
+#: A stable run stays near or below its first energy. This many times more is taken for divergence.
+_BLOW_UP = 100
+
+
+@dataclass(frozen=True)
+class LaggedAMG(GreySolver):
+    """Smoothed total variation, ``TV(beta > 0)``, by algebraic multigrid.
+
+    Each step is ``u += V-cycle(weight L(u) + B, r)`` with ``r = K'(f - K u) - weight L(u) u``, where the sparse
+    ``B`` stands in for ``K'K``. The run stops when ``r`` over the matrix's diagonal has fallen to ``tol``
+    (default 1e-4) of its norm after the first step. Colour goes channel by channel.
+
+    For isotropic TV, ``L`` takes the gradient at the middle of each edge. The result solves ``r = 0``, and is near
+    the minimiser of the forward-difference energy but not at it.
+
+    Parameters
+    ----------
+    stabilizer
+        ``B``: ``"gamma"`` is ``diag(K'K) + shift I``, ``"epsilon"`` is ``shift I``, ``"delta"`` is
+        ``(diag(K'K) + shift I) / 2``, and ``"five-point"`` is a five-point mask with ``shift`` at its centre.
+    shift
+        By default a little above the critical value for the PSF, below which the iteration may diverge.
+    krylov
+        How many past steps each Krylov extrapolation combines; 0 turns it off.
+
+    References
+    ----------
+    Shi and Chang, *Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising*, 2013.
+    """
+
+    stabilizer: StabilizerName = "gamma"
+    shift: float | None = None
+    krylov: int = 2
+
+    default_tol: ClassVar[float] = 1e-4
+    default_max_iter: ClassVar[int] = 5000
+    working_arrays: ClassVar[int] = 110
+
+    def __post_init__(self) -> None:
+        checks.one_of("stabilizer", self.stabilizer, STABILIZERS)
+        if self.shift is not None:
+            checks.number("shift", self.shift, 0, above=self.stabilizer in ("epsilon", "five-point"))
+        checks.number("krylov", checks.integer("krylov", self.krylov), 0, MAX_DEPTH)
+
+    def objection(self, problem: Problem, model: Any) -> str | None:
+        if not isinstance(model, TV):
+            return f"cannot minimise {type(model).__name__}"
+        if model.beta == 0:
+            return "cannot use beta=0, where the diffusivity is infinite: pass model=TV(beta=...) above 0"
+        return super().objection(problem, model) or objection_to(self.stabilizer, problem)
+
+    def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
+        blur = Blur.of(problem, run.workers)
+        stabilizer = stabilizer_for(self.stabilizer, blur, self.shift)
+        now = _Iterate(problem, model, blur, stabilizer, run.workers)
+        accelerator = KrylovAccelerator(self.krylov, run.workers)
+        best, least, ceiling = now.u.copy(), math.inf, _BLOW_UP * now.energy + 1e-20
+
+        for step in range(1, run.max_iter + 1):
+            now.add(now.matrix.hierarchy().cycle(now.residual))
+            if accelerator.extrapolate([now.u], [now.normalised]):
+                now.update()
+            if not now.energy <= ceiling:
+                raise DivergenceError(self._remedy(step, stabilizer))
+            if step == 1:  # a step that lands within rounding of the solution leaves nothing to reduce
+                first = max(now.norm, 1e-9 * math.sqrt(now.u.size))
+            if now.norm < least:
+                best[...], least = now.u, now.norm
+            if run.record(step, now.norm / first, now.energy, 1):
+                break
+
+        now.u = best
+        now.settle_level()
+        run.returns_earlier(now.energy)
+        return blur.crop(now.u)
+
+    def _remedy(self, step: int, stabilizer: Stabilizer) -> str:
+        if stabilizer.shift < stabilizer.critical:
+            cause = f"shift={stabilizer.shift:g} is below the critical {stabilizer.critical:.4g} for this PSF"
+            return f"LaggedAMG diverged at step {step}: {cause}; raise shift, or leave it as None"
+        return f"LaggedAMG diverged at step {step}; use krylov=0, or a shift above {stabilizer.shift:.4g}"
+
+
+class _Iterate:
+    """``u`` with its matrix, residual (10), normalised residual (58) and energy."""
+
+    def __init__(self, problem: Problem, model: TV, blur: Blur, stabilizer: Stabilizer, workers: int) -> None:
+        self._problem, self._model, self._blur, self._workers = problem, model, blur, workers
+        self._data = problem.data[0].astype(np.float64)
+        self.u = blur.extend(self._data)
+        self.matrix = StabilizedMatrix(stabilizer, problem.periodic)
+        self._down, self._right, self.normalised = np.empty((3, *blur.domain))
+        self.update()
+
+    def add(self, correction: Array) -> None:
+        vectors.combine(1, correction.reshape(-1), 1, self.u.reshape(-1), self._workers)
+        self.update()
+
+    def update(self) -> None:
+        """Bring everything up to date with ``u``."""
+        u, down, right, workers = self.u, self._down, self._right, self._workers
+        weight, periodic, isotropic = self._problem.weight, self._problem.periodic, self._model.isotropic
+        beta = max(self._model.beta, 1e-100)  # its square must not underflow
+        variation = five_point.diffusivities(u, weight, beta, down, right, isotropic, periodic, workers)
+        if isotropic:
+            edges.midpoint_diffusivities(u, weight, beta, down, right, periodic, workers)
+        self.matrix.assemble(down, right)
+
+        misfit = self._blur.forward(u)
+        vectors.combine(-1, self._data.reshape(-1), 1, misfit.reshape(-1), workers)
+        self.energy = vectors.dot(misfit.reshape(-1), misfit.reshape(-1), workers) / 2 + weight * variation
+        self.residual = self._blur.adjoint(misfit)
+        five_point.product(u, down, right, 0, self.residual, True, periodic, workers)
+
+        residual, normalised = self.residual.reshape(-1), self.normalised.reshape(-1)
+        np.negative(residual, out=residual)
+        vectors.multiply(residual, self.matrix.reciprocal.reshape(-1), normalised, workers)
+        self.norm = math.sqrt(vectors.dot(normalised, normalised, workers))
+
+    def settle_level(self) -> None:
+        """Add the constant that fits the data best. ``L`` is blind to it, and so is (58) if the weight is large."""
+        response = self._blur.forward(np.ones_like(self.u))
+        size = np.square(response).sum()
+        if size > 1e-20:
+            self.u += (response * (self._data - self._blur.forward(self.u))).sum() / size
+        self.update()

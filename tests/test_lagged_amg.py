@@ -1,0 +1,177 @@
+"""Algorithms 1 and 4 of Shi and Chang, through the public interface."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastdeblur as fd
+from bench.papers.split_bregman_cases import PSFS, table_6_run
+from fastdeblur.operators.stabilizers import STABILIZERS
+from fastdeblur.solvers.dual_clip import DualClip
+from fastdeblur.solvers.lagged_amg import LaggedAMG
+from support.images import blocks, camera, lopsided_psf
+from support.matrices import BOUNDARIES, blur_matrix, domain_of, gradient_matrices
+
+SMALL_PSF = lopsided_psf((2, 3))
+
+
+def lagged(image, psf=None, weight=0.05, beta=0.02, solver=None, **options):
+    return fd.restore(image, psf, weight, model=fd.TV(beta=beta), solver=solver or LaggedAMG(), **options)
+
+
+def clipped(image, weight=0.05, **options):
+    return fd.restore(image, None, weight, model="tv-aniso", solver=DualClip(), **options)
+
+
+def anisotropic_minimum(f, psf, weight, beta, boundary):
+    domain, frame = domain_of(psf, f.shape, boundary)
+    u = cp.Variable(int(np.prod(domain)))
+    slopes = cp.hstack([g @ u for g in gradient_matrices(domain, boundary == "periodic")])
+    variation = cp.sum(cp.norm(cp.vstack([slopes, np.full(slopes.size, beta)]), axis=0))
+    misfit = cp.sum_squares(blur_matrix(psf, f.shape, boundary) @ u - f.ravel()) / 2
+    energy = cp.Problem(cp.Minimize(misfit + weight * variation)).solve(cp.CLARABEL)
+    return energy, u.value.reshape(domain)[frame]
+
+
+def midpoint_divergence(u, beta, periodic):
+    """Equations (6) to (9), pixel by pixel."""
+    v, out = np.pad(u, 1, "wrap" if periodic else "edge"), np.zeros(u.shape)
+    for i, j in np.ndindex(u.shape):
+        patch = v[i : i + 3, j : j + 3]
+        for p in (np.rot90(patch, turn) for turn in range(4)):
+            along, across = p[2, 1] - p[1, 1], (p[2, 2] - p[2, 0] + p[1, 2] - p[1, 0]) / 4
+            out[i, j] += along / np.sqrt(along**2 + across**2 + beta**2)
+    return out
+
+
+@pytest.mark.parametrize(
+    ("stabilizer", "boundary", "psf"),
+    [(name, "reflect", PSFS["II"]) for name in STABILIZERS]
+    + [("gamma", boundary, SMALL_PSF) for boundary in BOUNDARIES[1:]]
+    + [("five-point", "periodic", SMALL_PSF), ("five-point", "zero", SMALL_PSF), ("gamma", "unknown", None)],
+)
+def test_algorithm_1_solves_its_own_equation(stabilizer, boundary, psf):
+    f, periodic = blocks((11, 14)), boundary == "periodic"
+    result = lagged(f, psf, solver=LaggedAMG(stabilizer), boundary=boundary, normalize=False, tol=1e-8)
+    k, u = blur_matrix(psf, f.shape, boundary), result.image.ravel()
+    assert_allclose(
+        k.T @ (k @ u - f.ravel()), 0.05 * midpoint_divergence(result.image, 0.02, periodic).ravel(), 0, 1e-6
+    )
+    variation = np.sqrt(sum((g @ u) ** 2 for g in gradient_matrices(f.shape, periodic)) + 0.02**2).sum()
+    assert result.energy == pytest.approx(np.square(k @ u - f.ravel()).sum() / 2 + 0.05 * variation)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_algorithm_1_reaches_the_anisotropic_minimiser(boundary):
+    f, model = blocks((10, 13)), fd.TV(isotropic=False, beta=0.02)
+    result = fd.restore(f, SMALL_PSF, 0.02, model=model, solver=LaggedAMG(), boundary=boundary, tol=1e-7)
+    energy, image = anisotropic_minimum(f, SMALL_PSF, 0.02, 0.02, boundary)
+    assert result.energy == pytest.approx(energy, 1e-6)
+    assert_allclose(result.image, image, atol=2e-4)
+
+
+@pytest.mark.parametrize("gamma", [0.2, 0.4, 0.6, 0.8])
+def test_divergence_below_the_critical_shift_is_reported_early(gamma):
+    with pytest.raises(fd.DivergenceError, match=r"below the critical 0\.9305.*raise shift"):
+        table_6_run("satellite", gamma, 0, max_iter=20)
+
+
+def test_table_6_on_the_satellite():
+    plain, one, two = (table_6_run("satellite", 1.2, depth).iterations for depth in range(3))
+    assert one <= 0.65 * plain
+    assert two <= 0.5 * plain
+    assert table_6_run("satellite", None, 2).iterations <= 1.25 * two
+    assert table_6_run("satellite", 1.0, 0).converged
+
+
+def test_defaults_restore_a_crop_without_ringing():
+    sharp, psf = camera(64), fd.psf.gaussian(1.0)
+    blurred, truth = fd.scenes.add_noise(fd.blur(sharp, psf), 0.005)[8:-8, 8:-8], sharp[8:-8, 8:-8]
+    restored = lagged(blurred, psf, 3e-4, 0.01).image
+    border = np.pad(np.zeros((42, 42), bool), 3, constant_values=True)
+    assert fd.metrics.isnr(truth, blurred, restored) > 2
+    assert np.square(restored - truth)[border].sum() < np.square(blurred - truth)[border].sum()
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+@pytest.mark.parametrize("shape", [(11, 13), (1, 9), (2, 2)])
+@pytest.mark.parametrize("weight", [0.05, 0.4, 1e6])
+def test_algorithm_4_reaches_the_minimiser_and_certifies_it(boundary, shape, weight):
+    f = blocks(shape)
+    energy, image = anisotropic_minimum(f, None, min(weight, 10), 0, boundary)
+    assert_allclose(clipped(f, weight, boundary=boundary, tol=1e-9).image, image, atol=1e-4)
+    rough = clipped(f, weight, boundary=boundary)
+    assert -1e-7 <= rough.energy - energy <= rough.history[-1].residual * rough.energy + 1e-7
+
+
+@pytest.mark.parametrize("shape", [(1, 12), (2, 2), (2, 9), (1, 1)])
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_thin_images_and_a_psf_larger_than_them(shape, boundary):
+    f, psf = blocks(shape), lopsided_psf((3, 3))
+    upright, turned = (lagged(a, b, boundary=boundary, tol=1e-5).image for a, b in ((f, psf), (f.T, psf.T)))
+    assert_allclose(upright, turned.T, atol=1e-3)
+
+
+@pytest.mark.parametrize("restore", [lagged, clipped])
+class TestBoth:
+    def test_colour_goes_channel_by_channel(self, restore):
+        f = blocks((12, 10, 3), noise=0.2)
+        planes = [restore(f[..., channel], tol=1e-8).image for channel in range(3)]
+        assert_allclose(restore(f, tol=1e-8).image, np.stack(planes, -1), atol=1e-4)
+
+    def test_a_flat_channel_stays_flat(self, restore):
+        f = blocks((12, 10, 3))
+        f[..., 1] = 0.5
+        assert_allclose(restore(f).image[..., 1], 0.5)
+
+    @pytest.mark.parametrize("scale", [1e-20, 6e4, 1e20])
+    def test_scale_offset_and_type_do_not_matter(self, restore, scale):
+        f = blocks((15, 17))
+        extra = {"beta": 0.02 * scale} if restore is lagged else {}
+        image = restore((scale * (f - 3)).astype(np.float32), weight=0.05 * scale, **extra).image
+        assert image.dtype == np.float32
+        assert_allclose(image / scale + 3, restore(f).image, atol=1e-4)
+
+    @pytest.mark.parametrize("weight", [1e4, 1e30])
+    def test_a_huge_weight_gives_the_mean(self, restore, weight):
+        f = blocks((21, 30))
+        assert_allclose(restore(f, weight=weight).image, f.mean(), atol=2e-4)
+
+    def test_same_bits_for_any_workers(self, restore):
+        f = blocks((230, 220)).astype(np.float32)
+        assert_array_equal(*(restore(f, workers=workers, tol=0.3).image for workers in (1, 2)))
+
+    def test_a_short_run_warns_and_a_callback_stops(self, restore):
+        f = blocks((20, 20))
+        with pytest.warns(fd.ConvergenceWarning):
+            assert restore(f, max_iter=3, tol=1e-9).iterations == 3
+        assert len(restore(f, tol=1e-9, callback=lambda step: True).history) == 1
+
+    @pytest.mark.parametrize(
+        ("shape", "options", "cause"),
+        [((5, 6, 7), {}, "a volume"), ((9,), {}, "1-D"), ((6, 6), {"bounds": (0, 1)}, "bounds")],
+    )
+    def test_problems_out_of_reach_are_refused(self, restore, shape, options, cause):
+        with pytest.raises(ValueError, match=cause):
+            restore(blocks(shape), **options)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda f: DualClip(0.26), "at most 1/4"),
+        (lambda f: DualClip(0), "above 0"),
+        (lambda f: LaggedAMG("gama"), "'gamma', 'epsilon'"),
+        (lambda f: LaggedAMG("epsilon", 0), "above 0"),
+        (lambda f: LaggedAMG(krylov=-1), "krylov"),
+        (lambda f: lagged(f, beta=0), "beta=0"),
+        (lambda f: lagged(f, SMALL_PSF, solver=LaggedAMG("five-point"), boundary="reflect"), "not even"),
+        (lambda f: fd.restore(f, None, 0.1, model="curvature", solver=LaggedAMG()), "MeanCurvature"),
+        (lambda f: fd.restore(f, None, 0.1, solver=DualClip()), "tv-aniso"),
+        (lambda f: fd.restore(f, SMALL_PSF, 0.1, model="tv-aniso", solver=DualClip()), "cannot deblur"),
+    ],
+)
+def test_impossible_settings_name_the_cause(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call(blocks((8, 8)))
