@@ -37,15 +37,22 @@ class FractionalGradient:
     """
 
     def __init__(
-        self, order: float, stencil: Stencil, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool
+        self,
+        order: float,
+        stencil: Stencil,
+        shape: tuple[int, ...],
+        spacing: tuple[float, ...],
+        periodic: bool,
+        workers: int = 1,
     ) -> None:
         self.order, self.stencil, self.shape, self.spacing, self.periodic = order, stencil, shape, spacing, periodic
+        self.workers = workers
         self._axes = range(-len(shape), 0)
         self._filters = [self._filter_of(n) / h**order for n, h in zip(shape, spacing, strict=True)]
 
     def forward(self, u: Array) -> Array:
         """``D u``."""
-        parts = [self._filtered(u, axis) for axis in self._axes]
+        parts = [self.filtered(u, axis) for axis in self._axes]
         if self.stencil == "staggered":
             parts = [difference(parts[axis], axis, self.periodic) for axis in self._axes]
         return np.stack(parts)
@@ -55,8 +62,22 @@ class FractionalGradient:
         out = np.zeros_like(p[0])
         for axis in self._axes:
             part = difference_adjoint(p[axis], axis, self.periodic) if self.stencil == "staggered" else p[axis]
-            out += self._filtered(part, axis)
+            out += self.filtered(part, axis)
         return out
+
+    def filtered(self, u: Array, axis: int, overwrite: bool = False) -> Array:
+        """The symmetric factor of ``D`` along one axis, counted from the end: all but the staggered difference."""
+        n = self.shape[axis]
+        gain = self._filters[axis].astype(u.dtype).reshape((-1,) + (1,) * (-axis - 1))
+        if self.stencil != "zero" and not self.periodic:
+            spectrum = fft.dct(u, axis=axis, overwrite_x=overwrite, workers=self.workers)
+            spectrum *= gain
+            return fft.idct(spectrum, axis=axis, overwrite_x=True, workers=self.workers)
+        size = self._circulant_size(n) if self.stencil == "zero" else n
+        spectrum = fft.rfft(u, size, axis, workers=self.workers)
+        spectrum *= gain
+        whole = fft.irfft(spectrum, size, axis, overwrite_x=True, workers=self.workers)
+        return whole[(..., slice(n)) + (slice(None),) * (-axis - 1)]
 
     def normal_symbol(self) -> Array:
         """The eigenvalues of ``D'D``; for the ``"zero"`` stencil, those of its reflecting form."""
@@ -76,12 +97,3 @@ class FractionalGradient:
     @staticmethod
     def _circulant_size(n: int) -> int:
         return fft.next_fast_len(2 * n - 1, real=True)
-
-    def _filtered(self, u: Array, axis: int) -> Array:
-        n = self.shape[axis]
-        gain = self._filters[axis].astype(u.dtype).reshape((-1,) + (1,) * (-axis - 1))
-        if self.stencil != "zero" and not self.periodic:
-            return fft.idct(gain * fft.dct(u, axis=axis), axis=axis, overwrite_x=True)
-        size = self._circulant_size(n) if self.stencil == "zero" else n
-        whole = fft.irfft(gain * fft.rfft(u, size, axis), size, axis, overwrite_x=True)
-        return whole[(..., slice(n)) + (slice(None),) * (-axis - 1)]

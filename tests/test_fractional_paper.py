@@ -1,0 +1,83 @@
+"""Al-Mahdi's theorems and counts, and the quality of each stencil."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import fastdeblur as fd
+from fastdeblur.linalg import krylov
+from fastdeblur.linalg.saddle_point import TVSchur
+from fastdeblur.solvers.fractional_fgmres import FractionalFGMRES
+from support import fractional_paper as paper
+from support.images import blocks, camera, lopsided_psf
+from support.matrices import along, blur_matrix, gradient_matrices, matrix_of
+
+SHAPE, ORDER, WEIGHT, BETA = (7, 8), 1.4, 1e-2, 0.1
+IMAGE, PSF = blocks(SHAPE), lopsided_psf((3, 4))
+K, EYE = blur_matrix(PSF, SHAPE, "zero"), np.eye(IMAGE.size)
+
+
+def dense_diffusion(parts):
+    weights = WEIGHT / np.sqrt(sum((part @ IMAGE.ravel()) ** 2 for part in parts) + BETA**2)
+    return sum(part.toarray().T * weights @ part.toarray() for part in parts)
+
+
+L = dense_diffusion([along(paper.stencil_matrix(ORDER, "zero", n), axis, SHAPE) for axis, n in enumerate(SHAPE)])
+SCHUR = K.T @ K + L
+
+
+@pytest.fixture
+def system():
+    return paper.saddle_point(IMAGE, PSF, ORDER, WEIGHT, BETA)
+
+
+def test_the_system_is_the_papers(system):
+    np.testing.assert_allclose(matrix_of(system, (system.size,)), np.block([[EYE, K], [-K.T, L]]), atol=1e-13)
+
+
+def test_the_exact_preconditioner_needs_two_steps(system):
+    exact = system.preconditioner(lambda r: np.linalg.solve(SCHUR, r.ravel()))
+    product = matrix_of(lambda x: system(exact(x)), (system.size,))
+    np.testing.assert_allclose(product, np.block([[EYE, 0 * EYE], [-K.T, -EYE]]), atol=1e-12)
+    x, outcome = krylov.gmres(system, np.r_[IMAGE.ravel(), np.zeros(IMAGE.size)], exact, tol=1e-10, max_steps=50)
+    assert outcome.steps <= 2
+    np.testing.assert_allclose(SCHUR @ system.split(x)[1].ravel(), K.T @ IMAGE.ravel(), atol=1e-10)
+
+
+@pytest.mark.parametrize("circulant", [False, True])
+def test_p1_and_p2_have_the_eigenvalues_of_theorem_3(system, circulant):
+    schur = TVSchur(system.blur, system.diffusion, circulant, tol=1e-13)
+    schur.update(IMAGE)
+    precondition = system.preconditioner(schur)
+    found = np.linalg.eigvals(matrix_of(lambda x: system(precondition(x)), (system.size,)))
+    blur = matrix_of(lambda u: ndimage.convolve(u, PSF, mode="wrap"), SHAPE) if circulant else EYE
+    approximation = blur.T @ blur + dense_diffusion(gradient_matrices(SHAPE, False))
+    negative = np.linalg.eigvals(-SCHUR @ np.linalg.inv(approximation)).real
+    assert negative.max() < 0
+    np.testing.assert_allclose(np.sort_complex(found), np.r_[np.sort(negative), np.ones(IMAGE.size)], atol=1e-8)
+
+
+@pytest.mark.parametrize("blur", paper.PSFS)
+def test_each_preconditioner_saves_two_fifths_of_the_steps(blur):
+    plain, *others = (paper.first_solve(name, blur, 32, 1.3, 1e-3, 1) for name in ("none", "p1", "p2", "cosine"))
+    assert max(others) <= 0.6 * plain < 0.6 * 600
+
+
+def test_restarts_change_the_steps_and_not_the_answer():
+    psf, model = fd.psf.gaussian(0.8, 3), fd.FractionalTV(1.5, 0.1)
+    whole, restarted = (
+        fd.restore(fd.blur(camera(8), psf), psf, 1e-2, model=model, solver=FractionalFGMRES("p1", restart, 1e-3))
+        for restart in (None, 4)
+    )
+    assert 4 < whole.history[0].inner_iterations < restarted.history[0].inner_iterations
+    np.testing.assert_allclose(restarted.image, whole.image, atol=2e-3)
+
+
+def test_the_zero_stencil_darkens_the_border_of_a_constant():
+    def error(stencil):
+        model = fd.FractionalTV(1.6, 0.03, stencil)
+        options = {"model": model, "solver": FractionalFGMRES(), "boundary": "reflect"}
+        return fd.deblur(np.full((24, 24), 0.8), paper.PSFS["gauss"], 2e-3, **options) - 0.8
+
+    assert error("zero")[0].mean() < -0.03
+    assert abs(error("reflect")).max() < 1e-12
