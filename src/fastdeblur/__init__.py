@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fastdeblur.machine import show_config
     from fastdeblur.models.curvature import MeanCurvature
     from fastdeblur.models.fractional import FractionalTV
+    from fastdeblur.models.tgv import TGV
     from fastdeblur.models.tv import TV
     from fastdeblur.restorer import Restorer
     from fastdeblur.result import ConvergenceWarning, DivergenceError, Result, Step
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "TGV",
     "TV",
     "ConvergenceWarning",
     "DivergenceError",
@@ -46,6 +48,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without SciPy. The rest of __all__ are modules.
 _HOMES = {
+    "TGV": "models.tgv",
     "TV": "models.tv",
     "ConvergenceWarning": "result",
     "DivergenceError": "result",

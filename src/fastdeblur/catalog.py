@@ -4,19 +4,22 @@ from fastdeblur import checks
 from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.fractional import FractionalTV
+from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.problem import Problem
 from fastdeblur.solvers.base import Solver
+from fastdeblur.solvers.split_bregman import SplitBregman
 
 MODELS: dict[str, Model] = {
     "tv": TV(),
     "tv-aniso": TV(isotropic=False),
+    "tgv": TGV(),
     "fractional": FractionalTV(),
     "curvature": MeanCurvature(),
 }
 
 #: A problem gets the first of these that has no objection to it.
-DEFAULT_SOLVERS: tuple[Solver, ...] = ()
+DEFAULT_SOLVERS: tuple[Solver, ...] = (SplitBregman(),)
 
 
 def model_of(model: str | Model) -> Model:

@@ -54,9 +54,14 @@ class Problem:
         return self.boundary == "periodic"
 
     @property
+    def sums_all_squares(self) -> bool:
+        """Whether the data term is least squares over every pixel."""
+        return self.noise == "gaussian" and self.mask is None
+
+    @property
     def plain(self) -> bool:
         """Whether this is least squares over every pixel, with no limit on ``u``."""
-        return self.noise == "gaussian" and self.bounds is None and self.mask is None
+        return self.sums_all_squares and self.bounds is None
 
     def channel(self, index: int) -> "Problem":
         """The grey problem of one channel of a plain problem."""

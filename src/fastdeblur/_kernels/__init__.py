@@ -6,6 +6,7 @@ from ``fastdeblur._reference`` under ``FASTDEBLUR_KERNELS=numpy``.
 
 import os
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 
 _machine = import_module("fastdeblur._kernels.baseline.machine")
@@ -44,6 +45,8 @@ def threads_are_safe() -> bool:
 
 def load(name: str, kernel_set: str = ACTIVE) -> ModuleType:
     """One kernel module of one set."""
+    if kernel_set == "avx512" and find_spec(f"fastdeblur._kernels.avx512.{name}") is None:
+        kernel_set = "avx2"
     package = "fastdeblur._reference" if kernel_set == "numpy" else f"fastdeblur._kernels.{kernel_set}"
     return import_module(f"{package}.{name}")
 

@@ -6,8 +6,12 @@
 #define FD_OPENMP 0
 #endif
 
-#if defined(__x86_64__)
+#if defined(__x86_64__) && !defined(_MSC_VER)
 static int fd_has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+static int fd_has_avx512(void) {
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
+}
 #elif defined(_M_X64)
 #include <intrin.h>
 static int fd_has_avx2(void) {
@@ -18,8 +22,10 @@ static int fd_has_avx2(void) {
     __cpuidex(registers, 7, 0);
     return (registers[1] >> 5) & 1;
 }
+static int fd_has_avx512(void) { return 0; } /* MSVC does not build that set */
 #else
 static int fd_has_avx2(void) { return 0; }
+static int fd_has_avx512(void) { return 0; }
 #endif
 
 /* Ends the calling thread's pool; the next parallel region starts a new one. Returns whether a fork is now safe. */

@@ -4,12 +4,15 @@ from cython.parallel cimport prange
 cdef extern from "machine.h":
     bint FD_OPENMP
     bint fd_has_avx2()
+    bint fd_has_avx512()
     bint fd_release_threads()
 
 
 def instruction_sets():
     """The kernel sets beyond the baseline that this processor runs, slowest first."""
-    return ("avx2",) if fd_has_avx2() else ()
+    if not fd_has_avx2():
+        return ()
+    return ("avx2", "avx512") if fd_has_avx512() else ("avx2",)
 
 
 def has_openmp():

@@ -1,17 +1,23 @@
 # Each module is translated to C once and compiled once for every instruction set.
 modules = run_command(py, '-c', 'import glob; print(*sorted(p[:-4] for p in glob.glob("*.pyx", root_dir=r"' + meson.current_source_dir() + '")))', check: true).stdout().split()
 
+# The modules that gain from AVX-512. With that set, the others come from AVX2.
+wide = ['denoising', 'intensity', 'pointwise', 'shrinkage', 'spectral']
+
 cc = meson.get_compiler('c')
 fs = import('fs')
 cython = meson.get_compiler('cython').cmd_array()
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 libm = cc.find_library('m', required: false)
 
-# Neither flag changes a value; without them GCC vectorises no square root and no comparison.
-portable = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+# Without the first two flags GCC vectorises no square root and no comparison. The third allows fused multiply-adds.
+portable = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast')
 sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
   sets += {'avx2': cc.get_argument_syntax() == 'msvc' ? ['/arch:AVX2'] : ['-mavx2', '-mfma']}
+  if cc.get_argument_syntax() == 'gcc'
+    sets += {'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mavx512bw', '-mfma', '-mprefer-vector-width=512']}
+  endif
 endif
 
 directives = [

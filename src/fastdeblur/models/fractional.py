@@ -7,6 +7,8 @@ import numpy as np
 
 from fastdeblur import checks
 from fastdeblur.models.base import Model
+from fastdeblur.models.splitting import Component, Splitting, Term, smoothed
+from fastdeblur.models.tv import TV
 from fastdeblur.operators.fractional import STENCILS, FractionalGradient, Stencil
 from fastdeblur.problem import Array
 
@@ -44,6 +46,16 @@ class FractionalTV(Model):
 
     def operator(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> FractionalGradient:
         return FractionalGradient(self.order, self.stencil, shape, spacing, periodic)
+
+    def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
+        staggered = self.stencil == "staggered"
+        if staggered and self.order == 1:
+            return TV(beta=self.beta).splitting(shape, spacing, periodic)
+        parts = [
+            Component((Term(1 + axis, axis),), (axis,)) if staggered else Component((Term(1 + axis, None),))
+            for axis in range(len(shape))
+        ]
+        return Splitting((smoothed(parts, self.beta),), derivative=self.operator(shape, spacing, periodic))
 
     def value(self, u: Array, spacing: tuple[float, ...], periodic: bool) -> float:
         """``R(u)`` for ``u`` of shape ``(channels, *shape)``."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastdeblur import checks
 from fastdeblur.models.base import Model
+from fastdeblur.models.splitting import Component, Splitting, Term, smoothed
 from fastdeblur.operators.differences import gradient
 from fastdeblur.problem import Array
 
@@ -33,6 +34,11 @@ class TV(Model):
 
     def rescaled(self, factor: float) -> Self:
         return replace(self, beta=self.beta * factor) if self.beta else self
+
+    def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
+        slopes = [Component((Term(0, axis, 1 / h),), (axis,)) for axis, h in enumerate(spacing)]
+        groups = [slopes] if self.isotropic else [[slope] for slope in slopes]
+        return Splitting(tuple(smoothed(group, self.beta) for group in groups))
 
     def value(self, u: Array, spacing: tuple[float, ...], periodic: bool) -> float:
         """``R(u)`` for ``u`` of shape ``(channels, *shape)``."""

@@ -1,6 +1,7 @@
 """The blur ``K`` and its transpose, exact under each boundary."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from fastdeblur.problem import Array, Boundary, Index, Problem
@@ -11,11 +12,17 @@ def reach(psf_shape: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
     return tuple((n - 1 - n // 2, n // 2) for n in psf_shape)
 
 
-def transfer_function(psf: Array, size: tuple[int, ...]) -> Array:
+def transfer_function(psf: Array, size: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """The real FFT of the PSF with its centre at the origin of a torus, wrapped round if it is the larger."""
-    wrapped = np.zeros(size)
-    np.add.at(wrapped, np.ix_(*[(np.arange(p) - p // 2) % n for p, n in zip(psf.shape, size, strict=True)]), psf)
-    return fft.rfftn(wrapped)
+    spectrum = psf.astype(dtype)
+    for axis in reversed(range(psf.ndim)):  # one axis at a time, so that no line of zeros is transformed
+        n, p = size[axis], psf.shape[axis]
+        wrapped = np.zeros((*spectrum.shape[:axis], n, *spectrum.shape[axis + 1 :]), spectrum.dtype)
+        for start in range(0, p, n):
+            places = (np.arange(start, min(start + n, p)) - p // 2) % n
+            np.moveaxis(wrapped, axis, 0)[places] += np.moveaxis(spectrum, axis, 0)[start : start + n]
+        spectrum = fft.rfft(wrapped) if axis == psf.ndim - 1 else fft.fft(wrapped, axis=axis, overwrite_x=True)
+    return np.ascontiguousarray(spectrum)
 
 
 def is_even(psf: Array) -> bool:

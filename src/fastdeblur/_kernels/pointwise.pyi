@@ -1,0 +1,19 @@
+from fastdeblur.problem import Array
+
+def update(
+    a: Array,
+    target: Array,
+    v: Array,
+    b: Array,
+    data: Array,
+    trust: Array,
+    background: Array,
+    origin: tuple[int, ...],
+    poisson: bool,
+    low: float,
+    high: float,
+    penalty: float,
+    carry: float,
+    relaxation: float,
+    workers: int,
+) -> Array: ...

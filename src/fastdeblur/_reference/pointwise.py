@@ -1,0 +1,49 @@
+"""Twin of ``_kernels/pointwise.pyx``."""
+
+import numpy as np
+
+from fastdeblur.problem import Array, Index
+
+_TINY = 1e-18
+
+
+def update(
+    a: Array,
+    target: Array,
+    v: Array,
+    b: Array,
+    data: Array,
+    trust: Array,
+    background: Array,
+    origin: tuple[int, ...],
+    poisson: bool,
+    low: float,
+    high: float,
+    penalty: float,
+    carry: float,
+    relaxation: float,
+    workers: int,
+) -> Array:
+    box: Index = (..., *(slice(start, start + n) for start, n in zip(origin, data.shape[1:], strict=True)))
+    old = v[box].copy()
+    v += relaxation * (a - v) + b
+    t, a = v[box], a[box]
+    if poisson:
+        half = 0.5 * (t + background - 1 / penalty)
+        far = np.abs(half) + np.sqrt(half * half + data / penalty) + _TINY
+        mean = np.where(half > 0, far, data / penalty / far)
+        new = np.clip(np.where(trust > 0, mean - background, t), low, high)
+        mean = np.maximum(mean + (new - (mean - background)), _TINY)
+        primal = np.square(a - new)
+        energy = trust * (mean - data + data * np.log(np.maximum(data, _TINY) / mean) + penalty * (t - new) * (a - new))
+        gap = 0.5 * trust * data * primal / (mean * mean + primal)
+    else:
+        new = np.clip(t + trust * (data - t) / (1 + penalty), low, high)
+        primal = np.square(a - new)
+        energy, gap = 0.5 * trust * np.square(a - data), 0.5 * trust * primal
+    sums = np.array([part.sum(dtype=np.float64) for part in (energy, gap, primal, np.square(new - old))])
+    b[...] = 0
+    b[box] = carry * (t - new)
+    v[box] = new
+    np.subtract(v, b, out=target)
+    return sums

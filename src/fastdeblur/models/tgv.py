@@ -1,0 +1,47 @@
+"""Total generalised variation of second order."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Self
+
+from fastdeblur import checks
+from fastdeblur.models.base import Model
+from fastdeblur.models.splitting import Component, Norm, Splitting, Term
+
+
+@dataclass(frozen=True)
+class TGV(Model):
+    """``R(u) = min over w of sum |grad u - w| + ratio * sum |E w|``, with ``E`` the symmetrised gradient.
+
+    It keeps edges as total variation does, and leaves slopes free of staircases. ``|E w|`` is the Frobenius norm.
+    A forward difference counts wherever all its pixels lie in the image, so ``R`` is zero for a plane.
+
+    Parameters
+    ----------
+    ratio
+        The weight of the second-order term against the first. A large ratio approaches total variation.
+
+    References
+    ----------
+    Bredies, Kunisch and Pock, "Total generalized variation", 2010.
+    """
+
+    ratio: float = 2.0
+
+    def __post_init__(self) -> None:
+        checks.number("ratio", self.ratio, 0, above=True)
+
+    def rescaled(self, factor: float) -> Self:
+        return self
+
+    def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
+        axes = range(len(shape))
+        slopes = [Component((Term(0, k, 1 / spacing[k]), Term(1 + k, None, -1.0)), (k,)) for k in axes]
+        bends = [Component((Term(1 + k, k, 1 / spacing[k]),), (k, k)) for k in axes]
+        half = math.sqrt(0.5)  # an entry off the diagonal is a mean of two differences, and appears twice
+        twists = [
+            Component((Term(1 + j, k, half / spacing[k]), Term(1 + k, j, half / spacing[j])), (j, k))
+            for j, k in combinations(axes, 2)
+        ]
+        return Splitting((Norm(tuple(slopes)), Norm((*bends, *twists), self.ratio, order=1)), vector_field=True)

@@ -1,0 +1,141 @@
+"""The linear system on the image's own grid, solved by cosine transforms.
+
+What the transform does not diagonalise (an uneven blur, the zero stencil) is linearised: its normal operator ``A``
+is replaced by a diagonalisable ``B >= A``, with ``(B - A) u`` of the last step on the right side. That is a proximal
+term, so the loop still converges to the exact minimiser.
+"""
+
+import numpy as np
+from scipy import fft
+
+from fastdeblur._kernels import spectral
+from fastdeblur.models.splitting import Splitting
+from fastdeblur.operators.blur import Blur, cosine_symbol, is_even, reach
+from fastdeblur.operators.differences import second_difference_symbol
+from fastdeblur.operators.fractional import multiplier
+from fastdeblur.operators.transforms import Fields, three_axes
+from fastdeblur.problem import Array, Problem
+from fastdeblur.solvers._bregman.system import Penalties, System, box
+
+
+def diagonalises(problem: Problem) -> bool:
+    """Whether the cosine transform diagonalises the problem's blur."""
+    return problem.psf is None or (problem.boundary in ("reflect", "unknown") and is_even(problem.psf))
+
+
+def _majorant(problem: Problem, domain: tuple[int, ...]) -> Array:
+    """The cosine eigenvalues of an operator that is at least ``K'K``."""
+    psf = problem.psf
+    assert psf is not None
+    if problem.boundary in ("periodic", "zero"):
+        return np.full(domain, np.abs(psf).sum() ** 2)
+    # K u is one of the 2^d mirror-image parts of the blur of the mirrored image, whose energy is diagonal.
+    size = [2 * n - 1 for n in psf.shape]
+    autocorrelation = fft.fftshift(fft.irfftn(np.abs(fft.rfftn(psf, size)) ** 2, size))
+    return 2**psf.ndim * np.maximum(cosine_symbol(autocorrelation, domain), 0)
+
+
+class CosineSystem(System):
+    closed = True
+
+    def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
+        channels, dtype, psf = len(problem.data), problem.data.dtype, problem.psf
+        self.splitting, self.domain, self._workers = splitting, three_axes(domain), workers
+        self._axes = range(3 - len(domain), 3)
+        self._blur = None if diagonalises(problem) else Blur.of(problem, workers)
+        exact = psf is not None and self._blur is None
+        self._holds_data = exact and problem.boundary == "reflect" and problem.sums_all_squares
+        self._first = int(exact and not self._holds_data)
+        derivative = splitting.derivative
+        self._stack = Fields(self._first + 1 + (len(domain) if derivative else 0), channels, domain, dtype, workers)
+        self.fields = self._stack.values[self._first :]
+        self._target = self._stack.values[0]
+        self._kernel = self._target[0]  # not read without a blur
+        if psf is not None:
+            kernel = cosine_symbol(psf, domain) if exact else np.sqrt(_majorant(problem, domain))
+            self._kernel = np.ascontiguousarray(kernel, dtype).reshape(self.domain)
+            if problem.boundary == "unknown":
+                self.frame = three_axes([before for before, _ in reach(psf.shape)], 0)
+            if self._first:
+                self.blurred, self.blurred_frame = self._target, self.frame
+            else:
+                self._target = np.empty(self._target.shape, dtype)
+        if self._blur is not None:
+            self.blurred, self._last_blurred = np.empty((2, channels, *three_axes(problem.shape)), dtype)
+
+        self._toeplitz = derivative if derivative is not None and derivative.stencil == "zero" else None
+        self._last_fields = np.empty(self.fields.shape if self._toeplitz else 0, dtype)
+        self._symbol = np.zeros((3, max(domain)), dtype)
+        self._gains = {}
+        for axis, n, h in zip(self._axes, domain, problem.spacing, strict=True):
+            if derivative is None:
+                self._symbol[axis, :n] = second_difference_symbol(n, False) / h**2
+            elif self._toeplitz:  # the largest eigenvalue of B is below 2^order
+                self._symbol[axis, :n] = (2 / h) ** (2 * derivative.order)
+            else:
+                gain = multiplier(derivative.order, derivative.stencil, n, False) / h**derivative.order
+                self._gains[axis] = gain.astype(dtype)
+                self._symbol[axis, :n] = gain**2 * (
+                    second_difference_symbol(n, False) if derivative.stencil == "staggered" else 1
+                )
+
+    def start(self, data: Array) -> None:
+        self._last_fields[...] = 0
+        if self._holds_data:
+            self._target[...] = fft.dctn(data, axes=[1 + axis for axis in self._axes], norm="ortho")
+        elif self._blur is not None:  # linearise about the data, continued by its edges
+            margins = [
+                (start, n - start - m) for start, n, m in zip(self.frame, self.domain, data.shape[1:], strict=True)
+            ]
+            u = np.pad(data, [(0, 0), *margins], "edge")
+            self._last_blurred[...] = self._blurred_image(u)
+            self._target[...] = self._kernel * fft.dctn(u, axes=[1 + axis for axis in self._axes], norm="ortho")
+
+    def solve(self, penalties: Penalties) -> float:
+        u, stack, first = self.fields[0], self._stack, self._first
+        self._add_linearised_terms(penalties)
+        # A filtered field joins the image as soon as its own axis is transformed, and leaves it as late as it can.
+        for index, axis in reversed(list(enumerate(self._axes, 1))):
+            stack.cosine(0, first + 1 + (index if self._gains else 0), axis, True)
+            if self._gains:
+                spectral.couple(u, self.fields[index], self._gains[axis], axis, True, self._workers)
+        misfit = spectral.solve_cosine(
+            u,
+            self._target,
+            self._kernel,
+            self._symbol,
+            1.0 if self._holds_data else penalties.data,
+            penalties.image,
+            penalties.first,
+            self._holds_data,
+            self._workers,
+        )
+        for index, axis in enumerate(self._axes, 1):
+            if self._gains:
+                spectral.couple(self.fields[index], u, self._gains[axis], axis, False, self._workers)
+            stack.cosine(0, first + 1 + (index if self._gains else 0), axis, False)
+        self._apply_linearised_operators()
+        return misfit
+
+    def _add_linearised_terms(self, penalties: Penalties) -> None:
+        u = self.fields[0]
+        if self._blur is not None:
+            assert self.blurred is not None
+            self.blurred -= self._last_blurred
+            self.blurred *= penalties.data
+            u[box((0, 0, 0), three_axes(self._blur.domain))] += self._blur.adjoint(self.blurred)
+        if self._toeplitz:
+            u += self._toeplitz.adjoint(self.fields[1:] - penalties.first * self._last_fields[1:])
+            u += penalties.first * self._symbol[:, 0].sum() * self._last_fields[0]
+
+    def _apply_linearised_operators(self) -> None:
+        if self._blur is not None:
+            assert self.blurred is not None
+            self.blurred[...] = self._last_blurred[...] = self._blurred_image(self.fields[0])
+        if self._toeplitz:
+            self.fields[1:] = self._toeplitz.forward(self.fields[0])
+            self._last_fields[...] = self.fields
+
+    def _blurred_image(self, u: Array) -> Array:
+        assert self._blur is not None
+        return self._blur.forward(u[box((0, 0, 0), three_axes(self._blur.domain))])

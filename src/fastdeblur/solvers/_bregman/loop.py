@@ -1,0 +1,168 @@
+"""The one split Bregman loop (over-relaxed ADMM) of every convex model, data term and boundary."""
+
+import math
+from itertools import count
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from fastdeblur.models.splitting import Splitting
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.transforms import three_axes
+from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
+from fastdeblur.solvers._bregman.cosine import CosineSystem, diagonalises
+from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
+from fastdeblur.solvers._bregman.penalties import Schedule
+from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage
+from fastdeblur.solvers._bregman.system import System, box
+
+_IDLE = Progress(0.0, 0.0, 0.0, 0.0)
+
+
+def transform_system(problem: Problem, model: Any, run: Run) -> System:
+    """The fastest system that is exact for the problem, kept in the workspace for the next image."""
+
+    def make() -> System:
+        domain = extended_shape(problem) if problem.boundary == "unknown" else problem.shape
+        splitting: Splitting = model.splitting(domain, problem.spacing, problem.periodic)
+        if splitting.derivative is None:
+            on_torus = (
+                splitting.vector_field or problem.periodic or domain != problem.shape or not diagonalises(problem)
+            )
+        else:
+            on_torus = problem.periodic and splitting.derivative.stencil != "zero"
+        if not on_torus and domain != problem.shape:
+            # A cosine transform of prime length is ten times slower, and a wider margin assumes no more.
+            domain = tuple(n if n <= 128 else fft.next_fast_len(n, real=True) for n in domain)
+            splitting = model.splitting(domain, problem.spacing, problem.periodic)
+        return (FourierSystem if on_torus else CosineSystem)(problem, splitting, domain, run.workers)
+
+    psf = None if problem.psf is None else (problem.psf.shape, problem.psf.tobytes())
+    data = problem.data
+    key = (data.shape, data.dtype, psf, problem.boundary, problem.spacing, problem.sums_all_squares, model, run.workers)
+    return run.workspace.keep("system", key, make)
+
+
+class Iteration:
+    """The state of the loop. `step` solves the linear system, then lets each split take its proximal step."""
+
+    def __init__(self, problem: Problem, system: System, schedule: Schedule, run: Run) -> None:
+        self.problem, self.system, self.schedule = problem, system, schedule
+        frame = three_axes(problem.shape)
+        data = problem.data.reshape(-1, *frame)
+        guess = (
+            data
+            if problem.noise == "gaussian"
+            else np.maximum(problem.data - problem.background, 0).reshape(data.shape)
+        )
+        system.start(guess)
+        self.regulariser = Shrinkage(system, problem, run.workspace, run.workers)
+        self.data = self.image = self._extension = None
+        if system.blurred is not None:
+            self.data = Pointwise(
+                "blurred", system.blurred, system.blurred_frame, problem, True, frame, None, run.workspace, run.workers
+            )
+            self.data.start(guess, system.blurred_frame, system.closed)
+        extends = problem.psf is not None and not system.closed and problem.boundary in ("reflect", "zero")
+        if problem.psf is None or problem.bounds is not None or extends:
+            u = system.fields[0]
+            self.image = Pointwise(
+                "image",
+                u,
+                (0, 0, 0),
+                problem,
+                problem.psf is None,
+                system.domain,
+                problem.bounds,
+                run.workspace,
+                run.workers,
+            )
+            self.image.start(guess, system.frame, system.closed)
+            if extends:
+                self._extension = Extension(self.image, u, problem)
+        self._constrained = extends or problem.bounds is not None
+        self.penalties = schedule.first(self.data is not None, self.image is not None, system.splitting.vector_field)
+        self.progress = [_IDLE] * 4
+
+    def step(self) -> tuple[float, float]:
+        """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
+        now = self.penalties
+        then, relaxation = self.schedule.next(now, self.progress)
+        fields = self.system.fields
+        target = fields[0] if self.image is None else self.image.target
+        self.regulariser.gather(fields, self.regulariser.q, list(now[2:]), target, now.image)
+        misfit = self.system.solve(now)
+
+        orders = 2 if now.second else 1
+        data = image = _IDLE
+        if self.data is not None:
+            data = self.data.update(now.data, then.data, relaxation)
+        if self.image is not None:
+            image = self.image.update(now.image, then.image, relaxation)
+        if self._extension is not None:
+            image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
+        norms = self.regulariser.update(
+            self.problem.weight, list(now[2 : 2 + orders]), list(then[2 : 2 + orders]), relaxation
+        )
+        self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
+        energy = misfit + sum(part.energy for part in self.progress)
+        excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
+        return energy, excess
+
+    def duality_gap(self) -> float:
+        """The exact gap of plain denoising with a regulariser of the image alone."""
+        u = self.system.fields[0]
+        defect = np.empty(self.system.fields.shape, u.dtype)
+        self.regulariser.gather(defect, self.regulariser.b, [self.penalties.first], u, 1.0)
+        defect -= self.problem.data.reshape(u.shape)
+        return self.progress[2].gap + float(np.square(defect, out=defect).sum(dtype=np.float64)) / 2
+
+    def image_in_frame(self) -> Array:
+        u = self.system.fields[0][box(self.system.frame, three_axes(self.problem.shape))]
+        return np.array(u if self.problem.bounds is None else u.clip(*self.problem.bounds)).reshape(
+            self.problem.data.shape
+        )
+
+    def feasible_energy(self, model: Any) -> float | None:
+        """The energy once the constraints, which the loop meets only in the limit, are imposed. Ends the run."""
+        if not self._constrained:
+            return None
+        problem, fields = self.problem, self.system.fields
+        np.clip(fields[0], *(problem.bounds or (-math.inf, math.inf)), out=fields[0])
+        blur = Blur.of(problem)
+        mean = blur.forward(fields[0][box((0, 0, 0), three_axes(blur.domain))]).reshape(problem.data.shape)
+        if self.system.splitting.derivative is not None:
+            u = fields[0].reshape(-1, *self.system.domain[-len(problem.shape) :])
+            return misfit(problem, mean) + problem.weight * model.value(u, problem.spacing, problem.periodic)
+        penalties = [rho for rho in self.penalties[2:] if rho]
+        norms = self.regulariser.update(problem.weight, penalties, penalties, 1.0)
+        return misfit(problem, mean) + sum(part.energy for part in norms)
+
+
+def misfit(problem: Problem, blurred: Array) -> float:
+    """The data term for a given ``K u``."""
+    if problem.noise == "gaussian":
+        terms = np.square(blurred - problem.data) / 2
+    else:
+        mean = np.maximum(blurred + problem.background, 1e-18)
+        terms = mean - problem.data + problem.data * np.log(np.maximum(problem.data, 1e-18) / mean)
+    return float(terms.sum(dtype=np.float64, where=True if problem.mask is None else problem.mask))
+
+
+def minimise(problem: Problem, model: Any, system: System, run: Run) -> Array:
+    """Run the loop until the energy is within ``tol`` of the minimum."""
+    iteration = Iteration(problem, system, Schedule(problem, system), run)
+    certifies = problem.psf is None and problem.plain and len(system.fields) == 1
+    rounding = problem.data.size * (30 * np.finfo(problem.data.dtype).eps) ** 2
+    for step in count(1):
+        energy, excess = iteration.step()
+        if certifies:
+            excess = iteration.duality_gap()
+        if run.record(step, max(excess - rounding, 0) / max(energy, rounding), energy):
+            break
+    image = iteration.image_in_frame()
+    if (final := iteration.feasible_energy(model)) is not None:
+        run.returns_earlier(final)
+    return image

@@ -1,0 +1,202 @@
+"""The split variables: each copies one linear function of the unknown, and takes a proximal step of its own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdeblur._kernels import pointwise, shrinkage
+from fastdeblur.operators.blur import mirrored, reach
+from fastdeblur.operators.transforms import three_axes
+from fastdeblur.problem import Array, Problem
+from fastdeblur.solvers._bregman.system import System, box
+from fastdeblur.workspace import Workspace
+
+
+class Progress(NamedTuple):
+    """What one split reports of a step.
+
+    Attributes
+    ----------
+    energy
+        Its term of the energy.
+    gap
+        Its share of the duality gap, in units of energy.
+    primal, dual
+        Squares of the distance from the copy to what it copies, and of the copy's own move.
+    """
+
+    energy: float
+    gap: float
+    primal: float
+    dual: float
+
+
+class Shrinkage:
+    """``d = D x``, with the regulariser's norms."""
+
+    def __init__(self, system: System, problem: Problem, workspace: Workspace, workers: int) -> None:
+        self._system, self._workers = system, workers
+        self.norms = system.splitting.norms
+        lead = 3 - len(problem.shape)
+        table, factors = [], []
+        for index, norm in enumerate(self.norms):
+            for part in norm.components:
+                terms = [(term.field, -1 if term.axis is None else lead + term.axis) for term in part.terms]
+                short = () if problem.periodic else part.short
+                extent = [max(0, n - short.count(axis - lead)) for axis, n in enumerate(system.domain)]
+                table.append([index, *sum(terms, ()), *[-1, -1] * (2 - len(terms)), *extent])
+                scales = [term.factor for term in part.terms] + [0.0] * (2 - len(terms))
+                factors.append([*scales, part.constant / math.sqrt(len(problem.data))])
+        self._table, self._factors = np.array(table, np.intp), np.array(factors)
+        self.state = workspace.array("shrinkage", (2, len(table), *system.fields.shape[1:]), system.fields.dtype)
+        self.state[...] = 0
+        self.q, self.b = self.state
+
+    def gather(self, out: Array, source: Array, penalties: list[float], extra: Array, extra_penalty: float) -> None:
+        """``out = D' (penalty * source)``, with ``extra_penalty * extra`` added to the image's field."""
+        by_norm = np.array([penalties[norm.order] for norm in self.norms])
+        shrinkage.gather(out, source, self._table, self._factors, by_norm, extra, extra_penalty, self._workers)
+
+    def update(self, weight: float, now: list[float], then: list[float], relaxation: float) -> list[Progress]:
+        """Shrink with the penalties of this step, and scale b for those of the next. Reports on each order."""
+        steps = [(max(weight * n.weight / now[n.order], 1e-18), now[n.order] / then[n.order]) for n in self.norms]
+        sums = shrinkage.shrink(
+            self._system.fields,
+            self.q,
+            self.b,
+            self._table,
+            self._factors,
+            np.array(steps),
+            relaxation,
+            self._system.closed,
+            self._workers,
+        )
+        totals = [[0.0, 0.0, 0.0] for _ in now]
+        for norm, (value, slack, move) in zip(self.norms, sums.tolist(), strict=True):
+            total = totals[norm.order]
+            total[0] += weight * norm.weight * value
+            total[1] += weight * norm.weight * max(slack, 0)
+            total[2] += move
+        return [Progress(energy, gap, 0.0, move) for energy, gap, move in totals]
+
+
+class Pointwise:
+    """A copy of ``K u`` or of ``u``, with the data term, the bounds, or both.
+
+    Attributes
+    ----------
+    target
+        ``v - b``: what the linear system pulls towards.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        field: Array,
+        origin: tuple[int, ...],
+        problem: Problem,
+        fits_data: bool,
+        extent: tuple[int, ...],
+        bounds: tuple[float, float] | None,
+        workspace: Workspace,
+        workers: int,
+    ) -> None:
+        self._field, self._origin, self._workers = field, origin, workers
+        self._bounds = bounds or (-math.inf, math.inf)
+        self._poisson = fits_data and problem.noise == "poisson"
+        self.state = workspace.array(name, (2 if name == "blurred" else 3, *field.shape), field.dtype)
+        self.v, self.b = self.state[:2]
+        self.target = field if name == "blurred" else self.state[2]
+        shape = (len(field), *extent)
+
+        def spread(values: Array | float) -> Array:
+            if isinstance(values, np.ndarray):
+                return np.ascontiguousarray(values, field.dtype).reshape(shape)
+            return np.broadcast_to(np.full(shape[-1], values, field.dtype), shape)
+
+        self._data = spread(problem.data if fits_data else 0.0)
+        self._trust = spread(problem.mask if fits_data and problem.mask is not None else float(fits_data))
+        self._background = spread(problem.background) if self._poisson else self._data
+
+    def start(self, guess: Array, origin: tuple[int, ...], closed: bool) -> None:
+        """Set v to a first guess, which lies at ``origin``, continued smoothly over the rest of the grid."""
+        continued(guess, self.v, origin, closed)
+        self.b[...] = 0
+        self.target[...] = self.v
+
+    def update(self, now: float, then: float, relaxation: float) -> Progress:
+        sums = pointwise.update(
+            self._field,
+            self.target,
+            self.v,
+            self.b,
+            self._data,
+            self._trust,
+            self._background,
+            self._origin,
+            self._poisson,
+            *self._bounds,
+            now,
+            now / then,
+            relaxation,
+            self._workers,
+        )
+        return Progress(*sums.tolist())
+
+
+class Extension:
+    """Holds the margins of a copy of ``u`` on a torus to a reflecting or zero boundary.
+
+    It redoes the projection of a `Pointwise` step for the few pixels that the boundary ties together, and keeps
+    their Bregman variable itself so that the step's residuals do not count it.
+    """
+
+    def __init__(self, split: Pointwise, field: Array, problem: Problem) -> None:
+        assert problem.psf is not None
+        self._split, self._field, self._bounds = split, field, problem.bounds or (-math.inf, math.inf)
+        shape, size = three_axes(problem.shape), field.shape[1:]
+        lines = [np.arange(-r[0], n + r[1]) for n, r in zip(shape, reach(three_axes(problem.psf.shape)), strict=True)]
+        sources = [mirrored(line, n) for line, n in zip(lines, shape, strict=True)]
+        self._zero = problem.boundary == "zero"
+        if self._zero:
+            tied = [line != source for line, source in zip(lines, sources, strict=True)]
+        else:
+            tied = [np.bincount(source)[source] > 1 for source in sources]
+        at = np.nonzero(np.logical_or.outer(np.logical_or.outer(tied[0], tied[1]), tied[2]))
+        self._pixels = [line[i] % n for line, i, n in zip(lines, at, size, strict=True)]
+        self._flat = np.ravel_multi_index(self._pixels, size)
+        homes = np.ravel_multi_index([source[i] for source, i in zip(sources, at, strict=True)], shape)
+        _, self._group, self._members = np.unique(homes, return_inverse=True, return_counts=True)
+        self._b = np.zeros((len(field), len(self._flat)), field.dtype)
+
+    def project(self, carry: float) -> float:
+        """Returns the square of the distance from ``u`` to its copy over the tied pixels."""
+        state = self._split.state.reshape(3, len(self._field), -1)
+        v, b = state[:2].take(self._flat, axis=2)
+        t = v + b / carry + self._b
+        for channel, values in zip(v, t, strict=True):
+            means = np.bincount(self._group, values) / self._members
+            channel[...] = 0 if self._zero else means.clip(*self._bounds)[self._group]
+        self._b = carry * (t - v)
+        for row, values in zip(state, (v, 0, v - self._b), strict=True):
+            row[:, self._flat] = values
+        return float(np.square(self._field[:, *self._pixels] - v).sum(dtype=np.float64))
+
+
+def continued(image: Array, out: Array, origin: tuple[int, ...], closed: bool) -> None:
+    """Place an image in a grid. The rest repeats its edges, or on a torus blends one edge into the opposite one."""
+    out[box(origin, image.shape[1:])] = image
+    for axis in range(3):
+        start, n, size = origin[axis], image.shape[1 + axis], out.shape[1 + axis]
+        if n == size:
+            continue
+        done = box((0,) * (axis + 1) + origin[axis + 1 :], out.shape[1 : axis + 2] + image.shape[axis + 2 :])
+        lines = np.moveaxis(out[done], 1 + axis, 0)
+        first, last = lines[start], lines[start + n - 1]
+        if closed:
+            lines[:start], lines[start + n :] = first, last
+        else:
+            steps = np.arange(1, size - n + 1)
+            blend = (steps / (size - n + 1)).astype(out.dtype).reshape(-1, 1, 1, 1)
+            lines[(start + n - 1 + steps) % size] = last + blend * (first - last)

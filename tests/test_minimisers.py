@@ -1,0 +1,124 @@
+"""The default solver against an interior-point solver."""
+
+import numpy as np
+import pytest
+
+import fastdeblur as fd
+from support.convex import minimiser
+from support.images import blocks, lopsided_psf
+from support.matrices import BOUNDARIES
+
+MODELS = {
+    "tv": fd.TV(),
+    "tv-aniso": fd.TV(isotropic=False),
+    "tgv": fd.TGV(),
+    "fractional": fd.FractionalTV(1.5),
+}
+VARIANTS = {
+    "smoothed": fd.TV(beta=0.05),
+    "smoothed-aniso": fd.TV(isotropic=False, beta=0.05),
+    "tgv-soft": fd.TGV(ratio=0.7),
+    "reflect-stencil": fd.FractionalTV(1.7, stencil="reflect"),
+    "zero-stencil": fd.FractionalTV(1.6, beta=0.02, stencil="zero"),
+}
+PSFS = {"none": None, "symmetric": fd.psf.gaussian(0.8, 3), "odd": lopsided_psf((3, 5)), "even": lopsided_psf((4, 2))}
+each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+each_boundary = pytest.mark.parametrize("boundary", BOUNDARIES)
+
+
+def check(image, psf, weight, model, solver=None, **options):
+    options.setdefault("channel_axis", None)
+    expected, energy = minimiser(image, psf, weight, model, **options)
+    result = fd.restore(image, psf, weight, model=model, solver=solver, tol=1e-8, **options)
+    assert result.converged
+    assert np.sqrt(np.mean((result.image - expected) ** 2)) < 1e-4 * max(1, image.max() / 2)
+    assert result.energy == pytest.approx(energy, rel=1e-4)
+
+
+@each_model
+@each_boundary
+@pytest.mark.parametrize("psf", PSFS.values(), ids=PSFS)
+def test_grey_image(model, boundary, psf):
+    check(blocks((9, 11)), psf, 0.03, model, boundary=boundary)
+
+
+@pytest.mark.parametrize("model", VARIANTS.values(), ids=VARIANTS)
+@each_boundary
+@pytest.mark.parametrize("psf", [None, PSFS["odd"]], ids=["none", "odd"])
+def test_variants_of_the_models(model, boundary, psf):
+    check(blocks((8, 8)), psf, 0.03, model, boundary=boundary)
+
+
+@each_model
+@pytest.mark.parametrize("psf", [None, PSFS["even"]], ids=["none", "even"])
+@pytest.mark.parametrize("boundary", ["unknown", "periodic", "reflect"])
+def test_colour_shares_one_norm(model, psf, boundary):
+    image = np.stack([blocks((7, 6), seed) for seed in range(3)], axis=-1)
+    check(image, psf, 0.04, model, boundary=boundary, channel_axis=-1)
+
+
+@each_model
+@each_boundary
+@pytest.mark.parametrize("psf", [None, lopsided_psf((2, 3, 2))], ids=["none", "blur"])
+def test_volume_with_unequal_spacing(model, boundary, psf):
+    check(blocks((4, 5, 6)), psf, 0.03, model, boundary=boundary, spacing=(3.0, 1.5, 1.0))
+
+
+@each_model
+@each_boundary
+@pytest.mark.parametrize("psf", [None, lopsided_psf((4,))], ids=["none", "blur"])
+def test_signal(model, boundary, psf):
+    check(blocks((31,)), psf, 0.05, model, boundary=boundary)
+
+
+@pytest.mark.parametrize("inner", ["gauss-seidel", "transform"])
+@pytest.mark.parametrize("weight", [0.002, 0.5])
+def test_each_inner_solver_at_light_and_heavy_weights(inner, weight):
+    check(blocks((13, 10)), None, weight, fd.TV(), fd.solvers.SplitBregman(inner), spacing=(1.0, 2.0))
+
+
+CONSTRAINED = pytest.mark.parametrize(
+    ("shape", "psf", "boundary"),
+    [((8, 9), None, "unknown"), ((8, 9), PSFS["symmetric"], "reflect"), ((4, 5, 5), lopsided_psf((2, 2, 3)), "unknown")]
+    + [((8, 9), PSFS["even"], boundary) for boundary in BOUNDARIES],
+)
+each_constrained_model = pytest.mark.parametrize("model", [fd.TV(), fd.TGV(), fd.FractionalTV(1.5)], ids=repr)
+
+
+@each_constrained_model
+@CONSTRAINED
+def test_bounds(model, shape, psf, boundary):
+    check(blocks(shape), psf, 0.02, model, boundary=boundary, bounds=(0.25, 0.7))
+
+
+@each_constrained_model
+@CONSTRAINED
+def test_mask(model, shape, psf, boundary):
+    mask = np.random.default_rng(3).random(shape) > 0.2
+    check(blocks(shape), psf, 0.03, model, boundary=boundary, mask=mask)
+
+
+@each_constrained_model
+@CONSTRAINED
+@pytest.mark.parametrize("background", [0, 1.5])
+def test_poisson_counts(model, shape, psf, boundary, background):
+    counts = np.random.default_rng(4).poisson(30 * blocks(shape, noise=0) ** 2 + background).astype(float)
+    check(counts, psf, 0.15, model, boundary=boundary, noise="poisson", background=background)
+
+
+def test_poisson_with_a_mask_bounds_and_an_uneven_background():
+    rng = np.random.default_rng(5)
+    background = 3 * rng.random((8, 9))
+    counts = rng.poisson(30 * blocks((8, 9), noise=0) + background).astype(float)
+    options = {"noise": "poisson", "background": background, "bounds": (2, 20), "mask": rng.random((8, 9)) > 0.2}
+    check(counts, PSFS["odd"], 0.15, fd.TV(), **options)
+
+
+@each_boundary
+@pytest.mark.parametrize("gain", [7.0, -0.3])
+def test_a_psf_that_is_not_normalised(boundary, gain):
+    image, psf, model = blocks((8, 9)) + 2, gain * PSFS["even"], fd.TV(beta=0.01)
+    expected, energy = minimiser(image, psf, 0.05, model, boundary)
+    result = fd.restore(image, psf, 0.05, model=model, boundary=boundary, normalize=False, tol=1e-9)
+    np.testing.assert_allclose(result.image, expected, atol=1e-3)
+    assert result.energy == pytest.approx(energy, rel=1e-4)
