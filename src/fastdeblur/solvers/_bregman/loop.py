@@ -14,8 +14,8 @@ from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers._bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
-from fastdeblur.solvers._bregman.penalties import Schedule
-from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage
+from fastdeblur.solvers._bregman.penalties import RELAXATION, Schedule
+from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
 from fastdeblur.solvers._bregman.system import System, box
 
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
@@ -50,46 +50,23 @@ class Iteration:
 
     def __init__(self, problem: Problem, system: System, schedule: Schedule, run: Run) -> None:
         self.problem, self.system, self.schedule = problem, system, schedule
-        frame = three_axes(problem.shape)
-        data = problem.data.reshape(-1, *frame)
-        guess = (
-            data
-            if problem.noise == "gaussian"
-            else np.maximum(problem.data - problem.background, 0).reshape(data.shape)
-        )
+        guess = problem.data if problem.noise == "gaussian" else np.maximum(problem.data - problem.background, 0)
+        guess = guess.reshape(-1, *three_axes(problem.shape))
         system.start(guess)
         self.regulariser = Shrinkage(system, problem, run.workspace, run.workers)
-        self.data = self.image = self._extension = None
-        if system.blurred is not None:
-            self.data = Pointwise(
-                "blurred", system.blurred, system.blurred_frame, problem, True, frame, None, run.workspace, run.workers
-            )
-            self.data.start(guess, system.blurred_frame, system.closed)
-        extends = problem.psf is not None and not system.closed and problem.boundary in ("reflect", "zero")
-        if problem.psf is None or problem.bounds is not None or extends:
-            u = system.fields[0]
-            self.image = Pointwise(
-                "image",
-                u,
-                (0, 0, 0),
-                problem,
-                problem.psf is None,
-                system.domain,
-                problem.bounds,
-                run.workspace,
-                run.workers,
-            )
-            self.image.start(guess, system.frame, system.closed)
-            if extends:
-                self._extension = Extension(self.image, u, problem)
-        self._constrained = extends or problem.bounds is not None
-        self.penalties = schedule.first(self.data is not None, self.image is not None, system.splitting.vector_field)
+        self.data = None if system.blurred is None else Pointwise(False, system, problem, guess, run)
+        self.image = Pointwise(True, system, problem, guess, run) if splits_image(problem, system) else None
+        self._extension = None
+        if self.image is not None and extends(problem, system):
+            self._extension = Extension(self.image, system.fields[0], problem)
+        self._constrained = self._extension is not None or problem.bounds is not None
+        self.penalties = schedule.first
         self.progress = [_IDLE] * 4
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
         now = self.penalties
-        then, relaxation = self.schedule.next(now, self.progress)
+        then = self.schedule.next(now, self.progress)
         fields = self.system.fields
         target = fields[0] if self.image is None else self.image.target
         self.regulariser.gather(fields, self.regulariser.q, list(now[2:]), target, now.image)
@@ -98,13 +75,13 @@ class Iteration:
         orders = 2 if now.second else 1
         data = image = _IDLE
         if self.data is not None:
-            data = self.data.update(now.data, then.data, relaxation)
+            data = self.data.update(now.data, then.data, RELAXATION)
         if self.image is not None:
-            image = self.image.update(now.image, then.image, relaxation)
+            image = self.image.update(now.image, then.image, RELAXATION)
         if self._extension is not None:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
         norms = self.regulariser.update(
-            self.problem.weight, list(now[2 : 2 + orders]), list(then[2 : 2 + orders]), relaxation
+            self.problem.weight, list(now[2 : 2 + orders]), list(then[2 : 2 + orders]), RELAXATION
         )
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
@@ -125,14 +102,18 @@ class Iteration:
             self.problem.data.shape
         )
 
+    def blurred_image(self, blur: Blur) -> Array:
+        """``K u`` within the frame."""
+        u = self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
+        return blur.forward(u).reshape(self.problem.data.shape)
+
     def feasible_energy(self, model: Any) -> float | None:
         """The energy once the constraints, which the loop meets only in the limit, are imposed. Ends the run."""
         if not self._constrained:
             return None
         problem, fields = self.problem, self.system.fields
         np.clip(fields[0], *(problem.bounds or (-math.inf, math.inf)), out=fields[0])
-        blur = Blur.of(problem)
-        mean = blur.forward(fields[0][box((0, 0, 0), three_axes(blur.domain))]).reshape(problem.data.shape)
+        mean = self.blurred_image(Blur.of(problem))
         if self.system.splitting.derivative is not None:
             u = fields[0].reshape(-1, *self.system.domain[-len(problem.shape) :])
             return misfit(problem, mean) + problem.weight * model.value(u, problem.spacing, problem.periodic)

@@ -1,17 +1,70 @@
-"""The penalties of the split Bregman loop."""
+"""The penalties of the split Bregman loop.
+
+A low penalty moves edges quickly and a high one flattens quickly, so the regulariser's penalty starts low and grows
+as a power of the step number. Each split's own residuals then steer its power, which corrects a first guess that
+does not suit the image. The change from step to step dies away, and the penalties stay within fixed limits.
+
+The constants minimise the distance to the minimiser after 10 to 40 steps, over photographs and synthetic scenes
+with several blurs, noise levels and weights. The data span 0 to 1.
+"""
+
+import math
 
 from fastdeblur.problem import Problem
-from fastdeblur.solvers._bregman.splits import Progress
+from fastdeblur.solvers._bregman.splits import Progress, splits_image
 from fastdeblur.solvers._bregman.system import Penalties, System
+
+RELAXATION = 1.75
+#: How far a penalty may move from its first guess, as a factor.
+_FREEDOM = 1e4
 
 
 class Schedule:
+    """The penalties of each step."""
+
     def __init__(self, problem: Problem, system: System) -> None:
-        self.problem = problem
+        weight = min(max(problem.weight, 1e-9), 1e6)
+        # The curvature of the data term, which for Poisson counts is one over their mean.
+        curvature = 1.0 if problem.noise == "gaussian" else 1 / max(float(problem.data.mean()), 1e-6)
+        if problem.psf is None:
+            first = 11 * weight
+            image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
+        else:
+            first = image = 7 * weight
+        data = min(0.15 * math.sqrt(weight / 1e-3), 1.0) if problem.noise == "gaussian" else 0.25 * curvature
+        second = 10 * system.splitting.norms[-1].weight * first if system.splitting.vector_field else 0.0
+        data *= system.blurred is not None
+        self._guess = Penalties(data, image * splits_image(problem, system), first, second)
+        self._problem, self._step = problem, 0
+        #: The first step starts from d = 0 and takes the data at their full weight, so it is a Wiener filter.
+        self.first = self._guess._replace(data=self._guess.data and 1.5 * curvature)
 
-    def first(self, data: bool, image: bool, second: bool) -> Penalties:
-        rho = min(max(10 * self.problem.weight, 1e-7), 1e6)
-        return Penalties(0.1 * data, 1.0 if self.problem.psf is None else 3 * rho * image, rho, 2 * rho * second)
+    def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
+        """The penalties of the step after this one, given the progress of the one before it."""
+        self._step += 1
+        if self._step == 1:
+            return self._guess
+        data, image, first, second = progress
+        settled = self._step > 8  # until then the residuals of a data term say little
+        if self._problem.psf is not None:
+            image_power = 0.3 * _imbalance(image.primal, 0.1 * image.dual)
+        else:
+            image_power = 0.6 * _imbalance(image.primal, 0.5 * image.dual) if settled and not self._problem.plain else 0
+        powers = (
+            0.6 * _imbalance(data.primal, 0.5 * data.dual) if settled else 0,
+            image_power,
+            0.45 + 0.35 * _imbalance(first.gap, 7 * now.first * first.dual) * (self._step > 2),
+            0.45 + 0.35 * _imbalance(second.gap, 7 * now.second * second.dual) * (self._step > 2),
+        )
+        growth = self._step / (self._step - 1)
+        return Penalties(
+            *(
+                min(max(rho * growth**power, guess / _FREEDOM), guess * _FREEDOM)
+                for rho, power, guess in zip(now, powers, self._guess, strict=True)
+            )
+        )
 
-    def next(self, now: Penalties, progress: list[Progress]) -> tuple[Penalties, float]:
-        return now, 1.7
+
+def _imbalance(primal: float, dual: float) -> float:
+    """Positive when the penalty should rise."""
+    return min(max(math.log(primal + 1e-300) - math.log(dual + 1e-300), -5.0), 5.0)

@@ -9,6 +9,7 @@ from fastdeblur._kernels import pointwise, shrinkage
 from fastdeblur.operators.blur import mirrored, reach
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
 from fastdeblur.solvers._bregman.system import System, box
 from fastdeblur.workspace import Workspace
 
@@ -82,7 +83,7 @@ class Shrinkage:
 
 
 class Pointwise:
-    """A copy of ``K u`` or of ``u``, with the data term, the bounds, or both.
+    """A copy of ``K u`` or of ``u``, with the data term, the bounds, or both. It starts from a guess at the frame.
 
     Attributes
     ----------
@@ -90,25 +91,15 @@ class Pointwise:
         ``v - b``: what the linear system pulls towards.
     """
 
-    def __init__(
-        self,
-        name: str,
-        field: Array,
-        origin: tuple[int, ...],
-        problem: Problem,
-        fits_data: bool,
-        extent: tuple[int, ...],
-        bounds: tuple[float, float] | None,
-        workspace: Workspace,
-        workers: int,
-    ) -> None:
-        self._field, self._origin, self._workers = field, origin, workers
-        self._bounds = bounds or (-math.inf, math.inf)
+    def __init__(self, of_image: bool, system: System, problem: Problem, guess: Array, run: Run) -> None:
+        field = system.fields[0] if of_image else system.blurred
+        assert field is not None
+        self._field, self._workers = field, run.workers
+        self._origin = (0, 0, 0) if of_image else system.blurred_frame
+        self._bounds = problem.bounds if of_image and problem.bounds else (-math.inf, math.inf)
+        fits_data = problem.psf is None or not of_image
         self._poisson = fits_data and problem.noise == "poisson"
-        self.state = workspace.array(name, (2 if name == "blurred" else 3, *field.shape), field.dtype)
-        self.v, self.b = self.state[:2]
-        self.target = field if name == "blurred" else self.state[2]
-        shape = (len(field), *extent)
+        shape = (len(field), *system.domain) if of_image else guess.shape
 
         def spread(values: Array | float) -> Array:
             if isinstance(values, np.ndarray):
@@ -119,9 +110,11 @@ class Pointwise:
         self._trust = spread(problem.mask if fits_data and problem.mask is not None else float(fits_data))
         self._background = spread(problem.background) if self._poisson else self._data
 
-    def start(self, guess: Array, origin: tuple[int, ...], closed: bool) -> None:
-        """Set v to a first guess, which lies at ``origin``, continued smoothly over the rest of the grid."""
-        continued(guess, self.v, origin, closed)
+        # K u is not needed after its step, so the target takes its place; u is, so its target is a third array.
+        self.state = run.workspace.array(f"copy {of_image}", (2 + of_image, *field.shape), field.dtype)
+        self.v, self.b = self.state[:2]
+        self.target = self.state[2] if of_image else field
+        continued(guess, self.v, system.frame if of_image else system.blurred_frame, system.closed)
         self.b[...] = 0
         self.target[...] = self.v
 
@@ -182,6 +175,16 @@ class Extension:
         for row, values in zip(state, (v, 0, v - self._b), strict=True):
             row[:, self._flat] = values
         return float(np.square(self._field[:, *self._pixels] - v).sum(dtype=np.float64))
+
+
+def extends(problem: Problem, system: System) -> bool:
+    """Whether the margins of a torus must be held to the boundary."""
+    return problem.psf is not None and not system.closed and problem.boundary in ("reflect", "zero")
+
+
+def splits_image(problem: Problem, system: System) -> bool:
+    """Whether ``u`` needs a copy: for the data term of denoising, for bounds, or for the boundary."""
+    return problem.psf is None or problem.bounds is not None or extends(problem, system)
 
 
 def continued(image: Array, out: Array, origin: tuple[int, ...], closed: bool) -> None:
