@@ -1,0 +1,115 @@
+"""The tables of Shi and Chang (2013) beside the printed values: ``python -m bench.papers.split_bregman_amg``."""
+
+import math
+import warnings
+
+import numpy as np
+
+import fastdeblur as fd
+from bench.harness import print_table
+from bench.papers.split_bregman_cases import PSFS, TABLE_1, table_6_run
+from fastdeblur.operators.blur import cosine_symbol
+from fastdeblur.operators.differences import laplacian_symbol
+from fastdeblur.operators.stabilizers import critical_shift, five_point_mask
+from fastdeblur.solvers.dual_clip import DualClip
+
+DIVERGES = math.inf
+GAMMAS = (0.2, 0.4, 0.6, 0.8, 0.9, 1.2, 2, 4, 10, None)
+#: Table 6 as printed, for Krylov depths 0, 1 and 2.
+TABLE_6 = {
+    "satellite": (
+        (*[DIVERGES] * 4, 53, 60, 81, 136, 297, 46),
+        (*[DIVERGES] * 2, 148, 50, 48, 28, 32, 48, 93, 23),
+        (*[DIVERGES] * 2, 37, 28, 28, 27, 29, 41, 78, 22),
+    ),
+    "shapes": (
+        (*[DIVERGES] * 2, 109, 109, 109, 113, 119, 131, 162, 109),
+        (DIVERGES, 39, 37, 36, 36, 37, 40, 44, 65, 36),
+        (DIVERGES, 34, 32, 32, 33, 33, 35, 42, 57, 32),
+    ),
+}
+
+
+def verdict(claim, holds):
+    print(f"- {'holds' if holds else 'FAILS'}: {claim}")
+
+
+def best_mask_on_grid(psf):
+    """Equation (55) by trying every a and b in hundredths."""
+    power, neighbours = cosine_symbol(psf, (64, 64)) ** 2, 4 - laplacian_symbol((64, 64), (1, 1), False)
+
+    def norm(mask):
+        b = mask[0] + mask[1] * neighbours
+        return np.abs(b - power).max() if (2 * b >= power).all() else math.inf
+
+    return min(((a / 100, b / 100) for a in range(100) for b in range(30)), key=norm)
+
+
+def table_1():
+    rows, errors, on_grid = [], [], True
+    for blur, printed in TABLE_1.items():
+        psf, grid = PSFS[blur], best_mask_on_grid(PSFS[blur])
+        found = [*(critical_shift(name, psf) for name in ("epsilon", "delta", "gamma")), *five_point_mask(psf)]
+        rows.append([blur, *(f"{ours:.3f} ({theirs})" for ours, theirs in zip(found, printed, strict=True)), grid])
+        errors.append(np.abs(np.subtract(found, printed)))
+        on_grid &= grid == printed[3:]
+    header = ["blur", "epsilon*", "delta*", "gamma*", "a*", "b*", "(a, b) in hundredths"]
+    print_table("Table 1: critical values (printed values in brackets)", header, rows)
+    print()
+    verdict("the critical values are within 0.01", np.max(errors, axis=0)[:3].max() <= 0.01)
+    verdict("(a, b) is within 0.025, and exact in hundredths", np.max(errors) <= 0.025 and on_grid)
+
+
+def steps(scene, gamma, krylov, seed=0):
+    """Outer steps to a residual of 1e-4: infinite if the run diverges, NaN if 500 do not do."""
+    try:
+        result = table_6_run(scene, gamma, krylov, seed, 500)
+    except fd.DivergenceError:
+        return DIVERGES
+    return result.iterations if result.converged else math.nan
+
+
+def table_6():
+    def cell(count):
+        return ">500" if math.isnan(count) else "div" if count == DIVERGES else count
+
+    found = {(scene, m): [steps(scene, gamma, m) for gamma in GAMMAS] for scene in TABLE_6 for m in range(3)}
+    rows = (
+        [scene, m, *(f"{cell(ours)} ({cell(theirs)})" for ours, theirs in zip(counts, TABLE_6[scene][m], strict=True))]
+        for (scene, m), counts in found.items()
+    )
+    print_table("Table 6: steps of Algorithm 1 for each gamma", ["image", "M", *map(str, GAMMAS[:-1]), "B(a,b)"], rows)
+    plain = found["satellite", 0]
+    # Axes: image and seed, Krylov depth, and gamma = 1.2 or the five-point term.
+    counts = np.array(
+        [
+            [[steps(scene, gamma, m, seed) for gamma in (1.2, None)] for m in range(3)]
+            for scene in TABLE_6
+            for seed in range(3)
+        ]
+    )
+    one, two = (counts[:, 1:, 0] / counts[:, :1, 0]).max(axis=0)
+    five = (counts[..., 1] / counts[..., 0]).max()
+    print()
+    verdict("satellite, M=0: diverges for gamma <= 0.8", plain[:4] == [DIVERGES] * 4)
+    verdict("satellite, M=0: converges for gamma >= 1", np.isfinite([steps("satellite", 1.0, 0), *plain[5:]]).all())
+    verdict(f"M=1 needs at most 0.65 of the steps of M=0 (worst of 2 images, 3 seeds: {one:.2f})", one <= 0.65)
+    verdict(f"M=2 needs at most 0.5 of them ({two:.2f})", two <= 0.5)
+    verdict(f"B(a,b) needs at most 1.25 times the steps of gamma=1.2 ({five:.2f})", five <= 1.25)
+
+
+def algorithm_4():
+    try:
+        DualClip(0.26)
+    except ValueError:
+        refused = True
+    else:
+        refused = False
+    verdict("Algorithm 4 refuses lambda / mu above 1/4", refused)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fd.ConvergenceWarning)
+    table_1()
+    table_6()
+    algorithm_4()
