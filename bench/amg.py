@@ -27,6 +27,7 @@ from fastdeblur.linalg import AMG
 from fastdeblur.linalg.amg import Hierarchy
 from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.operators.stabilizers import Stabilizer
+from fastdeblur.solvers import SplitBregman
 from fastdeblur.solvers.dual_clip import DualClip
 from fastdeblur.solvers.lagged_amg import LaggedAMG
 
@@ -135,6 +136,9 @@ def solver_calls():
         "AMG setup, all levels": partial(Hierarchy, total_variation_matrix()),
         "LaggedAMG, denoising, 4 steps": run(noisy, None, 0.09, fd.TV(beta=0.01), LaggedAMG(), 4),
         "LaggedAMG, deblurring, 20 steps": run(blurred, psf, 1e-3, fd.TV(beta=0.01), LaggedAMG(), 20),
+        'inner="gauss-seidel", deblurring, 20 steps': run(blurred, psf, 1e-3, "tv", SplitBregman("gauss-seidel"), 20),
+        'inner="amg", deblurring, 20 steps': run(blurred, psf, 1e-3, "tv", SplitBregman("amg", krylov=2), 20),
+        'inner="amg", denoising, 10 steps': run(noisy, None, 0.09, "tv", SplitBregman("amg"), 10),
         "DualClip, 300 steps": run(noisy, None, 0.09, "tv-aniso", DualClip(), 300),
     }
 

@@ -7,10 +7,19 @@ import numpy as np
 
 import fastdeblur as fd
 from bench.harness import print_table
-from bench.papers.split_bregman_cases import PSFS, TABLE_1, table_6_run
+from bench.papers.split_bregman_cases import (
+    ALGORITHM_3_CASES,
+    PSFS,
+    TABLE_1,
+    algorithm_3_problem,
+    minimum,
+    steps_to_reach,
+    table_6_run,
+)
 from fastdeblur.operators.blur import cosine_symbol
 from fastdeblur.operators.differences import laplacian_symbol
 from fastdeblur.operators.stabilizers import critical_shift, five_point_mask
+from fastdeblur.solvers import SplitBregman
 from fastdeblur.solvers.dual_clip import DualClip
 
 DIVERGES = math.inf
@@ -98,6 +107,28 @@ def table_6():
     verdict(f"B(a,b) needs at most 1.25 times the steps of gamma=1.2 ({five:.2f})", five <= 1.25)
 
 
+def default_steps(energy, case, solver):
+    """Steps with the penalty and over-relaxation that the solver sets itself."""
+    problem = algorithm_3_problem(case)
+    options = {"boundary": "reflect", "normalize": False, "tol": 1e-12, "callback": lambda step: step.energy <= energy}
+    return fd.restore(problem.data[0], problem.psf, problem.weight, solver=solver, **options).iterations
+
+
+def algorithms_2_and_3():
+    rows = []
+    for case, (_, *settings) in ALGORITHM_3_CASES.items():
+        energy = minimum(case, 20_000) * (1 + 1e-4)
+        printed = [steps_to_reach(energy, case, multigrid, m) for multigrid in (False, True) for m in (0, 2)]
+        defaults = [default_steps(energy, case, SplitBregman("amg", krylov=m)) for m in (0, 2)]
+        rows.append([case, ", ".join(map(str, settings)), *printed, *defaults])
+    header = ["image", "blur, sigma, mu, lambda", "Alg. 2", "M=2", "Alg. 3", "M=2", 'inner="amg"', "krylov=2"]
+    print_table("Steps until the energy is within 1e-4 of the minimum", header, rows)
+    most, gain = max(row[4] for row in rows), max(row[5] / row[4] for row in rows)
+    print()
+    verdict(f"Algorithm 3 needs at most 500 steps ({most})", most <= 500)
+    verdict(f"with Krylov acceleration of the whole state, at most 0.85 as many ({gain:.2f})", gain <= 0.85)
+
+
 def algorithm_4():
     try:
         DualClip(0.26)
@@ -112,4 +143,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", fd.ConvergenceWarning)
     table_1()
     table_6()
+    algorithms_2_and_3()
     algorithm_4()

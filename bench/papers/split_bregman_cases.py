@@ -1,8 +1,16 @@
 """The blurs, images and runs of Shi and Chang (2013), in the paper's units: grey levels from 0 to 255."""
 
 import numpy as np
+from scipy import fft, ndimage
+from skimage import data
 
 import fastdeblur as fd
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.stabilizers import stabilizer_for
+from fastdeblur.problem import Problem
+from fastdeblur.run import Run
+from fastdeblur.solvers._bregman.accelerated import converge
+from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.lagged_amg import LaggedAMG
 
 _PEAKED = np.array([1, 2, 3, 16, 3, 2, 1])
@@ -34,7 +42,57 @@ def observed(image, psf, sigma, seed=0):
 def table_6_run(scene, gamma, krylov, seed=0, max_iter=1000):
     """One entry of Table 6; ``gamma=None`` stands for the five-point term."""
     sigma, weight = TABLE_6_SETTINGS[scene]
-    data = observed(getattr(fd.scenes, scene)(64), PSFS["III"], sigma, seed)
+    image = observed(getattr(fd.scenes, scene)(64), PSFS["III"], sigma, seed)
     solver = LaggedAMG("five-point" if gamma is None else "gamma", gamma, krylov)
     options = {"model": fd.TV(beta=0.1), "boundary": "reflect", "normalize": False, "max_iter": max_iter}
-    return fd.restore(data, PSFS["III"], weight, solver=solver, **options)
+    return fd.restore(image, PSFS["III"], weight, solver=solver, **options)
+
+
+def camera():
+    return data.camera().reshape(64, 8, 64, 8).mean(axis=(1, 3)) / 255
+
+
+#: The image, blur, sigma, mu and lambda of each run of Algorithm 3.
+ALGORITHM_3_CASES = {
+    "shapes": (fd.scenes.shapes(64), "III", 10, 0.04, 0.08),
+    "camera": (camera(), "I", 10, 0.2, 0.1),
+    "satellite": (fd.scenes.satellite(64), "II", 40, 0.04, 0.08),
+    "camera, no blur": (camera(), None, 10, 0.2, 0.2),
+}
+
+
+def algorithm_3_problem(case):
+    image, blur, sigma, mu, _ = ALGORITHM_3_CASES[case]
+    return Problem(observed(image, PSFS.get(blur), sigma)[None], PSFS.get(blur), 1 / mu, "reflect", (1.0, 1.0))
+
+
+def steps_to_reach(energy, case, multigrid, krylov):
+    """Steps of Algorithm 3, or of 2, as printed: gamma = 1, the paper's lambda, and no over-relaxation."""
+    problem, (*_, mu, lam) = algorithm_3_problem(case), ALGORITHM_3_CASES[case]
+    run = Run(0.0, 1000, callback=lambda step: step.energy <= energy)
+    stabilizer = stabilizer_for("gamma", Blur.of(problem), None if problem.psf is None else 1.0)
+    converge(problem, StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0), krylov, run)
+    return run.iterations
+
+
+def minimum(case, steps=5000):
+    """The least energy, by Chambolle and Pock's primal-dual method, which shares no code with the solvers."""
+    problem = algorithm_3_problem(case)
+    f, weight = problem.data[0], problem.weight
+    impulse = np.zeros(f.shape)
+    impulse[0, 0] = 1
+    response = impulse if problem.psf is None else ndimage.convolve(impulse, problem.psf, mode="reflect")
+    gain, target = fft.dctn(response) / fft.dctn(impulse), fft.dctn(f, norm="ortho")
+
+    def gradient(u):
+        return np.array([np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])])
+
+    u, ahead, p, tau = f, f, np.zeros((2, *f.shape)), 0.1
+    for _ in range(steps):
+        p += gradient(ahead) / (8 * tau)
+        p /= np.maximum(1, np.sqrt(p[0] ** 2 + p[1] ** 2) / weight)
+        pushed = u + tau * (np.diff(p[0], axis=0, prepend=0) + np.diff(p[1], axis=1, prepend=0))
+        spectrum = (fft.dctn(pushed, norm="ortho") + tau * gain * target) / (1 + tau * gain**2)
+        u, ahead = fft.idctn(spectrum, norm="ortho"), -u
+        ahead += 2 * u
+    return np.square(gain * spectrum - target).sum() / 2 + weight * np.hypot(*gradient(u)).sum()

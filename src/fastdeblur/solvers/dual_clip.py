@@ -12,6 +12,7 @@ from fastdeblur.models.tv import TV
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers.base import GreySolver
+from fastdeblur.solvers.flat import flat_minimiser
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,8 @@ class DualClip(GreySolver):
 
     def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
         f, weight, periodic = problem.data[0], problem.weight, problem.periodic
-        if _flattens(f, weight):
-            mean = f.mean(dtype=float)
-            run.record(0, 0.0, np.square(f - mean).sum(dtype=float) / 2)
-            return np.full_like(f, mean)
+        if (flat := flat_minimiser(problem, model, run)) is not None:
+            return flat[0]
 
         u, best, least = f.copy(), f.copy(), math.inf
         down, right = np.zeros((2, *f.shape), f.dtype)
@@ -72,14 +71,3 @@ class DualClip(GreySolver):
             return u
         run.returns_earlier(least)
         return best
-
-
-def _flattens(f: Array, weight: float) -> bool:
-    """Whether some ``|q| <= weight`` has ``G' q = f - mean``, so that the mean is the minimiser.
-
-    The steps would take as long to get there as diffusion does. This ``q`` evens out each row, then the rows.
-    """
-    if weight < 1 / 8:  # |G' q| <= 4 weight, and the data span 0 to 1
-        return False
-    means = f.mean(axis=1, keepdims=True, dtype=float)
-    return max(np.abs(np.cumsum(f - means, axis=1)).max(), np.abs(np.cumsum(means - means.mean())).max()) <= weight

@@ -17,6 +17,7 @@ from fastdeblur.problem import Array, Problem
 from fastdeblur.result import DivergenceError
 from fastdeblur.run import Run
 from fastdeblur.solvers.base import GreySolver
+from fastdeblur.solvers.fixed_point import smoothing_objection
 
 #: A stable run stays near or below its first energy. This many times more is taken for divergence.
 _BLOW_UP = 100
@@ -65,9 +66,11 @@ class LaggedAMG(GreySolver):
     def objection(self, problem: Problem, model: Any) -> str | None:
         if not isinstance(model, TV):
             return f"cannot minimise {type(model).__name__}"
-        if model.beta == 0:
-            return "cannot use beta=0, where the diffusivity is infinite: pass model=TV(beta=...) above 0"
-        return super().objection(problem, model) or objection_to(self.stabilizer, problem)
+        return (
+            smoothing_objection(model.beta)
+            or super().objection(problem, model)
+            or objection_to(self.stabilizer, problem)
+        )
 
     def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
         blur = Blur.of(problem, run.workers)

@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 from fastdeblur import checks
+from fastdeblur.linalg.acceleration import MAX_DEPTH
 from fastdeblur.models.tv import TV
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import fused, loop
+from fastdeblur.solvers._bregman import accelerated, fused, loop
+from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.base import Solver
+from fastdeblur.solvers.flat import flat_minimiser
 
 #: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
 _HEAVY_WEIGHT = 3.0
@@ -27,35 +32,50 @@ class SplitBregman(Solver):
     ----------
     inner
         How each step treats its linear system. ``"transform"`` solves it by FFT or cosine transform.
-        ``"gauss-seidel"`` takes one red-black sweep. ``"auto"`` takes sweeps for TV denoising unless the weight is
-        very heavy, and transforms for the rest.
+        ``"gauss-seidel"`` takes one sweep and ``"amg"`` one V-cycle of algebraic multigrid; both do TV only.
+        ``"auto"`` takes sweeps for TV denoising unless the weight is very heavy, and transforms for the rest.
+    stabilizer
+        The sparse term that stands in for ``K'K`` in a sweep or V-cycle, as in `LaggedAMG`. Transforms need none.
+    krylov
+        How many past steps each Krylov extrapolation combines; 0 turns it off. It saves steps, but each costs more.
 
     References
     ----------
     Goldstein and Osher, "The split Bregman method for L1-regularized problems", 2009.
+    Shi and Chang, "Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising", 2013.
     """
 
-    inner: Literal["auto", "gauss-seidel", "transform"] = "auto"
+    inner: Literal["auto", "gauss-seidel", "transform", "amg"] = "auto"
+    stabilizer: StabilizerName = "gamma"
+    krylov: int = 0
 
     default_tol: ClassVar[float] = 1e-3
     default_max_iter: ClassVar[int] = 20_000
 
     def __post_init__(self) -> None:
-        checks.one_of("inner", self.inner, ("auto", "gauss-seidel", "transform"))
+        checks.one_of("inner", self.inner, ("auto", "gauss-seidel", "transform", "amg"))
+        checks.one_of("stabilizer", self.stabilizer, STABILIZERS)
+        checks.number("krylov", checks.integer("krylov", self.krylov), 0, MAX_DEPTH)
 
     def objection(self, problem: Problem, model: Any) -> str | None:
         if not hasattr(model, "splitting"):
             return f"cannot minimise {type(model).__name__}, which is not convex"
-        if self.inner == "gauss-seidel" and not _can_fuse(problem, model):
-            return "with inner='gauss-seidel' does only plain, unsmoothed TV denoising that is not periodic"
-        return None
+        if not self._stabilizes(problem, model):
+            return None
+        if not isinstance(model, TV):
+            return f"with inner={self.inner!r} minimises TV, not {type(model).__name__}"
+        if not problem.plain:
+            return f"with inner={self.inner!r} cannot use Poisson noise, bounds or a mask"
+        if len(problem.shape) != 2 or max(problem.spacing) != 1:
+            return f"with inner={self.inner!r} needs a 2-D image with square pixels here, not a signal or a volume"
+        return objection_to(self.stabilizer, problem)
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._fuses(problem, model):
             return fused.denoise(problem, model.isotropic, run)
         gain = 1.0 if problem.psf is None else float(problem.psf.sum())
         if abs(gain - 1) < 1e-12:
-            return loop.minimise(problem, model, loop.transform_system(problem, model, run), run)
+            return self._minimise(problem, model, run)
         # The penalties suit a PSF of sum 1, so solve for gain * u.
         assert problem.psf is not None
         ends = sorted(end * gain for end in problem.bounds or ())
@@ -75,11 +95,30 @@ class SplitBregman(Solver):
         arrays = 7 + 2 * sum(len(norm.components) for norm in splitting.norms)
         arrays += (axes if splitting.vector_field else 0) + (axes + 8 if splitting.derivative else 0)
         arrays += 0 if problem.plain and problem.boundary in ("unknown", "periodic") else 9
+        if self.krylov:  # copies of the state, which is up to two thirds of the arrays
+            arrays += (self.krylov + 1) * 2 * arrays // 3
+        if self._stabilizes(problem, model):
+            return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
         return int(arrays * grid * problem.data.itemsize)
+
+    def _minimise(self, problem: Problem, model: Any, run: Run) -> Array:
+        if self._stabilizes(problem, model):
+            if (flat := flat_minimiser(problem, model, run)) is not None:
+                return flat
+            stabilizer = stabilizer_for(self.stabilizer, Blur.of(problem, run.workers))
+            iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
+            accelerated.converge(problem, iteration, self.krylov, run)
+            return iteration.image()
+        if self.krylov:
+            return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
+        return loop.minimise(problem, model, loop.transform_system(problem, model, run), run)
+
+    def _stabilizes(self, problem: Problem, model: Any) -> bool:
+        return self.inner in ("gauss-seidel", "amg") and not self._fuses(problem, model)
 
     def _fuses(self, problem: Problem, model: Any) -> bool:
         light = self.inner == "auto" and problem.weight <= _HEAVY_WEIGHT
-        return (light or self.inner == "gauss-seidel") and _can_fuse(problem, model)
+        return (light or self.inner == "gauss-seidel") and not self.krylov and _can_fuse(problem, model)
 
 
 def _can_fuse(problem: Problem, model: Any) -> bool:

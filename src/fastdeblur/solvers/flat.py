@@ -1,0 +1,29 @@
+"""The weight at which total variation leaves nothing but a constant."""
+
+import numpy as np
+
+from fastdeblur.models.tv import TV
+from fastdeblur.operators.blur import Blur
+from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
+
+
+def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
+    """The best constant image, recorded in the run, if it is provably the minimiser of a plain 2-D problem.
+
+    It is if some ``|q| <= weight`` has ``G'q = K'(f - K u)``. The ``q`` tried evens out each row, then the rows.
+    Local steps would take as long to get there as diffusion does.
+    """
+    if problem.weight < 0.1 or model.beta:  # for data that span 0 to 1, the search would seldom repay its cost
+        return None
+    blur = Blur.of(problem, run.workers)
+    response = blur.forward(np.ones(blur.domain))
+    levels = (response * problem.data).sum(axis=(1, 2), keepdims=True) / max(np.square(response).sum(), 1e-300)
+    misfit = problem.data - levels * response
+    pull = blur.adjoint(misfit)
+    means = pull.mean(axis=2, keepdims=True)
+    squares = np.square(np.cumsum(pull - means, axis=2)) + np.square(np.cumsum(means, axis=1))
+    if np.sqrt(squares.sum(axis=0).max()) > problem.weight:
+        return None
+    run.record(0, 0.0, np.square(misfit).sum() / 2)
+    return np.broadcast_to(levels, problem.data.shape).astype(problem.data.dtype, order="C")

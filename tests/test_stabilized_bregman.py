@@ -1,0 +1,121 @@
+"""Algorithms 2 and 3 of Shi and Chang, and Krylov acceleration of split Bregman."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastdeblur as fd
+from bench.papers.split_bregman_cases import PSFS, minimum, steps_to_reach
+from fastdeblur.solvers import SplitBregman
+from support.convex import minimiser
+from support.images import blocks
+from support.matrices import BOUNDARIES
+
+PSF = np.array([[0.05, 0.1, 0.0], [0.15, 0.65, 0.05]])
+SWEEP, CYCLE = SplitBregman("gauss-seidel"), SplitBregman("amg")
+
+
+def assert_minimises(solvers, f, psf, weight, model, **options):
+    image, energy = minimiser(f, psf, weight, model, **options)
+    for solver in solvers:
+        result = fd.restore(f, psf, weight, model=model, solver=solver, normalize=False, tol=1e-5, **options)
+        assert result.energy == pytest.approx(energy, 3e-5)
+        assert_allclose(result.image, image, atol=0.01)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_every_boundary(boundary):
+    solvers = [SWEEP, CYCLE, SplitBregman("amg", krylov=2), SplitBregman("transform", krylov=2)]
+    assert_minimises(solvers, blocks((9, 12)), PSF, 0.05, fd.TV(), boundary=boundary)
+
+
+def test_every_stabilizer_with_an_unnormalised_psf():
+    solvers = [SplitBregman("amg", "epsilon"), SplitBregman("gauss-seidel", "delta"), SplitBregman("amg", "five-point")]
+    assert_minimises(solvers, blocks((9, 12)), PSFS["II"], 0.05, fd.TV(), boundary="reflect")
+
+
+@pytest.mark.parametrize(
+    ("shape", "psf", "model", "options"),
+    [
+        ((9, 8), PSF, fd.TV(isotropic=False), {}),
+        ((9, 8), None, fd.TV(beta=0.05), {}),
+        ((9, 8), None, fd.TV(), {"boundary": "periodic"}),
+        ((6, 7, 3), PSF, fd.TV(), {"channel_axis": -1}),
+        ((1, 20), PSF, fd.TV(), {"boundary": "reflect"}),
+        ((2, 2), PSF, fd.TV(), {"boundary": "periodic"}),
+    ],
+)
+def test_other_models_and_shapes(shape, psf, model, options):
+    assert_minimises([SplitBregman("gauss-seidel", krylov=1), CYCLE], blocks(shape), psf, 0.05, model, **options)
+
+
+@pytest.mark.parametrize(
+    ("psf", "model", "options"),
+    [
+        (None, fd.TV(), {}),
+        (PSF, fd.TGV(), {}),
+        (PSF, fd.FractionalTV(), {"boundary": "reflect"}),
+        (PSF, fd.TV(), {"bounds": (0.3, 0.8), "mask": blocks((8, 9), 1) > 0.1}),
+        (PSF, fd.TV(), {"noise": "poisson"}),
+    ],
+)
+def test_krylov_with_transforms(psf, model, options):
+    assert_minimises([SplitBregman(krylov=3)], np.abs(blocks((8, 9))), psf, 0.05, model, **options)
+
+
+def test_algorithm_3_as_printed_gains_from_krylov():
+    energy = minimum("camera", 1000) * (1 + 1e-4)
+    plain, accelerated = (steps_to_reach(energy, "camera", True, depth) for depth in (0, 2))
+    assert plain <= 500
+    assert accelerated <= 0.85 * plain
+
+
+@pytest.mark.parametrize("solver", [SWEEP, CYCLE])
+class TestBoth:
+    def test_default_tolerance_is_met(self, solver):
+        psf = fd.psf.gaussian(1.0)
+        f = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(16), psf), 0.01).astype(np.float32)
+        result = fd.restore(f, psf, 1e-2, solver=solver)
+        assert result.image.dtype == np.float32
+        assert result.energy <= (1 + 1e-3) * fd.restore(f, psf, 1e-2, tol=1e-5).energy
+
+    def test_a_huge_weight_gives_the_mean(self, solver):
+        f = blocks((21, 30))
+        assert_allclose(fd.deblur(f, PSF, 1e30, solver=solver), f.mean())
+
+    @pytest.mark.parametrize("weight", [0.3, 1, 3])
+    def test_weights_on_either_side_of_flatness(self, solver, weight):
+        assert_minimises([solver], blocks((6, 7, 3)), PSF, weight, fd.TV(), boundary="zero", channel_axis=-1)
+
+    def test_weight_zero_inverts_a_mild_blur(self, solver):
+        sharp, psf = blocks((12, 12)), fd.psf.gaussian(0.45)
+        assert_allclose(
+            fd.deblur(fd.blur(sharp, psf, boundary="reflect"), psf, 0, solver=solver, boundary="reflect"),
+            sharp,
+            atol=1e-6,
+        )
+
+
+def test_same_bits_for_any_workers():
+    f, solver = blocks((230, 220)), SplitBregman("amg", krylov=2)
+    options = {"solver": solver, "callback": lambda step: step.iteration == 6}
+    assert_array_equal(*(fd.deblur(f, PSF, 0.05, workers=workers, **options) for workers in (1, 2)))
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: SplitBregman(stabilizer="none"), "'gamma', 'epsilon'"),
+        (lambda: SplitBregman(krylov=1.5), "whole number"),
+        (lambda: fd.denoise(blocks((5, 6, 7)), 0.1, solver=CYCLE), r"volume; SplitBregman\(\) can"),
+        (lambda: fd.denoise(blocks((6, 7)), 0.1, model="tgv", solver=CYCLE), "not TGV"),
+        (lambda: fd.denoise(blocks((6, 7)), 0.1, bounds=(0, 1), solver=SWEEP), "bounds"),
+        (
+            lambda: fd.deblur(blocks((6, 7)), PSF, 0.1, boundary="reflect", solver=SplitBregman("amg", "five-point")),
+            "not even",
+        ),
+    ],
+)
+def test_impossible_settings_name_the_cause(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
