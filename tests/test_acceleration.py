@@ -21,8 +21,7 @@ def test_matches_least_squares_on_the_differences(depth, own_residual):
             states[-1] = states[-1] + c @ np.diff(states[-depth - 1 :], axis=0)
             moves.append(step)
         assert_allclose(x, states[-1], atol=1e-10)
-    assert set(np.diff(moves)) == {max(4, depth + 1)}
-    assert moves[0] == max(4, depth + 2)
+    assert set(np.diff([0, *moves])) == {max(4, depth + 2)}
 
 
 def test_removes_as_many_slow_modes_as_its_depth():

@@ -82,6 +82,9 @@ class TestBoth:
     def test_a_huge_weight_gives_the_mean(self, solver):
         f = blocks((21, 30))
         assert_allclose(fd.deblur(f, PSF, 1e30, solver=solver), f.mean())
+        smoothed = fd.restore(f, None, 1e5, model=fd.TV(beta=0.01), solver=solver)
+        assert_allclose(smoothed.image, f.mean())
+        assert smoothed.energy == pytest.approx(f.size * (f.var() / 2 + 1e5 * 0.01))
 
     @pytest.mark.parametrize("weight", [0.3, 1, 3])
     def test_weights_on_either_side_of_flatness(self, solver, weight):

@@ -15,15 +15,14 @@ from fastdeblur.posing import Posed, effective_bounds, pose
 from fastdeblur.problem import Array
 from fastdeblur.result import ConvergenceWarning, Result
 from fastdeblur.run import Run
+from fastdeblur.weight import choose_weight
 from fastdeblur.workspace import Workspace
 
 
 def restore_checked(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Result:
     """Restore one image, given a PSF and options that are already checked."""
     posed = pose(image, psf, options, workspace)
-    if options.weight == "auto":
-        raise ValueError("give a numeric weight")
-    weight = options.weight
+    weight = _automatic_weight(posed, options) if options.weight == "auto" else options.weight
     if _is_its_own_minimiser(posed, weight):
         return Result(np.array(real_array("the image", image), posed.dtype, order="C"), weight, True, 0, 0.0, ())
 
@@ -41,6 +40,16 @@ def restore_checked(image: Any, psf: Array | None, options: Options, workspace: 
         )
     restored = posed.image_of(u, effective_bounds(options))
     return Result(restored, weight, run.converged, run.iterations, run.energy, tuple(run.history))
+
+
+def _automatic_weight(posed: Posed, options: Options) -> float:
+    if posed.constant and (posed.problem.psf is None or _is_its_own_minimiser(posed, 1.0)):
+        return 0.0
+    sigma = None if options.sigma is None else options.sigma / posed.scale
+    weight = choose_weight(posed.problem, posed.model, sigma, posed.workers) * posed.weight_unit
+    if weight == 0 and sigma is None:
+        warn("no noise was found, so the image is not smoothed; give a weight or sigma to smooth it", UserWarning)
+    return weight
 
 
 def _is_its_own_minimiser(posed: Posed, weight: float) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -62,6 +63,13 @@ class Problem:
     def plain(self) -> bool:
         """Whether this is least squares over every pixel, with no limit on ``u``."""
         return self.sums_all_squares and self.bounds is None
+
+    def misfit(self, blurred: Array) -> Array:
+        """Each pixel's data term for a given ``K u``, observed or not."""
+        if self.noise == "gaussian":
+            return np.square(blurred - self.data) / 2
+        mean = np.maximum(blurred + self.background, 1e-18)
+        return mean - self.data + self.data * np.log(np.maximum(self.data, 1e-18) / mean)
 
     def channel(self, index: int) -> "Problem":
         """The grey problem of one channel of a plain problem."""

@@ -11,24 +11,25 @@ from fastdeblur.problem import Array
 MAX_DEPTH = 10
 
 
+def period_of(depth: int) -> int:
+    """Steps from one extrapolation to the next: four, or as many as it takes to gather the differences."""
+    return max(4, depth + 2)
+
+
 class KrylovAccelerator:
-    """Every fourth step, moves the iterate to the combination of recent ones that has the least residual.
+    """Every few steps, moves the iterate to the combination of recent ones that has the least residual.
 
     Parameters
     ----------
     depth
-        How many differences of successive iterates are combined; 0 does nothing. Above 3 it waits ``depth + 1`` steps.
+        How many differences of successive iterates are combined; 0 does nothing.
     """
 
     def __init__(self, depth: int, workers: int = 1) -> None:
-        self._depth, self._period, self._workers = depth, max(4, depth + 1), workers
+        self._depth, self._period, self._workers = depth, period_of(depth), workers
         self._steps: list[list[Array]] = []  # x[k] - x[k-1] for the last depth + 1 steps of a period
         self._residuals: list[list[Array]] = []
-        self.restart()
-
-    def restart(self) -> None:
-        """Forget the past, as one must when the iteration itself changes."""
-        self._slot = self._depth - max(self._period, self._depth + 2)
+        self._slot = depth - self._period
 
     def extrapolate(self, state: Sequence[Array], residual: Sequence[Array] | None = None) -> bool:
         """Call this after each step. Returns whether it moved ``state``, which it does in place.
@@ -49,7 +50,7 @@ class KrylovAccelerator:
             for coefficient, step in zip(coefficients, self._steps[1:], strict=True):
                 self._combine(coefficient, step, 1, parts)
             self._slot -= self._period
-        if self._slot >= -1:
+        else:
             self._keep(self._steps, parts, self._slot + 1)
         return moved
 

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
+import numpy as np
+
 from fastdeblur.problem import Problem
 
 
@@ -20,6 +22,12 @@ class Model(ABC):
     @abstractmethod
     def rescaled(self, factor: float) -> Self:
         """The same model for intensities multiplied by ``factor``."""
+
+    def typical_weight(self, problem: Problem, sigma: float) -> float:
+        """A weight that suits photographs with this much noise, from which the automatic search starts."""
+        spread = 1.0 if problem.psf is None else float(np.linalg.norm(problem.psf))
+        weight = 0.5 * sigma * (sigma / 0.01) ** 0.25 * spread * len(problem.data) ** 0.4
+        return weight if problem.noise == "gaussian" else weight / max(float(problem.data.mean()), 1e-6)
 
     def fitted(self, problem: Problem) -> Self:
         """The model with every field that the user left open taken from the data."""

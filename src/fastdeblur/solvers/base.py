@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fastdeblur.operators.blur import Blur, reach
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 
@@ -25,6 +26,19 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         """The minimiser within the frame, shaped like ``problem.data``, in memory that nothing else keeps."""
+
+    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+        """``K u`` after a fixed number of steps, which is a smooth function of the data. It holds where `trusted`."""
+        u = self.solve(problem, model, replace(run, max_iter=2 * run.max_iter))
+        boundary = "reflect" if problem.boundary == "unknown" else problem.boundary
+        return Blur(problem.psf, problem.shape, boundary, run.workers).forward(u)
+
+    def trusted(self, problem: Problem) -> Array:
+        """The pixels of `predict` that do not depend on the margins, which `solve` does not return."""
+        inside = np.zeros(problem.shape, bool)
+        margins = reach(problem.psf.shape if problem.psf is not None and problem.boundary == "unknown" else (1,) * 3)
+        inside[*(slice(before, n - after) for n, (before, after) in zip(problem.shape, margins, strict=False))] = True
+        return inside
 
     def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
         """The default ``tol`` and ``max_iter``."""

@@ -9,12 +9,12 @@ from fastdeblur.run import Run
 
 
 def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
-    """The best constant image, recorded in the run, if it is provably the minimiser of a plain 2-D problem.
+    """The best constant image, recorded in the run, if it provably minimises a plain 2-D problem to within ``tol``.
 
     It is if some ``|q| <= weight`` has ``G'q = K'(f - K u)``. The ``q`` tried evens out each row, then the rows.
     Local steps would take as long to get there as diffusion does.
     """
-    if problem.weight < 0.1 or model.beta:  # for data that span 0 to 1, the search would seldom repay its cost
+    if problem.weight < 0.1:  # for data that span 0 to 1, the search would seldom repay its cost
         return None
     blur = Blur.of(problem, run.workers)
     response = blur.forward(np.ones(blur.domain))
@@ -22,8 +22,11 @@ def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
     misfit = problem.data - levels * response
     pull = blur.adjoint(misfit)
     means = pull.mean(axis=2, keepdims=True)
-    squares = np.square(np.cumsum(pull - means, axis=2)) + np.square(np.cumsum(means, axis=1))
-    if np.sqrt(squares.sum(axis=0).max()) > problem.weight:
+    squares = (np.square(np.cumsum(pull - means, axis=2)) + np.square(np.cumsum(means, axis=1))).sum(axis=0)
+    # Smoothing leaves a duality gap of at most beta |q|^2 / weight a pixel.
+    data_term, gap = np.square(misfit).sum() / 2, model.beta * squares.sum() / problem.weight
+    if np.sqrt(squares.max()) > problem.weight or gap > run.tol * data_term:
         return None
-    run.record(0, 0.0, np.square(misfit).sum() / 2)
+    energy = data_term + problem.weight * model.beta * squares.size * (1 if model.isotropic else 2)
+    run.record(0, gap / (energy or 1), energy)
     return np.broadcast_to(levels, problem.data.shape).astype(problem.data.dtype, order="C")

@@ -1,23 +1,23 @@
 """Krylov acceleration of split Bregman. It moves the whole state, which gains far more than moving ``u`` alone."""
 
-from itertools import count
+from itertools import count, cycle
 from typing import Any, Protocol
 
 import numpy as np
 
-from fastdeblur.linalg.acceleration import KrylovAccelerator
+from fastdeblur.linalg.acceleration import KrylovAccelerator, period_of
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers._bregman import loop
 from fastdeblur.solvers._bregman.penalties import Schedule
-from fastdeblur.solvers._bregman.system import Penalties
+from fastdeblur.solvers._bregman.splits import Progress
+from fastdeblur.solvers._bregman.system import Penalties, System
 
 
 class Movable(Protocol):
     """An iteration whose state may be changed between steps."""
 
     state: list[Array]
-    penalties: Penalties
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy and its excess over the minimum."""
@@ -26,12 +26,24 @@ class Movable(Protocol):
         """Recompute what depends on the state."""
 
 
+class HeldSchedule(Schedule):
+    """Changes the penalties only in the first step of a period, so that the states to be combined share one scale."""
+
+    def __init__(self, problem: Problem, system: System, period: int) -> None:
+        super().__init__(problem, system)
+        self._due, self._releases = self.first, cycle([True] + [False] * (period - 1))
+
+    def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
+        self._due = super().next(self._due, progress)
+        return self._due if next(self._releases) else now
+
+
 class TransformIteration(loop.Iteration):
     """The exact linear step forgets ``u``, so the splits are the whole state."""
 
-    def __init__(self, problem: Problem, model: Any, run: Run) -> None:
+    def __init__(self, problem: Problem, model: Any, depth: int, run: Run) -> None:
         system = loop.transform_system(problem, model, run)
-        super().__init__(problem, system, Schedule(problem, system), run)
+        super().__init__(problem, system, HeldSchedule(problem, system, period_of(depth)), run)
         self.state = [split.state for split in (self.regulariser, self.data, self.image) if split is not None]
         self._certifies = problem.psf is None and problem.plain and len(system.fields) == 1
 
@@ -49,18 +61,15 @@ def converge(problem: Problem, iteration: Movable, depth: int, run: Run) -> None
     accelerator = KrylovAccelerator(depth, run.workers)
     rounding = problem.data.size * (30 * np.finfo(iteration.state[0].dtype).eps) ** 2
     for step in count(1):
-        penalties = iteration.penalties
         energy, excess = iteration.step()
         if run.record(step, max(excess - rounding, 0) / max(energy, rounding), energy):
             return
-        if iteration.penalties != penalties:
-            accelerator.restart()
-        elif accelerator.extrapolate(iteration.state):
+        if accelerator.extrapolate(iteration.state):
             iteration.moved()
 
 
 def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:
-    iteration = TransformIteration(problem, model, run)
+    iteration = TransformIteration(problem, model, depth, run)
     converge(problem, iteration, depth, run)
     image, energy = iteration.image_in_frame(), iteration.feasible_energy(model)
     if energy is not None:

@@ -113,23 +113,23 @@ class Iteration:
             return None
         problem, fields = self.problem, self.system.fields
         np.clip(fields[0], *(problem.bounds or (-math.inf, math.inf)), out=fields[0])
-        mean = self.blurred_image(Blur.of(problem))
+        terms = problem.misfit(self.blurred_image(Blur.of(problem)))
+        misfit = float(terms.sum(dtype=np.float64, where=True if problem.mask is None else problem.mask))
         if self.system.splitting.derivative is not None:
             u = fields[0].reshape(-1, *self.system.domain[-len(problem.shape) :])
-            return misfit(problem, mean) + problem.weight * model.value(u, problem.spacing, problem.periodic)
+            return misfit + problem.weight * model.value(u, problem.spacing, problem.periodic)
         penalties = [rho for rho in self.penalties[2:] if rho]
         norms = self.regulariser.update(problem.weight, penalties, penalties, 1.0)
-        return misfit(problem, mean) + sum(part.energy for part in norms)
+        return misfit + sum(part.energy for part in norms)
 
 
-def misfit(problem: Problem, blurred: Array) -> float:
-    """The data term for a given ``K u``."""
-    if problem.noise == "gaussian":
-        terms = np.square(blurred - problem.data) / 2
-    else:
-        mean = np.maximum(blurred + problem.background, 1e-18)
-        terms = mean - problem.data + problem.data * np.log(np.maximum(problem.data, 1e-18) / mean)
-    return float(terms.sum(dtype=np.float64, where=True if problem.mask is None else problem.mask))
+def predict(problem: Problem, model: Any, run: Run) -> Array:
+    """``K u`` after ``run.max_iter`` steps."""
+    system = transform_system(problem, model, run)
+    iteration = Iteration(problem, system, Schedule(problem, system), run)
+    for _ in range(run.max_iter):
+        iteration.step()
+    return iteration.blurred_image(run.workspace.keep("blur", id(system), lambda: Blur.of(problem, run.workers)))
 
 
 def minimise(problem: Problem, model: Any, system: System, run: Run) -> Array:

@@ -97,8 +97,8 @@ class StabilizedIteration:
         relaxation: float = 1.7,
     ) -> None:
         self._problem, self._blur, self._relaxation = problem, Blur.of(problem, run.workers), relaxation
-        self.penalties = Penalties(1.0, 0.0, penalty or _penalty(problem, multigrid), 0.0)
-        self._system = StabilizedSystem(problem, model, self._blur, stabilizer, self.penalties.first, multigrid)
+        self._penalties = Penalties(1.0, 0.0, penalty or _penalty(problem, multigrid), 0.0)
+        self._system = StabilizedSystem(problem, model, self._blur, stabilizer, self._penalties.first, multigrid)
         self._system.start(problem.data)
         self._shrinkage = Shrinkage(self._system, problem, run.workspace, run.workers)
         self._steps, self._workers = 0, run.workers
@@ -109,9 +109,9 @@ class StabilizedIteration:
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and a bound or estimate of how far it lies above the minimum."""
-        system, shrinkage, penalty = self._system, self._shrinkage, self.penalties.first
+        system, shrinkage, penalty = self._system, self._shrinkage, self._penalties.first
         shrinkage.gather(system.fields, shrinkage.q, [penalty], system.fields[0], 0.0)
-        misfit = system.solve(self.penalties)
+        misfit = system.solve(self._penalties)
         (norms,) = shrinkage.update(self._problem.weight, [penalty], [penalty], self._relaxation)
         self._steps += 1
         if self._problem.psf is None:  # the rest of the duality gap is |u - f + penalty G'b|^2 / 2

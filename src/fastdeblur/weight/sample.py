@@ -1,0 +1,92 @@
+"""A few patches that stand for a large image."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastdeblur.operators.transforms import fast_size
+from fastdeblur.problem import Array, Index, Problem
+
+#: About how many pixels the patches hold together: a quarter of a 512 x 512 image.
+_PIXELS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A part of the problem, with how many of the image's pixels each of its own stands for."""
+
+    problem: Problem
+    importance: Array
+
+
+def patches_of(problem: Problem) -> list[Patch]:
+    """The whole problem if it is small; else patches from calm to busy. Without a blur they form one mosaic."""
+    budget = _PIXELS * (2 if problem.data[0].size > 16 * _PIXELS else 1)
+    shape, count = _patch_shape(problem, budget)
+    if count * math.prod(shape) * 1.3 >= problem.data[0].size:
+        whole = replace(_joined(problem, [(...,)]), boundary=problem.boundary)
+        return [Patch(whole, np.ones(problem.data.shape, problem.data.dtype))]
+    corners, weights = _choose(problem, shape, count)
+    boxes: list[Index] = [(..., *(slice(c, c + n) for c, n in zip(corner, shape, strict=True))) for corner in corners]
+    groups = [range(len(boxes))] if problem.psf is None else [range(k, k + 1) for k in range(len(boxes))]
+    importance = np.empty((len(boxes), len(problem.data), *shape), problem.data.dtype)
+    importance.T[...] = weights
+    return [
+        Patch(_joined(problem, [boxes[k] for k in group]), np.concatenate([importance[k] for k in group], axis=-1))
+        for group in groups
+    ]
+
+
+def _patch_shape(problem: Problem, budget: int) -> tuple[tuple[int, ...], int]:
+    """Patches as near to cubes as the image allows, several times as wide as the PSF, and how many of them."""
+    psf_shape = (1,) * len(problem.shape) if problem.psf is None else problem.psf.shape
+    count = (32 if problem.psf is None else 4) * budget // _PIXELS
+    sides, left = [0] * len(psf_shape), budget / count
+    for done, axis in enumerate(np.argsort(problem.shape, kind="stable")):
+        sides[axis] = min(problem.shape[axis], round(left ** (1 / (len(sides) - done))))
+        left /= sides[axis]
+    if problem.psf is not None:  # the frame and its margins should fill a torus of a fast size
+        torus = fast_size([max(side, 4 * p) for side, p in zip(sides, psf_shape, strict=True)])
+        sides = [size - p + 1 for size, p in zip(torus, psf_shape, strict=True)]
+        count = max(1, min(count, round(1.5 * budget / math.prod(torus))))
+    return tuple(map(min, sides, problem.shape)), count
+
+
+def _choose(problem: Problem, shape: tuple[int, ...], count: int) -> tuple[Array, Array]:
+    """Corners by systematic sampling in order of activity, busy patches being likelier, and weights to match."""
+    most = round(400 ** (1 / len(shape)))
+    starts = [
+        np.linspace(0, n - side, min(most, -(-n // side))).astype(int)
+        for n, side in zip(problem.shape, shape, strict=True)
+    ]
+    corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, len(shape))
+    # A coarse lattice in each candidate shows its contrast.
+    offsets = np.meshgrid(*(np.linspace(0, side - 1, round(100 ** (1 / len(shape)))) for side in shape), indexing="ij")
+    points = tuple(np.add.outer(corners[:, axis], offset.astype(int)) for axis, offset in enumerate(offsets))
+    values = problem.data[:, *points]
+    activity = sum(np.abs(np.diff(values, axis=2 + axis)).reshape(*values.shape[:2], -1) for axis in range(len(shape)))
+    activity = np.mean(activity, axis=(0, 2), dtype=np.float64)
+    chance = activity + activity.mean() + 1e-30
+    if problem.mask is not None:
+        chance *= 1e-6 + problem.mask[:, *points].reshape(*values.shape[:2], -1).mean(axis=(0, 2))
+    order = np.argsort(activity, kind="stable")
+    ladder = np.cumsum(chance[order])
+    picks = order[np.searchsorted(ladder, (np.arange(count) + 0.5) / count * ladder[-1])]
+    picks, times = np.unique(picks, return_counts=True)
+    return corners[picks], times / chance[picks] * chance[picks].mean()
+
+
+def _joined(problem: Problem, boxes: list[Index]) -> Problem:
+    """Patches side by side. Nothing is known of what lies beyond them."""
+
+    def cut(array: Array) -> Array:
+        return np.ascontiguousarray(np.concatenate([array[box] for box in boxes], axis=-1))
+
+    return replace(
+        problem,
+        data=cut(problem.data),
+        boundary="unknown",
+        mask=None if problem.mask is None else cut(problem.mask),
+        background=cut(problem.background) if isinstance(problem.background, np.ndarray) else problem.background,
+    )
