@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from fastdeblur import metrics, psf, scenes, solvers
     from fastdeblur.api import deblur, denoise, restore
+    from fastdeblur.estimation import estimate_noise
     from fastdeblur.forward import blur
     from fastdeblur.machine import show_config
     from fastdeblur.models.curvature import MeanCurvature
@@ -37,6 +38,7 @@ __all__ = [
     "blur",
     "deblur",
     "denoise",
+    "estimate_noise",
     "io",
     "metrics",
     "psf",
@@ -60,6 +62,7 @@ _HOMES = {
     "blur": "forward",
     "deblur": "api",
     "denoise": "api",
+    "estimate_noise": "estimation",
     "restore": "api",
     "show_config": "machine",
 }

@@ -24,22 +24,22 @@ Callback = Callable[[Step], object] | None
 class Options:
     """The options after checking. `fastdeblur.restore` describes them."""
 
-    weight: Weight
-    model: Model
-    solver: Solver | None
-    boundary: Boundary
-    channel_axis: ChannelAxis
-    spacing: tuple[float, ...] | None
-    noise: Noise
-    background: float | Array
-    sigma: float | None
-    bounds: tuple[float, float] | None
-    mask: Array | None
-    normalize: bool
-    tol: float | None
-    max_iter: int | None
-    workers: int | None
-    callback: Callback
+    weight: Weight = "auto"
+    model: Model = catalog.MODELS["tv"]
+    solver: Solver | None = None
+    boundary: Boundary = "unknown"
+    channel_axis: ChannelAxis = "auto"
+    spacing: tuple[float, ...] | None = None
+    noise: Noise = "gaussian"
+    background: float | Array = 0.0
+    sigma: float | None = None
+    bounds: tuple[float, float] | None = None
+    mask: Array | None = None
+    normalize: bool = True
+    tol: float | None = None
+    max_iter: int | None = None
+    workers: int | None = None
+    callback: Callback = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":

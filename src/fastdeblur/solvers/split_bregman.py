@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from fastdeblur import checks
 from fastdeblur.linalg.acceleration import MAX_DEPTH
 from fastdeblur.models.tv import TV
@@ -18,6 +20,7 @@ from fastdeblur.solvers.flat import flat_minimiser
 
 #: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
 _HEAVY_WEIGHT = 3.0
+_DEBLURRING_TOL = 1e-2
 
 
 @dataclass(frozen=True)
@@ -73,17 +76,21 @@ class SplitBregman(Solver):
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._fuses(problem, model):
             return fused.denoise(problem, model.isotropic, run)
-        gain = 1.0 if problem.psf is None else float(problem.psf.sum())
-        if abs(gain - 1) < 1e-12:
-            return self._minimise(problem, model, run)
-        # The penalties suit a PSF of sum 1, so solve for gain * u.
-        assert problem.psf is not None
-        ends = sorted(end * gain for end in problem.bounds or ())
-        unit = replace(problem, psf=problem.psf / gain, weight=problem.weight / abs(gain))
-        return (
-            self.solve(replace(unit, bounds=(ends[0], ends[1]) if ends else None), model.rescaled(abs(gain)), run)
-            / gain
-        )
+        unit, unit_model, gain = _with_unit_gain(problem, model)
+        u = self._minimise(unit, unit_model, run)
+        return u if gain == 1 else u / gain
+
+    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+        if self._fuses(problem, model):
+            return fused.predict(problem, model.isotropic, run)
+        return loop.predict(*_with_unit_gain(problem, model)[:2], run)
+
+    def trusted(self, problem: Problem) -> Array:
+        return np.ones(problem.shape, bool)
+
+    def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
+        deblurs = problem.psf is not None and problem.plain and not self._stabilizes(problem, model)
+        return _DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
         axes = len(problem.shape)
@@ -119,6 +126,15 @@ class SplitBregman(Solver):
     def _fuses(self, problem: Problem, model: Any) -> bool:
         light = self.inner == "auto" and problem.weight <= _HEAVY_WEIGHT
         return (light or self.inner == "gauss-seidel") and not self.krylov and _can_fuse(problem, model)
+
+
+def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:
+    """The problem of ``gain * u``, whose PSF has the sum of 1 that the penalties suit; its model; and the gain."""
+    if problem.psf is None or abs((gain := float(problem.psf.sum())) - 1) < 1e-12:
+        return problem, model, 1.0
+    bounds = problem.bounds and (min(end * gain for end in problem.bounds), max(end * gain for end in problem.bounds))
+    unit = replace(problem, psf=problem.psf / gain, weight=problem.weight / abs(gain), bounds=bounds)
+    return unit, model.rescaled(abs(gain)), gain
 
 
 def _can_fuse(problem: Problem, model: Any) -> bool:

@@ -62,6 +62,13 @@ class Sweeps:
         return (1.0, 1.28)[step] if step < 2 else self._relaxation
 
 
+def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
+    """``u`` after ``run.max_iter`` steps."""
+    sweeps = Sweeps(problem, isotropic, run)
+    sweeps.advance(run.max_iter)
+    return sweeps.u.reshape(problem.data.shape)
+
+
 def denoise(problem: Problem, isotropic: bool, run: Run) -> Array:
     """Sweep until the gap proves that the energy is within ``tol`` of the minimum."""
     sweeps = Sweeps(problem, isotropic, run)

@@ -1,0 +1,24 @@
+"""The public estimate of an image's noise."""
+
+from numpy.typing import ArrayLike
+
+from fastdeblur.operators.noise_spectrum import noise_spectrum
+from fastdeblur.options import ChannelAxis, Options
+from fastdeblur.posing import pose
+from fastdeblur.workspace import Workspace
+
+
+def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: ArrayLike | None = None) -> float:
+    """The standard deviation of the noise, in the image's units; 0 if it shows none.
+
+    It is measured in the flattest small blocks, so edges and most texture do not count. Noise that JPEG,
+    demosaicing or resizing has correlated is recognised by its spectrum. `restore` describes the arguments.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> round(fd.estimate_noise(fd.scenes.add_noise(fd.scenes.shapes(256), 0.05)), 2)
+    0.05
+    """
+    posed = pose(image, None, Options.checked(channel_axis=channel_axis, mask=mask), Workspace())
+    return noise_spectrum(posed.problem.data, posed.problem.mask).sigma * posed.scale
