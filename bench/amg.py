@@ -23,13 +23,10 @@ import fastdeblur as fd
 from bench.harness import print_table, seconds
 from fastdeblur import _kernels
 from fastdeblur._reference.csr import to_scipy
-from fastdeblur.linalg import AMG
 from fastdeblur.linalg.amg import Hierarchy
 from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.operators.stabilizers import Stabilizer
-from fastdeblur.solvers import SplitBregman
-from fastdeblur.solvers.dual_clip import DualClip
-from fastdeblur.solvers.lagged_amg import LaggedAMG
+from fastdeblur.solvers import AMG, DualClip, LaggedAMG, SplitBregman
 
 CAMERA = data.camera() / 255
 NOISY = fd.scenes.add_noise(CAMERA, 0.01)

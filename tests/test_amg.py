@@ -15,8 +15,8 @@ from scipy.sparse.linalg import cg, spsolve
 import fastdeblur as fd
 from fastdeblur._kernels import amg_cycle, amg_setup
 from fastdeblur._reference.csr import from_scipy, to_scipy
-from fastdeblur.linalg import AMG
 from fastdeblur.linalg.amg import Hierarchy
+from fastdeblur.solvers import AMG
 from support.matrices import gradient_matrices, matrix_of
 
 

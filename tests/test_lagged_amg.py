@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastdeblur as fd
 from bench.papers.split_bregman_cases import PSFS, table_6_run
 from fastdeblur.operators.stabilizers import STABILIZERS
-from fastdeblur.solvers.dual_clip import DualClip
-from fastdeblur.solvers.lagged_amg import LaggedAMG
+from fastdeblur.solvers import DualClip, LaggedAMG
 from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import BOUNDARIES, blur_matrix, gradient_matrices

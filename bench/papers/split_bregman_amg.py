@@ -19,8 +19,7 @@ from bench.papers.split_bregman_cases import (
 from fastdeblur.operators.blur import cosine_symbol
 from fastdeblur.operators.differences import laplacian_symbol
 from fastdeblur.operators.stabilizers import critical_shift, five_point_mask
-from fastdeblur.solvers import SplitBregman
-from fastdeblur.solvers.dual_clip import DualClip
+from fastdeblur.solvers import DualClip, SplitBregman
 
 DIVERGES = math.inf
 GAMMAS = (0.2, 0.4, 0.6, 0.8, 0.9, 1.2, 2, 4, 10, None)

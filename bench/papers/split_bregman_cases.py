@@ -9,9 +9,9 @@ from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import stabilizer_for
 from fastdeblur.problem import Problem
 from fastdeblur.run import Run
+from fastdeblur.solvers import LaggedAMG
 from fastdeblur.solvers._bregman.accelerated import converge
 from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
-from fastdeblur.solvers.lagged_amg import LaggedAMG
 
 _PEAKED = np.array([1, 2, 3, 16, 3, 2, 1])
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import fastdeblur as fd
-from fastdeblur.solvers.lagged_pcg import LaggedPCG
+from fastdeblur.solvers import LaggedPCG
 
 #: The paper's name of each preconditioner, in the order of its tables.
 NAMES = {

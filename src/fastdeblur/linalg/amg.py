@@ -76,7 +76,7 @@ class AMG:
     --------
     >>> import numpy as np
     >>> from scipy import sparse
-    >>> from fastdeblur.linalg import AMG
+    >>> from fastdeblur.solvers import AMG
     >>> matrix = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(99, 99))
     >>> amg = AMG(matrix)
     >>> amg.sizes

@@ -1,6 +1,19 @@
-"""The algorithms, for ``restore(..., solver=...)``."""
+"""The algorithms, for ``restore(..., solver=...)``, and `AMG`, the multigrid hierarchy of any sparse matrix."""
 
+from fastdeblur.linalg.amg import AMG
 from fastdeblur.solvers.base import Solver
+from fastdeblur.solvers.dual_clip import DualClip
+from fastdeblur.solvers.fractional_fgmres import FractionalFGMRES
+from fastdeblur.solvers.lagged_amg import LaggedAMG
+from fastdeblur.solvers.lagged_pcg import LaggedPCG
 from fastdeblur.solvers.split_bregman import SplitBregman
 
-__all__ = ["Solver", "SplitBregman"]
+__all__ = [
+    "AMG",
+    "DualClip",
+    "FractionalFGMRES",
+    "LaggedAMG",
+    "LaggedPCG",
+    "Solver",
+    "SplitBregman",
+]
