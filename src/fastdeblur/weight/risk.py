@@ -13,7 +13,10 @@ from fastdeblur.run import Run
 from fastdeblur.solvers.base import Solver
 from fastdeblur.weight.sample import Patch
 
-Q = dict(inflate=1.0, eps=0.2, steps=12, dsteps=14)
+#: The probe's size against the noise: small enough for a derivative, large enough to smooth over kinks.
+_NUDGE = 0.2
+#: Solver steps for one trial. The best weight shows long before a solve would converge.
+_STEPS = 12
 
 
 @cache
@@ -44,12 +47,12 @@ class Risk:
             probe = np.resize(_signs()[used % 200_000 :], problem.data.shape)
             used += probe.size
             if problem.noise == "poisson":  # counts stay above zero, and a zero count cannot be nudged
-                size = np.minimum(Q["eps"] * noise.level, problem.data / 2)
+                size = np.minimum(_NUDGE * noise.level, problem.data / 2)
             else:
-                size = np.float32(Q["eps"] * noise.level)
+                size = np.float32(_NUDGE * noise.level)
             nudged = replace(problem, data=(problem.data + size * probe).astype(problem.data.dtype))
             reading = importance * probe / np.where(size > 0, size, np.inf)
-            run = Run(0.0, Q["dsteps"] if problem.psf is None else Q["steps"], workers)
+            run = Run(0.0, _STEPS, workers)
             self._parts.append((problem, nudged, importance, reading, run))
             self._pixels += float(importance.sum(dtype=np.float64))
 
@@ -71,9 +74,17 @@ class Risk:
             misfit += 2 * float((importance * problem.misfit(fit)).sum(dtype=np.float64)) / self._pixels
         if self._variance is not None:
             return misfit + 2 * self._variance * freedom
-        if problem.psf is not None:
-            freedom *= Q["inflate"]
-        return math.log(misfit + 1e-300) - 2 * math.log(max(1 - freedom, 1e-6))
+        return math.log(misfit + 1e-300) - 2 * math.log(max(1 - _inflation(problem) * freedom, 1e-6))
+
+
+def _inflation(problem: Problem) -> float:
+    """A surcharge on the degrees of freedom, which grows with the blur's width.
+
+    A measured PSF is never exact. Plain cross-validation takes its errors for signal, and smooths too little.
+    """
+    if problem.psf is None:
+        return 1.0
+    return 1 + 0.3 * max(1 - float(np.linalg.norm(problem.psf) / abs(problem.psf.sum())), 0) ** 2
 
 
 def _informative(problem: Problem) -> Array:
