@@ -1,0 +1,64 @@
+"""Files that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+_OPEN_FILES = "/proc/self/fd"
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a path that cannot or may not be written."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "there is no such folder", str(path.parent))
+    if path.exists() and not path.is_file():
+        raise OSError(errno.EINVAL, "it exists and is not an ordinary file", str(path))
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(errno.EEXIST, "it exists; pass overwrite=True to replace it", str(path))
+
+
+@contextmanager
+def atomic_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
+    """A file that takes its name only once the block has ended and the bytes are on the disk."""
+    check_target(path, overwrite)
+    hidden = path.with_name(f".fastdeblur-{secrets.token_hex(8)}.part")
+    try:
+        nameless = _nameless_file(path.parent)
+        with open(hidden, "xb") if nameless is None else open(nameless, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            if nameless is not None:
+                # Only a call with a folder's descriptor follows the link in /proc.
+                os.link(f"{_OPEN_FILES}/{nameless}", hidden if overwrite else path, src_dir_fd=nameless)
+        if overwrite:
+            with suppress(OSError):
+                hidden.chmod(path.stat().st_mode & 0o777)
+            hidden.replace(path)
+        elif nameless is None:
+            _rename_unless_taken(hidden, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or f"writing failed ({error})", str(path)) from error
+    finally:
+        with suppress(OSError):
+            hidden.unlink()
+
+
+def _nameless_file(folder: Path) -> int | None:
+    """A descriptor of a file of which even a kill leaves nothing, where the system has such files."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
+        with suppress(OSError):
+            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    return None
+
+
+def _rename_unless_taken(source: Path, path: Path) -> None:
+    try:
+        os.link(source, path)
+    except OSError:  # the name is taken, or the file system has no hard links
+        check_target(path, False)
+        source.rename(path)

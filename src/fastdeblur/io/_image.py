@@ -1,0 +1,160 @@
+"""What a file gives, and what all formats share in reading it."""
+
+import logging
+import math
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from fastdeblur.problem import Array
+
+#: The default limit on the pixels of one file, over all its planes.
+MAX_PIXELS = 500_000_000
+
+Colour = Literal["grey", "rgb", "cmyk"]
+
+
+class FileWarning(UserWarning):
+    """Values were clipped in writing, or a PSF file looks wrong."""
+
+
+@dataclass(frozen=True, eq=False)
+class Metadata:
+    """What a file says about its pixels.
+
+    Attributes
+    ----------
+    axes
+        A letter for each axis: ``X``, ``Y`` and ``Z`` are space, ``S`` colour, ``C`` fluorescence channels, ``T`` time.
+        ``I`` and ``Q`` are axes that the file does not explain.
+    colour
+        What the ``S`` axis holds.
+    bits
+        The stored depth, if it is less than the type's. Depths below 8 are spread over 0 to 255.
+    alpha
+        The opacity, with the image's axes and a last one of its own in place of ``S``.
+    voxel_size
+        The pixel size along those of ``X``, ``Y`` and ``Z`` for which the file gives one, all in one unit.
+    dpi
+        The resolution across and down, in pixels an inch.
+    profile
+        The ICC colour profile.
+    """
+
+    axes: str
+    colour: Colour = "grey"
+    bits: int | None = None
+    alpha: Array | None = field(default=None, repr=False)
+    voxel_size: Mapping[str, float] = field(default_factory=dict)
+    dpi: tuple[float, float] | None = None
+    profile: bytes | None = field(default=None, repr=False)
+    #: What only the file's own format can write back.
+    _native: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+
+class Image(np.ndarray):
+    """A NumPy array with the `Metadata` of its file. Slices, copies and results of arithmetic have none."""
+
+    metadata: Metadata | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if array.ndim == 0 else np.asarray(array)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return described, (np.asarray(self), self.metadata)
+
+
+def described(pixels: Array, metadata: Metadata | None) -> Image:
+    image = pixels.view(Image)
+    image.metadata = metadata
+    return image
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read a file. Pixels of more than ``load_limit`` bytes stay on disk, if need be in ``scratch``."""
+
+    max_pixels: int | None = MAX_PIXELS
+    series: int | None = None
+    load_limit: float = math.inf
+    scratch: Path | None = None
+
+    def admit(self, shape: tuple[int, ...], axes: str) -> None:
+        """Refuse a header that claims too many pixels, or none."""
+        # More than four samples are no colour, and must not slip past the limit.
+        sides = [int(n) for n, axis in zip(shape, axes, strict=True) if axis != "S" or n > 4]
+        if not shape or 0 in shape:
+            raise ValueError(f"it holds no image (shape {shape})")
+        if self.max_pixels is not None and math.prod(sides) > self.max_pixels:
+            raise ValueError(
+                f"its header claims {' x '.join(map(str, sides))} pixels, above the limit of {self.max_pixels:,}; "
+                "if that is right, raise max_pixels"
+            )
+
+
+def bare_metadata(shape: tuple[int, ...]) -> Metadata:
+    """The reading of an array that comes with nothing: a last axis of 3 or 4 after two others is colour."""
+    coloured = len(shape) > 2 and shape[-1] in (3, 4)
+    axes = ("Q" * len(shape) + "YX" + "S" * coloured)[-len(shape) :] if shape else ""
+    return Metadata(axes, "rgb" if coloured else "grey")
+
+
+def split_alpha(samples: Array, colours: int) -> tuple[Array, Array | None]:
+    """The first samples of the last axis (without that axis if there is one), and the others."""
+    alpha = samples[..., colours:] if samples.shape[-1] > colours else None
+    return samples[..., 0] if colours == 1 else samples[..., :colours], alpha
+
+
+def upright(pixels: Array, metadata: Metadata, orientation: object) -> Image:
+    """The image as it is meant to be seen, given its EXIF or TIFF orientation."""
+    if orientation not in range(2, 9):
+        return described(pixels, metadata)
+    y, x = metadata.axes.index("Y"), metadata.axes.index("X")
+    transposed = orientation in (5, 6, 7, 8)
+    flips = [y] * (orientation in (3, 4, 7, 8)) + [x] * (orientation in (2, 3, 6, 7))
+
+    def turn(array: Array) -> Array:
+        return np.flip(array.swapaxes(y, x) if transposed else array, tuple(flips))
+
+    if metadata.alpha is not None:
+        metadata = replace(metadata, alpha=turn(metadata.alpha))
+    if transposed:
+        sizes = {{"X": "Y", "Y": "X"}.get(axis, axis): size for axis, size in metadata.voxel_size.items()}
+        native = {name: value[::-1] if name == "resolution" else value for name, value in metadata._native.items()}
+        metadata = replace(metadata, voxel_size=sizes, dpi=metadata.dpi and metadata.dpi[::-1], _native=native)
+    return described(turn(pixels), metadata)
+
+
+def sizes_of(resolution: tuple[float, float] | None) -> dict[str, float]:
+    """The pixel sizes for a resolution across and down."""
+    return {"X": 1 / resolution[0], "Y": 1 / resolution[1]} if resolution and min(resolution) > 0 else {}
+
+
+@contextmanager
+def complaints(library: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect what a decoder logs on this thread, which is how it reports damage that it works round."""
+    records: list[logging.LogRecord] = []
+    thread = threading.get_ident()
+
+    def divert(record: logging.LogRecord) -> bool:
+        if threading.get_ident() == thread:
+            records.append(record)
+        return threading.get_ident() != thread
+
+    # A new list each time, since another thread may be walking the old one.
+    logger = logging.getLogger(library)
+    with _FILTERS:
+        logger.filters = [*logger.filters, divert]
+    try:
+        yield records
+    finally:
+        with _FILTERS:
+            logger.filters = [other for other in logger.filters if other is not divert]
+
+
+_FILTERS = threading.Lock()

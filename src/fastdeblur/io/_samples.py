@@ -1,0 +1,103 @@
+"""From restored values to the samples that a file stores, a block at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastdeblur.io._image import Metadata
+from fastdeblur.paging import release
+from fastdeblur.problem import Array
+
+_BLOCK = 1 << 21
+
+
+@dataclass
+class Samples:
+    """An image on its way to a file.
+
+    Attributes
+    ----------
+    bits
+        The depth to store, if less than the type's.
+    clipped
+        How many of the values converted so far lay outside `limits`.
+    """
+
+    pixels: Array
+    metadata: Metadata
+    dtype: np.dtype
+    scale: float = 1.0
+    bits: int | None = None
+    clipped: int = 0
+
+    @property
+    def colours(self) -> int:
+        return self.pixels.shape[-1] if self.metadata.axes.endswith("S") else 1
+
+    @property
+    def count(self) -> int:
+        """The samples of a pixel, alpha included."""
+        return self.colours + (0 if self.metadata.alpha is None else self.metadata.alpha.shape[-1])
+
+    @property
+    def frame(self) -> tuple[int, ...]:
+        """The shape without the samples."""
+        return self.pixels.shape[:-1] if self.metadata.axes.endswith("S") else self.pixels.shape
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if self.dtype.kind == "f":
+            return float(np.finfo(self.dtype).min), float(np.finfo(self.dtype).max)
+        if self.bits is not None:
+            return 0, 2 ** max(self.bits, 8) - 1
+        return (0, 1) if self.dtype.kind == "b" else (np.iinfo(self.dtype).min, np.iinfo(self.dtype).max)
+
+    def whole(self, inverted: bool = False) -> Array:
+        """All samples, of shape ``(*frame, count)``."""
+        return self._convert((), inverted)
+
+    def blocks(self, inverted: bool = False, planar: bool = False) -> Iterator[Array]:
+        """The samples in the order of storage. With ``planar``, each sample of an image forms a plane of its own."""
+        for image in np.ndindex(self.frame[:-2]):
+            rows, *columns = self.frame[-2:]
+            step = max(1, _BLOCK // (math.prod(columns) * self.count))
+            for sample in range(self.count) if planar else [None]:
+                for start in range(0, rows, step):
+                    block = self._convert((*image, slice(start, start + step)), inverted, counted=not sample)
+                    yield np.ascontiguousarray(block if sample is None else block[..., sample])
+                    release(self.pixels)
+
+    def _convert(self, index: tuple[int | slice, ...], inverted: bool, counted: bool = True) -> Array:
+        values = self.pixels[index] if self.metadata.axes.endswith("S") else self.pixels[index][..., np.newaxis]
+        stored, clipped = self._stored(values, self.scale)
+        self.clipped += clipped * counted
+        if inverted:
+            stored = 2 ** (self.bits or 8 * self.dtype.itemsize) - 1 - stored
+        alpha = self.metadata.alpha
+        if alpha is None:
+            return stored
+        # Opacity is a fraction of the type's range, so unlike intensity it follows a change of type.
+        opaque = 1 if self.dtype.kind == "f" else self.limits[1]
+        was = 1 if alpha.dtype.kind == "f" else 2 ** max(self.metadata.bits or 0, 8) - 1
+        was = np.iinfo(alpha.dtype).max if alpha.dtype.kind != "f" and not self.metadata.bits else was
+        return np.concatenate([stored, self._stored(alpha[index], opaque / was)[0]], axis=-1)
+
+    def _stored(self, values: Array, scale: float) -> tuple[Array, int]:
+        if scale != 1:
+            values = np.multiply(values, scale, dtype=np.float64)
+        if self.bits is None and np.can_cast(values.dtype, self.dtype):
+            return values.astype(self.dtype, copy=False), 0
+        low, high = self.limits
+        values = values.astype(np.float32 if values.dtype == np.float32 and high < 2**24 else np.float64)
+        if self.dtype.kind != "f":
+            if np.isnan(values).any():
+                raise ValueError(f"the image has NaN values, which {self.dtype} cannot hold")
+            np.rint(values, out=values)
+            high = high if float(high) == high else np.nextafter(float(high), 0)  # 64-bit limits round upward
+        clipped = int(np.count_nonzero(values < low) + np.count_nonzero(values > high))
+        np.clip(values, float(low), float(high), out=values)
+        if self.bits is not None and self.bits < 8:
+            values = np.rint(values * ((2**self.bits - 1) / 255))
+        return values.astype(self.dtype), clipped
