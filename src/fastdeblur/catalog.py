@@ -8,6 +8,9 @@ from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.problem import Problem
 from fastdeblur.solvers.base import Solver
+from fastdeblur.solvers.curvature_alm import CurvatureALM
+from fastdeblur.solvers.curvature_lbfgs import CurvatureLBFGS
+from fastdeblur.solvers.curvature_multigrid import CurvatureMultigrid
 from fastdeblur.solvers.split_bregman import SplitBregman
 
 MODELS: dict[str, Model] = {
@@ -19,7 +22,7 @@ MODELS: dict[str, Model] = {
 }
 
 #: A problem gets the first of these that has no objection to it.
-DEFAULT_SOLVERS: tuple[Solver, ...] = (SplitBregman(),)
+DEFAULT_SOLVERS: tuple[Solver, ...] = (SplitBregman(), CurvatureMultigrid(), CurvatureLBFGS(), CurvatureALM())
 
 
 def model_of(model: str | Model) -> Model:

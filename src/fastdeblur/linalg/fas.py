@@ -1,0 +1,137 @@
+"""The full approximation scheme (FAS) for the mean-curvature system on a staggered grid."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdeblur._kernels import boxes, staggered
+from fastdeblur.linalg.krylov import norm
+from fastdeblur.machine import threads_for
+from fastdeblur.problem import Array
+
+_COARSEST_SIDE = 8
+_LOCAL_UPDATES = 4
+#: A periodic image is padded with this many copied cells, which is farther than one sweep reads.
+_WRAP = 8
+
+
+class System(NamedTuple):
+    """The constants of the equations on one grid, in the order that the kernels take them."""
+
+    weight: float
+    penalty: float
+    beta: float
+    averaged: bool
+
+    def coarser(self) -> "System":
+        return System(self.weight / 4, self.penalty / 4, 2 * self.beta, self.averaged)
+
+
+@dataclass
+class Grid:
+    """One level: ``N(state) = rhs``, where a state holds u and the field (a, b) on the faces after each cell.
+
+    Only the finest level of a periodic image wraps round. The others merely correct it, and treat its padding as image.
+    """
+
+    state: Array
+    rhs: Array
+    system: System
+    smoother: str
+    workers: int
+    periodic: bool = False
+
+    def __post_init__(self) -> None:
+        self.rest, self.saved = np.empty_like(self.state), np.empty_like(self.state)
+
+    @classmethod
+    def of(cls, f: Array, system: System, smoother: str, workers: int, periodic: bool = False) -> "Grid":
+        """The finest level for the data ``f``, starting from them."""
+        rhs = (np.pad(f, _WRAP, "wrap") if periodic else f)[np.newaxis]
+        grid = cls(np.empty((3, *rhs.shape[1:]), f.dtype), rhs, system, smoother, workers, periodic)
+        grid.start_from(f)
+        return grid
+
+    def start_from(self, u: Array) -> None:
+        self.state[0] = np.pad(u, _WRAP, "wrap") if self.periodic else u
+        boxes.align(self.state, self.system.beta, self.workers)
+        self.wrap(self.state)
+
+    def image(self) -> Array:
+        """A copy of u, without any padding."""
+        return (self.state[0, _WRAP:-_WRAP, _WRAP:-_WRAP] if self.periodic else self.state[0]).copy()
+
+    def wrap(self, values: Array) -> None:
+        """Refresh the padding of a periodic image."""
+        if self.periodic:
+            for lines in (values.swapaxes(0, 1), values.swapaxes(0, 2)):
+                n = len(lines) - 2 * _WRAP
+                padding = np.r_[-_WRAP:0, n : n + _WRAP]
+                lines[_WRAP + padding] = lines[_WRAP + padding % n]
+            values[1, -1] = values[2, :, -1] = 0
+
+    def smooth(self, sweeps: int) -> None:
+        # Short calls let Python see Ctrl-C.
+        at_once = sweeps if self.smoother == "red-black" and not self.periodic and self.state.size < 1 << 22 else 1
+        for _ in range(sweeps // at_once):
+            if self.smoother == "red-black":
+                staggered.relax(self.state, self.rhs, *self.system, at_once, self.workers)
+            elif self.smoother == "local":
+                boxes.relax(self.state, self.state, self.rhs, *self.system, _LOCAL_UPDATES)
+            else:
+                np.copyto(self.rest, self.state)
+                boxes.relax(self.state, self.rest, self.rhs, *self.system, 1)
+            self.wrap(self.state)
+
+    def residual(self) -> float:
+        """Put ``rhs - N(state)`` in `rest`, and return its norm."""
+        staggered.residual(self.state, self.rhs, *self.system, self.rest, self.workers)
+        self.wrap(self.rest)
+        return norm(self.rest, self.workers)
+
+    def coarser(self) -> "Grid":
+        _, m, n = self.state.shape
+        state = np.empty((3, (m + 1) // 2, (n + 1) // 2), self.state.dtype)
+        return Grid(state, state.copy(), self.system.coarser(), self.smoother, threads_for(m * n // 4, self.workers))
+
+
+def hierarchy(finest: Grid, levels: int | None) -> list[Grid]:
+    """The grids from the finest down to a side of 8, or to this many levels."""
+    grids = [finest]
+    while max(grids[-1].state.shape[1:]) > _COARSEST_SIDE and len(grids) != levels:
+        grids.append(grids[-1].coarser())
+    return grids
+
+
+def v_cycle(grids: list[Grid], sweeps: int, safeguard: bool) -> float:
+    """One cycle with this many sweeps before and after each correction. Returns the norm of the new residual.
+
+    The safeguard halves each correction, and takes it back if the residual has not fallen after smoothing.
+    """
+    fine, *below = grids
+    if not below:
+        fine.smooth(2 * sweeps)
+        return fine.residual()
+    fine.smooth(sweeps)
+    before = fine.residual()
+    np.copyto(fine.saved, fine.state)
+
+    coarse = below[0]
+    boxes.coarsen(fine.state, coarse.state, coarse.workers)
+    boxes.coarsen(fine.rest, coarse.rhs, coarse.workers)
+    np.negative(coarse.rhs, out=coarse.rhs)
+    coarse.residual()
+    np.negative(coarse.rest, out=coarse.rhs)  # R(rhs - N(z)) + N(R z)
+    start = coarse.state.copy()
+    v_cycle(below, sweeps, safeguard)
+    boxes.correct(fine.state, np.subtract(coarse.state, start, out=start), 0.5 if safeguard else 1.0, fine.workers)
+    fine.wrap(fine.state)
+
+    fine.smooth(sweeps)
+    after = fine.residual()
+    if safeguard and not after < before:
+        np.copyto(fine.state, fine.saved)
+        fine.smooth(sweeps)
+        after = fine.residual()
+    return after

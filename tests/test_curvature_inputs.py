@@ -1,0 +1,161 @@
+"""What users pass in, for the mean-curvature model and each of its solvers."""
+
+import os
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+
+import fastdeblur as fd
+from fastdeblur import catalog
+from fastdeblur.problem import Problem
+from fastdeblur.solvers import CurvatureALM, CurvatureGMRES, CurvatureMultigrid
+from support.images import blocks, camera
+from support.matrices import BOUNDARIES
+
+WEIGHT = 3e-3
+#: Lopsided, and mild enough for images that were never blurred.
+PSFS = {1: [1, 8], 2: [[0, 1, 0], [1, 12, 2]]}
+#: Whether there is a blur, and the options.
+METHODS = {
+    "multigrid": (False, {"model": "curvature"}),
+    "lbfgs": (True, {"model": "curvature"}),
+    "gmres": (True, {"model": fd.MeanCurvature(0.5), "solver": CurvatureGMRES()}),
+    "alm": (True, {"model": fd.MeanCurvature(power=1)}),
+}
+each_method = pytest.mark.parametrize("method", METHODS)
+
+
+def restore(method, f, weight=WEIGHT, axes=None, **options):
+    blurred, defaults = METHODS[method]
+    psf = PSFS[axes or np.ndim(f)] if blurred else None
+    return fd.restore(f, psf, weight, **(defaults | options))
+
+
+@each_method
+@pytest.mark.parametrize("shape", [(17, 23), (1, 19), (19, 1), (2, 2), (1, 1), (31,)])
+def test_any_shape_under_any_boundary(method, shape):
+    f = 0.3 + 0.2 * blocks(shape)
+    for boundary in BOUNDARIES:
+        result = restore(method, f, 1e-4, boundary=boundary, tol=0.05)
+        assert result.converged
+        assert result.image.shape == shape
+        assert boundary == "zero" or np.abs(result.image - f).max() < 0.15
+
+
+@each_method
+def test_the_result_follows_the_scale_and_the_offset(method):
+    f = blocks((12, 15))
+    expected = restore(method, f).image
+    for scale, offset in ((1e-20, 0), (1e20, 0), (1e-4, -3)):
+        model = catalog.model_of(METHODS[method][1]["model"]).rescaled(scale)
+        found = restore(method, scale * f + offset, WEIGHT * scale**2, model=model).image
+        np.testing.assert_allclose((found - offset) / scale, expected, atol=1e-6)
+
+
+@each_method
+def test_colour_goes_channel_by_channel_and_a_flat_channel_stays_flat(method):
+    grey = blocks((12, 15)).astype(np.float32)
+    image = restore(method, np.stack([grey, grey, 0 * grey + 0.5], axis=-1), axes=2).image
+    assert image.dtype == np.float32
+    np.testing.assert_array_equal(image[..., 0], image[..., 1])
+    np.testing.assert_allclose(image[..., 2], 0.5, atol=1e-3)
+
+
+@each_method
+def test_extreme_weights_give_the_input_and_the_mean(method):
+    f, options = blocks((21, 26)), METHODS[method][1]
+    for weight in (1e-300, 1e-14):
+        np.testing.assert_allclose(fd.denoise(f, weight, **options), f, atol=1e-9)
+    for weight in (1e6, 1e9, 1e300):
+        np.testing.assert_allclose(fd.denoise(f, weight, **options), f.mean(), atol=1e-3)
+
+
+@each_method
+def test_workers_do_not_change_a_bit(method):
+    f = blocks((190, 260)).astype(np.float32)
+    with pytest.warns(fd.ConvergenceWarning):
+        images = [restore(method, f, workers=n, max_iter=2, tol=1e-3).image for n in (1, 2)]
+    np.testing.assert_array_equal(*images)
+
+
+@each_method
+def test_a_callback_stops_the_run(method):
+    result = restore(method, blocks((12, 15)), tol=1e-9, callback=lambda step: True)
+    assert (len(result.history), result.converged) == (1, False)
+
+
+def test_a_transposed_volume_gives_the_transposed_result():
+    f = blocks((6, 9, 11))
+    image = fd.denoise(f, WEIGHT, model="curvature")
+    np.testing.assert_allclose(fd.denoise(f.T, WEIGHT, model="curvature", channel_axis=None).T, image, atol=1e-6)
+    assert fd.metrics.isnr(blocks(f.shape, noise=0), f, image) > 1
+
+
+@pytest.mark.parametrize(
+    ("psf", "options", "words"),
+    [
+        (np.ones((3, 3)), {"solver": CurvatureMultigrid()}, "cannot deblur; CurvatureLBFGS"),
+        (None, {"solver": CurvatureALM()}, "power=1.*CurvatureMultigrid"),
+        (None, {"solver": CurvatureGMRES(border=True), "boundary": "periodic"}, "no border"),
+        (None, {"bounds": (0, 1)}, "bounds"),
+    ],
+)
+def test_what_a_solver_cannot_do_is_refused(psf, options, words):
+    with pytest.raises(ValueError, match=words):
+        fd.restore(blocks((8, 8)), psf, WEIGHT, model="curvature", **options)
+
+
+@pytest.mark.parametrize("fields", [{"beta": 0}, {"power": 3}, {"isotropic": "no"}, {"power": 1, "isotropic": False}])
+def test_bad_model_fields_are_named(fields):
+    with pytest.raises(ValueError, match=next(iter(fields))):
+        fd.MeanCurvature(**fields)
+
+
+@pytest.mark.parametrize("power", [2, 1])
+@pytest.mark.parametrize(("psf", "sigma"), [(None, 0.05), (fd.psf.gaussian(1.5), 0.01)])
+def test_the_typical_weight_is_near_the_best(power, psf, sigma):
+    truth, model = camera(256)[40:104, 90:154], fd.MeanCurvature(power=power)
+    f = fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf), sigma).astype(np.float32)
+    weight = model.typical_weight(Problem(f[np.newaxis], psf, 0.0, "reflect", (1.0, 1.0)), sigma)
+    low, typical, high = (
+        fd.metrics.isnr(truth, f, fd.restore(f, psf, k * weight, model=model, boundary="reflect").image)
+        for k in (1 / 3, 1, 3)
+    )
+    assert typical > max(2, low - 0.3, high - 0.3)
+
+
+@each_method
+def test_no_weight_or_beta_gives_garbage_in_silence(method):
+    truth, rng, converged = fd.scenes.triangle(16), np.random.default_rng(0), 0
+    f = fd.scenes.add_noise(truth, 0.02)
+    for weight, beta in 10 ** rng.uniform((-5, -4), (-1, 0), (8, 2)):
+        model = fd.MeanCurvature(beta, 1 if method == "alm" else 2)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", fd.ConvergenceWarning)
+            try:
+                result = restore(method, f, weight, model=model, max_iter=300 if method == "alm" else 12)
+            except fd.DivergenceError:
+                continue
+        assert np.isfinite(result.image).all()
+        assert result.converged != bool(caught)
+        assert caught or fd.metrics.psnr(truth, result.image) > 12
+        converged += result.converged
+    assert converged >= 2
+
+
+def test_every_solver_runs_on_the_numpy_twins(tmp_path):
+    script = """
+import sys, numpy as np, fastdeblur as fd
+from fastdeblur.solvers import CurvatureGMRES
+f, psf = fd.scenes.add_noise(fd.scenes.triangle((11, 14)), 0.05), fd.psf.box(2)
+runs = [(None, 2, None), (psf, 2, None), (psf, 2, CurvatureGMRES()), (psf, 1, None)]
+found = [fd.restore(f, k, 3e-3, model=fd.MeanCurvature(0.3, p), solver=s).image for k, p, s in runs]
+"""
+    saving = script + "np.save(sys.argv[1], found)"
+    environment = os.environ | {"FASTDEBLUR_KERNELS": "numpy"}
+    subprocess.run([sys.executable, "-c", saving, tmp_path / "twins.npy"], env=environment, check=True)
+    exec(script, compiled := {})
+    np.testing.assert_allclose(np.load(tmp_path / "twins.npy"), compiled["found"], atol=1e-6)
