@@ -1,10 +1,14 @@
 """Restoration of many images with the same settings."""
 
-import threading
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from fastdeblur import checks, machine, parallel, remote
 from fastdeblur.engine import restore_checked
 from fastdeblur.inputs import checked_psf
 from fastdeblur.models.base import Model
@@ -12,13 +16,13 @@ from fastdeblur.options import Bounds, Callback, ChannelAxis, Options, Weight
 from fastdeblur.problem import Boundary, Noise
 from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
-from fastdeblur.workspace import Workspace
+from fastdeblur.survey import settled
 
 
 class Restorer:
     """Restores images with one PSF and one set of options, keeping transforms and buffers between calls.
 
-    `fastdeblur.restore` describes the arguments. Several threads may call one restorer at once.
+    `fastdeblur.restore` describes the arguments. Several threads may call one restorer at once, and it can be pickled.
     """
 
     def __init__(
@@ -45,8 +49,74 @@ class Restorer:
         given = {name: value for name, value in locals().items() if name not in ("self", "psf")}
         self._options = Options.checked(**given)
         self._psf = None if psf is None else checked_psf(psf, normalize)
-        self._local = threading.local()
+        self._workspaces = parallel.Workspaces()
 
     def __call__(self, image: ArrayLike) -> Result:
         """Restore one image."""
-        return restore_checked(image, self._psf, self._options, vars(self._local).setdefault("workspace", Workspace()))
+        return restore_checked(image, self._psf, self._options, self._workspaces.mine)
+
+    def map(
+        self, images: Iterable[ArrayLike], *, same_weight: bool = False, executor: Any = None, ahead: int | None = None
+    ) -> Iterator[Result]:
+        """Restore many images: lazily, in order, and several at a time.
+
+        Parameters
+        ----------
+        images
+            Any iterable, endless or not. An array gives its slices along the first axis.
+        same_weight
+            Choose the automatic weight once, from the first image that needs one, so that frames do not flicker.
+        executor
+            A ``dask.distributed.Client`` or a ``concurrent.futures.Executor`` to use in place of local threads.
+        ahead
+            How many images may be taken before their results are. The default is four for each thread.
+
+        Examples
+        --------
+        >>> import fastdeblur as fd
+        >>> film = (fd.scenes.add_noise(fd.scenes.shapes(64), 0.1, seed) for seed in range(5))
+        >>> len({result.weight for result in fd.Restorer().map(film, same_weight=True)})
+        1
+        """
+        ahead = None if ahead is None else checks.integer("ahead", ahead, 1)
+        workers = self._options.workers or machine.usable_cores()
+        tasks = self._tasks(iter(images), checks.one_of("same_weight", same_weight, (True, False)))
+        if not isinstance(images, list | tuple | np.ndarray):
+            tasks = ((_snapshot(image), options) for image, options in tasks)
+        if executor is not None:
+            ahead = ahead or 4 * (remote.threads_of(remote.checked_executor(executor)) or workers)
+            results = parallel.in_order(lambda task: remote.submit(executor, task[0], self._psf, task[1]), tasks, ahead)
+            return _numbered(remote.heeded(result, self._options) for result in results)
+
+        lanes, threads = parallel.shares(workers, len(images) if isinstance(images, Sized) else math.inf)
+
+        def solve(task: tuple[ArrayLike, Options]) -> Result:
+            options = parallel.stoppable(replace(task[1], workers=threads))
+            return restore_checked(task[0], self._psf, options, self._workspaces.mine)
+
+        return _numbered(parallel.threaded(solve, tasks, lanes, ahead or 4 * lanes))
+
+    def _tasks(self, images: Iterator[ArrayLike], same_weight: bool) -> Iterator[tuple[ArrayLike, Options]]:
+        options, undecided = self._options, same_weight and self._options.weight == "auto"
+        for image in images:
+            if undecided:  # a blank frame gets 0, which says nothing of the next
+                options = settled(image, self._psf, self._options)
+                undecided = options.weight == 0
+            yield image, options
+
+
+def _snapshot(image: ArrayLike) -> ArrayLike:
+    """Cameras and video readers fill one buffer again and again, which would change an image that waits its turn."""
+    return image.copy() if isinstance(image, np.ndarray) else image
+
+
+def _numbered(results: Iterator[Result]) -> Iterator[Result]:
+    """The results, with a note on an error that says which image raised it."""
+    done = 0
+    try:
+        for result in results:
+            yield result
+            done += 1
+    except Exception as error:
+        error.add_note(f"This concerns image {done} of the series, counting from 0.")
+        raise

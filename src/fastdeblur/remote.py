@@ -1,0 +1,43 @@
+"""Solves on a ``dask.distributed`` client or a ``concurrent.futures`` executor."""
+
+from dataclasses import replace
+from typing import Any
+
+from fastdeblur.engine import restore_checked, warn
+from fastdeblur.options import Options
+from fastdeblur.problem import Array
+from fastdeblur.result import ConvergenceWarning, Result
+from fastdeblur.workspace import Workspace
+
+
+def checked_executor(executor: Any) -> Any:
+    if not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a dask.distributed Client or a concurrent.futures Executor: {executor!r}")
+    return executor
+
+
+def threads_of(executor: Any) -> int:
+    """The threads of a Dask client's workers; 0 for other executors, which do not tell."""
+    return sum(executor.nthreads().values()) if _is_dask(executor) else 0
+
+
+def submit(executor: Any, image: Any, psf: Array | None, options: Options) -> Any:
+    """The future of a `Result`. Its solve takes one thread unless the options say otherwise."""
+    # Dask would otherwise hash every image to name its task.
+    settings = {"pure": False} if _is_dask(executor) else {}
+    return executor.submit(_restore, image, psf, replace(options, workers=options.workers or 1), **settings)
+
+
+def heeded(result: Result, options: Options) -> Result:
+    """The result, after the warning that its own process could not show here."""
+    if not result.converged and options.callback is None:
+        warn(f"the solver stopped after {result.iterations} iterations; raise max_iter or tol", ConvergenceWarning)
+    return result
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "scheduler_info")
+
+
+def _restore(image: Any, psf: Array | None, options: Options) -> Result:
+    return restore_checked(image, psf, options, Workspace())

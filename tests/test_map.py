@@ -1,0 +1,93 @@
+"""Restorer.map and pickling."""
+
+import itertools
+import pickle
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastdeblur as fd
+from support.images import blocks, lopsided_psf
+
+
+def film(count=None):
+    return (blocks((24, 20), seed) for seed in itertools.islice(itertools.count(), count))
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize("psf", [None, lopsided_psf((3, 4))])
+def test_results_are_those_of_single_calls_in_order(workers, psf):
+    images = [blocks((60 - 7 * seed, 20), seed) for seed in range(7)]
+    for image, result in zip(images, fd.Restorer(psf, 0.05, workers=workers).map(images), strict=True):
+        assert_array_equal(result.image, fd.restore(image, psf, 0.05).image)
+
+
+def test_it_is_lazy_and_keeps_nothing():
+    taken = []
+    results = fd.Restorer(None, 0.1, workers=2).map((taken.append(1) or image for image in film()), ahead=3)
+    assert not taken
+    seen = [weakref.ref(result.image) for result in itertools.islice(results, 30)]
+    assert len(taken) <= 33
+    assert sum(image() is not None for image in seen) <= 3
+
+
+def test_images_are_solved_at_once():
+    meeting, met = threading.Barrier(2, timeout=20), []
+    list(fd.Restorer(None, 0.1, workers=2, callback=lambda step: met.append(meeting.wait()) or True).map(film(2)))
+    assert sorted(met) == [0, 1]
+
+
+def test_a_reused_buffer_is_safe():
+    def camera():
+        buffer = np.empty((24, 20))
+        for buffer[...] in film(12):
+            yield buffer
+
+    for image, result in zip(film(12), fd.Restorer(None, 0.1, workers=2).map(camera()), strict=True):
+        assert_array_equal(result.image, fd.denoise(image, 0.1))
+
+
+def test_one_weight_for_a_series_skips_blank_frames():
+    images = [np.zeros((24, 20)), *film(3)]
+    own = [result.weight for result in fd.Restorer().map(images)]
+    assert len(set(own)) == 4
+    assert [result.weight for result in fd.Restorer().map(images, same_weight=True)] == [0] + [own[1]] * 3
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("failure", [lambda: np.full((4, 4), np.nan), lambda: float("no file")])
+def test_an_error_comes_in_its_turn(workers, failure):
+    images = (failure() if number == 2 else image for number, image in enumerate(film(9)))
+    results = fd.Restorer(None, 0.1, workers=workers).map(images)
+    assert len([next(results), next(results)]) == 2
+    with pytest.raises(ValueError, match="image 2 of the series"):
+        next(results)
+
+
+def test_closing_ends_the_solves_under_way():
+    endless = fd.Restorer(fd.psf.gaussian(2), 0.01, tol=0, max_iter=10**9, workers=2)
+    results = endless.map([np.zeros((8, 8)), *film(5)])
+    next(results)
+    results.close()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("fastdeblur")]
+
+
+def test_any_executor_will_do():
+    restorer = fd.Restorer(None, 0.1)
+    with ThreadPoolExecutor(2) as pool:
+        assert_array_equal(
+            [r.image for r in restorer.map(film(4), executor=pool)], [restorer(f).image for f in film(4)]
+        )
+    with pytest.raises(TypeError, match="executor"):
+        restorer.map([], executor="tcp://scheduler")
+
+
+def test_a_used_restorer_pickles_without_its_buffers():
+    restorer, image = fd.Restorer(fd.psf.box(3), 0.05, model="tgv"), blocks((40, 40))
+    expected, pickled = restorer(image).image, pickle.dumps(restorer)
+    assert len(pickled) < 2000
+    assert_array_equal(pickle.loads(pickled)(image).image, expected)
