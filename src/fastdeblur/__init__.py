@@ -11,7 +11,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fastdeblur import metrics, psf, scenes, solvers
+    from fastdeblur import io, metrics, psf, scenes, solvers
     from fastdeblur.api import deblur, denoise, restore
     from fastdeblur.estimation import estimate_noise
     from fastdeblur.forward import blur
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fastdeblur.models.tv import TV
     from fastdeblur.restorer import Restorer
     from fastdeblur.result import ConvergenceWarning, DivergenceError, Result, Step
+    from fastdeblur.tiles.stored import restore_tiled
 
 __version__ = "0.1.0"
 
@@ -43,6 +44,7 @@ __all__ = [
     "metrics",
     "psf",
     "restore",
+    "restore_tiled",
     "scenes",
     "show_config",
     "solvers",
@@ -64,6 +66,7 @@ _HOMES = {
     "denoise": "api",
     "estimate_noise": "estimation",
     "restore": "api",
+    "restore_tiled": "tiles.stored",
     "show_config": "machine",
 }
 

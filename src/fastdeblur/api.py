@@ -127,7 +127,7 @@ def denoise(
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
-    `restore` describes the arguments.
+    `restore` describes the arguments. A Dask array gives a lazy Dask array.
 
     Examples
     --------
@@ -137,7 +137,7 @@ def denoise(
     >>> fd.metrics.isnr(truth, noisy, fd.denoise(noisy)) > 10
     True
     """
-    return _restore(psf=None, **locals()).image
+    return _restored_image(psf=None, **locals())
 
 
 def deblur(
@@ -163,7 +163,7 @@ def deblur(
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 
-    `restore` describes the arguments.
+    `restore` describes the arguments. A Dask array gives a lazy Dask array.
 
     Examples
     --------
@@ -175,7 +175,15 @@ def deblur(
     """
     if psf is None:
         raise ValueError("deblur needs a PSF; to remove noise alone, call denoise")
-    return _restore(**locals()).image
+    return _restored_image(**locals())
+
+
+def _restored_image(image: ArrayLike, psf: ArrayLike | None, **given: Any) -> Array:
+    if hasattr(image, "__dask_graph__") and hasattr(image, "map_blocks") and hasattr(image, "rechunk"):
+        from fastdeblur.tiles.lazy import restore_lazily  # it needs Dask, which is optional
+
+        return restore_lazily(image, psf, given)
+    return _restore(image, psf, **given).image
 
 
 def _restore(image: ArrayLike, psf: ArrayLike | None, **given: Any) -> Result:

@@ -1,0 +1,241 @@
+"""How an image is cut into tiles, and how one tile is solved."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdeblur import catalog, checks
+from fastdeblur.engine import restore_checked, warn
+from fastdeblur.inputs import Layout, checked_psf, result_type
+from fastdeblur.options import Options
+from fastdeblur.posing import effective_bounds
+from fastdeblur.problem import Array, Problem
+from fastdeblur.result import Result
+from fastdeblur.tiles.pieces import Arrays, Box, index_of, sliceable
+from fastdeblur.workspace import Workspace
+
+#: The default budget, in bytes.
+MEMORY = 512_000_000
+#: Tiles of more pixels than this gain little on their overlap and fall out of the cache.
+_COMFORTABLE = 1_400_000
+#: Copies of a tile outside the solver: as read, rescaled and restored, and one waiting on either side.
+_COPIES = 5
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The box that a tile answers for, and the larger one that it reads."""
+
+    core: Box
+    reach: Box
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that the tiles of one image share. Its options hold no array.
+
+    Attributes
+    ----------
+    halo
+        How far a tile reads beyond its core, along each spatial axis.
+    fill
+        The value of a tile in which nothing was observed.
+    """
+
+    psf: Array | None
+    options: Options
+    layout: Layout
+    source_type: np.dtype
+    masked: bool
+    halo: tuple[int, ...]
+    fill: float = 0.0
+
+    @classmethod
+    def checked(
+        cls, image: Any, psf: ArrayLike | None, given: dict[str, Any], overlap: int | Sequence[int] | None = None
+    ) -> tuple["Job", Arrays]:
+        """Check a call without reading its arrays."""
+        image = sliceable("the image", image)
+        mask = None if given["mask"] is None else sliceable("mask", given["mask"])
+        background = sliceable("background", given["background"]) if np.ndim(given["background"]) else None
+        # Stand-ins of the same type meet the same checks.
+        stand_ins = {"mask": None if mask is None else np.ones(1, mask.dtype)}
+        stand_ins |= {} if background is None else {"background": np.ones(1, background.dtype)}
+        options = Options.checked(**given | stand_ins)
+        options = replace(options, mask=None, background=options.background if background is None else 0.0)
+
+        layout = Layout.of(tuple(image.shape), options.channel_axis)
+        for name, array in (("mask", mask), ("background", background)):
+            if array is not None:
+                layout.per_pixel(name, np.broadcast_to(0, array.shape))
+        kernel = None if psf is None else checked_psf(psf, options.normalize)
+        if kernel is not None:
+            layout.check_psf(kernel)
+        if options.spacing is not None and len(options.spacing) != len(layout.shape):
+            raise ValueError(f"spacing has {len(options.spacing)} values, but the image has shape {image.shape}")
+
+        # A tile's own shape must not decide what is colour.
+        options = replace(options, channel_axis=layout.channel_axis)
+        job = cls(kernel, options, layout, image.dtype, mask is not None or np.ma.isMaskedArray(image), ())
+        job.memory(layout.shape)  # refuses what no solver can do
+        halo = job._natural_halo() if overlap is None else _given_halo(overlap, len(layout.shape))
+        return replace(job, halo=halo), Arrays(image, mask, background)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return result_type(self.source_type)
+
+    @property
+    def periodic(self) -> bool:
+        return self.options.boundary == "periodic"
+
+    @cached_property
+    def can_mask(self) -> bool:
+        try:
+            catalog.solver_for(self._outline(self.layout.shape, True), self.options.model, self.options.solver)
+        except ValueError:
+            return False
+        return True
+
+    @cached_property
+    def blur_reach(self) -> tuple[int, ...]:
+        """How far the PSF carries all but a ten-thousandth of the light, along each axis."""
+        if self.psf is None:
+            return (0,) * len(self.layout.shape)
+        reaches = []
+        for axis, n in enumerate(self.psf.shape):
+            light = np.abs(np.moveaxis(self.psf, axis, 0)).reshape(n, -1).sum(axis=1)
+            within = np.cumsum(np.bincount(np.abs(np.arange(n) - n // 2), light))
+            reaches.append(int(np.searchsorted(within, 0.9999 * within[-1])))
+        return tuple(reaches)
+
+    def memory(self, shape: Sequence[int], whole: bool = False) -> int:
+        """The bytes that a tile of this spatial shape takes while it is solved."""
+        problem = self._outline(shape, self.masked or (self._masks_cuts and not whole))
+        solver = catalog.solver_for(problem, self.options.model, self.options.solver)
+        return solver.memory(problem, self.options.model) + _COPIES * problem.data.nbytes
+
+    def counts(self, budget: float) -> list[int]:
+        """Into how many tiles each axis is cut. The cores play no part, so that they cannot change the result."""
+        shape, counts = self.layout.shape, [1] * len(self.layout.shape)
+        while True:
+            sides = self.sides(counts)
+            needed = self.memory(sides)
+            # A cut helps least where the core is thinnest beside its halo.
+            depths = [
+                (n / count / max(halo, 1), axis)
+                for axis, (n, count, halo) in enumerate(zip(shape, counts, self.halo, strict=True))
+                if n // (count + 1) >= max(halo, 1) and n > 3 * halo
+            ]
+            depth, axis = max(depths, default=(0, None), key=lambda pair: pair[0])
+            if needed <= budget and (math.prod(sides) <= _COMFORTABLE or depth < 32):
+                return counts
+            if axis is None:
+                raise MemoryError(
+                    f"the smallest tile, {' x '.join(map(str, sides))} with its overlap, needs {needed / 1e6:,.1f} MB "
+                    f"and the budget is {budget / 1e6:,.1f} MB; raise memory or lower overlap"
+                )
+            counts[axis] = min(counts[axis] + 1 + counts[axis] // 16, shape[axis] // max(self.halo[axis], 1))
+
+    def sides(self, counts: Sequence[int]) -> list[int]:
+        """The shape of the largest tile, with its halo."""
+        return [
+            -(-n // count) + halo * (0 if count == 1 else 1 if count == 2 and not self.periodic else 2)
+            for n, count, halo in zip(self.layout.shape, counts, self.halo, strict=True)
+        ]
+
+    def tiles(self, counts: Sequence[int]) -> Iterator[Tile]:
+        edges = [[n * k // count for k in range(count + 1)] for n, count in zip(self.layout.shape, counts, strict=True)]
+        return map(self.tile, itertools.product(*map(itertools.pairwise, edges)))
+
+    def tile(self, core: Box) -> Tile:
+        reach = []
+        for (start, stop), n, halo in zip(core, self.layout.shape, self.halo, strict=True):
+            wraps = self.periodic and stop - start < n
+            reach.append((start - halo, stop + halo) if wraps else (max(start - halo, 0), min(stop + halo, n)))
+        return Tile(core, tuple(reach))
+
+    def options_for(self, piece: Arrays) -> Options:
+        """The options with a piece's own mask and background, checked."""
+        background = self.options.background if piece.background is None else piece.background
+        return Options.checked(**vars(self.options) | {"mask": piece.mask, "background": background})
+
+    def observed(self, piece: Arrays) -> Array:
+        """True, in the piece's own shape, where neither ``mask`` nor a masked array hides a value."""
+        observed = ~np.ma.getmaskarray(piece.image)
+        if piece.mask is not None:
+            layout = Layout(observed.shape, self.layout.channel_axis)
+            layout.channels_first(observed)[...] &= layout.per_pixel("mask", piece.mask)
+        return observed
+
+    def solve(self, tile: Tile, piece: Arrays, workspace: Workspace) -> Result:
+        """Restore a tile from what it read, and keep its core."""
+        options = self.options_for(piece)
+        layout = Layout(piece.image.shape, self.layout.channel_axis)
+        cuts = [
+            (start != 0 or stop > n, stop != n or start < 0) if not self.periodic else ((start, stop) != (0, n),) * 2
+            for (start, stop), n in zip(tile.reach, self.layout.shape, strict=True)
+        ]
+        if np.all(cuts):
+            options = replace(options, boundary="unknown")
+        elif np.any(cuts) and self._masks_cuts:
+            options = replace(options, mask=self._without_cuts(self.observed(piece), layout, cuts))
+
+        inner = tuple((a - start, b - start) for (a, b), (start, _) in zip(tile.core, tile.reach, strict=True))
+        core = index_of(inner, layout, piece.image.ndim)
+        if self._is_unobserved(piece._replace(mask=options.mask), layout):
+            warn("a tile has no observed pixel and is given the image's mean; raise overlap to fill it in", UserWarning)
+            flat = np.full(piece.image[core].shape, self.fill, self.dtype)
+            return Result(np.clip(flat, *effective_bounds(options) or (-np.inf, np.inf)), 0.0, True, 0, 0.0, ())
+        try:
+            result = restore_checked(piece.image, self.psf, options, workspace)
+        except ValueError as error:
+            error.add_note(f"This concerns the tile [{', '.join(f'{a}:{b}' for a, b in tile.reach)}].")
+            raise
+        image = np.ascontiguousarray(result.image[core])
+        return replace(result, image=image, energy=result.energy * image.size / result.image.size)
+
+    @property
+    def _masks_cuts(self) -> bool:
+        """A solve has one boundary rule. Along a cut, leaving out the pixels that it touches makes it harmless."""
+        return self.psf is not None and self.options.boundary != "unknown" and self.can_mask
+
+    def _without_cuts(self, observed: Array, layout: Layout, cuts: list[tuple[bool, bool]]) -> Array:
+        for axis, ((before, after), reach, halo) in enumerate(zip(cuts, self.blur_reach, self.halo, strict=True)):
+            lines, width = np.moveaxis(layout.channels_first(observed), axis + 1, 0), min(reach, halo // 2)
+            lines[: width * before] = lines[len(lines) - width * after :] = False
+        return observed
+
+    def _is_unobserved(self, piece: Arrays, layout: Layout) -> bool:
+        if piece.mask is None and not np.ma.is_masked(piece.image):
+            return False
+        return not all(channel.any() for channel in layout.channels_first(self.observed(piece)))
+
+    def _natural_halo(self) -> tuple[int, ...]:
+        """A cut is felt some pixels inward through the regulariser, and several reaches through the blur."""
+        spacing = self.options.spacing or (1.0,) * len(self.layout.shape)
+        base = 16 if len(spacing) == 3 else 32
+        return tuple(math.ceil(base / size) + 3 * reach for size, reach in zip(spacing, self.blur_reach, strict=True))
+
+    def _outline(self, shape: Sequence[int], masked: bool) -> Problem:
+        """A problem with no values, from which solvers can tell their memory. A heavy weight takes the most."""
+        options = self.options
+        channels = math.prod(self.layout.user_shape) // math.prod(self.layout.shape)
+        tight = options.tol is not None and options.tol < 1e-4  # such work may be done in float64
+        data = np.broadcast_to(np.zeros((), np.float64 if tight else self.dtype), (channels, *shape))
+        spacing, mask = options.spacing or (1.0,) * len(shape), np.broadcast_to(True, data.shape) if masked else None
+        bounds = effective_bounds(options)
+        return Problem(data, self.psf, math.inf, options.boundary, spacing, options.noise, 0.0, bounds, mask)
+
+
+def _given_halo(overlap: Any, ndim: int) -> tuple[int, ...]:
+    widths = list(overlap) if np.ndim(overlap) else [overlap] * ndim
+    if len(widths) != ndim:
+        raise ValueError(f"overlap has {len(widths)} values, but the image has {ndim} spatial axes")
+    return tuple(checks.integer("overlap", width, 1) for width in widths)

@@ -1,0 +1,156 @@
+"""Tiles read from and written to arrays on disk."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastdeblur import checks, machine, parallel
+from fastdeblur.engine import warn
+from fastdeblur.io._image import FileWarning, Metadata
+from fastdeblur.io._samples import Samples
+from fastdeblur.models.base import Model
+from fastdeblur.options import Bounds, Callback, ChannelAxis, Weight
+from fastdeblur.paging import memmap_under, release
+from fastdeblur.problem import Boundary, Noise
+from fastdeblur.result import Result
+from fastdeblur.solvers.base import Solver
+from fastdeblur.tiles.job import MEMORY, Job, Tile
+from fastdeblur.tiles.pieces import Arrays, index_of
+from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
+
+
+def restore_tiled(
+    source: Any,
+    psf: ArrayLike | None = None,
+    weight: Weight = "auto",
+    *,
+    out: Any = None,
+    memory: float = MEMORY,
+    overlap: int | Sequence[int] | None = None,
+    model: str | Model = "tv",
+    solver: Solver | None = None,
+    boundary: Boundary = "unknown",
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    noise: Noise = "gaussian",
+    background: Any = 0,
+    sigma: float | None = None,
+    bounds: Bounds = None,
+    mask: Any = None,
+    normalize: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    workers: int | None = None,
+    callback: Callback = None,
+) -> Result:
+    """Restore an image that is too large for memory, as overlapping tiles with one weight.
+
+    `restore` describes the other arguments. ``tol``, ``max_iter`` and ``callback`` apply to each tile.
+
+    Parameters
+    ----------
+    source
+        A memmap, a Zarr array, or anything else with a shape, a NumPy type and slicing. So may ``mask`` and
+        ``background`` be.
+    out
+        Where to store the result: such an array of the same shape, other than the source. Values are rounded and
+        clipped to an integer type. None makes an array in memory.
+    memory
+        The bytes that the tiles in hand may take.
+    overlap
+        How many pixels a tile reads beyond each side of its own part. None takes it from the PSF.
+
+    Returns
+    -------
+    Result
+        Its image is ``out``. It has converged if every tile has, its iterations and history are those of the slowest
+        tile, and its energy is an estimate.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> noisy = fd.scenes.add_noise(fd.scenes.shapes(512), 0.1)
+    >>> tiled = fd.restore_tiled(noisy, weight=0.1, memory=10e6)
+    >>> fd.metrics.psnr(fd.denoise(noisy, 0.1), tiled.image) > 55
+    True
+    """
+    given = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
+    job, arrays = Job.checked(source, psf, given, overlap)
+    budget = checks.number("memory", memory, 0, above=True)
+    out = np.empty(job.layout.user_shape, job.dtype) if out is None else _checked_out(out, arrays)
+    return restore_tiles(job, arrays, out, budget)
+
+
+_OWN_ARGUMENTS = ("source", "psf", "out", "memory", "overlap")
+
+
+def surveyed(job: Job, arrays: Arrays) -> Job:
+    """The job with all that depends on the whole image settled."""
+    return settled_job(job, [arrays.read(box, job.layout) for box in sample_boxes(job)]) if needs_sample(job) else job
+
+
+def restore_tiles(
+    job: Job, arrays: Arrays, out: Any, budget: float, advance: Callable[[float], object] | None = None
+) -> Result:
+    """Solve tiles on threads. This thread alone reads and writes, since few stores allow more."""
+    counts = job.counts(budget)
+    job = surveyed(job, arrays)
+    workers = job.options.workers or machine.usable_cores()
+    lanes, threads = parallel.shares(workers, min(math.prod(counts), budget // job.memory(job.sides(counts))))
+    job = replace(job, options=parallel.stoppable(replace(job.options, workers=threads)))
+    workspaces = parallel.Workspaces()
+
+    def solve(task: tuple[Tile, Arrays]) -> tuple[Tile, Result]:
+        return task[0], job.solve(*task, workspaces.mine)
+
+    total, clipped = Result(out, float(job.options.weight), True, 0, 0.0, ()), 0
+    tasks = ((tile, arrays.read(tile.reach, job.layout)) for tile in job.tiles(counts))
+    with closing(parallel.threaded(solve, tasks, lanes, 2 * lanes)) as solved:
+        for tile, result in solved:
+            samples = Samples(result.image, Metadata(""), out.dtype)
+            out[index_of(tile.core, job.layout, len(out.shape))] = samples.whole()[..., 0]
+            release(out)
+            clipped += samples.clipped
+            if result.iterations > total.iterations:
+                total = replace(total, iterations=result.iterations, history=result.history)
+            total = replace(total, converged=total.converged and result.converged, energy=total.energy + result.energy)
+            if advance is not None:
+                advance(1 / math.prod(counts))
+    if isinstance(out, np.memmap):
+        out.flush()
+    if clipped:
+        warn(f"{clipped:,} of {math.prod(out.shape):,} values were clipped to the range of {out.dtype}", FileWarning)
+    return total
+
+
+def _checked_out(out: Any, arrays: Arrays) -> Any:
+    if not hasattr(out, "__setitem__") or getattr(getattr(out, "dtype", None), "kind", "O") not in "buif":
+        raise TypeError(f"out must be an array of real numbers, such as a memmap or a Zarr array; got {out!r}")
+    if tuple(out.shape) != tuple(arrays.image.shape):
+        raise ValueError(f"out has shape {out.shape}, but the image has shape {arrays.image.shape}")
+    if not out.flags.writeable if isinstance(out, np.ndarray) else getattr(out, "read_only", False):
+        raise ValueError("out is read-only")
+    if any(_share_storage(out, array) for array in arrays if array is not None):
+        raise ValueError("out is stored where the input is; tiles would overwrite what their neighbours must read")
+    return out
+
+
+def _share_storage(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        files = [getattr(memmap_under(array), "filename", None) or "" for array in (one, other)]
+        return np.shares_memory(one, other) or (all(map(os.path.exists, files)) and os.path.samefile(*files))
+    return one is other or (_address(one) is not None and _address(one) == _address(other))
+
+
+def _address(array: Any) -> object:
+    """Where a Zarr array or an HDF5 dataset lies, however it was opened."""
+    if hasattr(array, "store"):
+        folder = getattr(array.store, "root", None) or getattr(array.store, "path", None)
+        return os.path.realpath(os.path.join(folder, array.path)) if folder else (id(array.store), array.path)
+    return (os.path.realpath(array.file.filename), array.name) if hasattr(array, "file") else None
