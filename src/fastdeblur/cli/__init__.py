@@ -1,0 +1,26 @@
+"""The ``fastdeblur`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from fastdeblur.cli.arguments import parser
+from fastdeblur.cli.messages import explained
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. The status is 0 for success, 1 if some file failed, 2 if nothing was begun, 130 for Ctrl-C."""
+    args = parser().parse_args(argv)
+    try:
+        # Only now are NumPy and SciPy loaded, so that --help and usage errors come at once.
+        return import_module("fastdeblur.cli.demo" if args.command == "demo" else "fastdeblur.cli.batch").run(args)
+    except BrokenPipeError:  # the reader of our output has left; Python must not flush to it at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"fastdeblur: error: {explained(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("fastdeblur: interrupted; finished files are kept, and --skip-existing resumes", file=sys.stderr)
+        return 130

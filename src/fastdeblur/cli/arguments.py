@@ -1,0 +1,139 @@
+"""The command's arguments. Nothing here imports NumPy."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+
+from fastdeblur import __version__
+
+_UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        "fastdeblur",
+        description="Remove noise and known blur from PNG, TIFF, JPEG and .npy files.",
+        epilog="example: fastdeblur deblur photo.png -o sharp.png --psf gaussian:2",
+    )
+    top.add_argument("--version", action="version", version=f"fastdeblur {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, purpose in (("denoise", "remove noise"), ("deblur", "remove a known blur, and noise")):
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="files or folders")
+        command.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
+        command.set_defaults(psf=None, center_psf=False, normalize=True)
+        if name == "deblur":
+            _add_blur(command)
+        _add_restoration(command)
+        _add_files(command)
+        _add_running(command)
+    demo = commands.add_parser("demo", help="blur and restore a synthetic scene, and save the pictures side by side")
+    demo.add_argument("-o", "--output", type=Path, metavar="OUT", help="default: fastdeblur-demo.png, or a free name")
+    demo.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+    return top
+
+
+def _add_blur(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("blur").add_argument
+    add(
+        "--psf",
+        required=True,
+        help="gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, box:SIZE or a file",
+    )
+    add("--center-psf", action="store_true", help="move a measured PSF to the middle of its array")
+    add("--no-normalize", dest="normalize", action="store_false", help="do not divide the PSF by its sum")
+
+
+def _add_restoration(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("restoration (values are in the file's own units, such as 0 to 255)").add_argument
+    add("-w", "--weight", type=_weight, default="auto", metavar="W", help="larger smooths more (default: auto)")
+    add("--same-weight", action="store_true", help="choose the automatic weight once, so that frames do not flicker")
+    add("--model", default="tv", help="tv (default), tv-aniso, tgv, fractional or curvature; fields as in tgv:ratio=3")
+    add("--solver", help="a solver and its fields, such as SplitBregman:inner=amg (default: the fastest that fits)")
+    add("--boundary", choices=("unknown", "reflect", "periodic", "zero"), default="unknown", help="default: unknown")
+    add("--noise", choices=("gaussian", "poisson"), default="gaussian", help="default: gaussian")
+    add("--background", default="0", metavar="B", help="the offset of Poisson counts: a number or a file")
+    add("--sigma", type=float, metavar="S", help="the noise level, if known, for the automatic weight")
+    add("--bounds", type=_bounds, metavar="LOW,HIGH", help="limits on the result, as in 0,255 or 0, or --bounds=-1,1")
+    add("--mask", metavar="FILE", help="an image that is 0 where pixels are to be filled in; 'finite' fills in NaN")
+    add("--spacing", type=_numbers, metavar="Z,Y,X", help="the pixel size along each axis (default: from the file)")
+    add("--tol", type=float, help="the tolerance at which the solver stops")
+    add("--max-iter", type=int, metavar="N", help="the most iterations")
+
+
+def _add_files(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("files")
+    add = group.add_argument
+    axes = group.add_mutually_exclusive_group().add_argument
+    axes(
+        "--axes", type=_axes, help="what each axis is, as in TZYX: T time, C channel, S colour (default: from the file)"
+    )
+    axes(
+        "--channel-axis",
+        type=_channel_axis,
+        default="auto",
+        metavar="N",
+        help="the colour axis, or none; the rest is space",
+    )
+    add("--slices", action="store_true", help="restore a volume slice by slice")
+    add("--series", type=int, metavar="N", help="which image of a TIFF file that holds several, from 0")
+    add("--max-pixels", type=_count, metavar="N", help="refuse files that claim more (default: 500,000,000)")
+    add("-r", "--recursive", action="store_true", help="take subfolders too, and repeat them in the output")
+    add("--format", choices=("png", "tif", "jpg", "npy"), help="the format in an output folder (default: the input's)")
+    add("--dtype", metavar="TYPE", help="the type to store, such as uint16 or float32 (default: the input's)")
+    add("--scale", type=float, default=1.0, metavar="F", help="multiply the values by this as they are stored")
+    existing = group.add_mutually_exclusive_group().add_argument
+    existing("--overwrite", action="store_true", help="replace outputs that exist")
+    existing("--skip-existing", action="store_true", help="leave outputs that exist, to resume a batch")
+
+
+def _add_running(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("running").add_argument
+    add("--workers", type=int, metavar="N", help="threads (default: every core)")
+    add("--memory", type=_count, metavar="BYTES", help="use tiles above this, as in 2GB (default: half the machine's)")
+    add("--overlap", type=int, metavar="N", help="pixels that a tile reads beyond its sides (default: from the PSF)")
+    add("--scheduler", metavar="ADDRESS", help="solve on this dask.distributed scheduler")
+    add("--json", action="store_true", help="print a line of JSON for each image")
+    add("--plot", type=Path, metavar="FILE", help="draw before, after, residual and convergence of the first image")
+    add("-v", "--verbose", action="store_true", help="print each step of the solver")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _weight(text: str) -> float | str:
+    return text if text == "auto" else _numbers(text, "auto or a number", 1)[0]
+
+
+def _numbers(text: str, expected: str = "numbers with commas between them", count: int | None = None) -> list[float]:
+    try:
+        numbers = [float(word) for word in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != (count or len(numbers) or 1):
+        raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
+    return numbers
+
+
+def _bounds(text: str) -> list[float]:
+    low, comma, high = text.partition(",")
+    return _numbers(f"{low or -math.inf},{high or math.inf}" if comma else text, "LOW,HIGH", 2)
+
+
+def _axes(text: str) -> str:
+    axes = text.upper()
+    if set(axes) - set("TCZYXS") or len(set(axes)) < len(axes) or "X" not in axes:
+        raise argparse.ArgumentTypeError(f"expected X and any of T, C, Z, Y and S, once each; got {text!r}")
+    return axes
+
+
+def _channel_axis(text: str) -> int | str | None:
+    if not re.fullmatch(r"auto|none|-?\d+", text.lower()):
+        raise argparse.ArgumentTypeError(f"expected auto, none or the number of an axis; got {text!r}")
+    return {"auto": "auto", "none": None}[text.lower()] if text.isalpha() else int(text)
+
+
+def _count(text: str) -> int:
+    match = re.fullmatch(r"(\d+\.?\d*(?:E\d\d?)?) ?([KMGT]?)B?", text.upper())
+    if match is None or float(match[1]) * _UNITS[match[2]] < 1:
+        raise argparse.ArgumentTypeError(f"expected a number such as 800000, 2e9 or 2G; got {text!r}")
+    return int(float(match[1]) * _UNITS[match[2]])

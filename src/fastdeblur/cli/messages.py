@@ -1,0 +1,28 @@
+"""The library's messages, in the command's words."""
+
+_FLAGS = {
+    "pass overwrite=True": "pass --overwrite",
+    "pass center=True": "pass --center-psf",
+    "pass mask=np.isfinite(image)": "pass --mask finite",
+    "pass dtype='uint8' (with scale=255": "pass --dtype uint8 (with --scale 255",
+    "raise max_pixels": "raise --max-pixels",
+    "raise max_iter or tol": "raise --max-iter or --tol",
+    "raise memory or lower overlap": "raise --memory or lower --overlap",
+    "raise overlap": "raise --overlap",
+    "give a weight or sigma": "give --weight or --sigma",
+    "with series=": "with --series",
+    "as background=": "as --background",
+    "noise='poisson'": "--noise poisson",
+    "fastdeblur.restore_tiled works within a memory budget": "lower --memory to restore it in tiles",
+}
+
+
+def explained(problem: BaseException | str) -> str:
+    """An error or a warning as one line that names flags in place of keyword arguments."""
+    if isinstance(problem, OSError) and problem.filename and problem.strerror:
+        text = f"{problem.filename}: {problem.strerror}"
+    else:
+        text = str(problem) or type(problem).__name__
+    for keyword, flag in _FLAGS.items():
+        text = text.replace(keyword, flag)
+    return text

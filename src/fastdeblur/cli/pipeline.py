@@ -1,0 +1,179 @@
+"""One file's way from reading to writing. Several files are on their way at once, so the stages overlap."""
+
+import argparse
+import math
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastdeblur import machine, parallel, remote
+from fastdeblur.cli import plot
+from fastdeblur.cli.frames import Frames
+from fastdeblur.cli.messages import explained
+from fastdeblur.cli.report import SOURCE, Report
+from fastdeblur.cli.settings import Settings
+from fastdeblur.cli.targets import Pair
+from fastdeblur.engine import restore_checked
+from fastdeblur.io._files import prepared, read_as, store
+from fastdeblur.io._image import Image, Request
+from fastdeblur.paging import release, scratch_array
+from fastdeblur.problem import Array, Index
+from fastdeblur.result import DivergenceError, Result
+from fastdeblur.tiles.job import Job
+from fastdeblur.tiles.pieces import Arrays
+from fastdeblur.tiles.stored import restore_tiles, surveyed
+from fastdeblur.workspace import Workspace
+
+_FILE_ERRORS = (ValueError, OSError, MemoryError, DivergenceError)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What there is to say of a finished file."""
+
+    description: str
+    records: list[dict[str, Any]]
+    seconds: float
+    view: plot.View | None
+
+
+class Pipeline:
+    """Restores files, on any number of threads, within the cores and the memory of the batch."""
+
+    def __init__(self, args: argparse.Namespace, settings: Settings, report: Report, files: int, client: Any) -> None:
+        self._args, self._settings, self._report, self._client = args, settings, report, client
+        self._workers = (client and remote.threads_of(client)) or args.workers or machine.usable_cores()
+        #: How many files may be solved at once.
+        self.lanes = min(self._workers, files)
+        self.keeps_views = args.plot is not None
+        self._free_lanes = self.lanes
+        self._turn = threading.Condition()
+        self._load_limit = settings.memory / (4 * min(self.lanes + 2, files))
+        self._chosen: dict[int, dict[str, Any]] = {}
+
+    def choose_weights(self, sources: list[Path]) -> None:
+        """Fix a weight for each fluorescence channel, from the first of its frames that needs one."""
+        for source in sources:
+            with _working_on(source), suppress(*_FILE_ERRORS):  # a bad file is reported in its turn
+                frames = Frames.of(self._read(source, None), self._args, self._settings)
+                for index in frames.indices:
+                    if frames.channel(index) not in self._chosen:
+                        options = surveyed(*frames.job(index)).options
+                        if options.weight:
+                            self._chosen[frames.channel(index)] = {"weight": options.weight, "model": options.model}
+            if self._chosen:
+                return
+
+    def __call__(self, pair: Pair) -> Outcome | str:
+        """Restore a file, or return the cause of its failure."""
+        with _working_on(pair.source):
+            try:
+                return self._restore(pair)
+            except CancelledError:
+                raise
+            except Exception as error:  # whatever one file does, the batch goes on
+                self._report.advance(1)
+                return explained(error) if isinstance(error, _FILE_ERRORS) else f"{type(error).__name__}: {error}"
+
+    def _restore(self, pair: Pair) -> Outcome:
+        start = time.perf_counter()
+        # The system's temporary folder is often in memory, and the output's disk must have room anyway.
+        scratch = next(folder for folder in pair.target.absolute().parents if folder.is_dir())
+        image = self._read(pair.source, scratch)
+        frames = Frames.of(image, self._args, self._settings)
+        indices = frames.indices
+        job, _ = frames.job(indices[0])
+        in_memory = image.size * job.dtype.itemsize <= self._load_limit
+        out = np.empty(image.shape, job.dtype) if in_memory else scratch_array(image.shape, job.dtype, scratch)
+        samples = prepared(pair.target, out, image, self._settings.dtype, self._args.scale)
+
+        needed = job.memory(job.layout.shape, whole=True)
+        tiled = needed > self._settings.memory
+        solved = self._solve_all(frames, indices, out, needed, tiled)
+        view = plot.view_of(frames.pixels[indices[0]], out[indices[0]], job, solved[0][0]) if self.keeps_views else None
+
+        parallel.stop_if_asked()
+        pair.target.parent.mkdir(parents=True, exist_ok=True)
+        if clipping := store(pair.target, samples, self._args.overwrite):
+            self._report.warning(f"{clipping}; --dtype float32 keeps them, in a .tif or .npy file")
+        records = [
+            {"input": str(pair.source), "output": str(pair.target), "index": frames.position(index)}
+            | {"weight": result.weight, "iterations": int(result.iterations), "converged": bool(result.converged)}
+            | {"seconds": round(seconds, 6), "tiled": tiled}
+            for index, (result, seconds) in zip(indices, solved, strict=True)
+        ]
+        return Outcome(frames.description + " in tiles" * tiled, records, time.perf_counter() - start, view)
+
+    def _read(self, source: Path, scratch: Path | None) -> Image:
+        return read_as(source, Request(self._settings.max_pixels, self._args.series, self._load_limit, scratch))
+
+    def _solve_all(
+        self, frames: Frames, indices: list[Index], out: Array, needed: int, tiled: bool
+    ) -> list[tuple[Result, float]]:
+        """Fill ``out``. Returns each frame's result and the seconds that it took."""
+        memory = self._settings.memory
+        held = min(math.ceil(self.lanes * needed / memory), self.lanes)
+        room = math.inf if self._client and not tiled else memory * held / self.lanes // needed
+        at_once, threads = parallel.shares(self._workers * held // self.lanes, min(len(indices), room))
+        workspaces = parallel.Workspaces()
+
+        def solve(index: Index) -> tuple[Result, float]:
+            start = time.perf_counter()
+            changes = self._chosen.get(frames.channel(index), {})
+            if self._client is None:
+                changes = changes | {"workers": threads, "callback": self._report.step if self._args.verbose else None}
+            job, arrays = frames.job(index, **changes)
+            if tiled:  # the other half is for the pixels of the files
+                result = restore_tiles(
+                    job, arrays, out[index], memory / 2, lambda n: self._report.advance(n / len(indices))
+                )
+            else:
+                result = self._solve_whole(job, arrays, workspaces.mine)
+                out[index] = result.image
+                release(out, frames.pixels)
+                self._report.advance(1 / len(indices))
+            history = result.history if index is indices[0] else ()
+            return replace(result, image=out[index], history=history), time.perf_counter() - start
+
+        with self._holding(held), closing(parallel.threaded(solve, indices, at_once, 4 * at_once)) as solved:
+            return list(solved)
+
+    def _solve_whole(self, job: Job, arrays: Arrays, workspace: Workspace) -> Result:
+        options = job.options_for(arrays)
+        if self._client is None:
+            return restore_checked(arrays.image, job.psf, parallel.stoppable(options), workspace)
+        future = remote.submit(self._client, np.array(arrays.image), job.psf, options)
+        while True:
+            parallel.stop_if_asked()
+            with suppress(TimeoutError):
+                return remote.heeded(future.result(timeout=0.5), options)
+
+    @contextmanager
+    def _holding(self, lanes: int) -> Iterator[None]:
+        """Wait for some lanes. Each stands for an equal share of the cores and of the memory."""
+        with self._turn:
+            self._turn.wait_for(lambda: self._free_lanes >= lanes)
+            self._free_lanes -= lanes
+        try:
+            parallel.stop_if_asked()
+            yield
+        finally:
+            with self._turn:
+                self._free_lanes += lanes
+                self._turn.notify_all()
+
+
+@contextmanager
+def _working_on(source: Path) -> Iterator[None]:
+    token = SOURCE.set(source)
+    try:
+        yield
+    finally:
+        SOURCE.reset(token)

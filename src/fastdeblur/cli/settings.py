@@ -1,0 +1,124 @@
+"""From the command's words to the library's objects, checked before any file is restored."""
+
+import argparse
+import dataclasses
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastdeblur import catalog, checks, io, machine, psf, solvers
+from fastdeblur.inputs import checked_psf
+from fastdeblur.options import Options
+from fastdeblur.problem import Array
+
+_SHAPES = {"gaussian": "SIGMA or gaussian:Z,Y,X", "disk": "RADIUS", "motion": "LENGTH,ANGLE", "box": "SIZE"}
+_PASSED_ON = ("weight", "boundary", "spacing", "noise", "sigma", "bounds", "normalize", "tol", "max_iter", "workers")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Settings:
+    """What every file is restored with.
+
+    Attributes
+    ----------
+    options
+        The keyword arguments of `restore`, but for those that depend on the file.
+    files
+        The PSF, mask and background files, which no output may replace.
+    """
+
+    psf: Array | None
+    psf_is_measured: bool
+    options: dict[str, Any]
+    mask: Array | str | None
+    background: Array | float
+    dtype: np.dtype | None
+    max_pixels: int
+    memory: float
+    files: list[Path]
+
+    @classmethod
+    def of(cls, args: argparse.Namespace) -> "Settings":
+        max_pixels = args.max_pixels or io.MAX_PIXELS
+        kernel = None if args.psf is None else _psf(args.psf, args.center_psf)
+        if kernel is not None:
+            checked_psf(kernel, args.normalize)
+        mask = args.mask if args.mask in (None, "finite") else _mask(io.read(args.mask, max_pixels=max_pixels))
+        background = _value(args.background)
+        if isinstance(background, str):
+            background = np.asarray(io.read(background, max_pixels=max_pixels))
+        options = {name: getattr(args, name) for name in _PASSED_ON}
+        options |= {"model": _model(args.model), "solver": args.solver and _solver(args.solver), "callback": None}
+        Options.checked(**options, channel_axis=None, mask=None, background=background)
+        checks.number("--scale", args.scale, 0, above=True)
+        for flag, value, least in (("--series", args.series, 0), ("--overlap", args.overlap, 1)):
+            checks.integer(flag, least if value is None else value, least)
+        files = [Path(name) for name in (args.psf, args.mask, args.background) if name]
+        memory = args.memory or min(machine.usable_memory() / 2, 1e15)
+        measured = args.psf is not None and Path(args.psf).is_file()
+        return cls(kernel, measured, options, mask, background, _dtype(args.dtype), max_pixels, memory, files)
+
+
+def _psf(text: str, center: bool) -> Array:
+    name, _, words = text.partition(":")
+    if Path(text).is_file():
+        return io.read_psf(text, center=center)
+    if name not in _SHAPES:
+        shapes = ", ".join(f"{shape}:{form}" for shape, form in _SHAPES.items())
+        raise ValueError(f"--psf {text}: there is no such file, and it is none of {shapes}")
+    values = [_value(word) for word in words.split(",")]
+    try:
+        if name in ("gaussian", "box"):
+            return getattr(psf, name)(values if len(values) > 1 else values[0])
+        if len(values) > _SHAPES[name].count(",") + 1:
+            raise ValueError("too many numbers")
+        return getattr(psf, name)(*values)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"--psf {text}: {error}; the form is {name}:{_SHAPES[name]}") from None
+
+
+def _mask(image: io.Image) -> Array:
+    assert image.metadata is not None
+    observed = np.asarray(image) != 0
+    is_grey = image.metadata.axes.endswith("S") and (observed == observed[..., :1]).all()
+    return observed[..., 0] if is_grey and image.dtype != bool else observed
+
+
+def _model(text: str) -> Any:
+    name, _, fields = text.partition(":")
+    return _with_fields("--model", catalog.MODELS[checks.one_of("--model", name, catalog.MODELS)], fields)
+
+
+def _solver(text: str) -> Any:
+    name, _, fields = text.partition(":")
+    public = {title: getattr(solvers, title) for title in solvers.__all__ if title != "Solver"}
+    kinds = {title: kind for title, kind in public.items() if solvers.Solver in getattr(kind, "__mro__", ())}
+    name = next((title for title in kinds if title.lower() == name.lower().replace("-", "")), name)
+    return _with_fields("--solver", kinds[checks.one_of("--solver", name, kinds)](), fields)
+
+
+def _with_fields(flag: str, default: Any, text: str) -> Any:
+    """A model or solver with the fields of ``name=value,name=value`` changed."""
+    names = [field.name for field in dataclasses.fields(default)]
+    pairs = [pair.partition("=") for pair in text.split(",") if pair]
+    changes = {checks.one_of(f"each field of {flag}", name, names): _value(value) for name, _, value in pairs}
+    try:
+        return dataclasses.replace(default, **changes)
+    except TypeError as error:
+        raise ValueError(f"{flag}: {error}") from None
+
+
+def _value(word: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(word)
+    return {"true": True, "false": False}.get(word.lower(), word)
+
+
+def _dtype(name: str | None) -> np.dtype | None:
+    with suppress(TypeError, SyntaxError):
+        if name is None or np.dtype(name).kind in "buif":
+            return None if name is None else np.dtype(name)
+    raise ValueError(f"--dtype must be a type such as uint8, uint16 or float32; got {name!r}")
