@@ -28,7 +28,8 @@ def test_vector_kernels_match_their_twins_for_any_workers(twins, n, dtype):
         return np.concatenate([mixed, fresh, product, added, sums, [module.dot(x, y, workers)]])
 
     compiled, twin = twins("vectors")
-    np.testing.assert_allclose(results(compiled, 1), results(twin, 1), rtol=1e-12, equal_nan=False)
+    slack = 4 * np.finfo(dtype).eps  # a fused multiply-add rounds once, and NumPy twice
+    np.testing.assert_allclose(results(compiled, 1), results(twin, 1), max(slack, 1e-12), slack, equal_nan=False)
     np.testing.assert_array_equal(results(compiled, 1), results(compiled, 3))
     assert compiled.dot(x, y, 1) == pytest.approx(math.fsum(x.astype(float) * y), rel=1e-13)
 

@@ -3,14 +3,8 @@
 import numpy as np
 
 from fastdeblur._reference.csr import Csr
+from fastdeblur._reference.five_point import difference
 from fastdeblur.problem import Array
-
-
-def _slope(u: Array, periodic: bool, out: Array) -> Array:
-    """Forward differences down the first axis."""
-    np.subtract(u[1:], u[:-1], out=out[:-1])
-    out[-1] = u[0] - u[-1] if periodic else 0
-    return out
 
 
 def midpoint_diffusivities(
@@ -57,7 +51,7 @@ def clip_steps(
     work = np.empty_like(u)
     for _ in range(count):
         for v, q, slope in ((u, down, work), (u.T, right.T, work.T)):
-            q += np.multiply(_slope(v, periodic, slope), step, out=slope)
+            q += np.multiply(difference(v, periodic, slope), step, out=slope)
             np.clip(q, -weight, weight, out=q)
         np.add(f, down, out=u)
         u += right
@@ -72,6 +66,6 @@ def clip_gap(
     work, product = u - f, np.empty_like(u)
     misfit, variation, paired = np.square(work, out=work).sum(dtype=float) / 2, 0.0, 0.0
     for v, q, slope, out in ((u, down, work, product), (u.T, right.T, work.T, product.T)):
-        paired += np.multiply(_slope(v, periodic, slope), q, out=out).sum(dtype=float)
+        paired += np.multiply(difference(v, periodic, slope), q, out=out).sum(dtype=float)
         variation += weight * np.abs(slope, out=slope).sum(dtype=float)
     return float(misfit + variation), float(variation - paired)

@@ -14,7 +14,7 @@ def product(
         out += u.dtype.type(shift) * u
     flux = np.empty_like(u)
     for source, weights, flow, target in ((u, down, flux, out), (u.T, right.T, flux.T, out.T)):
-        _difference(source, flow, periodic)
+        difference(source, periodic, flow)
         flow *= weights
         target -= flow
         target[1:] += flow[:-1]
@@ -25,7 +25,7 @@ def diffusivities(
     u: Array, weight: float, beta: float, down: Array, right: Array, isotropic: bool, periodic: bool, workers: int
 ) -> float:
     for source, target in ((u, down), (u.T, right.T)):
-        _difference(source, target, periodic)
+        difference(source, periodic, target)
         target *= target
     if isotropic:
         down += right
@@ -62,6 +62,8 @@ def scaled(
         target[-1] *= s[0]
 
 
-def _difference(u: Array, out: Array, periodic: bool) -> None:
+def difference(u: Array, periodic: bool, out: Array) -> Array:
+    """Forward differences down the first axis."""
     np.subtract(u[1:], u[:-1], out=out[:-1])
     out[-1] = u[0] - u[-1] if periodic else 0
+    return out

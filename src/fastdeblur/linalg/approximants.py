@@ -8,7 +8,7 @@ costs O(N log N) for N pixels.
 import numpy as np
 from scipy import fft
 
-from fastdeblur._kernels import vectors
+from fastdeblur._kernels import planes, vectors
 from fastdeblur.operators.blur import Blur, is_even, reach, transfer_function
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.problem import Array
@@ -19,6 +19,8 @@ class Cosines:
 
     def __init__(self, shape: tuple[int, ...], workers: int = 1) -> None:
         self.shape, self.workers = shape, workers
+        self._cells = [_doubled(np.r_[0.5, np.ones(n - 1)] / n, 0.5, 1) for n in shape]
+        self._edges = [_doubled(second_difference_symbol(n, False) / n, 1.0, -1) for n in shape]
 
     def of_diagonal(self, diagonal: Array) -> Array:
         """The eigenvalues for a diagonal matrix."""
@@ -28,10 +30,8 @@ class Cosines:
         """The eigenvalues for ``G' W G`` with these edge weights, plus a diagonal."""
         across = self._edge(right, 1)
         if diagonal is not None:
-            across += self._cell(diagonal, 1)
-        eigenvalues = self._cell(across, 0)
-        eigenvalues += self._edge(self._cell(down, 1), 0)
-        return eigenvalues
+            self._cell(diagonal, 1, onto=across)
+        return self._edge(self._cell(down, 1), 0, onto=self._cell(across, 0))
 
     def of_toeplitz(self, psf: Array) -> Array:
         """The eigenvalues for convolution with a zero boundary."""
@@ -65,31 +65,33 @@ class Cosines:
 
     def filter(self, v: Array, gains: Array, overwrite: bool = False) -> Array:
         """``C' diag(gains) C v``."""
-        spectrum = fft.dctn(v, s=self.shape, overwrite_x=overwrite, workers=self.workers)
+        padded = self._resized(v, self.shape)
+        spectrum = fft.dctn(padded, overwrite_x=overwrite or padded is not v, workers=self.workers)
         vectors.multiply(spectrum.ravel(), gains.ravel(), spectrum.ravel(), self.workers)
-        whole = fft.idctn(spectrum, overwrite_x=True, workers=self.workers)
-        return np.ascontiguousarray(whole[: v.shape[0], : v.shape[1]])
+        return self._resized(fft.idctn(spectrum, overwrite_x=True, workers=self.workers), v.shape)
 
-    def _cell(self, weights: Array, axis: int) -> Array:
+    def _resized(self, v: Array, shape: tuple[int, ...]) -> Array:
+        if v.shape == shape:
+            return v
+        rows, columns = (
+            np.where(np.arange(new) < old, np.arange(new), -1) for old, new in zip(v.shape, shape, strict=True)
+        )
+        planes.gather(v, rows, columns, out := np.empty(shape), self.workers)
+        return out
+
+    def _cell(self, weights: Array, axis: int, onto: Array | None = None) -> Array:
         """The sum of the weights times the square of each cosine: ``2 cos^2 t = 1 + cos 2t``."""
-        n = self.shape[axis]
-        return self._doubled(weights, axis, 0.5, np.r_[0.5, np.ones(n - 1)] / n)
+        return self._summed(weights, axis, self._cells[axis], onto)
 
-    def _edge(self, weights: Array, axis: int) -> Array:
+    def _edge(self, weights: Array, axis: int, onto: Array | None = None) -> Array:
         """The sum of the weights times the squared differences of each cosine: ``2 sin^2 t = 1 - cos 2t``."""
-        n = self.shape[axis]
-        return self._doubled(weights, axis, 1.0, second_difference_symbol(n, False) / n)
+        return self._summed(weights, axis, self._edges[axis], onto)
 
-    def _doubled(self, weights: Array, axis: int, position: float, gains: Array) -> Array:
-        """``gains[p] * sum_j weights[j] (1 +- cos(2 pi p (j + position) / n))``, with + for cells and - for edges."""
-        n, half = self.shape[axis], self.shape[axis] // 2 + 1
-        spectrum = np.moveaxis(fft.rfft(weights, n, axis, workers=self.workers), axis, -1)
-        spectrum *= np.exp(-2j * np.pi * position / n * np.arange(half))
-        out = np.empty((n, weights.shape[1]) if axis == 0 else (len(weights), n))
-        lines, sums = np.moveaxis(out, axis, -1), spectrum.real
-        (np.add if position == 0.5 else np.subtract)(sums[:, :1], sums, out=lines[:, :half])
-        np.subtract(sums[:, :1], sums[:, n - half : 0 : -1], out=lines[:, half:])
-        lines *= gains
+    def _summed(self, weights: Array, axis: int, factors: Array, onto: Array | None) -> Array:
+        n = self.shape[axis]
+        spectrum = np.ascontiguousarray(fft.rfft(weights, n, axis, workers=self.workers))
+        out = np.empty((n, weights.shape[1]) if axis == 0 else (len(weights), n)) if onto is None else onto
+        planes.cosine_sums(spectrum.view(np.float64), factors, axis, out, onto is not None, self.workers)
         return out
 
 
@@ -125,6 +127,14 @@ def basis_for(blur: Blur) -> Basis:
     if blur.domain != blur.shape:  # the margins spoil a fast size, and no grid is exact for this boundary anyway
         return Cosines(tuple(fft.next_fast_len(n, real=True) for n in blur.domain), blur.workers)
     return (Circulants if blur.boundary == "periodic" else Cosines)(blur.domain, blur.workers)
+
+
+def _doubled(gains: Array, position: float, sign: int) -> Array:
+    """What turns the real FFT of ``w`` into ``gains[p] sum_j w[j] (1 + sign cos(2 pi p (j + position) / n))``."""
+    p, n = np.arange(len(gains)), len(gains)
+    angles = 2 * np.pi * position / n * p
+    # The FFT's upper half is the conjugate of its lower half.
+    return gains * np.array([np.ones(n), sign * np.cos(angles), sign * np.sin(angles) * np.where(p > n // 2, -1, 1)])
 
 
 def _sums(lines: Array, n: int) -> Array:

@@ -39,6 +39,11 @@ def combine(a: float, x: Array, b: float, y: Array, workers: int = 1) -> Array:
     return y
 
 
+def scaled(a: float, x: Array, workers: int = 1) -> Array:
+    """``a x``, in a new array."""
+    return combine(a, x, 0.0, np.empty(x.shape, x.dtype), workers)
+
+
 def multiply(x: Array, y: Array, out: Array, workers: int = 1) -> Array:
     """Overwrite ``out``, which may be ``x`` or ``y``, with ``x * y`` and return it."""
     vectors.multiply(x.ravel(), y.ravel(), _flat(out), workers)
@@ -59,7 +64,7 @@ def conjugate_gradients(
 
     It stops when the residual's Euclidean norm, or its ``measure``, has fallen by the factor ``tol``.
     """
-    x, r, direction = np.zeros(b.shape, b.dtype), b.copy(), np.empty(b.shape, b.dtype)
+    x, r, direction = np.zeros(b.shape, b.dtype), scaled(1.0, b, workers), np.empty(b.shape, b.dtype)
     squares = dot(r, r, workers)
     first = size = measure(r) if measure else math.sqrt(squares)
     steps, previous = 0, math.inf
@@ -102,7 +107,7 @@ def gmres(
         directions: list[Array] = []
         for _ in range(min(restart or max_steps, max_steps - steps)):
             z = precondition(arnoldi.basis[-1]) if precondition else arnoldi.basis[-1]
-            directions.append(z.copy() if precondition and flexible else arnoldi.basis[-1])
+            directions.append(scaled(1.0, z, workers) if precondition and flexible else arnoldi.basis[-1])
             steps += 1
             if not arnoldi.extend(apply(z)) or arnoldi.residual <= tol * first:
                 break
@@ -112,7 +117,7 @@ def gmres(
         combine(1.0, precondition(update) if precondition and not flexible else update, 1.0, x, workers)
         before, size = size, arnoldi.residual
         if size > tol * first and steps < max_steps:
-            r = combine(1.0, b, -1.0, apply(x).copy(), workers)
+            r = combine(1.0, b, 1.0, scaled(-1.0, apply(x), workers), workers)
             size = norm(r, workers)
             if not size < before:  # the next cycle would repeat this one
                 break
@@ -123,7 +128,7 @@ class _Arnoldi:
     """An orthonormal basis that starts from a residual, and the least-squares problem over it in triangular form."""
 
     def __init__(self, residual: Array, size: float, workers: int) -> None:
-        self.basis = [combine(1 / size, residual, 0.0, np.empty(residual.shape, residual.dtype), workers)]
+        self.basis = [scaled(1 / size, residual, workers)]
         self._workers = workers
         self._columns: list[list[float]] = []
         self._rotations: list[tuple[float, float]] = []
@@ -152,7 +157,7 @@ class _Arnoldi:
         self._columns.append([*column[:-1], pivot])
         self._right_side[-1:] = cosine * self._right_side[-1], -sine * self._right_side[-1]
         if length > 0:
-            self.basis.append(combine(1 / length, w, 0.0, np.empty_like(w), self._workers))
+            self.basis.append(scaled(1 / length, w, self._workers))
         return length > 0
 
     def coefficients(self) -> list[float]:

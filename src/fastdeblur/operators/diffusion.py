@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from fastdeblur._kernels import five_point, vectors
+from fastdeblur._kernels import five_point, planes, vectors
 from fastdeblur.operators.fractional import FractionalGradient
 from fastdeblur.problem import Array
 
@@ -66,11 +66,8 @@ class FractionalDiffusion:
         self._closed = np.zeros(gradient.shape)
 
     def lag(self, u: Array) -> float:
-        parts = self.gradient.forward(u)
-        roots = np.einsum("kij,kij->ij", parts, parts)
-        roots += self.beta**2
-        np.divide(self.weight, np.sqrt(roots, out=roots), out=self.weights)
-        return float(roots.sum())
+        down, right = (np.ascontiguousarray(self.gradient.along(u, axis)) for axis in (-2, -1))
+        return planes.diffusivities(down, right, self.weight, self.beta, self.weights, self.workers)
 
     def add(self, v: Array, out: Array) -> Array:
         for axis, edges in ((-2, (self.weights, self._closed)), (-1, (self._closed, self.weights))):

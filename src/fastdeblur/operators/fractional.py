@@ -52,10 +52,12 @@ class FractionalGradient:
 
     def forward(self, u: Array) -> Array:
         """``D u``."""
-        parts = [self.filtered(u, axis) for axis in self._axes]
-        if self.stencil == "staggered":
-            parts = [difference(parts[axis], axis, self.periodic) for axis in self._axes]
-        return np.stack(parts)
+        return np.stack([self.along(u, axis) for axis in self._axes])
+
+    def along(self, u: Array, axis: int) -> Array:
+        """The part of ``D u`` for one axis, counted from the end."""
+        part = self.filtered(u, axis)
+        return difference(part, axis, self.periodic) if self.stencil == "staggered" else part
 
     def adjoint(self, p: Array) -> Array:
         """``D' p``."""

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fastdeblur.linalg import krylov
-from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import Diffusion
+from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 
@@ -24,7 +24,12 @@ def smoothing_objection(beta: float) -> str | None:
 
 
 def lagged_diffusivity(
-    problem: Problem, blur: Blur, diffusion: Diffusion, correction: Correction, run: Run, ignores_constants: bool = True
+    problem: Problem,
+    blur: PlaneBlur,
+    diffusion: Diffusion,
+    correction: Correction,
+    run: Run,
+    ignores_constants: bool = True,
 ) -> Array:
     """Repeat ``(K'K + L(u)) u_next = K'f`` until the energy's gradient has fallen by the factor ``run.tol``.
 
@@ -38,8 +43,8 @@ def lagged_diffusivity(
     def linearise(u: Array) -> tuple[Array, float]:
         """Take the diffusivities from ``u``; return the energy's gradient and the energy."""
         variation = diffusion.lag(u)
-        misfit = krylov.combine(-1.0, f, 1.0, blur.forward(u), workers)
-        return diffusion.add(u, blur.adjoint(misfit)), krylov.dot(misfit, misfit, workers) / 2 + weight * variation
+        misfit, data_term = blur.misfit(u, f)
+        return diffusion.add(u, blur.adjoint(misfit)), data_term + weight * variation
 
     weight, right_side = problem.weight, krylov.norm(blur.adjoint(f), workers) or 1.0
     flat, distance = _flat_minimiser(f, blur, weight, diffusion, ignores_constants)
@@ -65,15 +70,14 @@ def lagged_diffusivity(
 
 
 def _flat_minimiser(
-    f: Array, blur: Blur, weight: float, diffusion: Diffusion, ignores_constants: bool
+    f: Array, blur: PlaneBlur, weight: float, diffusion: Diffusion, ignores_constants: bool
 ) -> tuple[Array, float]:
     """The best image with ``D u = 0``, and about how far the minimiser lies from it at most.
 
     Under a huge weight the minimiser varies by less than a rounding error, so no iteration could find it.
     """
-    response = blur.forward(np.ones(blur.domain))
-    level = krylov.dot(response, f) / (krylov.dot(response, response) or 1.0) if ignores_constants else 0.0
+    level, misfit = blur.best_constant(f) if ignores_constants else (0.0, f)
     # The misfit's pull is balanced by weight * D'p with p = D u / sqrt(|D u|^2 + beta^2); this bounds |p|.
-    pull, hold = krylov.norm(blur.adjoint(level * response - f)), weight * math.sqrt(diffusion.softest)
+    pull, hold = krylov.norm(blur.adjoint(misfit)), weight * math.sqrt(diffusion.softest)
     distance = 2 * diffusion.beta * pull / hold / math.sqrt(diffusion.softest) if 2 * pull < hold else math.inf
     return np.full(blur.domain, level), distance

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 
@@ -16,10 +16,8 @@ def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
     """
     if problem.weight < 0.1:  # for data that span 0 to 1, the search would seldom repay its cost
         return None
-    blur = Blur.of(problem, run.workers)
-    response = blur.forward(np.ones(blur.domain))
-    levels = (response * problem.data).sum(axis=(1, 2), keepdims=True) / max(np.square(response).sum(), 1e-300)
-    misfit = problem.data - levels * response
+    blur = PlaneBlur.of(problem, run.workers)
+    levels, misfit = blur.best_constant(problem.data)
     pull = blur.adjoint(misfit)
     means = pull.mean(axis=2, keepdims=True)
     squares = (np.square(np.cumsum(pull - means, axis=2)) + np.square(np.cumsum(means, axis=1))).sum(axis=0)

@@ -9,9 +9,9 @@ from fastdeblur import checks
 from fastdeblur.linalg import krylov
 from fastdeblur.linalg.saddle_point import SaddlePoint, schur_approximation
 from fastdeblur.models.fractional import FractionalTV
-from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import FractionalDiffusion
 from fastdeblur.operators.fractional import FractionalGradient
+from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers.base import GreySolver
@@ -69,18 +69,18 @@ class FractionalFGMRES(GreySolver):
         return super().memory(problem, model) // self.working_arrays * (self.working_arrays + basis)
 
     def solve_grey(self, problem: Problem, model: FractionalTV, run: Run) -> Array:
-        blur, workers = Blur.of(problem, run.workers), run.workers
+        blur, workers = PlaneBlur.of(problem, run.workers), run.workers
         derivative = FractionalGradient(
             model.order, model.stencil, blur.domain, problem.spacing, problem.periodic, workers
         )
         diffusion = FractionalDiffusion(derivative, problem.weight, model.beta, workers)
         system = SaddlePoint(blur, diffusion)
         schur = schur_approximation(self.preconditioner, system)
+        residual = np.zeros(system.size)
 
         def correction(u: Array, gradient: Array) -> tuple[Array, int]:
             # With v = f - K u, the first block has no residual and the second has the energy's gradient.
-            residual = np.zeros(system.size)
-            system.split(residual)[1][...] = gradient
+            krylov.combine(1.0, gradient, 0.0, system.split(residual)[1], workers)
             if schur is not None:
                 schur.update(u)
             x, outcome = krylov.gmres(
@@ -95,7 +95,7 @@ class FractionalFGMRES(GreySolver):
             # GMRES minimises a residual, not the energy: go to the quadratic's least value along its answer.
             step = system.split(x)[1]
             curvature = krylov.dot(step, diffusion.add(step, blur.normal(step)), workers)
-            step *= krylov.dot(step, gradient, workers) / curvature if curvature > 0 else 0.0
-            return step, outcome.steps
+            length = krylov.dot(step, gradient, workers) / curvature if curvature > 0 else 0.0
+            return krylov.scaled(length, step, workers), outcome.steps
 
         return lagged_diffusivity(problem, blur, diffusion, correction, run, model.ignores_constants)

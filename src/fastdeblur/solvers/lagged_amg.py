@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastdeblur import checks
-from fastdeblur._kernels import edges, five_point, vectors
+from fastdeblur._kernels import edges, five_point
+from fastdeblur.linalg import krylov
 from fastdeblur.linalg.acceleration import MAX_DEPTH, KrylovAccelerator
 from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.operators.stabilizers import STABILIZERS, Stabilizer, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.problem import Array, Problem
 from fastdeblur.result import DivergenceError
@@ -73,14 +74,14 @@ class LaggedAMG(GreySolver):
         )
 
     def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
-        blur = Blur.of(problem, run.workers)
+        blur = PlaneBlur.of(problem, run.workers)
         stabilizer = stabilizer_for(self.stabilizer, blur, self.shift)
         now = _Iterate(problem, model, blur, stabilizer, run.workers)
         accelerator = KrylovAccelerator(self.krylov, run.workers)
         best, least, ceiling = now.u.copy(), math.inf, _BLOW_UP * now.energy + 1e-20
 
         for step in range(1, run.max_iter + 1):
-            now.add(now.matrix.hierarchy().cycle(now.residual))
+            now.subtract(now.matrix.hierarchy().cycle(now.gradient))
             if accelerator.extrapolate([now.u], [now.normalised]):
                 now.update()
             if not now.energy <= ceiling:
@@ -105,9 +106,9 @@ class LaggedAMG(GreySolver):
 
 
 class _Iterate:
-    """``u`` with its matrix, residual (10), normalised residual (58) and energy."""
+    """``u`` with its matrix, its energy, and minus the residual (10), as it is and normalised as in (58)."""
 
-    def __init__(self, problem: Problem, model: TV, blur: Blur, stabilizer: Stabilizer, workers: int) -> None:
+    def __init__(self, problem: Problem, model: TV, blur: PlaneBlur, stabilizer: Stabilizer, workers: int) -> None:
         self._problem, self._model, self._blur, self._workers = problem, model, blur, workers
         self._data = problem.data[0].astype(np.float64)
         self.u = blur.extend(self._data)
@@ -115,8 +116,8 @@ class _Iterate:
         self._down, self._right, self.normalised = np.empty((3, *blur.domain))
         self.update()
 
-    def add(self, correction: Array) -> None:
-        vectors.combine(1, correction.reshape(-1), 1, self.u.reshape(-1), self._workers)
+    def subtract(self, correction: Array) -> None:
+        krylov.combine(-1, correction, 1, self.u, self._workers)
         self.update()
 
     def update(self) -> None:
@@ -129,21 +130,14 @@ class _Iterate:
             edges.midpoint_diffusivities(u, weight, beta, down, right, periodic, workers)
         self.matrix.assemble(down, right)
 
-        misfit = self._blur.forward(u)
-        vectors.combine(-1, self._data.reshape(-1), 1, misfit.reshape(-1), workers)
-        self.energy = vectors.dot(misfit.reshape(-1), misfit.reshape(-1), workers) / 2 + weight * variation
-        self.residual = self._blur.adjoint(misfit)
-        five_point.product(u, down, right, 0, self.residual, True, periodic, workers)
-
-        residual, normalised = self.residual.reshape(-1), self.normalised.reshape(-1)
-        np.negative(residual, out=residual)
-        vectors.multiply(residual, self.matrix.reciprocal.reshape(-1), normalised, workers)
-        self.norm = math.sqrt(vectors.dot(normalised, normalised, workers))
+        misfit, data_term = self._blur.misfit(u, self._data)
+        self.energy, self.gradient = data_term + weight * variation, self._blur.adjoint(misfit)
+        five_point.product(u, down, right, 0, self.gradient, True, periodic, workers)
+        self.norm = krylov.norm(
+            krylov.multiply(self.gradient, self.matrix.reciprocal, self.normalised, workers), workers
+        )
 
     def settle_level(self) -> None:
         """Add the constant that fits the data best. ``L`` is blind to it, and so is (58) if the weight is large."""
-        response = self._blur.forward(np.ones_like(self.u))
-        size = np.square(response).sum()
-        if size > 1e-20:
-            self.u += (response * (self._data - self._blur.forward(self.u))).sum() / size
+        self.u -= self._blur.best_constant(self._blur.misfit(self.u, self._data)[0])[0]
         self.update()

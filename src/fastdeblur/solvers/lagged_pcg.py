@@ -13,6 +13,7 @@ from fastdeblur.linalg.cosine_preconditioner import CosinePreconditioner, Diagon
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
+from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers.base import GreySolver
@@ -61,7 +62,7 @@ class LaggedPCG(GreySolver):
         return smoothing_objection(model.beta) or super().objection(problem, model)
 
     def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
-        blur = Blur.of(problem, run.workers)
+        blur = PlaneBlur.of(problem, run.workers)
         diffusion = EdgeDiffusion(
             blur.domain, problem.weight, model.beta, model.isotropic, problem.periodic, run.workers
         )

@@ -6,10 +6,11 @@ a V-cycle invert a matrix at least as large as that, so being inexact only adds 
 
 import numpy as np
 
-from fastdeblur._kernels import amg_cycle, amg_setup, five_point, vectors
+from fastdeblur._kernels import amg_cycle, amg_setup, five_point
+from fastdeblur.linalg import krylov
 from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.operators.stabilizers import Stabilizer
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.problem import Array, Problem
@@ -25,7 +26,7 @@ def _penalty(problem: Problem, multigrid: bool) -> float:
     A sweep damps smooth error by only about ``1 / penalty``, so it gets a lower cap than a V-cycle.
     """
     wanted = (3.0 if problem.psf is None else 1.5) * problem.weight / max(mean_slope(problem), 1e-6)
-    return min(max(wanted, 1e-7), 1e4 if multigrid else 30.0)
+    return min(max(wanted, 1e-100 if problem.psf is None else 1e-7), 1e4 if multigrid else 30.0)
 
 
 class StabilizedSystem(System):
@@ -38,7 +39,7 @@ class StabilizedSystem(System):
     """
 
     def __init__(
-        self, problem: Problem, model: TV, blur: Blur, stabilizer: Stabilizer, penalty: float, multigrid: bool
+        self, problem: Problem, model: TV, blur: PlaneBlur, stabilizer: Stabilizer, penalty: float, multigrid: bool
     ) -> None:
         self.splitting = model.splitting(blur.domain, problem.spacing, problem.periodic)
         self.domain, self.closed = three_axes(blur.domain), not problem.periodic
@@ -57,21 +58,18 @@ class StabilizedSystem(System):
 
     def refresh(self) -> float:
         """Bring ``K u - f`` up to date with ``u``. Returns the data term."""
-        self.misfit = self._blur.forward(self.u)
-        flat = self.misfit.reshape(-1)
-        vectors.combine(-1, self._data.reshape(-1), 1, flat, self._workers)
-        return vectors.dot(flat, flat, self._workers) / 2
+        self.misfit, data_term = self._blur.misfit(self.u, self._data)
+        return data_term
 
     def solve(self, penalties: Penalties) -> float:
         workers, self.decrease = self._workers, 0.0
         for u, field, gradient in zip(self.u, self.fields[0], self._blur.adjoint(self.misfit), strict=True):
             five_point.product(u, self._weights, self._weights, 0, gradient, True, self._periodic, workers)
-            residual = field.reshape(-1)
-            vectors.combine(-1, gradient.reshape(-1), 1, residual, workers)
+            residual = krylov.combine(-1, gradient, 1, field, workers).reshape(-1)
             change = self._correction(residual)
-            self.decrease += vectors.dot(change, residual, workers)
-            vectors.combine(1, change, 1, u.reshape(-1), workers)
-        vectors.combine(1, self.u.reshape(-1), 0, self.fields.reshape(-1), workers)
+            self.decrease += krylov.dot(change, residual, workers)
+            krylov.combine(1, change, 1, u, workers)
+        krylov.combine(1, self.u, 0, self.fields, workers)
         return self.refresh()
 
     def _correction(self, residual: Array) -> Array:
@@ -96,7 +94,7 @@ class StabilizedIteration:
         penalty: float | None = None,
         relaxation: float = 1.7,
     ) -> None:
-        self._problem, self._blur, self._relaxation = problem, Blur.of(problem, run.workers), relaxation
+        self._problem, self._blur, self._relaxation = problem, PlaneBlur.of(problem, run.workers), relaxation
         self._penalties = Penalties(1.0, 0.0, penalty or _penalty(problem, multigrid), 0.0)
         self._system = StabilizedSystem(problem, model, self._blur, stabilizer, self._penalties.first, multigrid)
         self._system.start(problem.data)
@@ -116,8 +114,7 @@ class StabilizedIteration:
         self._steps += 1
         if self._problem.psf is None:  # the rest of the duality gap is |u - f + penalty G'b|^2 / 2
             shrinkage.gather(system.fields, shrinkage.b, [penalty], system.misfit.reshape(system.fields.shape[1:]), 1.0)
-            defect = system.fields.reshape(-1)
-            return misfit + norms.energy, norms.gap + vectors.dot(defect, defect, self._workers) / 2
+            return misfit + norms.energy, norms.gap + krylov.dot(system.fields, system.fields, self._workers) / 2
         # What the blur nearly erases converges like a power of the step count, so steps * decrease is still to come.
         return misfit + norms.energy, norms.gap + penalty * norms.dual + self._steps * system.decrease
 
