@@ -17,10 +17,10 @@ from unittest.mock import patch
 
 import numpy as np
 from scipy import fft
-from skimage import data
 
 import fastdeblur as fd
 from bench.harness import print_table
+from bench.papers.common import camera
 from fastdeblur import _kernels
 from fastdeblur.solvers import DualClip, FractionalFGMRES, LaggedAMG, LaggedPCG, SplitBregman
 
@@ -95,21 +95,21 @@ def print_profiles(calls: Mapping[str, Call]) -> bool:
 
 def cases(size: int = 512) -> dict[str, partial]:
     """Whole calls on the camera image with the default boundary. The long runs are cut to a fixed number of steps."""
-    sharp, psf = data.camera()[:size, :size].astype(np.float32) / 255, fd.psf.gaussian(2.0)
+    sharp, psf = camera(size).astype(np.float32), fd.psf.gaussian(2.0)
     tasks = {
         "denoise": (fd.scenes.add_noise(sharp, 0.1), None, 0.09),
         "deblur": (fd.scenes.add_noise(fd.blur(sharp, psf), 0.01), psf, 1e-3),
     }
     smoothed, fractional = fd.TV(beta=0.01), fd.FractionalTV(beta=0.01)
     preconditioners = ("cosine-scaled", "cosine", "product-scaled", "product", "diagonal", "none")
+    saddle = ("cosine", "p1", "p2", "none")
     methods = [
         *((f'LaggedPCG("{name}")', LaggedPCG(name), smoothed, 4) for name in preconditioners),
-        *((f'FractionalFGMRES("{name}")', FractionalFGMRES(name), fractional, 4) for name in ("cosine", "p1", "p2")),
-        ('FractionalFGMRES("none")', FractionalFGMRES("none"), fractional, 4),
+        *((f'FractionalFGMRES("{name}")', FractionalFGMRES(name), fractional, 4) for name in saddle),
         ("LaggedAMG()", LaggedAMG(), smoothed, 20),
-        ('SplitBregman("gauss-seidel")', SplitBregman("gauss-seidel"), "tv", None),
-        ('SplitBregman("amg")', SplitBregman("amg"), "tv", None),
-        ('SplitBregman("amg", krylov=2)', SplitBregman("amg", krylov=2), "tv", None),
+        ('SplitBregman("gauss-seidel")', SplitBregman("gauss-seidel"), "tv", 60),
+        ('SplitBregman("amg")', SplitBregman("amg"), "tv", 60),
+        ('SplitBregman("amg", krylov=2)', SplitBregman("amg", krylov=2), "tv", 60),
         ("DualClip()", DualClip(), "tv-aniso", None),
     ]
     return {

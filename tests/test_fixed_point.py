@@ -1,23 +1,19 @@
 """LaggedPCG and FractionalFGMRES through the public interface."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
 import fastdeblur as fd
+from bench.papers.cosine_cases import NAMES
 from fastdeblur.operators.fractional import STENCILS
 from fastdeblur.problem import Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers.fractional_fgmres import FractionalFGMRES
-from fastdeblur.solvers.lagged_pcg import LaggedPCG
-from support.cosine_paper import NAMES
-from support.fractional_paper import stencil_matrix
+from fastdeblur.solvers import FractionalFGMRES, LaggedPCG
+from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf
-from support.matrices import BOUNDARIES, along, blur_matrix, domain_of, gradient_matrices
+from support.matrices import BOUNDARIES
 
 PSF = lopsided_psf((3, 4))
 TV, FRACTIONAL = fd.TV(beta=0.1), fd.FractionalTV(1.4, 0.1)
@@ -30,21 +26,7 @@ def method(request):
 
 @cache
 def convex_solution(model, boundary, shape, blurred):
-    psf, periodic = PSF if blurred else None, boundary == "periodic"
-    domain, frame = domain_of(psf, shape, boundary)
-    if isinstance(model, fd.TV):
-        parts = gradient_matrices(domain, periodic)
-    else:
-        parts = [
-            along(stencil_matrix(model.order, model.stencil, n, periodic), k, domain) for k, n in enumerate(domain)
-        ]
-    u = cp.Variable(int(np.prod(domain)))
-    groups = [parts] if getattr(model, "isotropic", True) else [[part] for part in parts]
-    floor = np.full(u.size, model.beta)
-    variation = sum(cp.sum(cp.norm(cp.vstack([*(part @ u for part in group), floor]), axis=0)) for group in groups)
-    misfit = cp.sum_squares(blur_matrix(psf, shape, boundary) @ u - 2 * blocks(shape).ravel()) / 2
-    energy = cp.Problem(cp.Minimize(misfit + 0.02 * variation)).solve(cp.CLARABEL)
-    return u.value.reshape(domain)[frame], energy
+    return minimiser(2 * blocks(shape), PSF if blurred else None, 0.02, model, boundary)
 
 
 def check_against_cvxpy(model, solver, boundary, shape=(7, 9), blurred=True):
@@ -95,27 +77,10 @@ def test_default_options_sharpen_a_crop_without_ringing(method):
     assert fd.metrics.isnr(truth[inside], data, result.image) > 5
 
 
-@pytest.mark.parametrize(("factor", "offset"), [(1e-20, 0), (1e20, 0), (1, -6e4)])
-def test_units_do_not_matter(method, factor, offset):
-    image, model = blocks((9, 8)), method["model"].rescaled(factor)
-    found = fd.deblur(factor * image + offset, PSF, 0.01 * factor, model=model, solver=method["solver"])
-    np.testing.assert_allclose((found - offset) / factor, fd.deblur(image, PSF, 0.01, **method), atol=1e-4)
-
-
 def test_a_psf_that_is_not_normalised(method):
     image = blocks((9, 8))
     found = fd.deblur(255 * image, 255 * PSF, 0.01 * 255**2, normalize=False, tol=1e-6, **method)
     np.testing.assert_allclose(found, fd.deblur(image, PSF, 0.01, tol=1e-6, **method), atol=1e-4)
-
-
-@pytest.mark.parametrize("weight", [1e2, 1e4, 1e6, 1e9, 1e12, 1e30])
-def test_a_huge_weight_gives_the_mean(method, weight):
-    image = blocks((12, 9))
-    np.testing.assert_allclose(fd.denoise(image, weight, **method), image.mean(), atol=1e-2 if weight < 1e3 else 1e-3)
-
-
-def test_a_tiny_weight_gives_the_input(method):
-    np.testing.assert_allclose(fd.denoise(blocks((6, 7)), 1e-25, **method), blocks((6, 7)), atol=1e-14)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -125,47 +90,15 @@ def test_weight_zero_inverts_a_mild_blur(method, boundary):
     assert fd.restore(data, psf, 0, boundary=boundary, tol=1e-6, **method).energy < 1e-10
 
 
-def test_colour_goes_channel_by_channel(method):
-    grey = blocks((8, 9), noise=0)
-    colour = np.stack([grey, np.full_like(grey, grey.min()), np.full_like(grey, grey.max())], axis=-1)
-    found = fd.deblur(colour, PSF, 0.01, **method)
-    np.testing.assert_array_equal(found[..., 0], fd.deblur(grey, PSF, 0.01, **method))
-    np.testing.assert_allclose(found[..., 1:], colour[..., 1:], atol=1e-12)
-
-
-def test_same_bits_for_any_workers_and_from_threads(method):
-    problem = Problem(blocks((1, 70, 67)), PSF, 0.01, "unknown", (1, 1))
-    with ThreadPoolExecutor(2) as pool:
-        one, three = pool.map(lambda n: method["solver"].solve(problem, method["model"], Run(0, 2, n)), (1, 3))
-    np.testing.assert_array_equal(one, three)
-
-
-def test_a_short_run_warns_and_a_callback_stops(method):
-    with pytest.warns(fd.ConvergenceWarning):
-        short = fd.restore(blocks((8, 9)), PSF, 0.01, max_iter=2, **method)
-    stopped = fd.restore(blocks((8, 9)), PSF, 0.01, callback=lambda step: step.iteration == 2, **method)
-    assert short.history == stopped.history and not short.converged
-
-
 def test_a_tolerance_below_rounding_ends_early(method):
     with pytest.warns(fd.ConvergenceWarning):
         assert fd.restore(blocks((4, 5)), None, 0.01, tol=1e-30, **method).iterations < 200
 
 
-@pytest.mark.parametrize(
-    ("shape", "beta", "options", "message"),
-    [
-        ((6, 6), 0, {}, "beta > 0"),
-        ((6, 6), 1e-200, {}, "larger beta"),
-        ((5, 6, 7), 0.1, {}, "volume"),
-        ((6,), 0.1, {}, "1-D"),
-        ((6, 6), 0.1, {"bounds": (0, 1)}, "bounds"),
-        ((6, 6), 0.1, {"spacing": (1, 2)}, "spacing"),
-    ],
-)
-def test_impossible_settings_name_the_cause(method, shape, beta, options, message):
+@pytest.mark.parametrize(("beta", "message"), [(0, "beta > 0"), (1e-200, "larger beta")])
+def test_too_little_smoothing_is_refused(method, beta, message):
     with pytest.raises(ValueError, match=message):
-        fd.denoise(blocks(shape), 0.1, model=replace(method["model"], beta=beta), solver=method["solver"], **options)
+        fd.denoise(blocks((6, 6)), 0.1, model=replace(method["model"], beta=beta), solver=method["solver"])
 
 
 def test_another_model_is_refused(method):

@@ -5,12 +5,13 @@ import pytest
 from scipy import ndimage
 
 import fastdeblur as fd
+from bench.papers import fractional_cases as paper
 from fastdeblur.linalg import krylov
 from fastdeblur.linalg.saddle_point import TVSchur
-from fastdeblur.solvers.fractional_fgmres import FractionalFGMRES
-from support import fractional_paper as paper
+from fastdeblur.solvers import FractionalFGMRES
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import along, blur_matrix, gradient_matrices, matrix_of
+from support.stencils import stencil_matrix
 
 SHAPE, ORDER, WEIGHT, BETA = (7, 8), 1.4, 1e-2, 0.1
 IMAGE, PSF = blocks(SHAPE), lopsided_psf((3, 4))
@@ -22,7 +23,7 @@ def dense_diffusion(parts):
     return sum(part.toarray().T * weights @ part.toarray() for part in parts)
 
 
-L = dense_diffusion([along(paper.stencil_matrix(ORDER, "zero", n), axis, SHAPE) for axis, n in enumerate(SHAPE)])
+L = dense_diffusion([along(stencil_matrix(ORDER, "zero", n), axis, SHAPE) for axis, n in enumerate(SHAPE)])
 SCHUR = K.T @ K + L
 
 
@@ -60,7 +61,8 @@ def test_p1_and_p2_have_the_eigenvalues_of_theorem_3(system, circulant):
 @pytest.mark.parametrize("blur", paper.PSFS)
 def test_each_preconditioner_saves_two_fifths_of_the_steps(blur):
     plain, *others = (paper.first_solve(name, blur, 32, 1.3, 1e-3, 1) for name in ("none", "p1", "p2", "cosine"))
-    assert max(others) <= 0.6 * plain < 0.6 * 600
+    assert max(outcome.residual for outcome in (plain, *others)) < 1.01e-7
+    assert max(outcome.steps for outcome in others) <= 0.6 * plain.steps
 
 
 def test_restarts_change_the_steps_and_not_the_answer():
@@ -81,3 +83,21 @@ def test_the_zero_stencil_darkens_the_border_of_a_constant():
 
     assert error("zero")[0].mean() < -0.03
     assert abs(error("reflect")).max() < 1e-12
+
+
+@pytest.mark.parametrize(("order", "stencil"), [(1.2, "staggered"), (1.6, "reflect")])
+def test_split_bregman_closes_the_gap_within_30_steps(order, stencil):
+    assert paper.steps_to_gap(order, stencil) <= 30
+
+
+@pytest.mark.parametrize(("name", "blur"), paper.BEST)
+def test_each_stencil_reaches_its_known_quality(name, blur):
+    for stencil, order, weight, psnr in paper.BEST[name, blur]:
+        assert paper.quality(name, blur, paper.model_of(stencil, order), weight) == pytest.approx(psnr, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "blur", "gain"), [("hemi", "gauss", 1), ("hemi", "motion", 1), ("crop", "gauss", 0.15)]
+)
+def test_the_staggered_stencil_beats_total_variation(name, blur, gain):
+    assert paper.gain_over_tv(name, blur) >= gain

@@ -5,9 +5,9 @@ from scipy import fft, linalg
 import fastdeblur as fd
 from fastdeblur.operators.diffusion import FractionalDiffusion
 from fastdeblur.operators.fractional import STENCILS, FractionalGradient
-from support.fractional_paper import stencil_matrix
 from support.images import blocks
 from support.matrices import along, matrix_of
+from support.stencils import stencil_matrix
 
 
 def line(order, stencil, n=9):

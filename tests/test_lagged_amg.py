@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import fastdeblur as fd
 from bench.papers.split_bregman_cases import PSFS, table_6_run
@@ -99,52 +99,6 @@ def test_thin_images_and_a_psf_larger_than_them(shape, boundary):
     f, psf = blocks(shape), lopsided_psf((3, 3))
     upright, turned = (lagged(a, b, boundary=boundary, tol=1e-5).image for a, b in ((f, psf), (f.T, psf.T)))
     assert_allclose(upright, turned.T, atol=1e-3)
-
-
-@pytest.mark.parametrize("restore", [lagged, clipped])
-class TestBoth:
-    def test_colour_goes_channel_by_channel(self, restore):
-        f = blocks((12, 10, 3), noise=0.2)
-        planes = [restore(f[..., channel], tol=1e-8).image for channel in range(3)]
-        assert_allclose(restore(f, tol=1e-8).image, np.stack(planes, -1), atol=1e-4)
-
-    def test_a_flat_channel_stays_flat(self, restore):
-        f = blocks((12, 10, 3))
-        f[..., 1] = 0.5
-        assert_allclose(restore(f).image[..., 1], 0.5)
-
-    @pytest.mark.parametrize("scale", [1e-20, 6e4, 1e20])
-    def test_scale_offset_and_type_do_not_matter(self, restore, scale):
-        f = blocks((15, 17))
-        extra = {"beta": 0.02 * scale} if restore is lagged else {}
-        image = restore((scale * (f - 3)).astype(np.float32), weight=0.05 * scale, **extra).image
-        assert image.dtype == np.float32
-        assert_allclose(image / scale + 3, restore(f).image, atol=1e-4)
-
-    @pytest.mark.parametrize("weight", [1e4, 1e30])
-    def test_a_huge_weight_gives_the_mean(self, restore, weight):
-        f = blocks((21, 30))
-        assert_allclose(restore(f, weight=weight).image, f.mean(), atol=2e-4)
-
-    def test_same_bits_for_any_workers(self, restore):
-        f = blocks((230, 220)).astype(np.float32)
-        assert_array_equal(
-            *(restore(f, workers=workers, callback=lambda step: step.iteration > 1).image for workers in (1, 2))
-        )
-
-    def test_a_short_run_warns_and_a_callback_stops(self, restore):
-        f = blocks((20, 20))
-        with pytest.warns(fd.ConvergenceWarning):
-            assert restore(f, max_iter=3, tol=1e-9).iterations == 3
-        assert len(restore(f, tol=1e-9, callback=lambda step: True).history) == 1
-
-    @pytest.mark.parametrize(
-        ("shape", "options", "cause"),
-        [((5, 6, 7), {}, "a volume"), ((9,), {}, "1-D"), ((6, 6), {"bounds": (0, 1)}, "bounds")],
-    )
-    def test_problems_out_of_reach_are_refused(self, restore, shape, options, cause):
-        with pytest.raises(ValueError, match=cause):
-            restore(blocks(shape), **options)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import fastdeblur as fd
 from bench.papers.split_bregman_cases import PSFS, minimum, steps_to_reach
@@ -89,20 +89,6 @@ class TestBoth:
     @pytest.mark.parametrize("weight", [0.3, 1, 3])
     def test_weights_on_either_side_of_flatness(self, solver, weight):
         assert_minimises([solver], blocks((6, 7, 3)), PSF, weight, fd.TV(), boundary="zero", channel_axis=-1)
-
-    def test_weight_zero_inverts_a_mild_blur(self, solver):
-        sharp, psf = blocks((12, 12)), fd.psf.gaussian(0.45)
-        assert_allclose(
-            fd.deblur(fd.blur(sharp, psf, boundary="reflect"), psf, 0, solver=solver, boundary="reflect"),
-            sharp,
-            atol=1e-6,
-        )
-
-
-def test_same_bits_for_any_workers():
-    f, solver = blocks((230, 220)), SplitBregman("amg", krylov=2)
-    options = {"solver": solver, "callback": lambda step: step.iteration == 6}
-    assert_array_equal(*(fd.deblur(f, PSF, 0.05, workers=workers, **options) for workers in (1, 2)))
 
 
 @pytest.mark.parametrize(

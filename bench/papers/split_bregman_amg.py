@@ -1,12 +1,16 @@
-"""The tables of Shi and Chang (2013) beside the printed values: ``python -m bench.papers.split_bregman_amg``."""
+"""The tables of Shi and Chang (2013) beside the printed values.
+
+``python -m bench.papers.split_bregman_amg [part ...]`` runs the named parts, or all: table_1, table_6,
+algorithms_2_and_3, algorithm_4.
+"""
 
 import math
-import warnings
 
 import numpy as np
 
 import fastdeblur as fd
 from bench.harness import print_table
+from bench.papers.common import run_parts
 from bench.papers.split_bregman_cases import (
     ALGORITHM_3_CASES,
     PSFS,
@@ -38,10 +42,6 @@ TABLE_6 = {
 }
 
 
-def verdict(claim, holds):
-    print(f"- {'holds' if holds else 'FAILS'}: {claim}")
-
-
 def best_mask_on_grid(psf):
     """Equation (55) by trying every a and b in hundredths."""
     power, neighbours = cosine_symbol(psf, (64, 64)) ** 2, 4 - laplacian_symbol((64, 64), (1, 1), False)
@@ -63,9 +63,9 @@ def table_1():
         on_grid &= grid == printed[3:]
     header = ["blur", "epsilon*", "delta*", "gamma*", "a*", "b*", "(a, b) in hundredths"]
     print_table("Table 1: critical values (printed values in brackets)", header, rows)
-    print()
-    verdict("the critical values are within 0.01", np.max(errors, axis=0)[:3].max() <= 0.01)
-    verdict("(a, b) is within 0.025, and exact in hundredths", np.max(errors) <= 0.025 and on_grid)
+    shifts, mask = np.array(errors)[:, :3].max(), np.array(errors)[:, 3:].max()
+    yield "The critical values are within 0.01", shifts, shifts <= 0.01
+    yield "(a, b) is within 0.025, and exact in hundredths", mask, mask <= 0.025 and on_grid
 
 
 def steps(scene, gamma, krylov, seed=0):
@@ -79,7 +79,7 @@ def steps(scene, gamma, krylov, seed=0):
 
 def table_6():
     def cell(count):
-        return ">500" if math.isnan(count) else "div" if count == DIVERGES else count
+        return ">500" if math.isnan(count) else "div" if count == DIVERGES else str(count)
 
     found = {(scene, m): [steps(scene, gamma, m) for gamma in GAMMAS] for scene in TABLE_6 for m in range(3)}
     rows = (
@@ -98,12 +98,12 @@ def table_6():
     )
     one, two = (counts[:, 1:, 0] / counts[:, :1, 0]).max(axis=0)
     five = (counts[..., 1] / counts[..., 0]).max()
-    print()
-    verdict("satellite, M=0: diverges for gamma <= 0.8", plain[:4] == [DIVERGES] * 4)
-    verdict("satellite, M=0: converges for gamma >= 1", np.isfinite([steps("satellite", 1.0, 0), *plain[5:]]).all())
-    verdict(f"M=1 needs at most 0.65 of the steps of M=0 (worst of 2 images, 3 seeds: {one:.2f})", one <= 0.65)
-    verdict(f"M=2 needs at most 0.5 of them ({two:.2f})", two <= 0.5)
-    verdict(f"B(a,b) needs at most 1.25 times the steps of gamma=1.2 ({five:.2f})", five <= 1.25)
+    yield "Satellite, M=0: diverges for gamma <= 0.8", ", ".join(map(cell, plain[:4])), plain[:4] == [DIVERGES] * 4
+    stable = [steps("satellite", 1.0, 0), *plain[5:-1]]
+    yield "Satellite, M=0: converges for gamma >= 1", ", ".join(map(cell, stable)), np.isfinite(stable).all()
+    yield "M=1 needs at most 0.65 of the steps of M=0 (worst of 2 images, 3 seeds)", one, one <= 0.65
+    yield "M=2 needs at most 0.5 of them", two, two <= 0.5
+    yield "B(a,b) needs at most 1.25 times the steps of gamma=1.2", five, five <= 1.25
 
 
 def default_steps(energy, case, solver):
@@ -123,9 +123,8 @@ def algorithms_2_and_3():
     header = ["image", "blur, sigma, mu, lambda", "Alg. 2", "M=2", "Alg. 3", "M=2", 'inner="amg"', "krylov=2"]
     print_table("Steps until the energy is within 1e-4 of the minimum", header, rows)
     most, gain = max(row[4] for row in rows), max(row[5] / row[4] for row in rows)
-    print()
-    verdict(f"Algorithm 3 needs at most 500 steps ({most})", most <= 500)
-    verdict(f"with Krylov acceleration of the whole state, at most 0.85 as many ({gain:.2f})", gain <= 0.85)
+    yield "Algorithm 3 needs at most 500 steps", most, most <= 500
+    yield "With Krylov acceleration of the whole state, at most 0.85 as many", gain, gain <= 0.85
 
 
 def algorithm_4():
@@ -135,12 +134,8 @@ def algorithm_4():
         refused = True
     else:
         refused = False
-    verdict("Algorithm 4 refuses lambda / mu above 1/4", refused)
+    yield "Algorithm 4 refuses lambda / mu above 1/4", "refused" if refused else "accepted", refused
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", fd.ConvergenceWarning)
-    table_1()
-    table_6()
-    algorithms_2_and_3()
-    algorithm_4()
+    run_parts(table_1, table_6, algorithms_2_and_3, algorithm_4)

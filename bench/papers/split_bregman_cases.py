@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import fft, ndimage
-from skimage import data
 
 import fastdeblur as fd
+from bench.papers.common import camera
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import stabilizer_for
 from fastdeblur.problem import Problem
@@ -48,16 +48,12 @@ def table_6_run(scene, gamma, krylov, seed=0, max_iter=1000):
     return fd.restore(image, PSFS["III"], weight, solver=solver, **options)
 
 
-def camera():
-    return data.camera().reshape(64, 8, 64, 8).mean(axis=(1, 3)) / 255
-
-
 #: The image, blur, sigma, mu and lambda of each run of Algorithm 3.
 ALGORITHM_3_CASES = {
     "shapes": (fd.scenes.shapes(64), "III", 10, 0.04, 0.08),
-    "camera": (camera(), "I", 10, 0.2, 0.1),
+    "camera": (camera(64), "I", 10, 0.2, 0.1),
     "satellite": (fd.scenes.satellite(64), "II", 40, 0.04, 0.08),
-    "camera, no blur": (camera(), None, 10, 0.2, 0.2),
+    "camera, no blur": (camera(64), None, 10, 0.2, 0.2),
 }
 
 
