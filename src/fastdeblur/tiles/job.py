@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from fastdeblur import catalog, checks
 from fastdeblur.engine import restore_checked, warn
+from fastdeblur.forward import blur
 from fastdeblur.inputs import Layout, checked_psf, result_type
 from fastdeblur.options import Options
 from fastdeblur.posing import effective_bounds
-from fastdeblur.problem import Array, Problem
+from fastdeblur.problem import Array, Index, Problem
 from fastdeblur.result import Result
 from fastdeblur.tiles.pieces import Arrays, Box, index_of, sliceable
 from fastdeblur.workspace import Workspace
@@ -24,15 +25,16 @@ from fastdeblur.workspace import Workspace
 MEMORY = 512_000_000
 #: Tiles of more pixels than this gain little on their overlap and fall out of the cache.
 _COMFORTABLE = 1_400_000
-#: Copies of a tile outside the solver: as read, rescaled and restored, and one waiting on either side.
-_COPIES = 5
+#: Copies of a tile outside the solver: as read, rescaled and restored, waiting on either side, and being blended.
+_COPIES = 10
 
 
 @dataclass(frozen=True)
 class Tile:
-    """The box that a tile answers for, and the larger one that it reads."""
+    """The box that a tile answers for, that box with the rim that is blended, and the box that it reads."""
 
     core: Box
+    kept: Box
     reach: Box
 
 
@@ -95,6 +97,10 @@ class Job:
     def periodic(self) -> bool:
         return self.options.boundary == "periodic"
 
+    @property
+    def rims(self) -> tuple[int, ...]:
+        return tuple(halo // 3 for halo in self.halo)
+
     @cached_property
     def can_mask(self) -> bool:
         try:
@@ -155,11 +161,12 @@ class Job:
         return map(self.tile, itertools.product(*map(itertools.pairwise, edges)))
 
     def tile(self, core: Box) -> Tile:
-        reach = []
-        for (start, stop), n, halo in zip(core, self.layout.shape, self.halo, strict=True):
+        kept, reach = [], []
+        for (start, stop), n, halo, rim in zip(core, self.layout.shape, self.halo, self.rims, strict=True):
+            kept.append((max(start - rim, 0), min(stop + rim, n)))
             wraps = self.periodic and stop - start < n
             reach.append((start - halo, stop + halo) if wraps else (max(start - halo, 0), min(stop + halo, n)))
-        return Tile(core, tuple(reach))
+        return Tile(core, tuple(kept), tuple(reach))
 
     def options_for(self, piece: Arrays) -> Options:
         """The options with a piece's own mask and background, checked."""
@@ -175,7 +182,7 @@ class Job:
         return observed
 
     def solve(self, tile: Tile, piece: Arrays, workspace: Workspace) -> Result:
-        """Restore a tile from what it read, and keep its core."""
+        """Restore a tile from what it read, and return the part that it keeps."""
         options = self.options_for(piece)
         layout = Layout(piece.image.shape, self.layout.channel_axis)
         cuts = [
@@ -186,20 +193,22 @@ class Job:
             options = replace(options, boundary="unknown")
         elif np.any(cuts) and self._masks_cuts:
             options = replace(options, mask=self._without_cuts(self.observed(piece), layout, cuts))
+        elif np.any(cuts) and self.psf is not None and options.boundary == "zero":
+            piece = piece._replace(image=_darkened(piece.image, self.psf, layout, cuts))
 
-        inner = tuple((a - start, b - start) for (a, b), (start, _) in zip(tile.core, tile.reach, strict=True))
-        core = index_of(inner, layout, piece.image.ndim)
+        inner = tuple((a - start, b - start) for (a, b), (start, _) in zip(tile.kept, tile.reach, strict=True))
+        kept = index_of(inner, layout, piece.image.ndim)
         if self._is_unobserved(piece._replace(mask=options.mask), layout):
             warn("a tile has no observed pixel and is given the image's mean; raise overlap to fill it in", UserWarning)
-            flat = np.full(piece.image[core].shape, self.fill, self.dtype)
+            flat = np.full(piece.image[kept].shape, self.fill, self.dtype)
             return Result(np.clip(flat, *effective_bounds(options) or (-np.inf, np.inf)), 0.0, True, 0, 0.0, ())
         try:
             result = restore_checked(piece.image, self.psf, options, workspace)
         except ValueError as error:
             error.add_note(f"This concerns the tile [{', '.join(f'{a}:{b}' for a, b in tile.reach)}].")
             raise
-        image = np.ascontiguousarray(result.image[core])
-        return replace(result, image=image, energy=result.energy * image.size / result.image.size)
+        share = math.prod(stop - start for start, stop in tile.core) / math.prod(layout.shape)
+        return replace(result, image=np.ascontiguousarray(result.image[kept]), energy=result.energy * share)
 
     @property
     def _masks_cuts(self) -> bool:
@@ -232,6 +241,16 @@ class Job:
         spacing, mask = options.spacing or (1.0,) * len(shape), np.broadcast_to(True, data.shape) if masked else None
         bounds = effective_bounds(options)
         return Problem(data, self.psf, math.inf, options.boundary, spacing, options.noise, 0.0, bounds, mask)
+
+
+def _darkened(image: Array, psf: Array, layout: Layout, cuts: list[tuple[bool, bool]]) -> Array:
+    """The image less an estimate of the light from beyond its cuts, for a solver that takes the outside for black."""
+    planes = layout.channels_first(image).astype(result_type(image.dtype))
+    margins = [(n // 2 * before, n // 2 * after) for n, (before, after) in zip(psf.shape, cuts, strict=True)]
+    inside: Index = (..., *(slice(first, first + n) for (first, _), n in zip(margins, layout.shape, strict=True)))
+    beyond = np.pad(planes, [(0, 0), *margins], "symmetric")
+    beyond[inside] = 0
+    return layout.as_given(planes - blur(beyond, psf, "zero", channel_axis=0)[inside], planes.dtype)
 
 
 def _given_halo(overlap: Any, ndim: int) -> tuple[int, ...]:

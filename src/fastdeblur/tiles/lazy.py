@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur.problem import Array
+from fastdeblur.tiles.blending import folded
 from fastdeblur.tiles.job import MEMORY, Job
 from fastdeblur.tiles.pieces import Arrays, axis_of, index_of
 from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
@@ -33,18 +34,24 @@ def restore_lazily(image: Any, psf: ArrayLike | None, given: dict[str, Any]) -> 
         shared = dask.delayed(_settle)(shared, blocks)
 
     chunks: list[tuple[int, ...]] = [(n,) for n in image.shape]
-    depth, edges = dict.fromkeys(range(ndim), 0), []
+    halos, rims, edges = dict.fromkeys(range(ndim), 0), dict.fromkeys(range(ndim), 0), []
     for spatial, longest in enumerate(_longest_cores(job)):
-        axis, halo = axis_of(spatial, layout, ndim), job.halo[spatial]
-        chunks[axis] = _cores(image.chunks[axis], halo, longest)
-        depth[axis] = halo if len(chunks[axis]) > 1 else 0
+        axis = axis_of(spatial, layout, ndim)
+        chunks[axis] = _cores(image.chunks[axis], job.halo[spatial], longest)
+        if len(chunks[axis]) > 1:
+            halos[axis], rims[axis] = job.halo[spatial], job.rims[spatial]
         edges.append(np.cumsum((0, *chunks[axis])))
-    boundary = {axis: "periodic" if job.periodic and width else "none" for axis, width in depth.items()}
-    padded = arrays.each(lambda array: da.overlap.overlap(array.rechunk(tuple(chunks)), depth, boundary))
-    meta = np.empty((0,) * ndim, job.dtype)
-    restored = da.map_blocks(
-        _solve, *padded, shared, edges=tuple(edges), chunks=tuple(chunks), meta=meta, dtype=job.dtype
+    boundary = {axis: "periodic" if job.periodic and halo else "none" for axis, halo in halos.items()}
+    padded = arrays.each(lambda array: da.overlap.overlap(array.rechunk(tuple(chunks)), halos, boundary))
+
+    kind = {"meta": np.empty((0,) * ndim, job.dtype), "dtype": job.dtype}
+    kept = tuple(
+        tuple(size + rims[axis] * ((k > 0) + (k < len(sizes) - 1)) for k, size in enumerate(sizes))
+        for axis, sizes in enumerate(chunks)
     )
+    solved = da.map_blocks(_solve, *padded, shared, edges=tuple(edges), chunks=kept, **kind)
+    joined = da.overlap.overlap(solved, {axis: 2 * rim for axis, rim in rims.items()}, "none")
+    restored = da.map_blocks(_fold, joined, rims=rims, counts=solved.numblocks, chunks=tuple(chunks), **kind)
     return restored.rechunk(image.chunks)
 
 
@@ -89,3 +96,10 @@ def _solve(image: Array, mask: Any, background: Any, job: Job, edges: tuple[Arra
     places = [k for axis, k in enumerate(block_id) if axis != job.layout.channel_axis]
     core = tuple((int(edge[k]), int(edge[k + 1])) for edge, k in zip(edges, places, strict=True))
     return job.solve(job.tile(core), Arrays(image, mask, background), Workspace()).image
+
+
+def _fold(block: Array, rims: dict[int, int], counts: tuple[int, ...], block_id: Any = None) -> Array:
+    sides = {
+        axis: (rim * (block_id[axis] > 0), rim * (block_id[axis] < counts[axis] - 1)) for axis, rim in rims.items()
+    }
+    return folded(block, {axis: pair for axis, pair in sides.items() if any(pair)})

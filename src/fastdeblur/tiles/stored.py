@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 
 from fastdeblur import checks, machine, parallel
 from fastdeblur.engine import warn
+from fastdeblur.inputs import Layout
 from fastdeblur.io._image import FileWarning, Metadata
 from fastdeblur.io._samples import Samples
 from fastdeblur.models.base import Model
 from fastdeblur.options import Bounds, Callback, ChannelAxis, Weight
 from fastdeblur.paging import memmap_under, release
-from fastdeblur.problem import Boundary, Noise
+from fastdeblur.problem import Array, Boundary, Noise
 from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
+from fastdeblur.tiles.blending import laid_over
 from fastdeblur.tiles.job import MEMORY, Job, Tile
 from fastdeblur.tiles.pieces import Arrays, index_of
 from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
@@ -113,10 +115,7 @@ def restore_tiles(
     tasks = ((tile, arrays.read(tile.reach, job.layout)) for tile in job.tiles(counts))
     with closing(parallel.threaded(solve, tasks, lanes, 2 * lanes)) as solved:
         for tile, result in solved:
-            samples = Samples(result.image, Metadata(""), out.dtype)
-            out[index_of(tile.core, job.layout, len(out.shape))] = samples.whole()[..., 0]
-            release(out)
-            clipped += samples.clipped
+            clipped += _store(out, tile, result.image, job.layout)
             if result.iterations > total.iterations:
                 total = replace(total, iterations=result.iterations, history=result.history)
             total = replace(total, converged=total.converged and result.converged, energy=total.energy + result.energy)
@@ -127,6 +126,20 @@ def restore_tiles(
     if clipped:
         warn(f"{clipped:,} of {math.prod(out.shape):,} values were clipped to the range of {out.dtype}", FileWarning)
     return total
+
+
+def _store(out: Any, tile: Tile, image: Array, layout: Layout) -> int:
+    """Blend a tile into the output. Returns how many values of its core lie beyond the output's type."""
+    place = index_of(tile.kept, layout, image.ndim)
+    blended = Samples(laid_over(out[place], image, tile, layout), Metadata(""), out.dtype)
+    out[place] = blended.whole()[..., 0]
+    release(out)
+    if not blended.clipped:
+        return 0
+    inner = tuple((a - first, b - first) for (a, b), (first, _) in zip(tile.core, tile.kept, strict=True))
+    core = Samples(image[index_of(inner, layout, image.ndim)], Metadata(""), out.dtype)
+    core.whole()
+    return core.clipped
 
 
 def _checked_out(out: Any, arrays: Arrays) -> Any:
