@@ -1,0 +1,180 @@
+"""Batches, start-up and tiles: ``python -m bench.throughput [map] [startup] [agreement] [huge]``.
+
+Without arguments it runs all but ``huge``, which deblurs a 16,384 x 16,384 file and needs 3 GB of disk.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from skimage import data
+
+import fastdeblur as fd
+from bench.harness import peak_bytes, print_table, seconds
+from fastdeblur.tiles.job import Job
+
+PSF = fd.psf.gaussian(2.0)
+
+
+def degraded(truth, psf, sigma, boundary="reflect", seed=0):
+    blurred = truth if psf is None else fd.blur(truth, psf, boundary)
+    return fd.scenes.add_noise(blurred, sigma, seed).astype(np.float32)
+
+
+def camera():
+    return (data.camera() / 255).astype(np.float32)
+
+
+def interleaved(calls: list[Callable[[], object]], rounds: int) -> list[float]:
+    """The median time of each call, taken in turns so that a change in the machine's load meets them all."""
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(rounds):
+        for call, taken in zip(calls, times, strict=True):
+            start = time.perf_counter()
+            call()
+            taken.append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in times]
+
+
+def map_rows() -> Iterator[list]:
+    for task, psf, weight, sigma, rounds in (
+        ("denoise, weight 0.1", None, 0.1, 0.1, 9),
+        ("denoise, automatic", None, "auto", 0.1, 3),
+        ("deblur, weight 0.001", PSF, 1e-3, 0.01, 3),
+    ):
+        images = [degraded(camera()[::2, ::2], psf, sigma, seed=seed) for seed in range(20)]
+
+        def run(workers, count, psf=psf, weight=weight, images=images):
+            deque(fd.Restorer(psf, weight, workers=workers).map(images[k % 20] for k in range(count)), maxlen=0)
+
+        run(2, 20)
+        one, two = interleaved([partial(run, workers, 1000) for workers in (1, 2)], rounds)
+        yield [task, one, two, one / two, *(peak_bytes(partial(run, 2, count)) / 1e6 for count in (100, 1000))]
+
+
+def bench_map() -> None:
+    header = ["task", "1 thread, s", "2 threads, s", "speed-up", "peak MB, 100 images", "peak MB, 1,000"]
+    print_table("Restorer.map over 1,000 images of 256 x 256", header, map_rows())
+
+
+def bench_startup() -> None:
+    def row(name, *arguments):
+        call = partial(subprocess.run, capture_output=True, text=True, check=True)
+        imports = call([sys.executable, "-X", "importtime", *arguments]).stderr
+        return [
+            name,
+            1000 * seconds(partial(call, [sys.executable, *arguments])),
+            "yes" if "scipy" in imports else "no",
+        ]
+
+    rows = [
+        row("Python alone", "-c", "pass"),
+        row("fastdeblur --help", "-m", "fastdeblur", "--help"),
+        row("importing the solvers", "-c", "from fastdeblur import deblur"),
+    ]
+    print_table("Start-up", ["command", "ms", "imports SciPy"], rows)
+
+
+def agreement_cases() -> Iterator[tuple]:
+    photo, cartoon = camera(), fd.scenes.shapes(512).astype(np.float32)
+    colour, motion = (data.astronaut() / 255).astype(np.float32), fd.psf.motion(15, 30)
+    volume = np.stack([photo[100 + z : 196 + z, 200:296] for z in range(96)])
+    yield "denoising", photo, degraded(photo, None, 0.1), None, {}
+    yield "Gaussian blur", photo, degraded(photo, PSF, 0.01), PSF, {}
+    for boundary in ("unknown", "reflect", "periodic", "zero"):
+        blurred = degraded(photo, motion, 0.01, boundary.replace("unknown", "reflect"))
+        yield f"motion, {boundary}", photo, blurred, motion, {"boundary": boundary}
+    yield "mask", photo, degraded(photo, PSF, 0.01), PSF, {"mask": np.random.default_rng(0).random(photo.shape) > 0.3}
+    counts = np.random.default_rng(0).poisson(fd.blur(200 * photo, PSF)).astype(np.uint16)
+    yield "Poisson", 200 * photo, counts, PSF, {"noise": "poisson"}
+    yield "colour", colour, degraded(colour, PSF, 0.01), PSF, {}
+    yield "volume", volume, degraded(volume, fd.psf.gaussian(1, ndim=3), 0.02), fd.psf.gaussian(1, ndim=3), {}
+    yield "TGV", photo, degraded(photo, PSF, 0.01), PSF, {"model": "tgv"}
+    yield "cartoon", cartoon, degraded(cartoon, PSF, 0.01), PSF, {}
+    yield "cartoon, tol=1e-6", cartoon, degraded(cartoon, PSF, 0.01), PSF, {"tol": 1e-6}
+
+
+def budget_for_halves(image, psf, options) -> int:
+    """The budget that just holds a tile of half the image's side."""
+    job, _ = Job.checked(image, psf, fd.restore.__kwdefaults__ | {"weight": "auto"} | options)
+    return job.memory(job.sides([2] * len(job.halo)))
+
+
+def agreement_rows() -> Iterator[list]:
+    import dask.array as da
+
+    for name, truth, image, psf, options in agreement_cases():
+        whole = fd.restore(image, psf, **options).image
+        tiled = fd.restore_tiled(image, psf, memory=budget_for_halves(image, psf, options), **options).image
+        chunked = da.from_array(image, [max(n // 2, 3) for n in image.shape])
+        lazy = fd.denoise(chunked, **options) if psf is None else fd.deblur(chunked, psf, **options)
+        scores = [fd.metrics.psnr(truth, result, float(truth.max())) for result in (whole, tiled, lazy.compute())]
+        steps = 255 * np.abs(np.diff(tiled - whole, axis=0)).reshape(len(whole) - 1, -1).mean(axis=1) / truth.max()
+        gains = [f"{score - scores[0]:+.3f}" for score in scores[1:]]
+        yield [name, f"{scores[0]:.2f}", *gains, f"{steps[len(steps) // 2]:.2f}", f"{np.median(steps):.2f}"]
+
+
+def bench_agreement() -> None:
+    header = ["case", "whole, dB", "tiled", "Dask", "step at the cut", "step elsewhere"]
+    print_table("Tiles against the whole image, each axis cut in two", header, agreement_rows())
+
+
+_MEASURED = """
+import re, sys
+{}
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+_LIBRARY = """
+import numpy as np, fastdeblur as fd
+source = np.load("in.npy", "r")
+out = np.lib.format.open_memmap("out.npy", "w+", np.float32, source.shape)
+assert fd.restore_tiled(source, fd.psf.gaussian(2.0), out=out).converged
+"""
+_COMMAND = """
+from fastdeblur.cli import main
+assert main("deblur in.npy -o out.npy --psf gaussian:2 --memory 1GB".split()) == 0
+"""
+
+
+def huge_rows(side: int = 16_384) -> Iterator[list]:
+    period = np.pad(camera(), ((0, 512), (0, 512)), "symmetric")
+    truth, blurred = (np.tile(part, side // 1024) for part in (period, fd.blur(period, PSF, "periodic")))
+    bands = [slice(start, start + 1024) for start in range(0, side, 1024)]
+
+    def score(path):
+        image = np.load(path, "r")
+        return -10 * np.log10(np.mean([np.mean(np.square(image[band] - truth), dtype=float) for band in bands]))
+
+    with tempfile.TemporaryDirectory(dir=".") as name:
+        folder = Path(name)
+        source = np.lib.format.open_memmap(folder / "in.npy", "w+", np.float32, (side, side))
+        for seed, band in enumerate(bands):
+            source[band] = fd.scenes.add_noise(blurred, 0.01, seed)
+        source.flush()
+        for route, script in (("restore_tiled", _LIBRARY), ("the command, --memory 1GB", _COMMAND)):
+            start = time.perf_counter()
+            printed = subprocess.check_output([sys.executable, "-c", _MEASURED.format(script)], cwd=folder)
+            taken, peak = time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e6
+            yield [route, taken, peak, score(folder / "in.npy"), score(folder / "out.npy")]
+            (folder / "out.npy").unlink()
+
+
+def bench_huge() -> None:
+    header = ["route", "seconds", "peak resident MB", "blurred, dB", "restored, dB"]
+    print_table("Deblurring 16,384 x 16,384 float32 with the automatic weight", header, huge_rows())
+
+
+PARTS = {"map": bench_map, "startup": bench_startup, "agreement": bench_agreement, "huge": bench_huge}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or ("map", "startup", "agreement"):
+        PARTS[part]()
