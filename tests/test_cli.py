@@ -159,6 +159,13 @@ def test_axes_say_what_an_array_is(run):
     assert "include no Z" in run("deblur in.npy -o no.npy --axes TYX --psf box:3,3,3", status=1).err
 
 
+@pytest.mark.parametrize(("name", "save"), [("in.npy", np.save), ("in.tif", tifffile.imwrite)])
+def test_a_last_axis_of_one_is_a_channel(run, name, save):
+    save(name, blocks((12, 10))[..., np.newaxis])
+    run(f"deblur {name} -o out.tif -w 0.1 --psf box:3")
+    assert_array_equal(tifffile.imread("out.tif"), fd.deblur(blocks((12, 10)), fd.psf.box(3), 0.1))
+
+
 def test_warnings_name_the_file(run):
     fd.io.write("in.png", 255 * (picture() > 120).astype(np.uint8))
     assert "warning: in.png: " in (message := run("deblur in.png -o a.png --psf gaussian:1 -w 0.1").err)

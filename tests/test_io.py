@@ -82,6 +82,8 @@ def test_palette_gives_colours(tmp_path, suffix):
         (noise((20, 9), np.float16), {}),
         (noise((20, 9), np.uint16, 4095), {"bitspersample": 12}),
         (noise((20, 9), np.uint16, 4095), {"bitspersample": 12, "photometric": "miniswhite"}),
+        (noise((20, 9, 3), np.uint16, 4095), {"bitspersample": 12, "photometric": "rgb"}),
+        (noise((3, 20, 9), np.uint16, 4095), {"bitspersample": 12, "photometric": "rgb", "planarconfig": "separate"}),
         (noise((20, 9)) > 99, {"photometric": "miniswhite"}),
         (noise((3, 20, 9), np.uint16), {"photometric": "rgb", "planarconfig": "separate"}),
         (noise((20, 9, 4)), {"photometric": "rgb", "extrasamples": ["assocalpha"]}),
@@ -126,6 +128,12 @@ def test_stack_keeps_axes_and_voxel_size(tmp_path, how, dtype):
         assert_array_equal(found, stack)
         assert found.metadata.axes == "TZCYX"
         assert found.metadata.voxel_size == pytest.approx({"X": 0.25, "Y": 0.5, "Z": 1.5})
+
+
+def test_premultiplied_alpha_is_not_passed_off_as_straight(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noise((6, 5, 4)), photometric="rgb", extrasamples=["assocalpha"])
+    with pytest.raises(ValueError, match="premultiplied"):
+        rewritten(tmp_path / "a.tif", ".png")
 
 
 def test_tiff_of_unlike_images_needs_a_choice(tmp_path):

@@ -42,7 +42,13 @@ def view_of(before: Array, after: Array, job: Job, result: Result) -> View:
     before, after = (job.layout.channels_first(array)[:, *middle].astype(job.dtype) for array in (before, after))
     boundary = "reflect" if job.options.boundary == "unknown" else job.options.boundary
     predicted = after if job.psf is None else blur(after, job.psf, boundary, channel_axis=0, normalize=False)
-    planes = [before, after, before - predicted - job.options.background]
+    residual = before - predicted - job.options.background
+    for axis, (n, reach) in enumerate(zip(before.shape[1:], job.blur_reach, strict=True), 1):
+        # Light from beyond what is shown is not known here, so the border would show a misfit that is none.
+        if (job.options.boundary == "unknown" or n < shape[axis - 1]) and n > 2 * reach > 0:
+            lines = np.moveaxis(residual, axis, 0)
+            lines[:reach] = lines[-reach:] = 0
+    planes = [before, after, residual]
     before, after, residual = (np.moveaxis(p[:, p.shape[1] // 2] if len(shape) == 3 else p, 0, -1) for p in planes)
     return View(before, after, residual, result.weight, result.history)
 

@@ -143,6 +143,8 @@ def prepared(path: Path, pixels: Any, like: Any, dtype: DTypeLike | None, scale:
         if samples.count not in colours.get(metadata.colour, (4,)):
             what = f"{metadata.colour} with {samples.count} samples a pixel" if metadata.alpha is None else "alpha"
             raise ValueError(f"{path}: {name.upper()} cannot hold {what}; use .tif or .npy")
+        if 1 in metadata._native.get("extra", ()):
+            raise ValueError(f"{path}: {name.upper()} cannot hold colours that are premultiplied by alpha; use .tif")
         if stored.name not in _TYPES[name]:
             raise ValueError(
                 f"{path}: {name.upper()} cannot hold {stored}; use .tif or .npy, or pass dtype='uint8' "

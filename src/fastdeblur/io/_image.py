@@ -98,10 +98,10 @@ class Request:
 
 
 def bare_metadata(shape: tuple[int, ...]) -> Metadata:
-    """The reading of an array that comes with nothing: a last axis of 3 or 4 after two others is colour."""
-    coloured = len(shape) > 2 and shape[-1] in (3, 4)
-    axes = ("Q" * len(shape) + "YX" + "S" * coloured)[-len(shape) :] if shape else ""
-    return Metadata(axes, "rgb" if coloured else "grey")
+    """The reading of an array that comes with nothing: a last axis of 1, 3 or 4 after two others holds samples."""
+    sampled = len(shape) > 2 and shape[-1] in (1, 3, 4)
+    axes = ("Q" * len(shape) + "YX" + "S" * sampled)[-len(shape) :] if shape else ""
+    return Metadata(axes, "rgb" if sampled and shape[-1] > 1 else "grey")
 
 
 def split_alpha(samples: Array, colours: int) -> tuple[Array, Array | None]:

@@ -100,6 +100,8 @@ def _interpreted(tiff: Any, series: Any, stored: Array, axes: str) -> Image:
     native["dtype"] = np.dtype(np.uint8) if stored.dtype == bool else stored.dtype.newbyteorder("=")
     samples = np.moveaxis(stored, axes.index("S"), -1) if "S" in axes else stored[..., np.newaxis]
     axes = axes.replace("S", "")
+    if axes.endswith("YXQ") and samples.shape[-2] == 1:  # an array saved with one channel last
+        samples, axes = samples[..., 0, :], axes[:-1]
     if not axes.endswith("YX") or not isinstance(bits, int):
         raise ValueError(f"its layout is not supported (axes {axes}, {bits} bits a sample)")
     if samples.dtype == bool:
@@ -183,7 +185,7 @@ def write(file: BinaryIO, samples: Samples) -> None:
     metadata, native = samples.metadata, samples.metadata._native
     if samples.dtype == bool:
         samples.dtype, samples.bits, samples.scale = np.dtype(np.uint8), 1, 255 * samples.scale
-    if samples.count > 1:
+    if samples.count > 1 and (samples.bits or 8) <= 8:
         samples.bits = None
     planar = native.get("planar", False) and samples.count > 1
     same_range = samples.dtype.kind == "u" and samples.dtype == native.get("dtype") and samples.bits == metadata.bits
@@ -216,7 +218,8 @@ def write(file: BinaryIO, samples: Samples) -> None:
         elif samples.bits == 1:
             writer.write(samples.whole(inverted).reshape(shape).astype(bool), **layout)
         else:
-            writer.write(samples.whole(inverted).reshape(shape), bitspersample=samples.bits, **layout)
+            values = np.moveaxis(samples.whole(inverted), -1, -3 if planar else -1)
+            writer.write(values.reshape(shape), bitspersample=samples.bits, **layout)
 
 
 def _dialect(samples: Samples, layout: dict[str, Any]) -> dict[str, bool]:
