@@ -64,7 +64,7 @@ def against_pyamg():
             factor = float(residuals[-1] / residuals[-4]) ** (1 / 3)
             if name == "fastdeblur":
                 our_time = setup + solve
-            cycles = f"{'>' * (residuals[-1] > 1e-8 * residuals[0])}{len(residuals) - 1}"
+            cycles = f"{'>' if residuals[-1] > 1e-8 * residuals[0] else ''}{len(residuals) - 1}"
             rows.append([problem, name, complexity, factor, cycles, setup, solve, (setup + solve) / our_time])
     header = ["coefficients", "solver", "complexity", "factor", "cycles", "setup ms", "solve ms", "time / ours"]
     print_table("Multigrid on 512 x 512", header, rows)

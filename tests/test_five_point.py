@@ -55,3 +55,10 @@ def test_kernels_match_dense_matrices(shape, isotropic, periodic):
     np.testing.assert_allclose(added.ravel(), 1.2 * u.ravel() + dense @ u.ravel(), atol=1e-13)
     np.testing.assert_allclose(scale.ravel(), (0.9 + np.diag(dense)) ** -0.5)
     np.testing.assert_allclose(matrix_of(scaled_product, shape), np.outer(scale, scale) * dense, atol=1e-14)
+
+
+def test_reciprocal_roots_hold_fifteen_digits_at_every_size(twins):
+    x = 10 ** np.random.default_rng(0).uniform(-300, 300, (1, 20_000))
+    scale = np.empty(x.shape)
+    twins("five_point")[0].scaling(x / 2, 0 * x, 0.0, scale, 1)
+    np.testing.assert_allclose(scale, 1 / np.sqrt(x), rtol=1e-15)

@@ -4,6 +4,8 @@
 of ``down`` and the last column of ``right`` are the edges that wrap round. No output may overlap another array.
 """
 from cython.parallel cimport prange
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -96,12 +98,32 @@ def diffusivities(const real[:, ::1] u, double weight, double beta, real[:, ::1]
     return total(&sums[0], m)
 
 
+cdef inline real _reciprocal_root(real x) noexcept nogil:
+    """``1 / sqrt(x)`` to within 1e-15, for a positive, normal ``x``.
+
+    In float64 a root and a division queue for one slow unit, and multiplications do not. Halving the exponent in
+    the bits gives a guess within 4%; two steps along the series of ``(1 - error)^(-1/2)`` do the rest.
+    """
+    cdef uint64_t bits
+    cdef double y, error
+    if real is float:
+        return <float>1 / root(x)
+    else:
+        memcpy(&bits, &x, 8)
+        bits = 0x5FE6EB50C7B537A9ULL - (bits >> 1)
+        memcpy(&y, &bits, 8)
+        error = 1 - x * y * y
+        y += y * error * (0.5 + error * (0.375 + error * 0.3125))
+        error = 1 - x * y * y
+        return y + y * error * (0.5 + error * 0.375)
+
+
 cdef void _scaling(const real* up, const real* down, const real* right, real shift, real* restrict scale,
                    Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t j
-    scale[0] = <real>1 / root(shift + (up[0] + down[0]) + (right[n - 1] + right[0]))
+    scale[0] = _reciprocal_root(shift + (up[0] + down[0]) + (right[n - 1] + right[0]))
     for j in range(1, n):
-        scale[j] = <real>1 / root(shift + (up[j] + down[j]) + (right[j - 1] + right[j]))
+        scale[j] = _reciprocal_root(shift + (up[j] + down[j]) + (right[j - 1] + right[j]))
 
 
 def scaling(const real[:, ::1] down, const real[:, ::1] right, double shift, real[:, ::1] scale, int workers):
