@@ -18,7 +18,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import fastdeblur as fd
-from fastdeblur.io import _atomic, _npy
+from fastdeblur.io import _atomic, _npy, _samples
 from fastdeblur.paging import memmap_under
 
 
@@ -84,6 +84,7 @@ def test_palette_gives_colours(tmp_path, suffix):
         (noise((20, 9), np.uint16, 4095), {"bitspersample": 12, "photometric": "miniswhite"}),
         (noise((20, 9, 3), np.uint16, 4095), {"bitspersample": 12, "photometric": "rgb"}),
         (noise((3, 20, 9), np.uint16, 4095), {"bitspersample": 12, "photometric": "rgb", "planarconfig": "separate"}),
+        (noise((5, 20, 9), np.uint8, 15), {"bitspersample": 4}),
         (noise((20, 9)) > 99, {"photometric": "miniswhite"}),
         (noise((3, 20, 9), np.uint16), {"photometric": "rgb", "planarconfig": "separate"}),
         (noise((20, 9, 4)), {"photometric": "rgb", "extrasamples": ["assocalpha"]}),
@@ -91,8 +92,12 @@ def test_palette_gives_colours(tmp_path, suffix):
         (noise((5, 20, 9)), {"metadata": None}),
     ],
 )
-def test_tiff_comes_back_as_it_was_stored(tmp_path, values, how):
-    tifffile.imwrite(tmp_path / "a.TIFF", values, **how)
+def test_tiff_comes_back_as_it_was_stored(tmp_path, monkeypatch, values, how):
+    monkeypatch.setattr(_samples, "_BLOCK", 70)
+    try:
+        tifffile.imwrite(tmp_path / "a.TIFF", values, **how)
+    except NotImplementedError:
+        pytest.skip("this imagecodecs cannot make the file")
     with tifffile.TiffFile(tmp_path / "a.TIFF") as old, tifffile.TiffFile(rewritten(tmp_path / "a.TIFF")) as new:
         assert_array_equal(new.asarray(), values, strict=True)
         for name in ("photometric", "bitspersample", "planarconfig", "extrasamples"):

@@ -47,6 +47,12 @@ class Samples:
         return self.pixels.shape[:-1] if self.metadata.axes.endswith("S") else self.pixels.shape
 
     @property
+    def block_rows(self) -> int:
+        """How many rows each of the `blocks` has, but for the last of an image."""
+        rows, *columns = self.frame[-2:]
+        return min(rows, max(1, _BLOCK // (math.prod(columns) * self.count)))
+
+    @property
     def limits(self) -> tuple[float, float]:
         if self.dtype.kind == "f":
             return float(np.finfo(self.dtype).min), float(np.finfo(self.dtype).max)
@@ -60,9 +66,8 @@ class Samples:
 
     def blocks(self, inverted: bool = False, planar: bool = False) -> Iterator[Array]:
         """The samples in the order of storage. With ``planar``, each sample of an image forms a plane of its own."""
+        rows, step = self.frame[-2:][0], self.block_rows
         for image in np.ndindex(self.frame[:-2]):
-            rows, *columns = self.frame[-2:]
-            step = max(1, _BLOCK // (math.prod(columns) * self.count))
             for sample in range(self.count) if planar else [None]:
                 for start in range(0, rows, step):
                     block = self._convert((*image, slice(start, start + step)), inverted, counted=not sample)

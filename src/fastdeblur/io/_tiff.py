@@ -218,8 +218,15 @@ def write(file: BinaryIO, samples: Samples) -> None:
         elif samples.bits == 1:
             writer.write(samples.whole(inverted).reshape(shape).astype(bool), **layout)
         else:
-            values = np.moveaxis(samples.whole(inverted), -1, -3 if planar else -1)
-            writer.write(values.reshape(shape), bitspersample=samples.bits, **layout)
+            strips = (_packed(block, samples.bits) for block in samples.blocks(inverted, planar))
+            layout |= {"bitspersample": samples.bits, "rowsperstrip": samples.block_rows}
+            writer.write(strips, shape=shape, dtype=samples.dtype, **layout)
+
+
+def _packed(rows: Array, bits: int) -> bytes:
+    """Samples of ``bits`` bits, each row filled to a whole byte. Only the newest imagecodecs can do this."""
+    octets = rows.astype(rows.dtype.newbyteorder(">")).view(np.uint8).reshape(len(rows), -1, rows.itemsize)
+    return np.packbits(np.unpackbits(octets, axis=-1)[..., -bits:].reshape(len(rows), -1), axis=-1).tobytes()
 
 
 def _dialect(samples: Samples, layout: dict[str, Any]) -> dict[str, bool]:
