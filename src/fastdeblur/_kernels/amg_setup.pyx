@@ -3,6 +3,8 @@
 Tests on sparse entries defeat branch prediction. Hence the idiom here: write an entry in any case, and advance
 the count only if it is wanted.
 """
+from cpython.exc cimport PyErr_CheckSignals
+
 import numpy as np
 
 from .common cimport larger, magnitude, smaller
@@ -79,6 +81,14 @@ cdef tuple _transposed(Csr a, Py_ssize_t width, bint with_values):
     return result
 
 
+cdef inline int _heed_signals(Py_ssize_t done) except -1 nogil:
+    """Let Ctrl-C end a long loop."""
+    if done & 0x1FFFF == 0x1FFFF:
+        with gil:
+            PyErr_CheckSignals()
+    return 0
+
+
 cdef inline void _unlink(Node* nodes, int i) noexcept nogil:
     nodes[nodes[i].before].after = nodes[i].after
     nodes[nodes[i].after].before = nodes[i].before
@@ -106,9 +116,9 @@ cdef inline int _reweigh(Csr s, int i, int change, Node* nodes, int top) noexcep
     return top
 
 
-cdef void _first_pass(Csr s, Csr dependants, Node* nodes, int top) noexcept nogil:
+cdef int _first_pass(Csr s, Csr dependants, Node* nodes, int top) except -1 nogil:
     """Make coarse the point that most others need, and fine those that depend on it, until none is needed."""
-    cdef Py_ssize_t k, n = s.rows
+    cdef Py_ssize_t k, n = s.rows, chosen = 0
     cdef int i, j
     for i in range(n, n + top + 1):
         nodes[i].before = nodes[i].after = i
@@ -131,6 +141,9 @@ cdef void _first_pass(Csr s, Csr dependants, Node* nodes, int top) noexcept nogi
                 nodes[j].kind = FINE
                 top = _reweigh(s, j, 1, nodes, top)
         top = _reweigh(s, i, -1, nodes, top)
+        chosen += 1
+        _heed_signals(chosen)
+    return 0
 
 
 cdef void _second_pass(Csr s, signed char* kinds, int* serves, int* fine) noexcept nogil:
@@ -269,13 +282,14 @@ cdef inline Py_ssize_t _add_row(Csr a, Py_ssize_t i, double factor, Sum row, int
 
 
 cdef Py_ssize_t _triple_product(Csr r, Csr a, Csr p, Csr c, Py_ssize_t first, Py_ssize_t room, Sum fine,
-                                Sum coarse) noexcept nogil:
+                                Sum coarse) except -1 nogil:
     """Rows of ``c = r a p`` from ``first`` on, for as long as a full row would fit. Returns the next row."""
     cdef Py_ssize_t i, j, k, reached, count = c.starts[first]
     coarse.columns = c.columns
     for i in range(first, r.rows):
         if count + r.rows > room:
             return i
+        _heed_signals(i)
         reached = 0
         for k in range(r.starts[i], r.starts[i + 1]):
             reached = _add_row(a, r.columns[k], r.values[k], fine, i + 1, reached)
