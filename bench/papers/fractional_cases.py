@@ -67,11 +67,11 @@ def quality(name, blur, model, weight, seed=0):
 
 
 def gain_over_tv(name, blur, seed=0):
-    """The decibels by which the staggered stencil beats total variation, with TV's weight tuned on this very noise."""
-    _, order, weight, _ = BEST[name, blur][-1]
-    weights = (3e-4, 5e-4, 7e-4, 1e-3) if name == "crop" else (3e-3, 5e-3, 7e-3, 1e-2, 1.4e-2)
-    rival = max(quality(name, blur, fd.TV(), tried, seed) for tried in weights)
-    return quality(name, blur, fd.FractionalTV(order), weight, seed) - rival
+    """The decibels by which the staggered stencil beats total variation, each with its best weight for this noise."""
+    weights = (3e-4, 5e-4, 7e-4, 1e-3) if name == "crop" else (2e-3, 3e-3, 5e-3, 7e-3, 1e-2, 1.4e-2)
+    models = fd.FractionalTV(BEST[name, blur][-1][1]), fd.TV()
+    staggered, plain = (max(quality(name, blur, model, weight, seed) for weight in weights) for model in models)
+    return staggered - plain
 
 
 def model_of(stencil, order):
