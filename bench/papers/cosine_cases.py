@@ -41,9 +41,10 @@ PRINTED = {
 
 
 def bars(n):
+    """The paper's u(x, y), with x along the first axis."""
     x = np.arange(1, n + 1) / (n + 1)
     across = ((x >= 1 / 5) & (x <= 2 / 5)) | ((x >= 3 / 5) & (x <= 4 / 5))
-    return np.outer((x >= 1 / 4) & (x <= 3 / 4), across).astype(float)
+    return np.outer(across, (x >= 1 / 4) & (x <= 3 / 4)).astype(float)
 
 
 def observation(n, kind="gaussian", tau=200):
