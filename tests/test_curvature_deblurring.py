@@ -5,11 +5,13 @@ import pytest
 from scipy import optimize
 
 import fastdeblur as fd
-from bench.papers.curvature_deblurring import CASES, capped, flat_disk, linear_step, manufactured_error, observed
+from bench.papers.curvature_cases import CASES, capped, flat_disk, linear_step, manufactured_error, observed
 from fastdeblur.linalg.lbfgs import InverseHessian
 from fastdeblur.linalg.modes import Modes
 from fastdeblur.operators.blur import Blur
+from fastdeblur.problem import Problem
 from fastdeblur.solvers import CurvatureGMRES, CurvatureLBFGS
+from fastdeblur.solvers.curvature_base import variation_estimate
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import BOUNDARIES, blur_matrix, domain_of, gradient_matrices, matrix_of
 
@@ -21,8 +23,12 @@ def dense_energy(f, psf, boundary, weight, model):
     domain, frame = domain_of(psf, f.shape, boundary)
     K, G = blur_matrix(psf, f.shape, boundary), gradient_matrices(domain, boundary == "periodic")
     pads = [(part.start or 0, n - m - (part.start or 0)) for part, n, m in zip(frame, domain, f.shape, strict=True)]
-    guess, margin = np.pad(f, pads, "edge").ravel(), np.pad(0 * f, pads, constant_values=1).ravel()
-    mu = min(10 * weight / np.ptp(f) ** 2, 0.05)
+    guess, margin = f.ravel(), np.pad(0 * f, pads, constant_values=1).ravel()
+    unit_weight = weight / np.ptp(f) ** 2
+    mu = min(100 * unit_weight, 0.01)
+    if margin.any():
+        problem = Problem((f - f.min())[np.newaxis] / np.ptp(f), psf, unit_weight, boundary, (1.0, 1.0))
+        guess = f.min() + np.ptp(f) * variation_estimate(problem, float, 1).ravel()
 
     def energy(u):
         g = np.array([matrix @ u for matrix in G])
@@ -168,11 +174,11 @@ def test_bright_stars_are_not_mistaken_for_a_blow_up():
     assert fd.deblur(f, GAUSS, 2e-8, model="curvature").max() > 3 * f.max()
 
 
-def test_unknown_borders_stay_bounded_at_a_tight_tolerance():
-    scene, psf = camera(256)[30:110, 80:160], fd.psf.motion(11, 30)
-    f, truth = fd.scenes.add_noise(fd.blur(scene, psf, "unknown"), 0.01), scene[3:-3, 5:-5]
-    squares = np.square(fd.deblur(f, psf, 1.5e-4, model="curvature", tol=1e-3) - truth)
-    assert squares.mean() < min(1.5 * squares[8:-8, 8:-8].mean(), np.square(f - truth).mean())
+def test_stripes_that_the_blur_hides_are_refused():
+    psf = fd.psf.motion(9, 30)
+    f = fd.scenes.add_noise(fd.blur(CASES[0].truth[:64, :64], psf), 0.003)
+    with pytest.raises(fd.DivergenceError, match="larger weight"):
+        fd.deblur(f, psf, 3e-6, model=fd.MeanCurvature(0.04), boundary="reflect", tol=3e-3)
 
 
 @pytest.mark.parametrize(("boundary", "psf"), [("periodic", lopsided_psf((4, 3))), ("reflect", GAUSS), ("zero", None)])

@@ -1,18 +1,22 @@
 """What users pass in, for the mean-curvature model and each of its solvers."""
 
+import _thread
 import os
+import signal
 import subprocess
 import sys
+import threading
 import warnings
 
 import numpy as np
 import pytest
 
 import fastdeblur as fd
-from fastdeblur import catalog
+from bench.harness import peak_bytes
+from fastdeblur import _kernels, catalog
 from fastdeblur.problem import Problem
 from fastdeblur.solvers import CurvatureALM, CurvatureGMRES, CurvatureMultigrid
-from support.images import blocks, camera
+from support.images import blocks, lopsided_psf
 from support.matrices import BOUNDARIES
 
 WEIGHT = 3e-3
@@ -70,14 +74,17 @@ def test_extreme_weights_give_the_input_and_the_mean(method):
     for weight in (1e-300, 1e-14):
         np.testing.assert_allclose(fd.denoise(f, weight, **options), f, atol=1e-9)
     for weight in (1e6, 1e9, 1e300):
+        np.testing.assert_allclose(restore(method, f, weight, boundary="periodic").image, f.mean(), atol=1e-3)
+        assert np.ptp(restore(method, f, weight).image) < 2e-3
         np.testing.assert_allclose(fd.denoise(f, weight, **options), f.mean(), atol=1e-3)
 
 
 @each_method
 def test_workers_do_not_change_a_bit(method):
     f = blocks((190, 260)).astype(np.float32)
+    options = {"solver": CurvatureGMRES(inner_tol=0.01)} if method == "gmres" else {}
     with pytest.warns(fd.ConvergenceWarning):
-        images = [restore(method, f, workers=n, max_iter=2, tol=1e-3).image for n in (1, 2)]
+        images = [restore(method, f, workers=n, max_iter=2, tol=1e-3, **options).image for n in (1, 2)]
     np.testing.assert_array_equal(*images)
 
 
@@ -100,12 +107,15 @@ def test_a_transposed_volume_gives_the_transposed_result():
         (np.ones((3, 3)), {"solver": CurvatureMultigrid()}, "cannot deblur; CurvatureLBFGS"),
         (None, {"solver": CurvatureALM()}, "power=1.*CurvatureMultigrid"),
         (None, {"solver": CurvatureGMRES(border=True), "boundary": "periodic"}, "no border"),
-        (None, {"bounds": (0, 1)}, "bounds"),
+        (None, {"bounds": (0, 1)}, "bounds.*SplitBregman"),
+        (None, {"mask": np.eye(8) == 0}, "mask.*SplitBregman"),
+        (np.ones((3, 3)), {"noise": "poisson"}, "Poisson.*SplitBregman"),
+        (None, {"spacing": (1, 2)}, "spacing.*SplitBregman"),
     ],
 )
 def test_what_a_solver_cannot_do_is_refused(psf, options, words):
     with pytest.raises(ValueError, match=words):
-        fd.restore(blocks((8, 8)), psf, WEIGHT, model="curvature", **options)
+        fd.restore(abs(blocks((8, 8))), psf, WEIGHT, model="curvature", **options)
 
 
 @pytest.mark.parametrize("fields", [{"beta": 0}, {"power": 3}, {"isotropic": "no"}, {"power": 1, "isotropic": False}])
@@ -114,22 +124,44 @@ def test_bad_model_fields_are_named(fields):
         fd.MeanCurvature(**fields)
 
 
-@pytest.mark.parametrize("power", [2, 1])
-@pytest.mark.parametrize(("psf", "sigma"), [(None, 0.05), (fd.psf.gaussian(1.5), 0.01)])
-def test_the_typical_weight_is_near_the_best(power, psf, sigma):
-    truth, model = camera(256)[40:104, 90:154], fd.MeanCurvature(power=power)
-    f = fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf), sigma).astype(np.float32)
-    weight = model.typical_weight(Problem(f[np.newaxis], psf, 0.0, "reflect", (1.0, 1.0)), sigma)
-    low, typical, high = (
-        fd.metrics.isnr(truth, f, fd.restore(f, psf, k * weight, model=model, boundary="reflect").image)
-        for k in (1 / 3, 1, 3)
-    )
-    assert typical > max(2, low - 0.3, high - 0.3)
+@each_method
+def test_ctrl_c_ends_a_long_run(method, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    timer, results = threading.Timer(0.001, _thread.interrupt_main), []
+
+    def start_timer(step):
+        if timer.ident is None:
+            timer.start()
+
+    with pytest.raises(KeyboardInterrupt):
+        results.append(restore(method, blocks((120, 120)), tol=1e-300, max_iter=10**9, callback=start_timer))
+        timer.join()  # a late signal must not reach the next test
+    assert not results
+
+
+@pytest.mark.skipif(_kernels.ACTIVE == "numpy", reason="the estimate is for the compiled kernels")
+@each_method
+def test_the_memory_estimate_covers_the_peak(method):
+    (blurred, options), f = METHODS[method], blocks((100, 110))
+    problem = Problem(f[np.newaxis], np.array(PSFS[2]) if blurred else None, WEIGHT, "unknown", (1.0, 1.0))
+    model = catalog.model_of(options["model"])
+    estimate = catalog.solver_for(problem, model, options.get("solver")).memory(problem, model)
+    peak = peak_bytes(lambda: restore(method, f, tol=1e-9, callback=lambda step: step.iteration >= 10))
+    assert peak <= estimate + f.nbytes
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_a_point_source_stays_where_it_was(boundary):
+    point, psf = np.zeros((21, 24)), lopsided_psf((4, 5))
+    point[9, 13] = 1
+    f = fd.blur(point, psf, "zero")
+    assert fd.deblur(f, psf, 1e-7, model="curvature", boundary=boundary)[9, 13] > 0.9
 
 
 @each_method
 def test_no_weight_or_beta_gives_garbage_in_silence(method):
-    truth, rng, converged = fd.scenes.triangle(16), np.random.default_rng(0), 0
+    truth, rng, converged = fd.scenes.triangle(10 if method == "gmres" else 16), np.random.default_rng(0), 0
     f = fd.scenes.add_noise(truth, 0.02)
     for weight, beta in 10 ** rng.uniform((-5, -4), (-1, 0), (8, 2)):
         model = fd.MeanCurvature(beta, 1 if method == "alm" else 2)

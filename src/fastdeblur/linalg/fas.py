@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdeblur._kernels import boxes, staggered
-from fastdeblur.linalg.krylov import norm
+from fastdeblur.linalg.krylov import combine, norm, scaled
 from fastdeblur.machine import threads_for
 from fastdeblur.problem import Array
 
@@ -67,16 +67,18 @@ class Grid:
         if self.periodic:
             for lines in (values.swapaxes(0, 1), values.swapaxes(0, 2)):
                 n = len(lines) - 2 * _WRAP
-                padding = np.r_[-_WRAP:0, n : n + _WRAP]
-                lines[_WRAP + padding] = lines[_WRAP + padding % n]
+                for done in range(0, _WRAP, n):  # a side shorter than the padding repeats
+                    count, first, last = min(n, _WRAP - done), _WRAP - done, _WRAP + n + done
+                    lines[first - count : first] = lines[first - count + n : first + n]
+                    lines[last : last + count] = lines[last - n : last - n + count]
             values[1, -1] = values[2, :, -1] = 0
 
     def smooth(self, sweeps: int) -> None:
         # Short calls let Python see Ctrl-C.
-        at_once = sweeps if self.smoother == "red-black" and not self.periodic and self.state.size < 1 << 22 else 1
-        for _ in range(sweeps // at_once):
+        at_once = 1 + (1 << 25) // self.state.size if self.smoother == "red-black" and not self.periodic else 1
+        for done in range(0, sweeps, at_once):
             if self.smoother == "red-black":
-                staggered.relax(self.state, self.rhs, *self.system, at_once, self.workers)
+                staggered.relax(self.state, self.rhs, *self.system, min(at_once, sweeps - done), self.workers)
             elif self.smoother == "local":
                 boxes.relax(self.state, self.state, self.rhs, *self.system, _LOCAL_UPDATES)
             else:
@@ -93,7 +95,9 @@ class Grid:
     def coarser(self) -> "Grid":
         _, m, n = self.state.shape
         state = np.empty((3, (m + 1) // 2, (n + 1) // 2), self.state.dtype)
-        return Grid(state, state.copy(), self.system.coarser(), self.smoother, threads_for(m * n // 4, self.workers))
+        return Grid(
+            state, np.empty_like(state), self.system.coarser(), self.smoother, threads_for(m * n // 4, self.workers)
+        )
 
 
 def hierarchy(finest: Grid, levels: int | None) -> list[Grid]:
@@ -115,23 +119,24 @@ def v_cycle(grids: list[Grid], sweeps: int, safeguard: bool) -> float:
         return fine.residual()
     fine.smooth(sweeps)
     before = fine.residual()
-    np.copyto(fine.saved, fine.state)
+    combine(1.0, fine.state, 0.0, fine.saved, fine.workers)
 
     coarse = below[0]
     boxes.coarsen(fine.state, coarse.state, coarse.workers)
-    boxes.coarsen(fine.rest, coarse.rhs, coarse.workers)
-    np.negative(coarse.rhs, out=coarse.rhs)
+    boxes.coarsen(fine.rest, coarse.rest, coarse.workers)
+    combine(-1.0, coarse.rest, 0.0, coarse.rhs, coarse.workers)
     coarse.residual()
-    np.negative(coarse.rest, out=coarse.rhs)  # R(rhs - N(z)) + N(R z)
-    start = coarse.state.copy()
+    combine(-1.0, coarse.rest, 0.0, coarse.rhs, coarse.workers)  # R(rhs - N(z)) + N(R z)
+    change = scaled(-1.0, coarse.state, coarse.workers)
     v_cycle(below, sweeps, safeguard)
-    boxes.correct(fine.state, np.subtract(coarse.state, start, out=start), 0.5 if safeguard else 1.0, fine.workers)
+    combine(1.0, coarse.state, 1.0, change, coarse.workers)
+    boxes.correct(fine.state, change, 0.5 if safeguard else 1.0, fine.workers)
     fine.wrap(fine.state)
 
     fine.smooth(sweeps)
     after = fine.residual()
     if safeguard and not after < before:
-        np.copyto(fine.state, fine.saved)
+        fine.state, fine.saved = fine.saved, fine.state
         fine.smooth(sweeps)
         after = fine.residual()
     return after

@@ -6,7 +6,7 @@ SciPy's L-BFGS-B takes no preconditioner, works in float64 only, and sums in an 
 from collections import deque
 from typing import NamedTuple
 
-from fastdeblur.linalg.krylov import combine, dot
+from fastdeblur.linalg.krylov import combine, dot, scaled
 from fastdeblur.problem import Array
 
 
@@ -39,7 +39,8 @@ class InverseHessian:
 
     def direction(self, gradient: Array, preconditioned: Array) -> Array:
         """``-H g`` from ``g`` and ``P^-1 g``, by the two-loop recursion."""
-        workers, rest, out = self._workers, gradient.copy(), preconditioned * -self._scale
+        workers = self._workers
+        rest, out = scaled(1.0, gradient, workers), scaled(-self._scale, preconditioned, workers)
         shares = []
         for pair in reversed(self._pairs):
             shares.append(dot(pair.step, rest, workers) / pair.curvature)

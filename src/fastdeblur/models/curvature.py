@@ -4,10 +4,15 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
+import numpy as np
+from scipy import fft
+
 from fastdeblur import checks
+from fastdeblur.linalg.modes import power_spectrum
 from fastdeblur.models.base import Model
+from fastdeblur.operators.differences import laplacian_symbol
 from fastdeblur.operators.noise import noise_level
-from fastdeblur.problem import Problem
+from fastdeblur.problem import Array, Problem
 
 # The defaults below were fitted to photographs and smooth scenes, in units in which the data span 0 to 1.
 _LEAST_NOISE = 1e-3
@@ -26,8 +31,8 @@ class MeanCurvature(Model):
     Parameters
     ----------
     beta
-        In intensity units; slopes well above it count as edges. None takes it from the image's range and noise
-        level, and lowers it for a weight that suits a smooth scene.
+        In intensity units; slopes well above it count as edges. None takes it from the image's range, and from
+        its noise level or, under a blur, its texture. A weight that suits a smooth scene lowers it.
     power
         2 or 1.
     isotropic
@@ -57,11 +62,17 @@ class MeanCurvature(Model):
         if self._suits_multigrid(problem):
             sigma, excess = _noise_and_excess(problem)
             return replace(self, beta=math.sqrt(sigma / 170) / max(excess, 1) ** 0.25)
+        if problem.psf is not None and self.power == 2:
+            # Where the scene's slopes swing by much more than beta, strong stripes that the blur hides would lower
+            # the curvature. So beta grows with the texture that this weight lets through.
+            gain = float(problem.psf.sum())
+            texture = _mean_square_laplacian(problem.data, problem.psf / gain, problem.weight / 0.3**2)
+            return replace(self, beta=min(math.hypot(0.03, 3 * texture), 0.3) / abs(gain))
         sigma = max(noise_level(problem.data), _LEAST_NOISE)
         if self.power == 1:
             return replace(self, beta=max(0.05, (2.5 if problem.psf is None else 1.5) * sigma))
         excess = max(problem.weight / self.typical_weight(problem, sigma), 1)
-        return replace(self, beta=max((0.045 if problem.psf is None else 0.08) / math.sqrt(excess), 0.03))
+        return replace(self, beta=max(0.045 / math.sqrt(excess), 0.03))
 
     def typical_weight(self, problem: Problem, sigma: float) -> float:
         """The weight that suits photographs with this much noise, both in the problem's units."""
@@ -69,7 +80,7 @@ class MeanCurvature(Model):
             return _denoising_weight(sigma)
         if problem.psf is None:
             return (1.3 if self.power == 2 else 2.5) * sigma**2
-        return (2.5 if self.power == 2 else 0.8) * sigma**2
+        return (2.5 if self.power == 2 else 1.6) * sigma**2
 
     def _suits_multigrid(self, problem: Problem) -> bool:
         """Whether the default solver is the one with a penalty, which needs other values than the exact energy."""
@@ -81,6 +92,19 @@ def default_penalty(problem: Problem, averaged: bool) -> float:
     sigma, excess = _noise_and_excess(problem)
     typical = 20 * sigma if averaged else 18.5 * math.sqrt(sigma)
     return max(typical * excess**0.7, 20 * problem.weight)
+
+
+def _mean_square_laplacian(data: Array, psf: Array, stiffness: float) -> float:
+    """That of the linear restoration with this weight on ``|Laplacian u|^2``, from a sample of its cosine modes."""
+    # An odd step meets the modes of a symmetric image, every other one of which is 0, without bias.
+    steps = [int(n / 30_000 ** (1 / psf.ndim)) | 1 for n in data.shape[1:]]
+    size = tuple(n // step for n, step in zip(data.shape[1:], steps, strict=True))
+    spectrum = data[:, *(slice(n * step) for n, step in zip(size, steps, strict=True))]
+    for axis, step in enumerate(steps, 1):
+        spectrum = fft.dct(spectrum, axis=axis, norm="ortho")[(slice(None),) * axis + (slice(None, None, step),)]
+    power, bending = power_spectrum(psf, size, False, float), laplacian_symbol(size, (1.0,) * psf.ndim, False) ** 2
+    gains = power * bending / (power + min(stiffness, 1e30) * bending + 1e-12) ** 2
+    return float(np.mean(gains * np.square(spectrum)))
 
 
 def _denoising_weight(sigma: float) -> float:

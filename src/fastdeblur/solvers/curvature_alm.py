@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastdeblur._kernels import ccfd
-from fastdeblur.linalg.krylov import combine, conjugate_gradients, norm
+from fastdeblur.linalg.krylov import combine, conjugate_gradients, norm, scaled
 from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.operators.blur import Blur
@@ -35,13 +35,14 @@ class CurvatureALM(CurvatureSolver):
     power: ClassVar[int] = 1
     default_tol: ClassVar[float] = 0.01
     default_max_iter: ClassVar[int] = 2000
+    trial_iterations: ClassVar[tuple[int, int]] = (400, 60)
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
-    working_arrays: ClassVar[int] = 48
+    working_arrays: ClassVar[int] = 54
 
     def objection(self, problem: Problem, model: Any) -> str | None:
         return super().objection(problem, model) or (None if model.isotropic else "needs isotropic curvature")
 
-    def iterate(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
+    def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         assert model.beta is not None
         beta, workers = model.beta, run.workers
         r2 = 10 * problem.weight / beta**2
@@ -67,7 +68,7 @@ class CurvatureALM(CurvatureSolver):
             ccfd.gradient(u.ravel(), None, 1.0, False, grid, g[:2], workers)
             ccfd.shrink(g, m, kappa, l1, l2, l3, l4, r1_by_r2, weight_by_r3, p, n, workers)
             # n -= G y, where (r4 / r3 + Laplacian) y = q + l3 - div n
-            np.copyto(kappa, l3)
+            combine(1.0, l3, 0.0, kappa, workers)
             ccfd.divergence(n[:2], -1.0, True, grid, kappa, workers)
             ccfd.gradient(smooth(kappa.reshape(u.shape)).ravel(), None, -1.0, True, grid, n[:2], workers)
             ccfd.divergence(n[:2], 1.0, False, grid, kappa, workers)
@@ -77,12 +78,15 @@ class CurvatureALM(CurvatureSolver):
                 leash = Leash(energy, u)
             if iteration % _TEST_EVERY and iteration < run.max_iter:
                 continue
-            leash.check(u, iteration)
+            if guarded:
+                leash.check(u, iteration, False)
             travelled = norm(blur.crop(u) - energy.data) + 1e4 * np.finfo(dtype).eps * norm(energy.data)
             change, tested = norm(blur.crop(u - tested)) / (travelled or 1.0), u
             if run.record(iteration, change, energy(u)):
                 break
-        return blur.crop(u)
+        if guarded:
+            leash.check(u, run.iterations, True)
+        return u
 
 
 class _ImageStep:
@@ -94,7 +98,7 @@ class _ImageStep:
         self._pull = energy.right_side()
 
     def __call__(self, u: Array, target: Array) -> Array:
-        b, workers = self._pull.copy(), self._energy.workers
+        b, workers = scaled(1.0, self._pull, self._energy.workers), self._energy.workers
         ccfd.divergence(target, -self._r2, True, self._energy.surface.grid, b.reshape(-1), workers)
         if self._modes.exact:
             return self._inverse(b)

@@ -2,22 +2,32 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from fastdeblur.linalg.krylov import Operator, combine, conjugate_gradients, dot, multiply
+from fastdeblur.linalg.krylov import Operator, combine, conjugate_gradients, dot, multiply, norm, scaled
 from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
+from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.surface import Surface
+from fastdeblur.operators.torus import TorusBlur, corner_of
 from fastdeblur.problem import Array, Problem
 from fastdeblur.result import DivergenceError
 from fastdeblur.run import Run
+from fastdeblur.solvers._bregman import loop
+from fastdeblur.solvers._bregman.penalties import Schedule
 from fastdeblur.solvers.base import GreySolver
 
 #: Above this weight the noisy data lie next to a poor local minimum, and are a bad place to start from.
-_HEAVY = 3.0
+HEAVY = 3.0
+#: How far an image may leave its range on both sides, as a root mean square over all pixels.
+_SWING = 0.02
+#: Split Bregman steps towards the estimate by total variation.
+_VARIATION_STEPS = 16
 
 
 class Energy:
@@ -25,18 +35,21 @@ class Energy:
 
     Curvature is bounded however large ``u`` grows, and the data barely see the margin of an unknown boundary, so
     nothing would hold ``u`` there. The quadratic part therefore includes ``mu/2 |u - guess|^2`` over that margin, where
-    `guess` repeats the edge of the data. This ``mu`` lets ``u`` depart from it by about a fifth of the data's range.
+    `guess` is a restoration by total variation. A cruder guess would send ripples across the frame.
     """
 
-    def __init__(self, problem: Problem, model: MeanCurvature, dtype: type | np.dtype, workers: int) -> None:
+    def __init__(self, problem: Problem, model: MeanCurvature, dtype: DTypeLike, workers: int) -> None:
         assert model.beta is not None
         self.data, self.weight, self.beta = problem.data[0].astype(dtype, copy=False), problem.weight, model.beta
         self.blur, self.workers, self._power = Blur.of(problem, workers), workers, model.power
+        if problem.psf is not None:
+            self.blur = TorusBlur(problem.psf, problem.shape, problem.boundary, dtype, workers)
         self.surface = Surface(self.blur.domain, problem.periodic, model.beta, model.isotropic, dtype, workers)
-        self.guess = self.blur.extend(self.data)
+        self.guess, self.gain = self.data, 1.0 if problem.psf is None else float(problem.psf.sum())
         self._mu: Array | None = None
         if self.blur.domain != problem.shape:
-            self._mu = np.full(self.blur.domain, min(10 * problem.weight, 0.05), dtype)
+            self.guess = variation_estimate(problem, dtype, workers)
+            self._mu = np.full(self.blur.domain, min(100 * problem.weight, 0.01) * self.gain**2, dtype)
             self.blur.crop(self._mu)[...] = 0
 
     def add_margin(self, x: Array, out: Array) -> Array:
@@ -50,11 +63,12 @@ class Energy:
         return self.add_margin(self.guess, self.blur.adjoint(self.data))
 
     def quadratic(self, u: Array) -> float:
-        error = combine(-1.0, self.data, 1.0, self.blur.forward(u), self.workers)
+        fit = scaled(1.0, u, self.workers) if self.blur.psf is None else self.blur.forward(u)
+        error = combine(-1.0, self.data, 1.0, fit, self.workers)
         margin = 0.0
         if self._mu is not None:
-            away = u - self.guess
-            margin = dot(away, self._mu * away, self.workers)
+            away = combine(1.0, u, 1.0, scaled(-1.0, self.guess, self.workers), self.workers)
+            margin = dot(away, multiply(self._mu, away, np.empty_like(u), self.workers), self.workers)
         return (dot(error, error, self.workers) + margin) / 2
 
     def penalty(self, u: Array) -> float:
@@ -72,49 +86,64 @@ class Energy:
         def apply(x: Array) -> Array:
             return self.surface.add_lagged(self.weight, x, self.add_margin(x, modes.normal(x)))
 
-        u = self.guess if self.weight <= _HEAVY else np.zeros_like(self.guess)
-        rest = combine(-1.0, apply(u), 1.0, self.right_side(), self.workers)
-        return u + conjugate_gradients(apply, rest, inverse, tol=1e-3, max_steps=10, workers=self.workers)[0]
+        return conjugate_gradients(apply, self.right_side(), inverse, tol=1e-3, max_steps=10, workers=self.workers)[0]
 
     def start(self) -> Array:
-        """The data, as in the papers, unless the weight is heavy."""
-        if self.weight <= _HEAVY:
+        """The guess, which without a margin is the data as in the papers, unless the weight is heavy."""
+        if self.weight <= HEAVY:
             return self.guess
         modes = Modes(self.blur, self.data.dtype)
         return self.tikhonov(modes, modes.inverse(self.weight / self.beta**2 * modes.laplacian**2))
 
 
-class Leash:
-    """Raises `DivergenceError` when an image strays far beyond the first, linear, estimate.
+def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Array:
+    """A rough restoration by total variation, with its margin, for the noise level that the weight suits."""
+    assert problem.psf is not None
+    sigma, gain = min(max(math.sqrt(problem.weight / 2), 1e-4), 10.0), float(problem.psf.sum())
+    problem = replace(problem, psf=problem.psf / gain)
+    problem, run = replace(problem, weight=TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
+    system = loop.transform_system(problem, TV(), run)
+    iteration = loop.Iteration(problem, system, Schedule(problem, system), run)
+    for _ in range(run.max_iter):
+        iteration.step()
+    u = corner_of(system.fields[0, 0], Blur.of(problem).domain, workers)
+    return scaled(1 / gain, u.astype(dtype, copy=False), workers)
 
-    With too small a weight and ``beta``, huge oscillations fit the noise at a bounded cost, and lower the energy.
+
+class Leash:
+    """Raises `DivergenceError` when an image swings far beyond the range of the first estimate.
+
+    Curvature is bounded, so with too small a weight and ``beta``, strong oscillations that the blur hides lower the
+    energy. They leave the range on both sides and in many pixels, which tells them from stars that grow sharper.
     """
 
     def __init__(self, energy: Energy, first: Array) -> None:
-        self._energy = energy
-        self._gain = 1.0 if energy.blur.psf is None else float(energy.blur.psf.sum())
-        # The data span 1, and smoothing may take the image as far as their mean.
-        self._limit = 0.2 + 3 * self._distance(first) + float(np.abs(energy.data - energy.data.mean()).mean())
+        self._energy, inside = energy, energy.blur.crop(first)
+        ends = (float(inside.min()), float(inside.max()), 0.0, 1 / energy.gain)  # the data span 0 to 1
+        self._low, self._high = min(ends), max(ends)
 
-    def check(self, u: Array, iteration: int) -> None:
-        if not self._distance(u) <= self._limit:
+    def check(self, u: Array, iteration: int, last: bool) -> None:
+        """Before the ``last`` step, ringing that will fade is let pass."""
+        inside = self._energy.blur.crop(u)
+        sides = inside[inside < self._low] - self._low, inside[inside > self._high] - self._high
+        less, more = sorted(abs(self._energy.gain) * norm(side) / math.sqrt(inside.size) for side in sides)
+        widespread = min(map(len, sides)) > max(0.01 * inside.size, 10)
+        if less > 1 or (last and widespread and less > max(_SWING, more / 2.5)):
             raise DivergenceError(
                 f"the image grew far beyond the range of the data by step {iteration}; use a larger weight or beta"
             )
-
-    def _distance(self, u: Array) -> float:
-        # A mean of magnitudes does not mistake a few bright stars for a blow-up.
-        return float(np.abs(self._gain * self._energy.blur.crop(u) - self._energy.data).mean())
 
 
 class CurvatureSolver(GreySolver):
     """A solver for one power of `MeanCurvature`. It answers directly when the weight is beyond all effect."""
 
     power: ClassVar[int] = 2
+    #: The iterations in which the automatic search tries a weight, without and with a blur: about those of a solve.
+    trial_iterations: ClassVar[tuple[int, int]] = (12, 6)
 
     @abstractmethod
-    def iterate(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
-        """What `solve_grey` returns, for an ordinary weight."""
+    def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
+        """The image with any margin, for an ordinary weight. Unless ``guarded``, it may be one that has run away."""
 
     def objection(self, problem: Problem, model: Any) -> str | None:
         if not isinstance(model, MeanCurvature) or model.power != self.power:
@@ -122,6 +151,19 @@ class CurvatureSolver(GreySolver):
         return super().objection(problem, model)
 
     def solve_grey(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
+        return Blur.of(problem).crop(self._with_margin(problem, model, run, True))
+
+    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+        # A run that fits the noise is not an error here: its degrees of freedom count against it.
+        trial = replace(run, max_iter=self.trial_iterations[problem.psf is not None])
+        channels = map(problem.channel, range(len(problem.data)))
+        images = [self._with_margin(channel, model, replace(trial, history=[]), False) for channel in channels]
+        return Blur.of(problem, run.workers).forward(np.stack(images))
+
+    def trusted(self, problem: Problem) -> Array:
+        return np.ones(problem.shape, bool)
+
+    def _with_margin(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         assert model.beta is not None
         slowest = (math.pi / max(problem.shape)) ** 2  # the Laplacian's least eigenvalue above 0
         stiffness = problem.weight / model.beta**self.power
@@ -129,11 +171,11 @@ class CurvatureSolver(GreySolver):
         if problem.data.size == 1 or problem.psf is None or problem.boundary != "zero":
             flattens |= problem.data.min() == problem.data.max()
         if not (flattens or (problem.psf is None and problem.weight / model.beta < 1e-18)):
-            return self.iterate(problem, model, run)
+            return self.iterate(problem, model, run, guarded)
         energy = Energy(problem, model, np.float64, run.workers)
         u = energy.data
         if flattens:
             flat = energy.blur.forward(np.ones(energy.blur.domain))
             u = np.full(energy.blur.domain, dot(flat, energy.data) / (dot(flat, flat) or 1.0))
         run.record(0, 0.0, energy(u))
-        return energy.blur.crop(u)
+        return u

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from fastdeblur import checks
-from fastdeblur.linalg.krylov import Operator, gmres, norm
+from fastdeblur.linalg.krylov import Operator, combine, gmres, norm, scaled
 from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.problem import Array, Problem
@@ -71,7 +71,7 @@ class CurvatureGMRES(CurvatureSolver):
     def memory(self, problem: Problem, model: Any) -> int:
         return super().memory(problem, model) // self.working_arrays * (self.working_arrays + self.restart)
 
-    def iterate(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
+    def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         energy = Energy(problem, model, np.float64, run.workers)
         wraps = self.preconditioner == "circulant" and problem.boundary == "zero" and problem.psf is not None
         modes = Modes(energy.blur, np.float64, fourier=wraps or None)
@@ -86,7 +86,7 @@ class CurvatureGMRES(CurvatureSolver):
         target, values = self.inner_tol * norm(b), []
         for iteration in range(1, run.max_iter + 1):
             energy.surface.assemble()
-            rest = b - apply(u)
+            rest = combine(1.0, b, -1.0, apply(u), run.workers)
             wanted = min(target / (norm(rest) or 1.0), 0.1)
             step, inner = gmres(
                 apply,
@@ -98,7 +98,7 @@ class CurvatureGMRES(CurvatureSolver):
                 flexible=False,
                 workers=run.workers,
             )
-            u = u + step
+            u = combine(1.0, step, 1.0, scaled(1.0, u, run.workers), run.workers)
             values.append(energy(u))
             if not values[-1] <= _BLOW_UP * values[0] + 1e-12 * u.size:
                 raise DivergenceError(
@@ -106,7 +106,8 @@ class CurvatureGMRES(CurvatureSolver):
                 )
             if iteration == 1:
                 leash = Leash(energy, u)
-            leash.check(u, iteration)
+            if guarded:
+                leash.check(u, iteration, False)
             best = u if values[-1] == min(values) else best
             change = norm(step) / (norm(u) or 1.0)
             stalled = inner.residual > 0.5 or inner.steps == _MOST_INNER_STEPS
@@ -117,7 +118,9 @@ class CurvatureGMRES(CurvatureSolver):
         if not run.converged:
             u = best
             run.returns_earlier(min(values))
-        return energy.blur.crop(u)
+        if guarded:
+            leash.check(u, run.iterations, True)
+        return u
 
     def _preconditioner(self, energy: Energy, modes: Modes) -> Operator | None:
         if self.preconditioner == "biharmonic":

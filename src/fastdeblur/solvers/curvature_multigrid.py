@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from fastdeblur import checks
+from fastdeblur._kernels import intensity
 from fastdeblur.linalg import fas
 from fastdeblur.models.curvature import MeanCurvature, default_penalty
 from fastdeblur.problem import Array, Problem
@@ -56,6 +57,7 @@ class CurvatureMultigrid(CurvatureSolver):
 
     default_tol: ClassVar[float] = 0.1
     default_max_iter: ClassVar[int] = 200
+    trial_iterations: ClassVar[tuple[int, int]] = (3, 3)
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
     working_arrays: ClassVar[int] = 26
 
@@ -79,7 +81,7 @@ class CurvatureMultigrid(CurvatureSolver):
         # The first residual grows with the weight, and the residual that leaves u accurate does not.
         return max(self.default_tol / max(20 * problem.weight, 1), 1e-12), self.default_max_iter
 
-    def iterate(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
+    def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         # Beyond these weights the terms of one equation differ too much in size for float32.
         dtype = problem.data.dtype if 1e-5 < problem.weight < 1 else np.dtype(np.float64)
         energy = Energy(problem, model, dtype, run.workers)
@@ -91,16 +93,17 @@ class CurvatureMultigrid(CurvatureSolver):
         finest.start_from(np.atleast_2d(energy.start()))
         grids = fas.hierarchy(finest, self.levels)
 
-        best, least = energy.data, math.inf
+        best, least, mean = energy.data, math.inf, energy.data.mean()
         for cycle in range(1, run.max_iter + 1):
             residual = fas.v_cycle(grids, self.sweeps, self.safeguard) / first
             u = finest.image().reshape(problem.shape)
-            if not (math.isfinite(residual) and u.min() > -2 and u.max() < 3):  # the data span 0 to 1
+            low, high = intensity.extremes(u.ravel())
+            if not (math.isfinite(residual) and low > -2 and high < 3):  # the data span 0 to 1
                 raise DivergenceError(
                     f"CurvatureMultigrid diverged in cycle {cycle}; keep safeguard=True, or use a larger beta"
                 )
             # Every solution has the mean of the data, and the sweeps would reach it last.
-            u += (energy.data - u).mean()
+            u += mean - u.mean()
             if residual < least:
                 best, least = u, residual
             if run.record(cycle, residual, energy(u)):
