@@ -1,102 +1,150 @@
-"""The tables of Fairag, Chen and Ahmad, "An effective algorithm for mean curvature-based image deblurring problem"."""
+"""The tables of Fairag, Chen and Ahmad (2022), as measured and as printed.
 
-import warnings
-from typing import NamedTuple
+``python -m bench.papers.curvature_deblurring [part ...]``. The paper's experiments have zero boundaries, no noise, a
+flat disk for a PSF, ``beta = 1`` and one step of the fixed point. Camera stands in for all its images but Peppers.
+"""
+
+import time
 
 import numpy as np
-from skimage import data
 
 import fastdeblur as fd
-from fastdeblur.solvers import CurvatureGMRES
+from bench.harness import print_table
+from bench.papers.common import camera, run_parts
+from bench.papers.curvature_cases import (
+    CASES,
+    GAUSS,
+    capped,
+    dome,
+    flat_disk,
+    linear_step,
+    manufactured_error,
+    observed,
+    psnr,
+    set12,
+    tuned,
+    tuned_tv,
+)
 
-GAUSS, MOTION = fd.psf.gaussian(1.5, 13), fd.psf.box((1, 9))
-psnr = fd.metrics.psnr
-
-
-def camera(size):
-    return data.camera().reshape(size, 512 // size, size, -1).mean(axis=(1, 3)) / 255
-
-
-def dome(size):
-    return fd.scenes.hemisphere(size, radius=0.3, height=0.45, slope=0.4)
-
-
-def flat_disk(radius):
-    """The paper's ke_gen(n, 300, radius): a Gaussian so wide that it is flat, cut off at this radius."""
-    squares = np.add.outer(*[np.arange(-radius, radius + 1) ** 2] * 2)
-    psf = np.exp(-squares / (4 * 300**2)) * (squares <= radius**2)
-    return psf / psf.sum()
-
-
-def observed(truth, psf, seed=0):
-    return fd.scenes.add_noise(fd.blur(truth, psf), 0.01, seed)
+PRECONDITIONERS = ("none", "circulant", "biharmonic")
 
 
-def capped(*arguments, **options):
-    """A run that is meant to end at its ``max_iter``."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fd.ConvergenceWarning)
-        return fd.restore(*arguments, **options)
+def paper_step(truth, radius, weight, gamma, noise=0.0, boundary="zero", **fields):
+    """The PSNR of the data, that of one step, and its GMRES iterations. ``gamma`` is the paper's, or None."""
+    psf = flat_disk(radius)
+    f = fd.scenes.add_noise(fd.blur(truth, psf, boundary), noise)
+    paper = {"preconditioner": "circulant", "shift": gamma / weight**2} if gamma else {"preconditioner": "none"}
+    result = linear_step(f, psf, weight, 1, boundary, border=True, **(paper | fields))
+    return psnr(truth, f), psnr(truth, result.image), result.history[0].inner_iterations
 
 
-def linear_step(f, psf, weight, beta, boundary, steps=1, **fields):
-    """The paper's experiments take one step of the fixed point."""
-    model, solver = fd.MeanCurvature(beta, isotropic=False), CurvatureGMRES(**fields)
-    return capped(f, psf, weight, model=model, solver=solver, boundary=boundary, max_iter=steps)
+def table_1():
+    def row(gamma, printed):
+        _, quality, steps = paper_step(camera(256), 5, 1e-8, gamma, inner_tol=1e-4)
+        return gamma or "no preconditioner", f"{quality:.2f}, {steps}", printed
+
+    printed = {None: "31.49, >120", 5e-6: "31.33, 80", 1e-7: "31.14, 16", 1e-8: "30.80, 11", 1e-10: "29.37, 10"}
+    rows = map(row, printed, printed.values())
+    print_table("Table 1: weight 1e-8, GMRES to 1e-4", ["gamma", "dB, iterations", "printed"], rows)
 
 
-class Case(NamedTuple):
-    """Tuned parameters, and the PSNRs that a separate NumPy implementation reached with them."""
+def preconditioners():
+    def row(boundary, name, psf, weight):
+        f = fd.blur(camera(64), psf, boundary)
+        fields = {"border": boundary == "zero", "restart": 1000}
+        runs = (linear_step(f, psf, weight, 1, boundary, preconditioner=p, **fields) for p in PRECONDITIONERS)
+        return boundary, name, weight, *(run.history[0].inner_iterations for run in runs)
 
-    name: str
-    truth: np.ndarray
-    psf: np.ndarray
-    weight: float
-    beta: float
-    absolute_weight: float
-    expected: tuple[float, float, float]
-
-    def squared(self, f, isotropic=True, **options):
-        model = fd.MeanCurvature(self.beta, isotropic=isotropic)
-        return fd.deblur(f, self.psf, self.weight, model=model, boundary="reflect", **options)
-
-    def measured(self):
-        """The PSNRs of anisotropic, isotropic and absolute curvature."""
-        f, model = observed(self.truth, self.psf), fd.MeanCurvature(0.05, 1)
-        absolute = capped(f, self.psf, self.absolute_weight, model=model, boundary="reflect", tol=1e-3, max_iter=200)
-        images = self.squared(f, False, tol=1e-3), self.squared(f, True, tol=1e-3), absolute.image
-        return tuple(psnr(self.truth, image) for image in images)
+    cases = (("Gaussian", GAUSS, 1e-3), ("disk", flat_disk(4), 1e-6))
+    rows = [row(boundary, *case) for boundary in ("reflect", "zero") for case in cases]
+    print_table("GMRES iterations to 1e-7, 64 x 64", ["boundary", "blur", "weight", *PRECONDITIONERS], rows)
+    most = max(row[-1] for row in rows[:2])
+    yield "The reflecting first step takes at most 2 biharmonic iterations", most, most <= 2
 
 
-CASES = [
-    Case("camera, Gaussian", camera(256)[32:128, 80:176], GAUSS, 2e-4, 0.2, 4e-5, (26.65, 26.69, 27.10)),
-    Case("camera, motion", camera(256)[32:128, 80:176], MOTION, 1.5e-4, 0.1, 6e-5, (29.38, 29.09, 28.87)),
-    Case("dome, Gaussian", dome(96), GAUSS, 9e-4, 0.03, 2e-4, (43.99, 44.16, 44.24)),
-    Case("dome, motion", dome(96), MOTION, 9e-4, 0.03, 2e-4, (43.36, 43.76, 43.09)),
-]
+def tables_2_and_3():
+    cases = [("camera", camera(n), dB) for n, dB in ((64, 48.93), (128, 44.07), (256, 40.83), (512, 43.12))]
+    if (peppers := set12(3)) is not None:
+        for n, dB in ((64, 33.96), (128, 35.98), (256, 42.34)):
+            cases.append(("peppers", peppers.reshape(n, 256 // n, n, -1).mean(axis=(1, 3)), dB))
+
+    def row(name, truth, printed):
+        clean, noisy = (paper_step(truth, 4, 1e-7, 5e-7, noise) for noise in (0, 0.0011))
+        return name, len(truth), *(f"{value:.1f}" for value in (clean[0], clean[1], printed, noisy[1]))
+
+    header = ["image", "side", "blurred", "restored", "printed", "with 8-bit noise"]
+    print_table("Tables 2 and 3: weight 1e-7, PSNR", header, (row(*case) for case in cases))
+    quality = paper_step(camera(128), 4, 1e-7, None, preconditioner="biharmonic", inner_tol=1e-9, restart=400)[1]
+    yield "The noise-free disk reaches 44 dB", quality, quality >= 44
 
 
-def manufactured_error(n, border):
-    """The largest error on n cells of the unit interval, for data made so that a known ``u`` solves the equation.
+def order():
+    for border in (False, True):
+        errors = [manufactured_error(n, border) for n in (32, 64, 128, 256)]
+        orders = np.log2(np.divide(errors[:-1], errors[1:]))
+        figure = ", ".join(f"{value:.2f}" for value in orders)
+        yield f"Second order on a manufactured solution, border={border}", figure, min(orders) >= 1.9
 
-    The equation is ``K'(K u - f) + alpha (kappa_x / (1 + u_x^2)^1.5)_x = 0``, with a periodic solution that is even
-    about both ends. The Gaussian blur scales each Fourier mode, so ``f`` follows from a fine spectral grid. With
-    ``border``, ``u`` has no curvature at the ends.
-    """
-    alpha, width, fine = 1e-3, 0.02, 8192
-    k = np.pi * np.arange(fine // 2 + 1)
 
-    def derivative(values):
-        return np.fft.irfft(1j * k * (k < 40 * np.pi) * np.fft.rfft(values))
+def table_4():
+    truth, psf = camera(256), flat_disk(5)
 
-    x = 2 * np.arange(fine) / fine
-    u = 0.3 * np.cos(np.pi * x) - (0.3 / 9 * np.cos(3 * np.pi * x) if border else 0)
-    length = np.sqrt(1 + derivative(u) ** 2)
-    force = alpha * derivative(derivative(derivative(derivative(u) / length)) / length**3)
-    gain = np.exp(-0.5 * (width * np.minimum(k, 40 * np.pi)) ** 2)
-    f = np.fft.irfft(gain * np.fft.rfft(u) + np.fft.rfft(force) / gain)
+    def row(noise):
+        f = fd.scenes.add_noise(fd.blur(truth, psf, "zero"), noise)
 
-    centres = slice(fine // (4 * n), fine // 2, fine // (2 * n))
-    psf = fd.psf.gaussian(width * n, 2 * int(8 * width * n) + 1, ndim=1)
-    options = {"model": fd.MeanCurvature(1 / n), "solver": CurvatureGMRES(border=border), "boundary": "reflect"}
-    return np.abs(fd.deblur(f[centres], psf, alpha * n**2, tol=1e-7, **options) - u[centres]).max()
+        def quality(weight):
+            return psnr(truth, linear_step(f, psf, weight, 1, "zero", inner_tol=1e-5).image)
+
+        if noise:
+            found = tuned_tv(truth, f, psf, 3e-4, boundary="zero"), tuned(quality, 1e-2)[0]
+        else:
+            smoothed = fd.deblur(f, psf, 1e-4, model=fd.TV(beta=1), boundary="zero")
+            found = psnr(truth, smoothed), paper_step(truth, 5, 1e-6, 1e-5)[1]
+        return noise, *(f"{value:.2f}" for value in found), "" if noise else "39.09 / 43.69"
+
+    header = ["noise", "TV", "curvature, one step", "printed"]
+    print_table("Table 4: the paper's weights without noise, tuned ones with it", header, map(row, (0.0, 0.01)))
+
+
+def table_5():
+    """With reflecting borders, under which the Lagrangian's linear step is exact, as its transform assumes."""
+    truth, psf = camera(256), flat_disk(10)
+
+    def lagrangian():
+        options = {"model": fd.MeanCurvature(1, 1), "boundary": "reflect", "tol": 1e-3, "max_iter": 300}
+        return psnr(truth, capped(fd.blur(truth, psf), psf, 1e-9, **options).image)
+
+    def fixed_point(gamma):
+        return lambda: paper_step(truth, 10, 1e-9, gamma, boundary="reflect", inner_tol=1e-8)[1]
+
+    def row(name, call, printed):
+        start = time.process_time()
+        return name, f"{call():.2f}", time.process_time() - start, printed
+
+    methods = (
+        ("ALM", lagrangian, "40.20, 241"),
+        ("GMRES", fixed_point(None), "38.87, 131"),
+        ("preconditioned GMRES", fixed_point(1e-8), "38.81, 105"),
+    )
+    print_table("Table 5: weight 1e-9", ["method", "dB", "s", "printed: dB, s"], (row(*method) for method in methods))
+
+
+def quality():
+    rows, error = [], 0.0
+    for case in CASES:
+        f, found = observed(case.truth, case.psf), case.measured()
+        tv = tuned_tv(case.truth, f, case.psf, 3e-3, boundary="reflect", tol=1e-4)
+        rows.append((case.name, *(f"{value:.2f}" for value in (psnr(case.truth, f), tv, *found))))
+        error = max(error, *np.abs(np.subtract(found, case.expected)))
+    print_table("Noise 0.01, tuned: PSNR", ["case", "data", "TV", "anisotropic", "isotropic", "power=1"], rows)
+    yield "Within 0.2 dB of a separate NumPy implementation", error, error <= 0.2
+    for case in CASES:
+        smooth = case.name.startswith("dome")
+        truths = [dome(size) for size in (96, 96, 96, 97, (95, 101))] if smooth else [case.truth] * 5
+        gains, least = [case.gain_over_tv(truth, seed) for seed, truth in enumerate(truths)], 0.7 if smooth else -0.4
+        figure = f"{min(gains):.2f} to {max(gains):.2f}"
+        yield f"At least {least:+} dB over tuned TV on {case.name} (5 seeds)", figure, min(gains) >= least
+
+
+if __name__ == "__main__":
+    run_parts(table_1, preconditioners, tables_2_and_3, order, table_4, table_5, quality)
