@@ -47,7 +47,7 @@ def map_rows() -> Iterator[list]:
     for task, psf, weight, sigma, rounds in (
         ("denoise, weight 0.1", None, 0.1, 0.1, 9),
         ("denoise, automatic", None, "auto", 0.1, 3),
-        ("deblur, weight 0.001", PSF, 1e-3, 0.01, 3),
+        ("deblur, weight 0.001", PSF, 1e-3, 0.01, 1),
     ):
         images = [degraded(camera()[::2, ::2], psf, sigma, seed=seed) for seed in range(20)]
 
