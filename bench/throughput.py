@@ -3,6 +3,7 @@
 Without arguments it runs all but ``huge``, which deblurs a 16,384 x 16,384 file and needs 3 GB of disk.
 """
 
+import multiprocessing
 import statistics
 import subprocess
 import sys
@@ -43,10 +44,18 @@ def interleaved(calls: list[Callable[[], object]], rounds: int) -> list[float]:
     return [statistics.median(taken) for taken in times]
 
 
+def in_two_processes(call: Callable[[], object]) -> None:
+    """Two processes that share nothing show what the machine's second core can give."""
+    child = multiprocessing.get_context("fork").Process(target=call)
+    child.start()
+    call()
+    child.join()
+
+
 def map_rows() -> Iterator[list]:
     for task, psf, weight, sigma, rounds in (
-        ("denoise, weight 0.1", None, 0.1, 0.1, 9),
-        ("denoise, automatic", None, "auto", 0.1, 3),
+        ("denoise, weight 0.1", None, 0.1, 0.1, 5),
+        ("denoise, automatic", None, "auto", 0.1, 1),
         ("deblur, weight 0.001", PSF, 1e-3, 0.01, 1),
     ):
         images = [degraded(camera()[::2, ::2], psf, sigma, seed=seed) for seed in range(20)]
@@ -55,12 +64,14 @@ def map_rows() -> Iterator[list]:
             deque(fd.Restorer(psf, weight, workers=workers).map(images[k % 20] for k in range(count)), maxlen=0)
 
         run(2, 20)
-        one, two = interleaved([partial(run, workers, 1000) for workers in (1, 2)], rounds)
-        yield [task, one, two, one / two, *(peak_bytes(partial(run, 2, count)) / 1e6 for count in (100, 1000))]
+        calls = [partial(run, 1, 1000), partial(run, 2, 1000), partial(in_two_processes, partial(run, 1, 500))]
+        one, two, apart = interleaved(calls, rounds)
+        peaks = [peak_bytes(partial(run, 2, count)) / 1e6 for count in (100, 1000)]
+        yield [task, one, one / two, one / apart, *peaks]
 
 
 def bench_map() -> None:
-    header = ["task", "1 thread, s", "2 threads, s", "speed-up", "peak MB, 100 images", "peak MB, 1,000"]
+    header = ["task", "1 thread, s", "speed-up on 2", "of 2 processes", "peak MB, 100 images", "peak MB, 1,000"]
     print_table("Restorer.map over 1,000 images of 256 x 256", header, map_rows())
 
 
