@@ -53,7 +53,7 @@ class Modes:
         """The inverse of ``K'K`` plus the operator with this symbol."""
         # A zero boundary is an edge, which the blur passes at every frequency: the symbol's zeros are not those of K.
         edged = self._blur.boundary == "zero" and not self.exact
-        floor = (1e-3 if edged else float(np.finfo(self._dtype).eps)) * self._power.max()
+        floor = (1e-3 if edged else np.spacing(self._dtype.type(1))) * self._power.max()
         return self.filter(1 / np.maximum(self._power + regulariser, floor))
 
     def filter(self, symbol: Array) -> Operator:
