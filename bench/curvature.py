@@ -30,13 +30,13 @@ def noisy(truth, sigma, psf=None, boundary="reflect"):
     return fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf, boundary), sigma).astype(np.float32)
 
 
-def interleaved(*calls, rounds=5):
-    """The median seconds of each call, taken in turns after a warm-up."""
+def interleaved(*calls, rounds=5, clock=time.process_time):
+    """The median seconds of each call, taken in turns after a warm-up. Other work changes processor time least."""
     times = [[] for _ in calls]
     for _, (call, kept) in product(range(rounds + 1), zip(calls, times, strict=True)):
-        start = time.perf_counter()
+        start = clock()
         call()
-        kept.append(time.perf_counter() - start)
+        kept.append(clock() - start)
     return [statistics.median(kept[1:]) for kept in times]
 
 
@@ -46,11 +46,12 @@ def sweep():
     others = [fas.Grid.of(f, system, name, 1) for name in ("global", "local")]
     calls = {
         "red-black": partial(grid.smooth, 10),
-        "red-black, two threads": partial(fas.Grid.of(f, system, "red-black", 2).smooth, 10),
         "red-black in NumPy": partial(twin.relax, grid.state.copy(), grid.rhs, *system, 10, 1),
         **{other.smoother: partial(other.smooth, 10) for other in others},
     }
     costs = dict(zip(calls, (1e8 * t / f.size for t in interleaved(*calls.values())), strict=True))
+    threaded = partial(fas.Grid.of(f, system, "red-black", 2).smooth, 10)
+    costs["red-black, two threads"] = 1e8 * interleaved(threaded, clock=time.perf_counter)[0] / f.size
     print_table("One sweep of 512 x 512 in float32", ["smoother", "ns a pixel"], costs.items())
     own, ratio = costs["red-black"], costs["red-black in NumPy"] / costs["red-black"]
     yield "A red-black sweep costs at most 5 ns a pixel", own, own <= 5

@@ -1,7 +1,7 @@
 """Mean-curvature denoising by nonlinear multigrid."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -57,7 +57,7 @@ class CurvatureMultigrid(CurvatureSolver):
 
     default_tol: ClassVar[float] = 0.1
     default_max_iter: ClassVar[int] = 200
-    trial_iterations: ClassVar[tuple[int, int]] = (3, 3)
+    trial_iterations: ClassVar[tuple[int, int]] = (4, 4)
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
     working_arrays: ClassVar[int] = 26
 
@@ -80,6 +80,10 @@ class CurvatureMultigrid(CurvatureSolver):
     def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
         # The first residual grows with the weight, and the residual that leaves u accurate does not.
         return max(self.default_tol / max(20 * problem.weight, 1), 1e-12), self.default_max_iter
+
+    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+        # The safeguard's choices would make the result jump with the data, so a trial uses the smoother alone.
+        return CurvatureSolver.predict(replace(self, levels=1), problem, model, run)
 
     def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         # Beyond these weights the terms of one equation differ too much in size for float32.
