@@ -163,12 +163,15 @@ def test_a_point_source_stays_where_it_was(boundary):
 def test_no_weight_or_beta_gives_garbage_in_silence(method):
     truth, rng, converged = fd.scenes.triangle(10 if method == "gmres" else 16), np.random.default_rng(0), 0
     f = fd.scenes.add_noise(truth, 0.02)
+    options = (
+        {"solver": CurvatureGMRES(inner_tol=1e-5, restart=200), "boundary": "reflect"} if method == "gmres" else {}
+    )
     for weight, beta in 10 ** rng.uniform((-5, -4), (-1, 0), (8, 2)):
         model = fd.MeanCurvature(beta, 1 if method == "alm" else 2)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", fd.ConvergenceWarning)
             try:
-                result = restore(method, f, weight, model=model, max_iter=300 if method == "alm" else 12)
+                result = restore(method, f, weight, model=model, max_iter=300 if method == "alm" else 12, **options)
             except fd.DivergenceError:
                 continue
         assert np.isfinite(result.image).all()

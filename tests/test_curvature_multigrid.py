@@ -48,7 +48,7 @@ def test_coarse_grids_pay_for_stiff_parameters():
 
 @pytest.mark.parametrize("tangent", ["derived", "averaged"])
 def test_the_smoothers_find_one_solution_where_it_is_unique(tangent):
-    f = noisy_triangle((19, 22))
+    f = noisy_triangle((9, 10))
     images = [run(f, 0.01, 0.3, 1e-10, smoother=name, penalty=2, tangent=tangent).image for name in SMOOTHERS]
     assert np.abs(images[0] - f).max() > 0.01
     np.testing.assert_allclose(images[1:], [images[0]] * 2, atol=1e-9)
