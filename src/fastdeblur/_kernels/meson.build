@@ -1,11 +1,30 @@
 # Each module is translated to C once and compiled once for every instruction set.
-modules = run_command(py, '-c', 'import glob; print(*sorted(p[:-4] for p in glob.glob("*.pyx", root_dir=r"' + meson.current_source_dir() + '")))', check: true).stdout().split()
+modules = [
+  'amg_cycle',
+  'amg_setup',
+  'boxes',
+  'ccfd',
+  'denoising',
+  'edges',
+  'filtering',
+  'five_point',
+  'intensity',
+  'machine',
+  'planes',
+  'pointwise',
+  'shrinkage',
+  'spectral',
+  'staggered',
+  'vectors',
+]
 
 # The modules that gain from AVX-512. With that set, the others come from AVX2.
 wide = ['denoising', 'intensity', 'pointwise', 'shrinkage', 'spectral']
 
 cc = meson.get_compiler('c')
-fs = import('fs')
+if cc.get_id() == 'msvc'
+  error('The kernels use the vector extensions of GCC and Clang. On Windows, set CC=clang-cl.')
+endif
 cython = meson.get_compiler('cython').cmd_array()
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 libm = cc.find_library('m', required: false)
@@ -26,7 +45,7 @@ directives = [
   '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
   '--shared=fastdeblur._kernels._memoryview',
 ]
-headers = files(run_command(py, '-c', 'import glob; print(*glob.glob("*.pxd", root_dir=r"' + meson.current_source_dir() + '"), *glob.glob("*.h", root_dir=r"' + meson.current_source_dir() + '"))', check: true).stdout().split())
+declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd')
 
 # Cython's memoryview support, built once instead of into every module.
 py.extension_module(
@@ -44,7 +63,7 @@ foreach name : modules
   translated += {name: custom_target(
     input: name + '.pyx',
     output: name + '.c',
-    depend_files: headers,
+    depend_files: declarations,
     command: [cython, directives, '@INPUT@', '-o', '@OUTPUT@'],
   )}
   py.install_sources(name + '.pyi', subdir: 'fastdeblur/_kernels')

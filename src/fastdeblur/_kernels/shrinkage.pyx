@@ -14,15 +14,105 @@ from cython cimport view
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from .common cimport real, total
-from .denoising_rows cimport slackness
-from .vector cimport flush_denormals, ratios, restore_denormals
+from .common cimport real
+from .denormals cimport flush_denormals, restore_denormals
+
+cdef extern from * nogil:
+    """
+    #define FD_ROWS "shrinkage_rows.h"
+    #include "each_precision.h"
+    #define shrink_line(...) FD_CALL(shrink_line, __VA_ARGS__)
+    """
+    ctypedef struct Part:
+        const void* plus[2]
+        const void* minus[2]
+        double[2] factor
+        double constant
+        int terms
+        int[2] wraps
+        void* q
+        void* b
+        Py_ssize_t counted
+
+    ctypedef struct Shrink:
+        double relaxation, threshold, carry
+        bint closed
+
+    void shrink_line(size_t size, const Part* parts, Py_ssize_t count, const Shrink* shrink, Py_ssize_t width,
+                     void* ratios, double* sums)
 
 cdef enum:
     NORM = 0
     FIELD = 1
     AXIS = 2
     EXTENT = 5
+
+
+cdef inline const real* _neighbour(const real[:, :, :, :, ::view.contiguous] x, Py_ssize_t index, Py_ssize_t c,
+                                   Py_ssize_t z, Py_ssize_t y, Py_ssize_t axis, Py_ssize_t shift) noexcept nogil:
+    """The next line (shift 1) or the one before (shift -1) along Z or Y, round the torus."""
+    cdef Py_ssize_t n = x.shape[2 + axis], at = (y if axis else z) + shift
+    at = 0 if at == n else n - 1 if at < 0 else at
+    return &x[index, c, z, at, 0] if axis else &x[index, c, at, y, 0]
+
+
+cdef inline void _describe(Part* part, const real[:, :, :, :, ::view.contiguous] x, const Py_ssize_t* row,
+                           const double* factors, const real* zeros, Py_ssize_t c, Py_ssize_t z,
+                           Py_ssize_t y) noexcept nogil:
+    """Turn a row of the table into the lines that its terms read."""
+    cdef Py_ssize_t k, field, axis
+    cdef const real* here
+    part.terms, part.constant = (row[FIELD] >= 0) + (row[FIELD + 2] >= 0), factors[2]
+    part.counted = row[EXTENT + 2] if z < row[EXTENT] and y < row[EXTENT + 1] else 0
+    for k in range(part.terms):
+        field, axis = row[FIELD + 2 * k], row[AXIS + 2 * k]
+        here = &x[field, c, z, y, 0]
+        part.factor[k], part.wraps[k] = factors[k], axis == 2
+        part.plus[k] = here if axis < 0 else here + 1 if axis == 2 else _neighbour(x, field, c, z, y, axis, 1)
+        part.minus[k] = zeros if axis < 0 else here
+
+
+cdef void _shrink_lines(const real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::view.contiguous] q,
+                        real[:, :, :, :, ::view.contiguous] b, const Py_ssize_t[:, ::1] table,
+                        const double[:, ::1] factors, const double[:, ::1] norms, double relaxation, bint closed,
+                        Part* parts, real* zeros, double[:, :, ::1] sums, Py_ssize_t start,
+                        Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t width = x.shape[4], line, z, y, norm, k, c, count
+    cdef Shrink step
+    cdef unsigned mode = flush_denormals()
+    for line in range(start, stop):
+        z, y, k = line // x.shape[3], line % x.shape[3], 0
+        for norm in range(norms.shape[0]):
+            count = 0
+            while k < table.shape[0] and table[k, NORM] == norm:
+                for c in range(x.shape[1]):
+                    _describe(parts + count, x, &table[k, 0], &factors[k, 0], zeros, c, z, y)
+                    parts[count].q, parts[count].b = &q[k, c, z, y, 0], &b[k, c, z, y, 0]
+                    count += 1
+                k += 1
+            step = Shrink(relaxation, norms[norm, 0], norms[norm, 1], closed)
+            shrink_line(sizeof(real), parts, count, &step, width, zeros + width, &sums[line, norm, 0])
+    restore_denormals(mode)
+
+
+def shrink(const real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::view.contiguous] q,
+           real[:, :, :, :, ::view.contiguous] b, const Py_ssize_t[:, ::1] table, const double[:, ::1] factors,
+           const double[:, ::1] norms, double relaxation, bint closed, int workers):
+    """Update d and b from g = D x. Each row of `norms` is a threshold and the old penalty over the new.
+
+    With `closed`, a component is zero where it is not counted; otherwise it is free there.
+    Returns for each norm the sums of |g|, of |g| - p . g with p the new unit multiplier, and of |g - old d|^2.
+    """
+    cdef Py_ssize_t lines = x.shape[2] * x.shape[3], part
+    cdef int parts = min(workers, lines)
+    cdef real[:, ::1] rows = np.zeros((parts, 2 * x.shape[4] + 32), np.float32 if real is float else np.float64)
+    cdef unsigned char[:, ::1] records = np.empty((parts, (table.shape[0] * x.shape[1] + 1) * sizeof(Part)), np.uint8)
+    sums = np.empty((lines, norms.shape[0], 3))
+    cdef double[:, :, ::1] by_line = sums
+    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        _shrink_lines(x, q, b, table, factors, norms, relaxation, closed, <Part*>&records[part, 0], &rows[part, 0],
+                      by_line, lines * part // parts, lines * (part + 1) // parts)
+    return sums.sum(axis=0)
 
 
 cdef inline void _difference(real* restrict out, const real* restrict here, const real* restrict there, Py_ssize_t n,
@@ -39,116 +129,17 @@ cdef inline void _multiple(real* restrict out, const real* restrict here, Py_ssi
         out[j] = (out[j] if add else <real>0) + factor * here[j]
 
 
-cdef void _term(real* out, const real[:, :, :, :, ::view.contiguous] x, Py_ssize_t index, Py_ssize_t c, Py_ssize_t z,
-                Py_ssize_t y, Py_ssize_t axis, Py_ssize_t shift, real factor, bint add) noexcept nogil:
-    """One line of a term (shift 1) or of its transpose (shift -1)."""
-    cdef Py_ssize_t n = x.shape[4]
-    cdef const real* here = &x[index, c, z, y, 0]
+cdef inline void _transposed_term(real* out, const real[:, :, :, :, ::view.contiguous] q, Py_ssize_t k, Py_ssize_t c,
+                                  Py_ssize_t z, Py_ssize_t y, Py_ssize_t axis, real factor, bint add) noexcept nogil:
+    cdef Py_ssize_t n = q.shape[4]
+    cdef const real* here = &q[k, c, z, y, 0]
     if axis < 0:
         _multiple(out, here, n, factor, add)
-    elif axis == 0:
-        _difference(out, here, &x[index, c, (z + shift + x.shape[2]) % x.shape[2], y, 0], n, factor, add)
-    elif axis == 1:
-        _difference(out, here, &x[index, c, z, (y + shift + x.shape[3]) % x.shape[3], 0], n, factor, add)
-    elif shift > 0:
-        _difference(out, here, here + 1, n - 1, factor, add)
-        _difference(out + n - 1, here + n - 1, here, 1, factor, add)
+    elif axis < 2:
+        _difference(out, here, _neighbour(q, k, c, z, y, axis, -1), n, factor, add)
     else:
         _difference(out, here, here + n - 1, 1, factor, add)
         _difference(out + 1, here + 1, here, n - 1, factor, add)
-
-
-cdef inline void _advance(const real* restrict g, const real* restrict q, real* restrict b, real* restrict squares,
-                          real* restrict lengths, real* restrict dots, real* restrict moves, Py_ssize_t n,
-                          real relaxation, bint add) noexcept nogil:
-    """Replace b by t = d + relaxation * (g - d) + b, and take this component's share of the sums."""
-    cdef real d, t
-    cdef Py_ssize_t j
-    for j in range(n):
-        d = q[j] + b[j]
-        t = d + relaxation * (g[j] - d) + b[j]
-        b[j] = t
-        squares[j] = (squares[j] if add else <real>0) + t * t
-        lengths[j] = (lengths[j] if add else <real>0) + g[j] * g[j]
-        dots[j] = (dots[j] if add else <real>0) + t * g[j]
-        moves[j] = (moves[j] if add else <real>0) + (g[j] - d) * (g[j] - d)
-
-
-cdef inline void _split(real* restrict q, real* restrict b, const real* restrict m, Py_ssize_t n,
-                        real carry) noexcept nogil:
-    """From t, held in b, to b = carry * m t and q = (1 - m) t - b."""
-    cdef real taken
-    cdef Py_ssize_t j
-    for j in range(n):
-        taken = m[j] * b[j]
-        q[j] = b[j] - (<real>1 + carry) * taken
-        b[j] = carry * taken
-
-
-cdef void _shrink_lines(const real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::view.contiguous] q,
-                        real[:, :, :, :, ::view.contiguous] b, const Py_ssize_t[:, ::1] table,
-                        const double[:, ::1] factors, const double[:, ::1] norms, real relaxation, bint closed,
-                        real* g, double[:, :, ::1] sums, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t n = x.shape[4], w = (n + 15) // 16 * 16, line, z, y, first, last, norm, k, c, j, counted
-    cdef real* m = g + w
-    cdef real* free
-    cdef unsigned mode = flush_denormals()
-    for line in range(start, stop):
-        z, y, last = line // x.shape[3], line % x.shape[3], 0
-        for norm in range(norms.shape[0]):
-            first = last
-            while last < table.shape[0] and table[last, NORM] == norm:
-                last += 1
-            for k in range(first, last):
-                counted = table[k, EXTENT + 2] if z < table[k, EXTENT] and y < table[k, EXTENT + 1] else 0
-                for c in range(x.shape[1]):
-                    if table[k, FIELD] < 0:
-                        for j in range(n):
-                            g[j] = <real>factors[k, 2]
-                    for j in range(2):
-                        if table[k, FIELD + 2 * j] >= 0:
-                            _term(g, x, table[k, FIELD + 2 * j], c, z, y, table[k, AXIS + 2 * j], 1,
-                                  <real>factors[k, j], j)
-                    if k == first and c == 0:
-                        _advance(g, &q[k, c, z, y, 0], &b[k, c, z, y, 0], m, m + w, m + 2 * w, m + 3 * w, counted,
-                                 relaxation, False)
-                        for j in range(4 if counted < n else 0):
-                            memset(m + j * w + counted, 0, (n - counted) * sizeof(real))
-                    else:
-                        _advance(g, &q[k, c, z, y, 0], &b[k, c, z, y, 0], m, m + w, m + 2 * w, m + 3 * w, counted,
-                                 relaxation, True)
-                    free = &q[k, c, z, y, 0]
-                    for j in range(n if closed else counted, n):  # where nothing is counted, d follows g and b is 0
-                        free[j] += relaxation * (g[j] - free[j])
-            ratios(m, n, <real>norms[norm, 0])
-            slackness(m + w, m + 2 * w, m, n, <real>(1 / norms[norm, 0]))
-            for j in range(3):
-                sums[line, norm, j] = total(m + (1 + j) * w, n)
-            for k in range(first, last):
-                if z < table[k, EXTENT] and y < table[k, EXTENT + 1]:
-                    for c in range(x.shape[1]):
-                        _split(&q[k, c, z, y, 0], &b[k, c, z, y, 0], m, table[k, EXTENT + 2], <real>norms[norm, 1])
-    restore_denormals(mode)
-
-
-def shrink(const real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::view.contiguous] q,
-           real[:, :, :, :, ::view.contiguous] b, const Py_ssize_t[:, ::1] table, const double[:, ::1] factors,
-           const double[:, ::1] norms, double relaxation, bint closed, int workers):
-    """Update d and b from g = D x. Each row of `norms` is a threshold and the old penalty over the new.
-
-    With `closed`, a component is zero where it is not counted; otherwise it is free there.
-    Returns for each norm the sums of |g|, of |g| - p . g with p the new unit multiplier, and of |g - old d|^2.
-    """
-    cdef Py_ssize_t lines = x.shape[2] * x.shape[3], part
-    cdef int parts = min(workers, lines)
-    cdef real[:, ::1] scratch = np.empty((parts, 5 * x.shape[4] + 96), np.float32 if real is float else np.float64)
-    sums = np.empty((lines, norms.shape[0], 3))
-    cdef double[:, :, ::1] by_line = sums
-    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        _shrink_lines(x, q, b, table, factors, norms, <real>relaxation, closed,
-                      <real*>((<size_t>&scratch[part, 0] + 63) // 64 * 64), by_line,
-                      lines * part // parts, lines * (part + 1) // parts)
-    return sums.sum(axis=0)
 
 
 cdef void _gather_line(real[:, :, :, :, ::view.contiguous] x, const real[:, :, :, :, ::view.contiguous] q,
@@ -165,8 +156,8 @@ cdef void _gather_line(real[:, :, :, :, ::view.contiguous] x, const real[:, :, :
             for k in range(table.shape[0]):
                 for j in range(2):
                     if table[k, FIELD + 2 * j] == field:
-                        _term(&x[field, c, z, y, 0], q, k, c, z, y, table[k, AXIS + 2 * j], -1,
-                              <real>(penalties[table[k, NORM]] * factors[k, j]), add)
+                        _transposed_term(&x[field, c, z, y, 0], q, k, c, z, y, table[k, AXIS + 2 * j],
+                                         <real>(penalties[table[k, NORM]] * factors[k, j]), add)
                         add = True
             if not add:
                 memset(&x[field, c, z, y, 0], 0, n * sizeof(real))

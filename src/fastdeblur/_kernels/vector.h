@@ -1,87 +1,155 @@
-/* A vector of floats for AVX2 and AVX-512, for the few loops that a compiler leaves bound by its divider.
- * FD_VECTOR is 0 on every other target, where callers take their portable path. */
-#ifndef FD_VECTOR_H
-#define FD_VECTOR_H
-#include <stddef.h>
-
-#if defined(__GNUC__) && defined(__AVX512F__)
-#include <immintrin.h>
-#define FD_VECTOR 16
-#define FD_OP(name) _mm512_##name##_ps
-typedef __m512 vec;
-static inline vec vec_load_first(const float *p, ptrdiff_t n) { return _mm512_maskz_loadu_ps((1u << n) - 1, p); }
-static inline void vec_store_first(float *p, vec v, ptrdiff_t n) { _mm512_mask_storeu_ps(p, (1u << n) - 1, v); }
-static inline vec vec_keep_first(vec v, ptrdiff_t n) { return _mm512_maskz_mov_ps((1u << n) - 1, v); }
-static inline vec vec_rough_inverse_root(vec v) { return _mm512_rsqrt14_ps(v); }
-static inline vec vec_shift_in(vec v, vec previous) {
-    return (vec)_mm512_alignr_epi32((__m512i)v, (__m512i)previous, 15);
-}
-#elif defined(__GNUC__) && defined(__AVX2__)
-#include <immintrin.h>
-#define FD_VECTOR 8
-#define FD_OP(name) _mm256_##name##_ps
-typedef __m256 vec;
-static inline __m256i vec_lanes(ptrdiff_t n) {
-    return _mm256_cmpgt_epi32(_mm256_set1_epi32((int)n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-}
-static inline vec vec_load_first(const float *p, ptrdiff_t n) { return _mm256_maskload_ps(p, vec_lanes(n)); }
-static inline void vec_store_first(float *p, vec v, ptrdiff_t n) { _mm256_maskstore_ps(p, vec_lanes(n), v); }
-static inline vec vec_keep_first(vec v, ptrdiff_t n) { return _mm256_and_ps(v, (vec)vec_lanes(n)); }
-static inline vec vec_rough_inverse_root(vec v) { return _mm256_rsqrt_ps(v); }
-static inline vec vec_shift_in(vec v, vec previous) {
-    return (vec)_mm256_alignr_epi8((__m256i)v, (__m256i)_mm256_permute2f128_ps(previous, v, 0x21), 12);
-}
+/* One vector register of `real`, in the vector extensions of GCC and Clang. each_precision.h includes this twice.
+ * Intrinsics appear only where x86 has a shortcut; the portable form stands beside each. */
+#undef LANES
+#undef FD_EACH
+#undef FD_OP
+#if FD_FLOAT
+typedef float real;
+typedef int32_t bits __attribute__((vector_size(FD_BYTES)));
+#define LANES (FD_BYTES / 4)
+#define FD_OP(name) FD_X86(name##_ps)
 #else
-#define FD_VECTOR 0
+typedef double real;
+typedef int64_t bits __attribute__((vector_size(FD_BYTES)));
+#define LANES (FD_BYTES / 8)
+#define FD_OP(name) FD_X86(name##_pd)
+#endif
+typedef real vec __attribute__((vector_size(FD_BYTES)));
+
+#if LANES == 2
+#define FD_EACH(f) FD_EACH_2(f, 0)
+#elif LANES == 4
+#define FD_EACH(f) FD_EACH_4(f, 0)
+#elif LANES == 8
+#define FD_EACH(f) FD_EACH_8(f, 0)
+#else
+#define FD_EACH(f) FD_EACH_16(f, 0)
 #endif
 
-#if FD_VECTOR
-#define FD_INLINE static inline __attribute__((always_inline))
+#if FD_FLOAT /* these macros serve both precisions */
+#define vec_all FD_NAME(vec_all)
+#define vec_first FD_NAME(vec_first)
+#define vec_select FD_NAME(vec_select)
+#define vec_load FD_NAME(vec_load)
+#define vec_store FD_NAME(vec_store)
+#define vec_max FD_NAME(vec_max)
+#define vec_min FD_NAME(vec_min)
+#define vec_root FD_NAME(vec_root)
+#define vec_twice_inverse_root FD_NAME(vec_twice_inverse_root)
+#define vec_log FD_NAME(vec_log)
+#define vec_sum FD_NAME(vec_sum)
+#define vec_times FD_NAME(vec_times)
 
-/* `n` counts the lanes in use, and folds away when it is the constant FD_VECTOR. */
-FD_INLINE vec vec_all(double x) { return FD_OP(set1)((float)x); }
-FD_INLINE vec vec_load(const float *p, ptrdiff_t n) { return n == FD_VECTOR ? FD_OP(loadu)(p) : vec_load_first(p, n); }
-FD_INLINE void vec_store(float *p, vec v, ptrdiff_t n) {
-    if (n == FD_VECTOR) FD_OP(storeu)(p, v);
-    else vec_store_first(p, v, n);
+/* Lane k of the result is lane source(k) of a and b laid end to end. */
+#ifdef __clang__
+#define vec_shuffle(a, b, source) __builtin_shufflevector(a, b, FD_EACH(source))
+#else
+#define vec_shuffle(a, b, source) __builtin_shuffle(a, b, (bits){FD_EACH(source)})
+#endif
+#define FD_LANE(k) (k)
+#define FD_FIRST_LANE(k) 0
+#define FD_LANE_BEFORE(k) (LANES - 1 + (k))
+#define FD_REAL_PART(k) ((k) & ~1)
+#define FD_IMAGINARY_PART(k) ((k) | 1)
+#define FD_OTHER_PART(k) ((k) ^ 1)
+#define FD_MIRRORED_PAIR(k) ((k) ^ (LANES - 2))
+#define FD_SIGN_OF_PART(k) ((k) & 1 ? -1 : 1)
+
+/* v moved up one lane, with the last lane of `before` in front. */
+#define vec_shift_in(v, before) vec_shuffle(before, v, FD_LANE_BEFORE)
+/* Complex numbers are pairs of lanes. */
+#define vec_conjugate(z) ((z) * (vec){FD_EACH(FD_SIGN_OF_PART)})
+#define vec_reverse_pairs(z) vec_shuffle(z, z, FD_MIRRORED_PAIR)
+#define vec_squared_modulus(z) ((z) * (z) + vec_shuffle((z) * (z), (z) * (z), FD_OTHER_PART))
+#endif
+
+FD_INLINE vec vec_all(double x) {
+    vec v = {(real)x};
+    return vec_shuffle(v, v, FD_FIRST_LANE);
 }
 
-/* 2 / sqrt(max(x, floor)), to single precision by one Newton step. Callers fold the 2 into a constant. */
-FD_INLINE vec vec_twice_inverse_root(vec x, vec floor) {
-    x = FD_OP(max)(floor, x); /* in this order a NaN passes through */
-    vec r = vec_rough_inverse_root(x);
-    return r * (3.0f - x * r * r);
+/* A mask of the first n lanes; n may be negative, or more than there are. */
+FD_INLINE bits vec_first(ptrdiff_t n) { return (bits)((vec){FD_EACH(FD_LANE)} < (real)n); }
+
+FD_INLINE vec vec_select(bits mask, vec a, vec b) {
+#if FD_BYTES == 16 && defined(FD_X86) /* GCC 12 crashes on the portable form for doubles with SSE2 alone */
+    return FD_OP(or)(FD_OP(and)((vec)mask, a), FD_OP(andnot)((vec)mask, b));
+#else
+    return (vec)((mask & (bits)a) | (~mask & (bits)b));
+#endif
+}
+
+/* n, from 0 to LANES, counts the lanes in use; the others load as zero. The test folds away for a constant n. */
+FD_INLINE vec vec_load(const void *from, ptrdiff_t j, ptrdiff_t n) {
+    const real *p = (const real *)from + j;
+    vec v = {0};
+    if (n == LANES) __builtin_memcpy(&v, p, sizeof v);
+#if FD_BYTES == 64
+    else v = FD_OP(maskz_loadu)((1u << n) - 1, p);
+#elif FD_BYTES == 32
+    else v = FD_OP(maskload)(p, (__m256i)vec_first(n));
+#else
+    else for (int k = 0; k < LANES - 1; k++) v[k] = k < n ? p[k] : 0;
+#endif
+    return v;
+}
+
+FD_INLINE void vec_store(void *to, ptrdiff_t j, vec v, ptrdiff_t n) {
+    real *p = (real *)to + j;
+    typedef real unaligned __attribute__((vector_size(FD_BYTES), aligned(sizeof(real))));
+    if (n == LANES) *(unaligned *)p = v;
+#if FD_BYTES == 64
+    else FD_OP(mask_storeu)(p, (1u << n) - 1, v);
+#else /* the masked store of AVX2 is microcode on AMD */
+    else for (int k = 0; k < LANES - 1; k++) if (k < n) p[k] = v[k];
+#endif
+}
+
+/* A NaN in x passes through both. */
+#ifdef FD_X86
+FD_INLINE vec vec_max(vec x, vec low) { return FD_OP(max)(low, x); }
+FD_INLINE vec vec_min(vec x, vec high) { return FD_OP(min)(high, x); }
+FD_INLINE vec vec_root(vec x) { return FD_OP(sqrt)(x); }
+#else
+FD_INLINE vec vec_max(vec x, vec low) { return vec_select((bits)(low > x), low, x); }
+FD_INLINE vec vec_min(vec x, vec high) { return vec_select((bits)(high < x), high, x); }
+FD_INLINE vec vec_root(vec x) {
+    for (int k = 0; k < LANES; k++) x[k] = FD_FLOAT ? __builtin_sqrtf((float)x[k]) : (real)__builtin_sqrt(x[k]);
+    return x;
+}
+#endif
+
+/* 2 / sqrt(x). For floats on x86, the processor's estimate and one Newton step, whose factor 1/2 is left out. */
+FD_INLINE vec vec_twice_inverse_root(vec x) {
+#if FD_FLOAT && defined(FD_X86)
+#if FD_BYTES == 64
+    vec r = FD_OP(rsqrt14)(x);
+#else
+    vec r = FD_OP(rsqrt)(x);
+#endif
+    return r * (3 - x * r * r);
+#else
+    return 2 / vec_root(x);
+#endif
+}
+
+/* The logarithm of a positive normal number x = 2^e m, with m near 1, from the series of 2 atanh((m - 1) / (m + 1)). */
+FD_INLINE vec vec_log(vec x) {
+    const int digits = FD_FLOAT ? 23 : 52;
+    bits exponent = ((bits)x - (bits)vec_all(0.7071067811865476)) >> digits;
+    vec m = (vec)((bits)x - exponent * (((bits){0} + 1) << digits)), s = (m - 1) / (m + 1), series = {0};
+    for (int k = FD_FLOAT ? 9 : 21; k > 0; k -= 2) series = series * (s * s) + (real)(2.0 / k);
+    return s * series + __builtin_convertvector(exponent, vec) * (real)0.6931471805599453;
 }
 
 FD_INLINE double vec_sum(vec v) {
-    for (int half = FD_VECTOR / 2; half >= 2; half /= 2)
-        for (int k = 0; k < half; k++) v[k] += v[k + half];
-    return (double)v[0] + v[1];
+    double sum = 0;
+    for (int k = 0; k < LANES; k += 2) sum += v[k] + v[k + 1];
+    return sum;
 }
 
-/* x = scale / sqrt(max(x, floor)) */
-static inline void fd_inverse_roots(float *x, ptrdiff_t n, double scale, double floor) {
-    const vec half = vec_all(scale / 2), low = vec_all(floor);
-    ptrdiff_t j = 0;
-    for (; j + FD_VECTOR <= n; j += FD_VECTOR)
-        vec_store(x + j, half * vec_twice_inverse_root(vec_load(x + j, FD_VECTOR), low), FD_VECTOR);
-    if (j < n) vec_store_first(x + j, half * vec_twice_inverse_root(vec_load_first(x + j, n - j), low), n - j);
+/* The complex product. */
+FD_INLINE vec vec_times(vec a, vec b) {
+    vec turned = -vec_conjugate(vec_shuffle(a, a, FD_IMAGINARY_PART));
+    return vec_shuffle(a, a, FD_REAL_PART) * b + turned * vec_shuffle(b, b, FD_OTHER_PART);
 }
-#else
-#define fd_inverse_roots(x, n, scale, floor) ((void)0)
-#endif
-
-/* A state that decays in a flat region reaches denormal numbers, which x86 handles a hundred times more slowly. */
-#if defined(__SSE2__) || defined(_M_X64)
-#include <xmmintrin.h>
-static inline unsigned fd_flush_denormals(void) {
-    unsigned before = _mm_getcsr();
-    _mm_setcsr(before | 0x8040);
-    return before;
-}
-static inline void fd_restore_denormals(unsigned before) { _mm_setcsr(before); }
-#else
-static inline unsigned fd_flush_denormals(void) { return 0; }
-static inline void fd_restore_denormals(unsigned before) { (void)before; }
-#endif
-#endif

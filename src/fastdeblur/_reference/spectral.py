@@ -23,7 +23,7 @@ def twist(rows: Array, factors: Array, forward: bool) -> None:
         z[..., -1] = z[..., 0]
     mirror = z[..., ::-1].conj()
     z -= mirror
-    z *= factors[0] + 1j * factors[1]
+    z *= _complex(factors)
     z += mirror if forward else 2 * mirror
 
 
@@ -43,7 +43,7 @@ def solve_fourier(
 ) -> float:
     u, *others = _complex(x)
     scale = 1 / (u.shape[1] * u.shape[2] * width)
-    eigen = _eigenvalues(symbol, u.shape)
+    eigen = _eigenvalues(symbol[:, ::2], u.shape)
     symbols = [_along(_complex(companions)[axis], axis, u.shape) for axis in range(3 - len(others), 3)]
     share = first / (first + second * eigen) if second else 1
     diagonal = image + (second * eigen * eigen * share if second else first * eigen)

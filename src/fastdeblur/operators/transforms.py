@@ -53,7 +53,7 @@ class Fields:
         self.pairs = self._buffer[..., : width // 2 * 2 + 2]
         self.spectrum = self.pairs.view(np.result_type(dtype, np.complex64))
         half = (1 - 1j * np.exp(-2j * np.pi / width * np.arange(width // 2 + 1))) / 2
-        self._twists = np.array([[half.real, half.imag], [2 * half.real, -2 * half.imag]], dtype)
+        self._twists = np.array([half, 2 * half.conj()], self.spectrum.dtype).view(dtype)
         self._plans: dict[tuple[Any, ...], list[list[Callable[[], None]]]] = {}
 
     def forward(self, count: int) -> None:
@@ -114,7 +114,7 @@ def _run_share(tasks: list[Callable[[], None]], parts: int, part: int) -> None:
 
 def _in_place(engine: Callable[..., Array], piece: Array, axis: int, norm: str) -> None:
     result = engine(piece, axis=axis, norm=norm, overwrite_x=True, workers=1)
-    if result is not piece:  # overwriting is a permission, and another back end may not take it
+    if not np.may_share_memory(result, piece):  # overwriting is a permission, and another back end may not take it
         piece[...] = result
 
 

@@ -55,6 +55,7 @@ class FourierSystem(System):
                 self._symbol[axis, :n] = gain**2 * (
                     second_difference_symbol(n, True) if derivative.stencil == "staggered" else 1
                 )
+        self._symbol = self._symbol.repeat(2, axis=1)
         self._companions = symbols.view(dtype)
 
     def start(self, data: Array) -> None:
