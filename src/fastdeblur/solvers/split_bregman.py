@@ -19,7 +19,9 @@ from fastdeblur.solvers.base import Solver
 from fastdeblur.solvers.flat import flat_minimiser
 
 #: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
-_HEAVY_WEIGHT = 3.0
+_HEAVY_WEIGHT = 2.0
+#: After this many sweeps, transforms take over.
+_PATIENCE = 300
 _DEBLURRING_TOL = 1e-2
 
 
@@ -75,7 +77,9 @@ class SplitBregman(Solver):
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._fuses(problem, model):
-            return fused.denoise(problem, model.isotropic, run)
+            u = fused.denoise(problem, model.isotropic, run, _PATIENCE if self.inner == "auto" else math.inf)
+            if u is not None:
+                return u
         unit, unit_model, gain = _with_unit_gain(problem, model)
         u = self._minimise(unit, unit_model, run)
         return u if gain == 1 else u / gain
@@ -116,6 +120,7 @@ class SplitBregman(Solver):
             iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
             accelerated.converge(problem, iteration, self.krylov, run)
             return iteration.image()
+        problem = _within_precision(problem, model)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
         return loop.minimise(problem, model, loop.transform_system(problem, model, run), run)
@@ -135,6 +140,14 @@ def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:
     bounds = problem.bounds and (min(end * gain for end in problem.bounds), max(end * gain for end in problem.bounds))
     unit = replace(problem, psf=problem.psf / gain, weight=problem.weight / abs(gain), bounds=bounds)
     return unit, model.rescaled(abs(gain)), gain
+
+
+def _within_precision(problem: Problem, model: Any) -> Problem:
+    """A heavy weight magnifies rounding errors, so it gets float64; and beyond a limit it changes nothing more."""
+    if problem.weight <= _HEAVY_WEIGHT:
+        return problem
+    limit = math.inf if getattr(model, "beta", 0) else max(1e8, (max(problem.shape) * max(problem.spacing)) ** 2)
+    return replace(problem, data=problem.data.astype(np.float64, copy=False), weight=min(problem.weight, limit))
 
 
 def _can_fuse(problem: Problem, model: Any) -> bool:

@@ -26,8 +26,8 @@ def choose_weight(problem: Problem, model: Model, sigma: float | None, workers: 
     if sigma is not None:
         noise = NoiseSpectrum(sigma, sigma)
     elif problem.noise == "poisson":
-        noise = noise_spectrum(problem.data, problem.mask, blurred=True)
-        noise = NoiseSpectrum(*[max(noise.sigma, _LEAST_NOISE)] * 2)
+        level = max(noise_spectrum(problem.data, problem.mask, blurred=True).sigma, _LEAST_NOISE)
+        noise = NoiseSpectrum(level, level)
     else:
         noise = noise_spectrum(problem.data, problem.mask, blurred=problem.psf is not None)
     if noise.level < _LEAST_NOISE and (problem.psf is not None or problem.mask is not None):

@@ -49,7 +49,7 @@ class Risk:
             if problem.noise == "poisson":  # counts stay above zero, and a zero count cannot be nudged
                 size = np.minimum(_NUDGE * noise.level, problem.data / 2)
             else:
-                size = np.float32(_NUDGE * noise.level)
+                size = np.array(_NUDGE * noise.level, np.float32)
             nudged = replace(problem, data=(problem.data + size * probe).astype(problem.data.dtype))
             reading = importance * probe / np.where(size > 0, size, np.inf)
             run = Run(0.0, _STEPS, workers)

@@ -65,8 +65,8 @@ def _choose(problem: Problem, shape: tuple[int, ...], count: int) -> tuple[Array
     offsets = np.meshgrid(*(np.linspace(0, side - 1, round(100 ** (1 / len(shape)))) for side in shape), indexing="ij")
     points = tuple(np.add.outer(corners[:, axis], offset.astype(int)) for axis, offset in enumerate(offsets))
     values = problem.data[:, *points]
-    activity = sum(np.abs(np.diff(values, axis=2 + axis)).reshape(*values.shape[:2], -1) for axis in range(len(shape)))
-    activity = np.mean(activity, axis=(0, 2), dtype=np.float64)
+    steps = [np.abs(np.diff(values, axis=2 + axis)).reshape(*values.shape[:2], -1) for axis in range(len(shape))]
+    activity = np.concatenate(steps, axis=2).astype(np.float64).mean(axis=(0, 2))
     chance = activity + activity.mean() + 1e-30
     if problem.mask is not None:
         chance *= 1e-6 + problem.mask[:, *points].reshape(*values.shape[:2], -1).mean(axis=(0, 2))

@@ -80,14 +80,14 @@ class CosineSystem(System):
                 )
 
     def start(self, data: Array) -> None:
-        self._last_fields[...] = 0
+        margins = [(start, n - start - m) for start, n, m in zip(self.frame, self.domain, data.shape[1:], strict=True)]
+        if self._toeplitz or self._blur is not None:  # linearise about the data, continued by its edges
+            u = np.pad(data, [(0, 0), *margins], "edge")
+        if self._toeplitz:
+            self._last_fields[0], self._last_fields[1:] = u, self._toeplitz.forward(u)
         if self._holds_data:
             self._target[...] = fft.dctn(data, axes=[1 + axis for axis in self._axes], norm="ortho")
-        elif self._blur is not None:  # linearise about the data, continued by its edges
-            margins = [
-                (start, n - start - m) for start, n, m in zip(self.frame, self.domain, data.shape[1:], strict=True)
-            ]
-            u = np.pad(data, [(0, 0), *margins], "edge")
+        elif self._blur is not None:
             self._last_blurred[...] = self._blurred_image(u)
             self._target[...] = self._kernel * fft.dctn(u, axes=[1 + axis for axis in self._axes], norm="ortho")
 
@@ -134,6 +134,9 @@ class CosineSystem(System):
             self.blurred[...] = self._last_blurred[...] = self._blurred_image(self.fields[0])
         if self._toeplitz:
             self.fields[1:] = self._toeplitz.forward(self.fields[0])
+            moved = float(np.square(self.fields[0] - self._last_fields[0]).sum(dtype=np.float64))
+            # The proximal term lets smooth errors decay only slowly, so many moves as large as this are still to come.
+            self.drift = 30 * float(self._symbol[:, 0].sum()) * moved
             self._last_fields[...] = self.fields
 
     def _blurred_image(self, u: Array) -> Array:

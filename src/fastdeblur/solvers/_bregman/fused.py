@@ -14,6 +14,8 @@ from fastdeblur.workspace import aligned
 _CACHE_BYTES = 1 << 20
 #: Pixel updates between two returns to Python, which is where Ctrl-C is felt.
 _UPDATES_A_PASS = 5e7
+#: With an inexact solve, strong over-relaxation can oscillate for ever along straight edges, so it ends early.
+_BOLD_STEPS, _SAFE_RELAXATION = 60, 1.45
 
 
 class Sweeps:
@@ -27,7 +29,7 @@ class Sweeps:
         self.u = aligned(self._f.shape, self._f.dtype)
         self._state = run.workspace.array("state", (max(len(axes), 2), *self._f.shape), self._f.dtype)
         self._terms = (z[1], x[1], y[1]), isotropic, problem.weight
-        self._workers, self._relaxation = run.workers, 1.76 if isotropic else 1.55
+        self._workers, self._relaxation = run.workers, 1.76 if isotropic and len(axes) > 1 else 1.55
         self.steps = 0
         self.stiffness = problem.weight / max(mean_slope(problem), 1e-3 * problem.weight)
         self.penalty = 1.3 * self.stiffness**0.76
@@ -59,7 +61,9 @@ class Sweeps:
         return energy, max(slack, 0) + defect
 
     def _relaxation_at(self, step: int) -> float:
-        return (1.0, 1.28)[step] if step < 2 else self._relaxation
+        if step < 2:
+            return (1.0, 1.28)[step]
+        return self._relaxation if step < _BOLD_STEPS else _SAFE_RELAXATION
 
 
 def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
@@ -69,12 +73,15 @@ def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
     return sweeps.u.reshape(problem.data.shape)
 
 
-def denoise(problem: Problem, isotropic: bool, run: Run) -> Array:
-    """Sweep until the gap proves that the energy is within ``tol`` of the minimum."""
+def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Array | None:
+    """Sweep until the gap proves that the energy is within ``tol`` of the minimum.
+
+    Sweeps cross a wide flat region as slowly as diffusion. None is returned if ``patience`` steps do not suffice.
+    """
     sweeps = Sweeps(problem, isotropic, run)
     # A test costs as much as a step, so each comes when the gap is expected to have reached the tolerance.
     wanted = 4 if sweeps.stiffness < 0.25 else min(int(36 * sweeps.stiffness), 24)
-    decay = 3.0
+    decay = 2.8
     while True:
         most = 1 if run.callback else max(1, int(4 * _UPDATES_A_PASS / problem.data.size))
         sweeps.advance(min(wanted, most, run.max_iter - sweeps.steps))
@@ -82,5 +89,7 @@ def denoise(problem: Problem, isotropic: bool, run: Run) -> Array:
         lower_bound = max(energy - gap, 1e-3 * energy, 1e-300)
         if run.record(sweeps.steps, gap / lower_bound, energy):
             return sweeps.u.reshape(problem.data.shape)
+        if sweeps.steps >= patience:
+            return None
         excess = run.history[-1].residual / max(run.tol, 1e-300)
-        wanted = math.ceil(sweeps.steps * min(excess ** (1 / decay) - 1, 1))
+        wanted = math.ceil(sweeps.steps * min(excess ** (1 / decay) - 1, 1) + 0.4)

@@ -86,7 +86,7 @@ class Iteration:
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
-        return energy, excess
+        return energy, excess + now.first * self.system.drift
 
     def duality_gap(self) -> float:
         """The exact gap of plain denoising with a regulariser of the image alone."""
@@ -137,7 +137,7 @@ def minimise(problem: Problem, model: Any, system: System, run: Run) -> Array:
     iteration = Iteration(problem, system, Schedule(problem, system), run)
     certifies = problem.psf is None and problem.plain and len(system.fields) == 1
     rounding = problem.data.size * (30 * np.finfo(problem.data.dtype).eps) ** 2
-    for step in count(1):
+    for step in count(run.iterations + 1):
         energy, excess = iteration.step()
         if certifies:
             excess = iteration.duality_gap()

@@ -10,6 +10,8 @@ with several blurs, noise levels and weights. The data span 0 to 1.
 
 import math
 
+import numpy as np
+
 from fastdeblur.problem import Problem
 from fastdeblur.solvers._bregman.splits import Progress, splits_image
 from fastdeblur.solvers._bregman.system import Penalties, System
@@ -23,6 +25,8 @@ class Schedule:
     """The penalties of each step."""
 
     def __init__(self, problem: Problem, system: System) -> None:
+        # A penalty multiplies the rounding errors of u into the Bregman variable.
+        self._ceiling = 1e-4 / float(np.finfo(problem.data.dtype).eps)
         weight = min(max(problem.weight, 1e-9), 1e6)
         # The curvature of the data term, which for Poisson counts is one over their mean.
         curvature = 1.0 if problem.noise == "gaussian" else 1 / max(float(problem.data.mean()), 1e-6)
@@ -59,7 +63,7 @@ class Schedule:
         growth = self._step / (self._step - 1)
         return Penalties(
             *(
-                min(max(rho * growth**power, guess / _FREEDOM), guess * _FREEDOM)
+                min(max(rho * growth**power, guess / _FREEDOM), guess * _FREEDOM, max(guess, self._ceiling))
                 for rho, power, guess in zip(now, powers, self._guess, strict=True)
             )
         )

@@ -38,6 +38,8 @@ class System(ABC):
         Where it starts within `blurred`.
     closed
         Whether differences end at the edge of the grid; otherwise the grid is a torus.
+    drift
+        What a linearised regulariser adds to the square of its dual residual.
     """
 
     splitting: Splitting
@@ -47,6 +49,7 @@ class System(ABC):
     frame: tuple[int, ...] = (0, 0, 0)
     blurred_frame: tuple[int, ...] = (0, 0, 0)
     closed: bool
+    drift: float = 0.0
 
     @abstractmethod
     def start(self, data: Array) -> None:
