@@ -9,7 +9,24 @@ from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 
-_machine = import_module("fastdeblur._kernels.baseline.machine")
+
+def _load_with_openmp() -> ModuleType:
+    """The first compiled module. It brings in the OpenMP runtime, which reads its settings once, as it loads.
+
+    By default libgomp spins for milliseconds at each barrier. When other processes want the cores, the thread that it
+    waits for cannot run meanwhile, and a solve takes forty times as long.
+    """
+    ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
+    if ours:
+        os.environ["GOMP_SPINCOUNT"] = "3000"
+    try:
+        return import_module("fastdeblur._kernels.baseline.machine")
+    finally:
+        if ours:
+            del os.environ["GOMP_SPINCOUNT"]
+
+
+_machine = _load_with_openmp()
 
 #: The sets that can run here, slowest first.
 AVAILABLE: tuple[str, ...] = ("numpy", "baseline", *_machine.instruction_sets())
