@@ -29,7 +29,7 @@ each_boundary = pytest.mark.parametrize("boundary", BOUNDARIES)
 def check(image, psf, weight, model, solver=None, **options):
     options.setdefault("channel_axis", None)
     expected, energy = minimiser(image, psf, weight, model, **options)
-    result = fd.restore(image, psf, weight, model=model, solver=solver, tol=1e-8, **options)
+    result = fd.restore(image, psf, weight, model=model, solver=solver, tol=1e-9, **options)
     assert result.converged
     assert np.sqrt(np.mean((result.image - expected) ** 2)) < 1e-4 * max(1, image.max() / 2)
     assert result.energy == pytest.approx(energy, rel=1e-4)

@@ -22,7 +22,7 @@ from fastdeblur.workspace import Workspace
 def restore_checked(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Result:
     """Restore one image, given a PSF and options that are already checked."""
     posed = pose(image, psf, options, workspace)
-    weight = _automatic_weight(posed, options) if options.weight == "auto" else options.weight
+    weight = automatic_weight(posed, options) if options.weight == "auto" else options.weight
     if _is_its_own_minimiser(posed, weight):
         return Result(np.array(real_array("the image", image), posed.dtype, order="C"), weight, True, 0, 0.0, ())
 
@@ -42,7 +42,8 @@ def restore_checked(image: Any, psf: Array | None, options: Options, workspace: 
     return Result(restored, weight, run.converged, run.iterations, run.energy, tuple(run.history))
 
 
-def _automatic_weight(posed: Posed, options: Options) -> float:
+def automatic_weight(posed: Posed, options: Options) -> float:
+    """The weight that ``"auto"`` stands for, in the user's units."""
     if posed.constant and (posed.problem.psf is None or _is_its_own_minimiser(posed, 1.0)):
         return 0.0
     sigma = None if options.sigma is None else options.sigma / posed.scale

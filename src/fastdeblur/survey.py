@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from fastdeblur.engine import _automatic_weight
+from fastdeblur.engine import automatic_weight
 from fastdeblur.options import Options
 from fastdeblur.posing import pose
 from fastdeblur.problem import Array
@@ -13,7 +13,7 @@ from fastdeblur.workspace import Workspace
 def settled(image: Any, psf: Array | None, options: Options) -> Options:
     """The options with the weight, and the model's open fields, as `restore` would choose them for this image."""
     posed = pose(image, psf, options, Workspace())
-    weight = _automatic_weight(posed, options) if options.weight == "auto" else options.weight
+    weight = automatic_weight(posed, options) if options.weight == "auto" else options.weight
     if weight == 0:
         return replace(options, weight=0.0)
     fitted = posed.model.fitted(replace(posed.problem, weight=weight / posed.weight_unit))

@@ -22,6 +22,15 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def expect(size: int) -> None:
+    """Announce that arrays of about this many bytes will be allocated and freed together.
+
+    glibc keeps free memory up to twice the largest block that it has seen freed, to at most 32 MiB a block. Without
+    this, each call would return its arrays to the system, and the next would pay a page fault for every page.
+    """
+    np.empty(min(size, 30 << 20), np.uint8)
+
+
 class Workspace:
     """One value for each name, kept until its key changes. A workspace serves one thread."""
 

@@ -1,7 +1,8 @@
-"""The weight at which total variation leaves nothing but a constant."""
+"""The weights at which total variation leaves nothing but a constant, and TGV nothing but a plane."""
 
 import numpy as np
 
+from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.problem import Array, Problem
@@ -28,3 +29,21 @@ def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
     energy = data_term + problem.weight * model.beta * squares.size * (1 if model.isotropic else 2)
     run.record(0, gap / (energy or 1), energy)
     return np.broadcast_to(levels, problem.data.shape).astype(problem.data.dtype, order="C")
+
+
+def plane_minimiser(problem: Problem, model: TGV, run: Run) -> Array | None:
+    """The best plane, recorded in the run, if the weight is so heavy that it minimises plain denoising."""
+    if problem.psf is not None or problem.periodic or not problem.plain or problem.weight < flattening(problem, model):
+        return None
+    space = tuple(range(1, problem.data.ndim))
+    plane = problem.data.mean(axis=space, keepdims=True, dtype=np.float64) + np.zeros(problem.shape)
+    for centred in np.ix_(*(np.arange(n) - (n - 1) / 2 for n in problem.shape)):  # these are orthogonal
+        plane += centred * (problem.data * centred).mean(axis=space, keepdims=True) / (np.square(centred).mean() or 1)
+    run.record(0, 0.0, np.square(plane - problem.data).sum() / 2)
+    return plane
+
+
+def flattening(problem: Problem, model: TGV) -> float:
+    """A weight beyond which TGV leaves a plane: its multipliers are single and double sums of the misfit along axes."""
+    length = max(n * h for n, h in zip(problem.shape, problem.spacing, strict=True))
+    return 10 * len(problem.data) * length * max(1, length / model.ratio)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastdeblur import checks
 from fastdeblur.linalg.acceleration import MAX_DEPTH
+from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
@@ -16,7 +17,7 @@ from fastdeblur.run import Run
 from fastdeblur.solvers._bregman import accelerated, fused, loop
 from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.flat import flat_minimiser
+from fastdeblur.solvers.flat import flat_minimiser, flattening, plane_minimiser
 
 #: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
 _HEAVY_WEIGHT = 2.0
@@ -29,16 +30,18 @@ _DEBLURRING_TOL = 1e-2
 class SplitBregman(Solver):
     """Split Bregman (over-relaxed ADMM) with penalties that it sets itself.
 
-    ``tol`` (default 1e-3) bounds the energy's relative excess over the minimum. For plain TV denoising the residual
-    is the duality gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap
-    plus the squared primal and dual residuals. ``max_iter`` defaults to 20,000.
+    ``tol`` bounds the energy's relative excess over the minimum. For plain TV denoising the residual is the duality
+    gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap plus the squared
+    primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms without bounds, a mask
+    or Poisson noise. A photograph has stopped changing by then; a scene of a few flat regions gains from 1e-4.
+    ``max_iter`` defaults to 20,000.
 
     Parameters
     ----------
     inner
         How each step treats its linear system. ``"transform"`` solves it by FFT or cosine transform.
         ``"gauss-seidel"`` takes one sweep and ``"amg"`` one V-cycle of algebraic multigrid; both do TV only.
-        ``"auto"`` takes sweeps for TV denoising unless the weight is very heavy, and transforms for the rest.
+        ``"auto"`` takes sweeps for TV denoising unless they prove slow, and transforms for the rest.
     stabilizer
         The sparse term that stands in for ``K'K`` in a sweep or V-cycle, as in `LaggedAMG`. Transforms need none.
     krylov
@@ -94,6 +97,7 @@ class SplitBregman(Solver):
 
     def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
         deblurs = problem.psf is not None and problem.plain and not self._stabilizes(problem, model)
+        deblurs &= getattr(model, "stencil", None) != "zero"  # its steps are short, so it needs more of them
         return _DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
@@ -120,6 +124,8 @@ class SplitBregman(Solver):
             iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
             accelerated.converge(problem, iteration, self.krylov, run)
             return iteration.image()
+        if isinstance(model, TGV) and (plane := plane_minimiser(problem, model, run)) is not None:
+            return plane
         problem = _within_precision(problem, model)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
@@ -146,7 +152,10 @@ def _within_precision(problem: Problem, model: Any) -> Problem:
     """A heavy weight magnifies rounding errors, so it gets float64; and beyond a limit it changes nothing more."""
     if problem.weight <= _HEAVY_WEIGHT:
         return problem
-    limit = math.inf if getattr(model, "beta", 0) else max(1e8, (max(problem.shape) * max(problem.spacing)) ** 2)
+    if isinstance(model, TGV):
+        limit = flattening(problem, model)
+    else:
+        limit = math.inf if model.beta else max(1e8, (max(problem.shape) * max(problem.spacing)) ** 2)
     return replace(problem, data=problem.data.astype(np.float64, copy=False), weight=min(problem.weight, limit))
 
 

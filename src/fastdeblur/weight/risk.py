@@ -17,6 +17,8 @@ from fastdeblur.weight.sample import Patch
 _NUDGE = 0.2
 #: Solver steps for one trial. The best weight shows long before a solve would converge.
 _STEPS = 12
+#: Blurred counts need more, because at first their lower bound is far from being met.
+_POISSON_STEPS = 48
 
 
 @cache
@@ -52,7 +54,9 @@ class Risk:
                 size = np.array(_NUDGE * noise.level, np.float32)
             nudged = replace(problem, data=(problem.data + size * probe).astype(problem.data.dtype))
             reading = importance * probe / np.where(size > 0, size, np.inf)
-            run = Run(0.0, _STEPS, workers)
+            run = Run(
+                0.0, _POISSON_STEPS if problem.noise == "poisson" and problem.psf is not None else _STEPS, workers
+            )
             self._parts.append((problem, nudged, importance, reading, run))
             self._pixels += float(importance.sum(dtype=np.float64))
 

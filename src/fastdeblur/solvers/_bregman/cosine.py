@@ -91,7 +91,7 @@ class CosineSystem(System):
             self._last_blurred[...] = self._blurred_image(u)
             self._target[...] = self._kernel * fft.dctn(u, axes=[1 + axis for axis in self._axes], norm="ortho")
 
-    def solve(self, penalties: Penalties) -> float:
+    def solve(self, penalties: Penalties, blank: bool = False) -> float:
         u, stack, first = self.fields[0], self._stack, self._first
         self._add_linearised_terms(penalties)
         # A filtered field joins the image as soon as its own axis is transformed, and leaves it as late as it can.

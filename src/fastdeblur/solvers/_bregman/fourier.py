@@ -63,9 +63,12 @@ class FourierSystem(System):
             self._target.values[0] = data
             self._target.forward(1)
 
-    def solve(self, penalties: Penalties) -> float:
+    def solve(self, penalties: Penalties, blank: bool = False) -> float:
         stack = self._stack
-        stack.forward(len(stack.values))
+        if blank:
+            stack.pairs[self._first :, ..., stack.values.shape[-1] :] = 0
+        if not blank or self._first:
+            stack.forward(self._first if blank else len(stack.values))
         misfit = spectral.solve_fourier(
             stack.pairs[self._first :],
             self._target.pairs[0],

@@ -17,6 +17,7 @@ from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
 from fastdeblur.solvers._bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
 from fastdeblur.solvers._bregman.system import System, box
+from fastdeblur.workspace import expect
 
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
 
@@ -25,6 +26,7 @@ def transform_system(problem: Problem, model: Any, run: Run) -> System:
     """The fastest system that is exact for the problem, kept in the workspace for the next image."""
 
     def make() -> System:
+        expect(8 * problem.data.nbytes)
         domain = extended_shape(problem) if problem.boundary == "unknown" else problem.shape
         splitting: Splitting = model.splitting(domain, problem.spacing, problem.periodic)
         if splitting.derivative is None:
@@ -62,6 +64,9 @@ class Iteration:
         self._constrained = self._extension is not None or problem.bounds is not None
         self.penalties = schedule.first
         self.progress = [_IDLE] * 4
+        self._fresh = True
+        # Margins that the data barely see converge slowly and leave little trace in the residuals.
+        self._caution = 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
@@ -70,7 +75,8 @@ class Iteration:
         fields = self.system.fields
         target = fields[0] if self.image is None else self.image.target
         self.regulariser.gather(fields, self.regulariser.q, list(now[2:]), target, now.image)
-        misfit = self.system.solve(now)
+        misfit = self.system.solve(now, blank=self._fresh and self.image is None)
+        self._fresh = False
 
         orders = 2 if now.second else 1
         data = image = _IDLE
@@ -86,7 +92,7 @@ class Iteration:
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
-        return energy, excess + now.first * self.system.drift
+        return energy, self._caution * (excess + now.first * self.system.drift)
 
     def duality_gap(self) -> float:
         """The exact gap of plain denoising with a regulariser of the image alone."""
@@ -103,9 +109,17 @@ class Iteration:
         )
 
     def blurred_image(self, blur: Blur) -> Array:
-        """``K u`` within the frame."""
+        """``K u`` within the frame, with ``u`` held to its bounds."""
         u = self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
-        return blur.forward(u).reshape(self.problem.data.shape)
+        bounds = self.problem.bounds
+        return blur.forward(u if bounds is None else u.clip(*bounds)).reshape(self.problem.data.shape)
+
+    def clipping_cost(self, blur: Blur) -> float:
+        """What holding ``u`` to its bounds would add to the data term. Under a low penalty the residuals hide it."""
+        assert self.problem.bounds is not None
+        u = self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
+        squares = np.square(blur.forward(u.clip(*self.problem.bounds) - u)).sum(dtype=np.float64)
+        return self.schedule.curvature * float(squares) / 2
 
     def feasible_energy(self, model: Any) -> float | None:
         """The energy once the constraints, which the loop meets only in the limit, are imposed. Ends the run."""
@@ -129,7 +143,11 @@ def predict(problem: Problem, model: Any, run: Run) -> Array:
     iteration = Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.step()
-    return iteration.blurred_image(run.workspace.keep("blur", id(system), lambda: Blur.of(problem, run.workers)))
+    return iteration.blurred_image(_blur_beside(system, problem, run))
+
+
+def _blur_beside(system: System, problem: Problem, run: Run) -> Blur:
+    return run.workspace.keep("blur", system, lambda: Blur.of(problem, run.workers))
 
 
 def minimise(problem: Problem, model: Any, system: System, run: Run) -> Array:
@@ -141,6 +159,8 @@ def minimise(problem: Problem, model: Any, system: System, run: Run) -> Array:
         energy, excess = iteration.step()
         if certifies:
             excess = iteration.duality_gap()
+        elif problem.bounds is not None and problem.psf is not None and excess <= run.tol * energy:
+            excess += iteration.clipping_cost(_blur_beside(system, problem, run))
         if run.record(step, max(excess - rounding, 0) / max(energy, rounding), energy):
             break
     image = iteration.image_in_frame()

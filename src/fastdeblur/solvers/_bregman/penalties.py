@@ -27,14 +27,19 @@ class Schedule:
     def __init__(self, problem: Problem, system: System) -> None:
         # A penalty multiplies the rounding errors of u into the Bregman variable.
         self._ceiling = 1e-4 / float(np.finfo(problem.data.dtype).eps)
-        weight = min(max(problem.weight, 1e-9), 1e6)
+        # TGV tilts towards its best plane through the free margins of the torus, which a high penalty would freeze.
+        tilts = system.splitting.vector_field and not problem.periodic
+        self._ceiling = min(self._ceiling, 300.0) if tilts else self._ceiling
+        weight = min(max(problem.weight, 1e-9), 0.3 if tilts else 1e6)
         # The curvature of the data term, which for Poisson counts is one over their mean.
-        curvature = 1.0 if problem.noise == "gaussian" else 1 / max(float(problem.data.mean()), 1e-6)
+        self.curvature = curvature = 1.0 if problem.noise == "gaussian" else 1 / max(float(problem.data.mean()), 1e-6)
         if problem.psf is None:
             first = 11 * weight
             image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
         else:
             first = image = 7 * weight
+            if problem.bounds is not None:  # however light the weight, bounds must be able to resist the data
+                image = max(image, curvature * float(np.square(problem.psf).sum()))
         data = min(0.15 * math.sqrt(weight / 1e-3), 1.0) if problem.noise == "gaussian" else 0.25 * curvature
         second = 10 * system.splitting.norms[-1].weight * first if system.splitting.vector_field else 0.0
         data *= system.blurred is not None

@@ -51,7 +51,7 @@ class Shrinkage:
                 factors.append([*scales, part.constant / math.sqrt(len(problem.data))])
         self._table, self._factors = np.array(table, np.intp), np.array(factors)
         self.state = workspace.array("shrinkage", (2, len(table), *system.fields.shape[1:]), system.fields.dtype)
-        self.state[...] = 0
+        self.state.view(np.uint8).fill(0)  # as bytes, NumPy uses memset
         self.q, self.b = self.state
 
     def gather(self, out: Array, source: Array, penalties: list[float], extra: Array, extra_penalty: float) -> None:

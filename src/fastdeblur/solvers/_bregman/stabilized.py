@@ -61,7 +61,7 @@ class StabilizedSystem(System):
         self.misfit, data_term = self._blur.misfit(self.u, self._data)
         return data_term
 
-    def solve(self, penalties: Penalties) -> float:
+    def solve(self, penalties: Penalties, blank: bool = False) -> float:
         workers, self.decrease = self._workers, 0.0
         for u, field, gradient in zip(self.u, self.fields[0], self._blur.adjoint(self.misfit), strict=True):
             five_point.product(u, self._weights, self._weights, 0, gradient, True, self._periodic, workers)

@@ -56,8 +56,8 @@ class System(ABC):
         """Begin a solve for new data."""
 
     @abstractmethod
-    def solve(self, penalties: Penalties) -> float:
-        """Solve in place. Returns the data term if the system holds it, else 0."""
+    def solve(self, penalties: Penalties, blank: bool = False) -> float:
+        """Solve in place; ``blank`` tells that `fields` are zero. Returns the data term if held here, else 0."""
 
 
 def box(origin: tuple[int, ...], shape: tuple[int, ...]) -> Index:
