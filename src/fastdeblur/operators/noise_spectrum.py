@@ -51,6 +51,8 @@ def noise_spectrum(data: Array, mask: Array | None = None, blurred: bool = False
     Texture over white noise falls steeply and then levels off. Noise that JPEG, demosaicing or resizing has touched
     stays level and then falls, or falls further than any sharp scene does, or differs between luminance and colour.
     """
+    if data[0].size == 1:
+        return NoiseSpectrum(0.0, 0.0)
     blocks = _usable_blocks(data, mask)
     block = blocks.shape[2:]
     if len(blocks) < 12 or math.prod(block) < 24:
@@ -77,7 +79,7 @@ def noise_spectrum(data: Array, mask: Array | None = None, blurred: bool = False
 def _usable_blocks(data: Array, mask: Array | None) -> Array:
     """Blocks on a lattice, of shape ``(count, channels, *block)``, less those that are masked, blank or clipped."""
     shape = data.shape[1:]
-    long = sum(n > 1 for n in shape) or 1
+    long = sum(n > 1 for n in shape)
     block = tuple(min(n, (32, 8, 4)[long - 1]) for n in shape)
     spread = (math.prod(shape) / _SAMPLES) ** (1 / long)
     # An odd step meets the 8 x 8 grid of JPEG at every offset.
@@ -89,12 +91,16 @@ def _usable_blocks(data: Array, mask: Array | None) -> Array:
 
     blocks = cut(data)
     usable = np.ones(len(blocks), bool) if mask is None else cut(mask).all(axis=(1, 2))
-    varied = (blocks[:, :, 1:] != blocks[:, :, :-1]).mean(axis=2).max(axis=1) > 0.25
-    if 8 * np.count_nonzero(varied) >= len(blocks):  # otherwise the blank blocks are the truth: there is no noise
+    changes = (blocks[:, :, 1:] != blocks[:, :, :-1]).mean(axis=2).max(axis=1)
+    varied, blank = changes > 0.25, usable & (changes == 0)
+    if 8 * np.count_nonzero(varied) >= len(blocks):
         usable &= varied
         inner = ((blocks > blocks.min()) & (blocks < blocks.max())).mean(axis=2).max(axis=1) > 0.95
         if 4 * np.count_nonzero(usable & inner) >= np.count_nonzero(usable):
             usable &= inner
+    elif 2 * np.count_nonzero(blank) >= np.count_nonzero(usable):
+        # The blank blocks are the truth. An edge through a block's middle would pass for flat in `_flat_power`.
+        usable = blank
     return blocks[usable].reshape(-1, len(data), *block)
 
 
