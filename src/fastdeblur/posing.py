@@ -82,7 +82,7 @@ def pose(image: Any, psf: Array | None, options: Options, workspace: Workspace) 
         source = data
     if problem.mask is not None:
         data[~problem.mask] = data.flat[np.argmax(problem.mask)]
-    low, high = _range(source, options)
+    low, high = _range(source, problem.mask, options)
 
     gain = 1.0 if psf is None else float(psf.sum())
     shifts = options.noise == "gaussian" and options.model.ignores_constants
@@ -156,16 +156,17 @@ def _affordable_solver(problem: Problem, working: np.dtype, options: Options) ->
     return solver
 
 
-def _range(values: Array, options: Options) -> tuple[float, float]:
+def _range(values: Array, mask: Array | None, options: Options) -> tuple[float, float]:
     low, high = intensity.extremes(values.reshape(-1))
+    observed = True if mask is None else mask
     if math.isnan(low):
         raise ValueError(
-            f"the image has {np.count_nonzero(~np.isfinite(values))} NaN or infinite values; "
+            f"the image has {np.count_nonzero(~np.isfinite(values) & observed)} NaN or infinite values; "
             "pass mask=np.isfinite(image) to fill them in from their surroundings"
         )
     if options.noise == "poisson" and low < 0:
         raise ValueError(
-            f"Poisson noise needs counts of at least 0, and {np.count_nonzero(values < 0)} are negative; "
+            f"Poisson noise needs counts of at least 0, and {np.count_nonzero((values < 0) & observed)} are negative; "
             "pass the raw counts and give their offset as background="
         )
     return low, high
