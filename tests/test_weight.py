@@ -1,0 +1,160 @@
+"""The automatic weight, against the weight that the truth would choose, and the estimate of the noise."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+import fastdeblur as fd
+from support.images import blocks, camera, lopsided_psf
+
+TRUTH = camera(256)[30:158, 70:198].astype(np.float32)
+PSF = fd.psf.gaussian(1.5)
+
+each_model = pytest.mark.parametrize("model", ["tv", "tv-aniso", "tgv", "fractional"])
+each_task = pytest.mark.parametrize("psf", [None, lopsided_psf((3, 4))], ids=["denoise", "deblur"])
+
+
+def degraded(truth, psf, sigma):
+    return fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf), sigma).astype(np.float32)
+
+
+def gains(truth, f, psf, **options):
+    """The gain in dB of the automatic weight, and the best gain, found by climbing in steps of 1.4."""
+    result = fd.restore(f, psf, **options)
+    best = automatic = fd.metrics.isnr(truth, f, result.image)
+    for factor in (1.4, 1 / 1.4):
+        for step in range(1, 30):
+            gain = fd.metrics.isnr(truth, f, fd.restore(f, psf, result.weight * factor**step, **options).image)
+            if gain <= best:
+                break
+            best = gain
+    return automatic, best
+
+
+def as_jpeg(image):
+    file = io.BytesIO()
+    Image.fromarray(np.round(255 * image.clip(0, 1)).astype(np.uint8)).save(file, "JPEG", quality=85)
+    return np.asarray(Image.open(file), np.float32) / 255
+
+
+@each_model
+@pytest.mark.parametrize(
+    ("psf", "sigma"), [(None, 0.03), (None, 0.15), (PSF, 0.01)], ids=["light noise", "heavy noise", "blur"]
+)
+def test_it_is_near_the_best_weight(psf, sigma, model):
+    automatic, best = gains(TRUTH, degraded(TRUTH, psf, sigma), psf, model=model)
+    assert best > 2 and automatic > best - 0.4
+
+
+@pytest.mark.parametrize("psf", [None, fd.psf.disk(3)], ids=["denoise", "deblur"])
+def test_patches_stand_for_a_large_image(psf):
+    truth = camera()[60:400, 100:440]
+    automatic, best = gains(truth, degraded(truth, psf, 0.08 if psf is None else 0.01), psf)
+    assert best > 2 and automatic > best - 0.4
+
+
+@pytest.mark.parametrize("kind", ["colour", "volume", "signal", "mask"])
+def test_it_suits_other_kinds_of_data(kind):
+    truth = {
+        "colour": np.dstack([TRUTH, TRUTH**2, 1 - TRUTH]),
+        "volume": np.stack([TRUTH[k : k + 40, 30:70] for k in range(16)]),
+        "signal": TRUTH[::4].ravel(),
+        "mask": TRUTH,
+    }[kind]
+    mask = np.random.default_rng(1).random(truth.shape) > 0.02 if kind == "mask" else None
+    automatic, best = gains(truth, degraded(truth, None, 0.08), None, mask=mask)
+    assert best > 2 and automatic > best - 0.4
+
+
+@pytest.mark.parametrize(("psf", "sigma"), [(None, 0.08), (PSF, 0.01)], ids=["denoise", "deblur"])
+def test_a_known_sigma_is_used(psf, sigma):
+    f = degraded(TRUTH, psf, sigma)
+    automatic, best = gains(TRUTH, f, psf, sigma=sigma)
+    assert automatic > best - 0.4
+    low, right, high = (fd.restore(f, psf, sigma=factor * sigma).weight for factor in (0.5, 1, 2))
+    assert 1.5 * low < right < high / 1.5
+    assert fd.restore(1000 * f, psf, sigma=1000 * sigma).weight == pytest.approx(1000 * right, rel=1e-2)
+
+
+@pytest.mark.parametrize("sigma", [0.03, 0.08])
+def test_jpeg_noise_gets_at_least_half_the_best_gain(sigma):
+    truth = camera(256)
+    automatic, best = gains(truth, as_jpeg(degraded(truth, None, sigma)), None)
+    assert best > 2 and automatic > best / 2
+
+
+@pytest.mark.parametrize(
+    ("psf", "peak", "background"), [(None, 30, 0), (None, 300, 0), (PSF, 1000, 20)], ids=["dim", "bright", "blur"]
+)
+def test_photon_counts_get_a_weight_of_their_own(psf, peak, background):
+    truth = peak * TRUTH
+    counts = np.random.default_rng(0).poisson((truth if psf is None else fd.blur(truth, psf)) + background)
+    automatic, best = gains(truth, counts.astype(np.float32), psf, noise="poisson", background=background)
+    assert best > 2 and automatic > best - 0.5
+
+
+@each_model
+@each_task
+def test_it_is_seeded_and_free_of_scale(psf, model):
+    f = degraded(blocks((28, 31), noise=0), psf, 0.05)
+    first, again = (fd.restore(f, psf, model=model) for _ in range(2))
+    assert first.weight == again.weight and np.array_equal(first.image, again.image)
+    for scale in (1e-20, 255, 1e20):
+        scaled = fd.restore(f * np.float32(scale), psf, model=model)
+        assert scaled.weight / scale == pytest.approx(first.weight, rel=1e-2)
+        np.testing.assert_allclose(scaled.image / scale, first.image, atol=2e-3)
+
+
+def test_transposing_the_image_keeps_the_weight():
+    f = degraded(TRUTH[:60], None, 0.05)
+    assert fd.restore(f.T).weight == pytest.approx(fd.restore(f).weight, rel=1e-4)
+
+
+def test_a_clean_image_is_not_returned_silently():
+    clean = fd.scenes.shapes(64)
+    with pytest.warns(UserWarning, match="no noise was found"):
+        assert np.array_equal(fd.denoise(clean), clean)
+    assert np.array_equal(fd.denoise(clean, sigma=0), clean)
+
+
+def test_a_blur_without_noise_is_still_undone():
+    truth = fd.scenes.shapes(64)
+    blurred = fd.blur(truth, PSF)
+    assert fd.metrics.isnr(truth, blurred, fd.deblur(blurred, PSF)) > 5
+
+
+@pytest.mark.parametrize("sigma", [0.03, 0.2])
+@pytest.mark.parametrize(
+    "truth",
+    [camera(256), np.dstack([TRUTH] * 3), np.stack([fd.scenes.hemisphere(48)] * 20), np.sin(np.arange(20_000) / 300)],
+    ids=["photograph", "colour", "volume", "signal"],
+)
+def test_white_noise_is_measured(truth, sigma):
+    f = fd.scenes.add_noise(truth, sigma)
+    assert fd.estimate_noise(f) == pytest.approx(sigma, rel=0.12)
+    assert fd.estimate_noise(1e6 * f - 5e7) == pytest.approx(1e6 * fd.estimate_noise(f), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "correlate", [as_jpeg, lambda f: ndimage.gaussian_filter(f, 0.7)], ids=["jpeg", "interpolated"]
+)
+def test_correlated_noise_is_measured(correlate):
+    truth = 0.2 + 0.6 * camera(256)
+    f = correlate(fd.scenes.add_noise(truth, 0.05))
+    assert fd.estimate_noise(f) == pytest.approx(np.std(f - correlate(truth)), rel=0.25)
+
+
+def test_masked_and_saturated_regions_hide_no_noise():
+    f = fd.scenes.add_noise(fd.scenes.hemisphere(200), 0.05)
+    f[:, :80] = f.max()
+    assert fd.estimate_noise(f) == pytest.approx(0.05, rel=0.12)
+    f[:, :80] = np.nan
+    assert fd.estimate_noise(f, mask=np.isfinite(f)) == pytest.approx(0.05, rel=0.12)
+
+
+@pytest.mark.parametrize("image", [np.ones((40, 40)), fd.scenes.shapes(128), [5.0], [[[0.1, 0.5, 0.9]]]])
+def test_an_image_without_noise_shows_none(image):
+    assert fd.estimate_noise(image) == pytest.approx(0, abs=1e-9)
