@@ -1,0 +1,65 @@
+"""The public names, signatures and flags are those recorded in ``interface.txt``.
+
+After an intended change: ``python tests/test_interface.py > tests/interface.txt``.
+"""
+
+import argparse
+import dataclasses
+import inspect
+from pathlib import Path
+
+import fastdeblur as fd
+from fastdeblur.cli.arguments import parser
+
+
+def signature(function):
+    found = inspect.signature(function)
+    parameters = [parameter.replace(annotation=parameter.empty) for parameter in found.parameters.values()]
+    return inspect.Signature(parameters)
+
+
+def names(module):
+    for name in sorted(module.__all__):
+        value, path = getattr(module, name), f"{module.__name__}.{name}"
+        if inspect.ismodule(value):
+            yield from names(value)
+        elif inspect.isclass(value) and issubclass(value, BaseException):
+            yield f"{path} < {value.__base__.__name__}"
+        elif inspect.isclass(value) and not dataclasses.is_dataclass(value):
+            yield f"class {path}"
+            for method, function in sorted(vars(value).items()):
+                if inspect.isfunction(function) and (method[0] != "_" or method in ("__init__", "__call__")):
+                    yield f"{path}.{method}{signature(function)}"
+        else:
+            yield f"{path}{signature(value)}" if callable(value) else path
+
+
+def flags(command):
+    for action in command._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for subcommand in action.choices.values():
+                yield from flags(subcommand)
+        elif action.default is not argparse.SUPPRESS or "--version" in action.option_strings:
+            words = [command.prog, "/".join(action.option_strings) or action.dest]
+            words += ["|".join(action.choices)] if action.choices else []
+            words += ["(required)"] if action.required else [] if action.nargs == 0 else [f"= {action.default!r}"]
+            yield " ".join(words)
+
+
+def interface():
+    return [*names(fd), *flags(parser())]
+
+
+def test_the_interface_is_the_recorded_one():
+    assert interface() == Path(__file__).with_name("interface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def test_every_entry_point_takes_the_same_options():
+    def options(function):
+        return {p for p in signature(function).parameters.values() if p.kind == p.KEYWORD_ONLY}
+
+    assert options(fd.denoise) == options(fd.deblur) == options(fd.Restorer) == options(fd.restore)
+
+
+if __name__ == "__main__":
+    print("\n".join(interface()))
