@@ -8,7 +8,7 @@ from bench import peers as others
 from bench.cases import observe, photograph, shake
 from bench.harness import print_table
 from bench.papers.common import camera
-from bench.timing import fewest_steps, median, once, round_trip
+from bench.timing import fewest_steps, in_turns, median, once, round_trip
 
 WEIGHT, PSF = 1e-3, shake()
 psnr = fd.metrics.psnr
@@ -22,10 +22,11 @@ def case(shape=(512, 512), boundary="unknown", **options):
 
 def _measure(call, truth):
     """Steps, milliseconds, round trips, PSNR, and the distance from the minimiser in energy and in PSNR."""
-    before, (time, result), after = round_trip(), median(call), round_trip()
+    call()
+    (trip,), time, result = in_turns([(round_trip(), 1)], call)
     best, quality = call(tol=1e-5), psnr(truth, result.image)
     distance = result.energy / best.energy - 1, psnr(truth, best.image) - quality
-    return [result.iterations, 1e3 * time, 2 * time / (before + after), quality, *distance]
+    return [result.iterations, 1e3 * time, time / trip, quality, *distance]
 
 
 HEADER = ["steps", "ms", "round trips", "dB", "energy excess", "dB below the minimiser"]

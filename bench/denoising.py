@@ -14,7 +14,7 @@ import fastdeblur as fd
 from bench import peers as others
 from bench.cases import PICTURES, observe, photograph
 from bench.harness import peak_bytes, print_table
-from bench.timing import fewest_steps, median
+from bench.timing import fewest_steps, in_turns, median, once
 
 GOAL, WEIGHT = 1e-3, 0.09
 HEADER = ["solver", "steps", "ms", "energy excess", "peak memory, images", "times scikit-image's speed"]
@@ -43,15 +43,17 @@ class Case:
     def steps_of(self, peer, start=100):
         return fewest_steps(lambda steps: self.excess(peer(self.f, self.weight, steps)), GOAL, start)
 
-    def ours(self, threads=1):
-        """The steps, milliseconds, excess and peak memory of a default call."""
-        call = partial(self.restore, self.f, workers=threads)
-        time, result = median(call, threads)
-        return [result.iterations, 1e3 * time, self.excess(result.image), peak_bytes(call) / self.f.nbytes]
-
-    def theirs(self, peer, steps):
-        time, u = median(partial(peer, self.f, self.weight, steps))
-        return [steps, 1e3 * time, self.excess(u), peak_bytes(partial(peer, self.f, self.weight, 3)) / self.f.nbytes]
+    def race(self, peer, steps, threads=(1,), peer_case=None):
+        """Steps, milliseconds, excess and peak memory: a row for each count of threads, then one for the peer."""
+        calls = [partial(self.restore, self.f, workers=count) for count in threads]
+        theirs = partial(peer, self.f, self.weight)
+        times, peer_time, u = in_turns(list(zip(calls, threads, strict=True)), partial(theirs, steps))
+        result, size = calls[0](), self.f.nbytes
+        ours = [
+            [result.iterations, 1e3 * time, self.excess(result.image), peak_bytes(call) / size]
+            for call, time in zip(calls, times, strict=True)
+        ]
+        return *ours, [steps, 1e3 * peer_time, (peer_case or self).excess(u), peak_bytes(partial(theirs, 3)) / size]
 
 
 def noisy(scene):
@@ -84,29 +86,36 @@ def denoising():
     """The larger image is the smaller one tiled, so scikit-image takes the steps that were found on the smaller."""
     for side in (512, 2048):
         case = standard(side)
-        rows = {
-            "fastdeblur, 1 thread": case.ours(),
-            "fastdeblur, 2 threads": case.ours(2),
-            "scikit-image": case.theirs(others.scikit_image, _scikit_image_steps()),
-            "fastdeblur's NumPy twins": _twins(case),
-        }
+        names = "fastdeblur, 1 thread", "fastdeblur, 2 threads", "scikit-image"
+        rows = dict(zip(names, case.race(others.scikit_image, _scikit_image_steps(), (1, 2)), strict=True))
+        rows["fastdeblur's NumPy twins"] = _twins(case)
         _print(f"TV denoising at {side} x {side}", rows)
         for name, goal in (("fastdeblur, 1 thread", 80), ("fastdeblur, 2 threads", 140)):
             gain = rows["scikit-image"][1] / rows[name][1]
             yield f"{name}, {side} x {side}: at least {goal} times scikit-image", gain, gain >= goal
 
 
+@cache
+def _sporco_curve():
+    """The milliseconds so far and the excess after each step, up to the goal."""
+    case, curve = standard(512), [(0.0, 1.0)]
+    step = others.sporco_stepper(case.f, WEIGHT)
+    while curve[-1][1] > GOAL and len(curve) <= 300:
+        time, u = once(step)
+        curve.append((curve[-1][0] + 1e3 * time, case.excess(u)))
+    return curve[1:]
+
+
 def slow_peers():
+    """Peers that are not installed are left out."""
     case = standard(512)
-    rows = {
-        "fastdeblur, 1 thread": case.ours(),
-        "scikit-image": case.theirs(others.scikit_image, _scikit_image_steps()),
-    }
-    for name, peer in (("PyProximal", others.pyproximal), ("SPORCO", others.sporco)):
-        if find_spec(name.lower()):
-            rows[name] = case.theirs(peer, case.steps_of(peer, 77))
-        else:
-            print(f"\nSkipped {name}: it is not installed")
+    names = "fastdeblur, 1 thread", "scikit-image"
+    rows = dict(zip(names, case.race(others.scikit_image, _scikit_image_steps()), strict=True))
+    if find_spec("pyproximal"):
+        rows["PyProximal"] = case.race(others.pyproximal, case.steps_of(others.pyproximal, 77))[-1]
+    if find_spec("sporco"):
+        memory = peak_bytes(lambda: others.sporco_stepper(case.f, WEIGHT)()) / case.f.nbytes
+        rows["SPORCO"] = [len(curve := _sporco_curve()), *curve[-1], memory]
     _print("TV denoising at 512 x 512, all peers", rows)
 
 
@@ -121,21 +130,19 @@ def _volume(side):
 def _general_cases():
     """Each case's name, our problem, the peer's problem, the peer, its steps, and the gain that is wanted."""
     f, chambolle = standard(512).f, others.scikit_image
-    for weight, start in ((0.02, 10), (0.3, 800)):
+    for weight, start in ((0.02, 6), (0.3, 2950)):
         case = Case(f, weight)
         yield f"weight {weight}", case, case, chambolle, case.steps_of(chambolle, start), 30
     case = Case(f.astype(np.float64))
     yield "float64", case, case, chambolle, _scikit_image_steps(), 30
     colour, each = noisy(data.astronaut() / 255), partial(chambolle, channel_axis=-1)
     case = Case(colour, colour=True, apart=True)
-    yield "colour", Case(colour, colour=True), case, each, case.steps_of(each), 30
+    yield "colour", Case(colour, colour=True), case, each, case.steps_of(each, 145), 30
     case = Case(_volume(128))
-    yield "128-cubed volume", case, case, chambolle, Case(_volume(64)).steps_of(chambolle), 30
+    yield "128-cubed volume", case, case, chambolle, Case(_volume(64)).steps_of(chambolle, 420), 30
     if find_spec("prox_tv"):
         case = Case(f, isotropic=False)
         yield "anisotropic, against prox_tv", case, case, others.prox_tv, case.steps_of(others.prox_tv, 18), 15
-    else:
-        print("| anisotropic: skipped, prox_tv is not installed |")
 
 
 def general():
@@ -144,13 +151,15 @@ def general():
 
     def rows():
         for name, case, peer_case, peer, steps, goal in _general_cases():
-            ours, theirs = case.ours()[:3], peer_case.theirs(peer, steps)[:3]
+            ours, theirs = (row[:3] for row in case.race(peer, steps, peer_case=peer_case))
             gain = theirs[1] / ours[1]
             claims.append((f"{name}: at least {goal} times the peer", gain, gain >= goal))
             yield name, *ours, *theirs, gain
 
     header = ["case", "steps", "ms", "excess", "peer's steps", "peer's ms", "peer's excess", "ratio"]
     print_table("Other denoising cases", header, rows())
+    if not find_spec("prox_tv"):
+        print("\nSkipped anisotropic TV: prox_tv is not installed")
     return claims
 
 
@@ -163,7 +172,6 @@ def plot():
     for name, peer, counts in (
         ("scikit-image", others.scikit_image, (8, 24, 72, 216, 648)),
         ("PyProximal", others.pyproximal, (8, 20, 50, 125)),
-        ("SPORCO", others.sporco, (4, 12, 36, 80)),
     ):
         if name == "scikit-image" or find_spec(name.lower()):
             curves[name] = [partial(peer, case.f, WEIGHT, steps) for steps in counts]
@@ -171,6 +179,8 @@ def plot():
     for name, calls in curves.items():
         runs = [median(call, budget=0.1) for call in calls]
         axes.loglog([1e3 * time for time, _ in runs], [case.excess(u) for _, u in runs], "o-", label=name, markersize=4)
+    if find_spec("sporco"):
+        axes.loglog(*zip(*_sporco_curve()[3:], strict=True), label="SPORCO")
     axes.axhline(GOAL, color="grey", linestyle=":")
     axes.set(xlabel="ms on one thread", ylabel="energy excess over the minimum", title="TV denoising, 512 x 512")
     axes.legend()

@@ -16,11 +16,11 @@ def pyproximal(f, weight, steps):
     return TV(f.shape, weight, niter=steps, rtol=0).prox(f.ravel(), 1.0).reshape(f.shape)
 
 
-def sporco(f, weight, steps):
+def sporco_stepper(f, weight):
+    """A call that takes one more step and returns the image. SPORCO is too slow to be started again for each count."""
     from sporco.admm.tvl2 import TVL2Denoise
 
-    options = TVL2Denoise.Options({"MaxMainIter": steps, "RelStopTol": 0, "FastSolve": True})
-    return TVL2Denoise(f, weight, options).solve()
+    return TVL2Denoise(f, weight, TVL2Denoise.Options({"MaxMainIter": 1, "RelStopTol": 0, "FastSolve": True})).solve
 
 
 def sporco_deblur(f, psf, weight, steps, penalty):

@@ -22,7 +22,7 @@ from bench.cases import PICTURES, observe, shake
 from bench.curvature import interleaved
 from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import camera, run_parts
-from bench.papers.curvature_cases import set12
+from bench.papers.curvature_cases import GAUSS, MOTION, dome, set12
 
 SAMPLE = "--sample" in sys.argv
 MODELS = ("tv", "tv-aniso", "tgv", "fractional", "curvature")
@@ -245,17 +245,20 @@ def bars3d():
 
 
 def hemisphere():
-    """Tuned TGV and fractional variation against tuned TV on smooth shading, at noise 0.05."""
-    f, truth = observe(fd.scenes.hemisphere(128 if SAMPLE else 256), None, 0.05)
-    models = {"tv": "tv", "tgv": "tgv"} | {f"fractional, order {k}": fd.FractionalTV(k) for k in (1.2, 1.6, 2.0)}
-    scores = {
-        name: climb(lambda weight, m=model: psnr(truth, restore(f, None, weight, model=m).image), 0.06, 1.2)[0]
-        for name, model in models.items()
-    }
-    print_table(f"The hemisphere at {len(f)} x {len(f)}, best weights", ["model", "dB"], _hundredths(scores))
-    tv, tgv, *fractional = scores.values()
-    for name, gain in (("TGV", tgv - tv), ("Fractional variation at its best order", max(fractional) - tv)):
-        yield f"{name} beats TV by 1 dB on the hemisphere", gain, gain >= 1
+    """Tuned TGV and fractional variation against tuned TV on smooth shading, with reflecting borders."""
+    scene, rows = dome(128), []
+    models = {"tv": "tv", "tgv": "tgv"} | {f"order {k}": fd.FractionalTV(k) for k in (1.2, 1.6, 2.0)}
+    for name, psf, sigma in (("noise 0.05", None, 0.05), ("Gaussian 1.5", GAUSS, 0.01), ("motion 9", MOTION, 0.01)):
+        f, _ = observe(scene, psf, sigma, "reflect")
+        solve = partial(restore, f, psf, boundary="reflect")
+        tv, tgv, *fractional = scores = [
+            climb(lambda weight, m=model, s=solve: psnr(scene, s(weight, model=m).image), sigma, 1.2)[0]
+            for model in models.values()
+        ]
+        rows.append([name, *(f"{score:.2f}" for score in scores)])
+        for model, gain in (("TGV", tgv - tv), ("the best fractional order", max(fractional) - tv)):
+            yield f"Hemisphere, {name}: {model} beats TV by 1 dB", gain, gain >= 1
+    print_table("A hemisphere on a slope at 128 x 128: dB at the best weight", ["damage", *models], rows)
 
 
 def models():
@@ -272,7 +275,7 @@ def models():
     header = ["model", *(f"{name}, {unit}" for name in scenes for unit in ("dB", "ms"))]
     print_table("Denoising at 256 x 256", header, ([model, *row] for model, row in cells.items()))
 
-    # The smooth scene is lit from the side, which shows staircases. The photograph is left out: it is not ours.
+    # The smooth scene is lit from the side, which shows staircases.
     lit = [0.5 + 18 * sum(np.gradient(u)) for u in strips[1]]
     rows = [[u[16:144, 16:144] for u in lit], [0.15 + 0.7 * u[24:152, 88:216] for u in strips[2]]]
     sheet = Image.fromarray((255 * np.pad(np.block(rows), ((16, 0), (0, 0))).clip(0, 1)).round().astype(np.uint8))

@@ -25,10 +25,27 @@ def median(call, threads=1, budget=0.4):
     return statistics.median(once(call, threads)[0] for _ in range(max(3, min(int(budget / first), 200)))), result
 
 
+def in_turns(quick, slow, budget=2.0):
+    """The median seconds of each quick ``(call, threads)`` and of a slow call, and the slow call's result.
+
+    Bursts of the quick calls come before and after each slow one, so both sides meet the same machine.
+    """
+
+    def bursts():
+        return [median(call, threads, 0.1)[0] for call, threads in quick]
+
+    quick_times, slow_times = [bursts()], []
+    while len(slow_times) < 5 and sum(slow_times) < budget:
+        seconds, result = once(slow)
+        slow_times.append(seconds)
+        quick_times.append(bursts())
+    return np.median(quick_times, axis=0), statistics.median(slow_times), result
+
+
 def round_trip(side=512):
-    """The seconds of ``irfft2(rfft2(x))`` in float32 on one thread."""
+    """The call ``irfft2(rfft2(x))`` in float32 on one thread."""
     x = np.random.default_rng(0).random((side, side), np.float32)
-    return median(lambda: fft.irfft2(fft.rfft2(x)), budget=0.1)[0]
+    return lambda: fft.irfft2(fft.rfft2(x))
 
 
 def fewest_steps(excess_after, goal, start=100):
