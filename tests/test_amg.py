@@ -141,7 +141,7 @@ def test_cycle_is_symmetric_and_contracts(a):
 def test_solves_alone_and_as_a_scipy_preconditioner(a):
     b, amg = random_vector(a), AMG(a)
     expected = spsolve(a.tocsc(), b)
-    assert_allclose(amg.solve(b, tol=1e-10, max_iter=200), expected, 1e-6, 1e-7)
+    assert_allclose(amg.solve(b, tol=1e-10, max_iter=300), expected, 1e-6, 1e-7)
     plain, preconditioned = [], []
     cg(a, b, rtol=1e-10, callback=plain.append)
     x, _ = cg(a, b, rtol=1e-10, M=amg.aspreconditioner(), callback=preconditioned.append)

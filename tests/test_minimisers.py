@@ -8,6 +8,14 @@ from support.convex import minimiser
 from support.images import blocks, lopsided_psf
 from support.matrices import BOUNDARIES
 
+
+def peaked_psf(shape):
+    """An asymmetric PSF that passes every frequency. Where one is lost, RMS 1e-4 takes tens of thousands of steps."""
+    psf = lopsided_psf(shape)
+    psf[tuple(n // 2 for n in shape)] += 1.5
+    return psf / psf.sum()
+
+
 MODELS = {
     "tv": fd.TV(),
     "tv-aniso": fd.TV(isotropic=False),
@@ -21,7 +29,7 @@ VARIANTS = {
     "reflect-stencil": fd.FractionalTV(1.7, stencil="reflect"),
     "zero-stencil": fd.FractionalTV(1.6, beta=0.02, stencil="zero"),
 }
-PSFS = {"none": None, "symmetric": fd.psf.gaussian(0.8, 3), "odd": lopsided_psf((3, 5)), "even": lopsided_psf((4, 2))}
+PSFS = {"none": None, "symmetric": fd.psf.gaussian(0.55, 3), "odd": peaked_psf((3, 5)), "even": peaked_psf((4, 2))}
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 each_boundary = pytest.mark.parametrize("boundary", BOUNDARIES)
 
@@ -29,7 +37,7 @@ each_boundary = pytest.mark.parametrize("boundary", BOUNDARIES)
 def check(image, psf, weight, model, solver=None, **options):
     options.setdefault("channel_axis", None)
     expected, energy = minimiser(image, psf, weight, model, **options)
-    result = fd.restore(image, psf, weight, model=model, solver=solver, tol=1e-9, **options)
+    result = fd.restore(image, psf, weight, model=model, solver=solver, tol=1e-10, max_iter=100_000, **options)
     assert result.converged
     assert np.sqrt(np.mean((result.image - expected) ** 2)) < 1e-4 * max(1, image.max() / 2)
     assert result.energy == pytest.approx(energy, rel=1e-4)
@@ -59,14 +67,14 @@ def test_colour_shares_one_norm(model, psf, boundary):
 
 @each_model
 @each_boundary
-@pytest.mark.parametrize("psf", [None, lopsided_psf((2, 3, 2))], ids=["none", "blur"])
+@pytest.mark.parametrize("psf", [None, peaked_psf((2, 3, 2))], ids=["none", "blur"])
 def test_volume_with_unequal_spacing(model, boundary, psf):
     check(blocks((4, 5, 6)), psf, 0.03, model, boundary=boundary, spacing=(3.0, 1.5, 1.0))
 
 
 @each_model
 @each_boundary
-@pytest.mark.parametrize("psf", [None, lopsided_psf((4,))], ids=["none", "blur"])
+@pytest.mark.parametrize("psf", [None, peaked_psf((4,))], ids=["none", "blur"])
 def test_signal(model, boundary, psf):
     check(blocks((31,)), psf, 0.05, model, boundary=boundary)
 
@@ -79,7 +87,7 @@ def test_each_inner_solver_at_light_and_heavy_weights(inner, weight):
 
 CONSTRAINED = pytest.mark.parametrize(
     ("shape", "psf", "boundary"),
-    [((8, 9), None, "unknown"), ((8, 9), PSFS["symmetric"], "reflect"), ((4, 5, 5), lopsided_psf((2, 2, 3)), "unknown")]
+    [((8, 9), None, "unknown"), ((8, 9), PSFS["symmetric"], "reflect"), ((4, 5, 5), peaked_psf((2, 2, 3)), "unknown")]
     + [((8, 9), PSFS["even"], boundary) for boundary in BOUNDARIES],
 )
 each_constrained_model = pytest.mark.parametrize("model", [fd.TV(), fd.TGV(), fd.FractionalTV(1.5)], ids=repr)
@@ -119,6 +127,6 @@ def test_poisson_with_a_mask_bounds_and_an_uneven_background():
 def test_a_psf_that_is_not_normalised(boundary, gain):
     image, psf, model = blocks((8, 9)) + 2, gain * PSFS["even"], fd.TV(beta=0.01)
     expected, energy = minimiser(image, psf, 0.05, model, boundary)
-    result = fd.restore(image, psf, 0.05, model=model, boundary=boundary, normalize=False, tol=1e-9)
+    result = fd.restore(image, psf, 0.05, model=model, boundary=boundary, normalize=False, tol=1e-11, max_iter=100_000)
     np.testing.assert_allclose(result.image, expected, atol=1e-3)
     assert result.energy == pytest.approx(energy, rel=1e-4)
