@@ -8,7 +8,7 @@ from fastdeblur._kernels import denoising
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers._bregman.contrast import mean_slope
-from fastdeblur.workspace import aligned
+from fastdeblur.workspace import aligned, expect
 
 #: The slabs that the steps of one pass work on should fit in this much cache.
 _CACHE_BYTES = 1 << 20
@@ -26,6 +26,7 @@ class Sweeps:
         axes = [(n, 1 / h) for n, h in zip(problem.shape, problem.spacing, strict=True) if n > 1] or [(1, 1.0)]
         z, y, x = {1: [(1, 0.0), (1, 0.0), axes[0]], 2: [axes[0], (1, 0.0), axes[-1]], 3: axes}[len(axes)]
         self._f = problem.data.reshape(-1, z[0], y[0], x[0])
+        run.workspace.keep("room", self._f.nbytes, lambda: expect(3 * self._f.nbytes))
         self.u = aligned(self._f.shape, self._f.dtype)
         self._state = run.workspace.array("state", (max(len(axes), 2), *self._f.shape), self._f.dtype)
         self._terms = (z[1], x[1], y[1]), isotropic, problem.weight
