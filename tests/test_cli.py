@@ -293,8 +293,12 @@ def test_plot_and_progress_bar(run, monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_ends_a_batch_and_writes_nothing(tmp_path):
     fill(tmp_path / "in", ["a.png", "b.png", "c.png"])
-    line = "-m fastdeblur deblur in -o out --psf gaussian:2 -w 1 --tol 0 --max-iter 1000000000 -v --workers 2"
-    with subprocess.Popen([sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    line = "deblur in -o out --psf gaussian:2 -w 1 --tol 0 --max-iter 1000000000 -v --workers 2"
+    # A shell's background job ignores SIGINT, and its children inherit that.
+    start = "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    start += "runpy.run_module('fastdeblur', {}, '__main__')"
+    command = [sys.executable, "-c", start, *line.split()]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
             next(line for line in process.stderr if "iteration" in line)
             process.send_signal(signal.SIGINT)
