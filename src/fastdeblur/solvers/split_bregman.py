@@ -32,9 +32,9 @@ class SplitBregman(Solver):
 
     ``tol`` bounds the energy's relative excess over the minimum. For plain TV denoising the residual is the duality
     gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap plus the squared
-    primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms without bounds, a mask
-    or Poisson noise. A photograph has stopped changing by then; a scene of a few flat regions gains from 1e-4.
-    ``max_iter`` defaults to 20,000.
+    primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms without bounds, a mask,
+    Poisson noise or the zero stencil. A photograph has stopped changing by then; a scene of a few flat regions gains
+    from 1e-4. ``max_iter`` defaults to 20,000.
 
     Parameters
     ----------

@@ -110,16 +110,18 @@ class Iteration:
 
     def blurred_image(self, blur: Blur) -> Array:
         """``K u`` within the frame, with ``u`` held to its bounds."""
-        u = self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
-        bounds = self.problem.bounds
+        u, bounds = self._image_under(blur), self.problem.bounds
         return blur.forward(u if bounds is None else u.clip(*bounds)).reshape(self.problem.data.shape)
 
     def clipping_cost(self, blur: Blur) -> float:
         """What holding ``u`` to its bounds would add to the data term. Under a low penalty the residuals hide it."""
         assert self.problem.bounds is not None
-        u = self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
+        u = self._image_under(blur)
         squares = np.square(blur.forward(u.clip(*self.problem.bounds) - u)).sum(dtype=np.float64)
         return self.schedule.curvature * float(squares) / 2
+
+    def _image_under(self, blur: Blur) -> Array:
+        return self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
 
     def feasible_energy(self, model: Any) -> float | None:
         """The energy once the constraints, which the loop meets only in the limit, are imposed. Ends the run."""
