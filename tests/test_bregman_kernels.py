@@ -118,6 +118,17 @@ def test_intensity(twins, dtype):
                 assert np.isnan(module.extremes(np.where(np.arange(n) == place, bad, values).astype(dtype))).all()
 
 
+@each_type
+def test_slopes(twins, dtype):
+    for shape, stride in itertools.product([(1, 1, 1, 1), (1, 1, 1, 9), (3, 1, 7, 10), (2, 4, 2, 11)], (1, 3)):
+        agree(twins("intensity"), "slopes", noise(shape, dtype), (0.5, 1.0, 0.2), stride, threaded=False)
+
+
+def test_address(twins):
+    memory = np.empty(100, np.uint8)[3:]
+    assert [module.address(memory) for module in twins("machine")] == [memory.__array_interface__["data"][0]] * 2
+
+
 def test_run_parts_calls_each_part_once(twins):
     for module in twins("machine"):
         seen = []

@@ -69,8 +69,9 @@ def test_other_threads_run_while_the_denoising_kernel_does(monkeypatch, request)
 
     def watched(*arguments):
         before = ticks[0]
-        sweep(*arguments)
+        sums = sweep(*arguments)
         during.append(ticks[0] - before)
+        return sums
 
     monkeypatch.setattr(_kernels.denoising, "sweep", watched)
     interval = sys.getswitchinterval()

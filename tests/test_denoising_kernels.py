@@ -3,27 +3,34 @@
 import numpy as np
 import pytest
 
-CASES = [((1, 40, 1, width), (1.0, 1.0, 0.0)) for width in (1, 2, 7, 8, 9, 16, 17, 33)] + [
-    ((1, 1, 1, 50), (0.0, 1.0, 0.0)),
-    ((1, 75, 1, 21), (0.5, 1.0, 0.0)),
+WIDTHS = (1, 2, 7, 8, 9, 16, 17, 33, 64, 127, 150, 256, 301, 530)
+CASES = [((1, 40, 1, width), (1.0, 1.0, 0.0)) for width in WIDTHS] + [
+    ((1, 1, 1, 50), (1.0, 0.0, 0.0)),
+    ((1, 2, 1, 50), (1.0, 1.0, 0.0)),
+    ((1, 5, 1, 50), (1.0, 1.0, 0.0)),
+    ((1, 75, 1, 21), (1.0, 0.5, 0.0)),
     ((3, 61, 1, 37), (1.0, 1.0, 0.0)),
     ((1, 50, 5, 19), (0.4, 1.0, 0.7)),
+    ((1, 33, 4, 32), (1.0, 1.0, 1.0)),
     ((2, 7, 6, 16), (1.0, 1.0, 1.0)),
 ]
-SCHEDULE = np.array([[1.0, 1.0], [1.3, 1.3], [1.6, 1.7], [1.8, 1.7]])
+SCHEDULE = np.array([[1.0, 1.0, 0.2, 0.2, 0], [1.3, 0.3, 0.25, 0.15, 0], [1.6, 0.5, 0.2, 0.18, 0]])
 
 
-def swept(module, f, per_length, isotropic, workers):
+def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE):
     u = np.full_like(f, np.nan)
-    state = np.full((3 if f.shape[2] > 1 else 2, *f.shape), np.nan, f.dtype)
-    for fresh in (True, False):
-        module.sweep(f, u, state, per_length, isotropic, 0.1, SCHEDULE, fresh, workers)
-    return u, state, module.measure(f, u, state, per_length, isotropic, 0.1, 1.8, 1.7, workers)
+    p = np.full((3 if f.shape[2] > 1 else 2, *f.shape), np.nan, f.dtype)
+    scratch = np.full(module.room(f.shape, len(p), f.itemsize, len(SCHEDULE), workers), 255, np.uint8)
+    sums = [
+        module.sweep(f, u, p, per_length, isotropic, 0.1, schedule, fresh, measure, scratch, workers)
+        for fresh, measure in ((True, True), (False, False), (False, True))
+    ]
+    return u, p, sums
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("isotropic", [True, False])
-def test_sweep_and_measure(twins, dtype, isotropic):
+def test_sweep(twins, dtype, isotropic):
     compiled, twin = twins("denoising")
     slack = 200 * np.finfo(dtype).eps
     for shape, per_length in CASES:
@@ -34,3 +41,11 @@ def test_sweep_and_measure(twins, dtype, isotropic):
         for workers in (2, 3):
             for ours, theirs in zip(found, swept(compiled, f, per_length, isotropic, workers), strict=True):
                 np.testing.assert_array_equal(ours, theirs)
+
+
+def test_rough_steps_stray_little_and_an_exact_one_makes_p_feasible(twins):
+    f, schedule = np.random.default_rng(0).random((1, 60, 1, 70), np.float32), SCHEDULE.copy()
+    schedule[:-1, -1] = 1
+    (u, p, _), (exact, *_) = (swept(module, f, (1.0, 1.0, 0.0), True, 1, schedule) for module in twins("denoising"))
+    np.testing.assert_allclose(u, exact, atol=4e-4 * 0.1 * 4)
+    assert np.hypot(*p.astype(float)).max() <= 1 + 1e-6

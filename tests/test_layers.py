@@ -24,7 +24,8 @@ LAYERS = [
     "linalg",
     "operators psf metrics scenes",
     "inputs machine run",
-    "_kernels _reference result workspace",
+    "workspace",
+    "_kernels _reference result",
     "checks problem",
     "__version__",
 ]

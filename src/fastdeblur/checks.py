@@ -21,7 +21,7 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     """A finite real number from ``low`` (excluded if ``above``) to ``high``."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    is_real = isinstance(value, float | int | Real) and not isinstance(value, bool)
     found = float(value) if is_real else math.nan  # type: ignore[arg-type]
     if math.isfinite(found) and low <= found <= high and not (above and found == low):
         return found
@@ -33,6 +33,6 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
 
 def integer(name: str, value: object, low: int = 0) -> int:
     """A whole number of at least ``low``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < low:
         raise ValueError(f"{name} must be a whole number of at least {low}; got {value!r}")
     return int(value)

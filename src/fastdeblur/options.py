@@ -50,7 +50,7 @@ class Options:
                 raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
             if options.bounds is not None and options.bounds[1] <= 0:
                 raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
-        elif np.any(options.background):
+        elif options.background if isinstance(options.background, float) else options.background.any():
             raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
         return options
 

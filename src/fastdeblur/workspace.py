@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._kernels import machine
 from fastdeblur.problem import Array
 
 T = TypeVar("T")
@@ -18,8 +19,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """An uninitialised array that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw, -machine.address(raw) % _CACHE_LINE)
 
 
 def expect(size: int) -> None:
@@ -47,3 +47,8 @@ class Workspace:
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         """A buffer whose content is whatever its last user left."""
         return self.keep(name, (shape, np.dtype(dtype)), lambda: aligned(shape, dtype))
+
+    def bytes(self, name: str, size: int) -> Array:
+        """A buffer of at least this many bytes. It never shrinks."""
+        held = self._kept[name][1].size if name in self._kept else 0
+        return self.array(name, (max(size, held),), np.uint8)

@@ -1,24 +1,16 @@
 from fastdeblur.problem import Array
 
+def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, workers: int) -> int: ...
 def sweep(
     f: Array,
     u: Array,
-    state: Array,
+    p: Array,
     per_length: tuple[float, float, float],
     isotropic: bool,
     weight: float,
     schedule: Array,
     fresh: bool,
-    workers: int,
-) -> None: ...
-def measure(
-    f: Array,
-    u: Array,
-    state: Array,
-    per_length: tuple[float, float, float],
-    isotropic: bool,
-    weight: float,
-    penalty: float,
-    relaxation: float,
+    measure: bool,
+    scratch: Array,
     workers: int,
 ) -> tuple[float, float, float]: ...

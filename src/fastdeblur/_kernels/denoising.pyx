@@ -1,13 +1,23 @@
-"""Split Bregman TV denoising with one red-black Gauss-Seidel sweep a step, and its duality gap.
+"""TV denoising by primal-dual steps with one red-black Gauss-Seidel sweep each, and its duality gap.
 
-Arrays are (channels, Z, Y, X); an image has Y = 1. A slab is one index of Z. The state has one such array a
-direction, in the order Z, X, Y. denoising_rows.h has the arithmetic; this module orders the lines.
+A row (dual, extrapolation, primal, pull, rough) of the schedule gives the step
 
-Several steps share one pass over memory: each trails the one before it by two slabs. Each thread takes a band of
-slabs and private copies of those within reach of it, so the result does not depend on the number of threads.
+    new p = the nearest unit field to  p + dual / weight * G u
+    e     = f - u - weight * G'(new p + extrapolation * (new p - p))
+    u    += primal * (e + pull * the sum of e over the neighbours, at black pixels only)
+
+A rough step may leave |p| up to 4e-4 from where it should be, so the gap holds only after one that is not rough.
+
+Arrays are (channels, Z, Y, X); an image has Y = 1. A slab is one index of Z. p has one such array a direction, in the
+order X, Z, Y. denoising_rows.h has the arithmetic; this module orders the lines.
+
+All steps share one pass over memory. Slabs enter a window that stays in cache, each step trails the one before it by
+two slabs, and finished slabs are measured and written back. Each thread takes a band of slabs and repeats the work on
+those within reach of it, so the result does not depend on the number of threads.
 """
 import numpy as np
 
+from cython cimport view
 from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
@@ -18,257 +28,238 @@ cdef extern from * nogil:
     """
     #define FD_ROWS "denoising_rows.h"
     #include "each_precision.h"
+    #define deal(...) FD_CALL(deal, __VA_ARGS__)
+    #define fill_line(...) FD_CALL(fill_line, __VA_ARGS__)
     #define step_line(...) FD_CALL(step_line, __VA_ARGS__)
-    #define finish_line(...) FD_CALL(finish_line, __VA_ARGS__)
     #define measure_line(...) FD_CALL(measure_line, __VA_ARGS__)
     """
-    ctypedef struct Line:
-        void* f
-        void* u
-        void* ahead[3]
-        void* state[3]
-        void* flux[3]
-        void* e
-        void* e_above
-        void* e_before
-        void* u_above
+    enum:
+        FD_BYTES
 
     ctypedef struct Shape:
-        Py_ssize_t channels, directions, width, stride
-        bint isotropic
+        Py_ssize_t channels, directions, width, count, pitch
+        bint isotropic, plain
         double[3] per_length
 
-    ctypedef struct Step:
-        double relaxation, threshold, keep, keep_m, flux_m, penalty, per_diagonal
+    ctypedef struct Line:
+        void* here
+        void* ahead[3]
+        void* behind[3]
+        void* inflow[3]
+        void* dual_x
+        void* ratios
 
-    void step_line(size_t size, const Shape* shape, const Line* lines, const Step* step, void* black, void* ratios)
-    void finish_line(size_t size, const Shape* shape, const Line* lines, const Step* step, void* black)
-    void measure_line(size_t size, const Shape* shape, const Line* lines, const Step* step, void* ratios, double* sums)
+    ctypedef struct Step:
+        double dual, memory, data, primal, pull
+        bint rough
+
+    void deal(size_t size, void* line, void* dealt, Py_ssize_t width, Py_ssize_t count, bint back)
+    void fill_line(size_t size, void* line, Py_ssize_t count, double value, Py_ssize_t last)
+    void step_line(size_t size, const Shape* shape, const Line* line, const Step* step, bint red, Py_ssize_t beyond)
+    void measure_line(size_t size, const Shape* shape, const Line* line, double weight, double* sums)
 
 cdef enum:
-    PAD = 64  # bytes of zeros between scratch rows, which stand for the pixels outside the frame
+    CACHE_LINE = 64
     BLOCK_BYTES = 16384  # of one array that a step covers before the next step takes its turn
 
-# All sizes are in bytes.
+# The shape of a pass. Sizes are in bytes. A place is all the dealt lines of one Z and Y.
 cdef struct Grid:
     Shape shape
-    Py_ssize_t depth, height, item, row
-    Py_ssize_t scratch_row, scratch_slab  # the slab has a zero row at each end of a volume's Y
-    char* f
-    char* u
-    char* state
+    Py_ssize_t depth, height, item, row, line, place, last, beyond
+    Py_ssize_t steps, block, slots, stages, stage, reach, band
+    int parts
 
-# One thread's slabs and scratch memory.
+# The caller's arrays: u, f and the components of p.
+cdef struct Arrays:
+    char* start[5]
+    Py_ssize_t[3] strides
+    bint fresh
+
+# One thread's slabs and memory.
 cdef struct Band:
-    Py_ssize_t low, high, reach
-    Line* lines
-    char* halo  # (1 + directions, channels, 2 * reach, Y, X)
-    char* black
+    Py_ssize_t low, high
+    char* zeros   # the place behind the first; a step adds only to its u, which nothing reads
     char* ratios
-    char* spare  # stands in for the line above the first
-    char* flux_y
-    char* rings  # for each step and channel, a slab of flux Z and three of e
+    char* stages  # for each step under way: its dual step along X, its inflow along Y, and a slab of inflow along Z
+    char* window
+    char* halo    # (2 * reach, Y, channels, 2 + directions, X): the neighbours' slabs as they were before the pass
 
 
-cdef Grid _grid(const real[:, :, :, ::1] f, const real[:, :, :, ::1] u, const real[:, :, :, :, ::1] state, per_length,
-                bint isotropic):
-    cdef Grid grid
-    grid.depth, grid.height, grid.item, grid.row = f.shape[1], f.shape[2], sizeof(real), f.shape[3] * sizeof(real)
-    grid.scratch_row = (grid.row + PAD - 1) // PAD * PAD + PAD
-    grid.scratch_slab = grid.scratch_row * (grid.height + 2 if state.shape[0] == 3 else 1)
-    grid.shape.channels, grid.shape.directions, grid.shape.width = f.shape[0], state.shape[0], f.shape[3]
-    grid.shape.stride, grid.shape.isotropic = grid.scratch_row // grid.item, isotropic
-    grid.shape.per_length = per_length
-    grid.f, grid.u, grid.state = <char*>&f[0, 0, 0, 0], <char*>&u[0, 0, 0, 0], <char*>&state[0, 0, 0, 0, 0]
-    return grid
+cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps, int workers):
+    cdef Grid g
+    cdef Py_ssize_t channels = shape[0], width = shape[3], lanes = FD_BYTES // item
+    cdef Py_ssize_t count = (width + 2 * lanes - 1) // (2 * lanes) * 2
+    g.shape.channels, g.shape.directions, g.shape.width, g.shape.count = channels, directions, width, count
+    g.depth, g.height, g.item, g.row, g.steps = shape[1], shape[2], item, width * item, steps
+    # An odd number of cache lines from line to line spreads the lines over the whole cache.
+    g.line = (((count + 2) * FD_BYTES + CACHE_LINE - 1) // CACHE_LINE | 1) * CACHE_LINE
+    g.shape.pitch, g.place = g.line // FD_BYTES, channels * (2 + directions) * g.line
+    g.last = (width - 1) % count * lanes + (width - 1) // count
+    g.beyond = width % count * lanes + width // count if width < count * lanes else count * lanes
+    g.block = max(1, min(BLOCK_BYTES // (channels * g.height * g.row), g.depth // 8))
+    g.slots, g.stages = min(2 * steps + g.block + 2, g.depth), min(steps + 1, (g.depth + 1) // 2)
+    g.stage = (1 + channels * (1 + g.height)) * g.line
+    g.parts = max(1, min(workers, g.depth // (4 * steps + 2)))
+    g.reach = 2 * steps + 1 if g.parts > 1 else 0
+    g.band = g.place + 4 * g.line + g.stages * g.stage + (g.slots + 2 * g.reach) * g.height * g.place
+    return g
 
 
-cdef Py_ssize_t _zeroed_bytes(const Grid* grid, Py_ssize_t slabs) noexcept nogil:
-    """The scratch memory of a band from `black` to the end of `rings`, with so many slabs a channel."""
-    return (6 + grid.shape.channels) * grid.scratch_row + slabs * grid.shape.channels * grid.scratch_slab
+def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, int workers):
+    """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
+    cdef Grid g = _grid(shape, directions, itemsize, steps, workers)
+    return g.parts * g.band + CACHE_LINE
 
 
-cdef _scratch(const Grid* grid, int parts, Py_ssize_t slabs, Py_ssize_t reach):
-    cdef Py_ssize_t halo = (1 + grid.shape.directions) * 2 * reach * grid.height * grid.row
-    return np.empty((parts, _zeroed_bytes(grid, slabs) + grid.shape.channels * (halo + sizeof(Line)) + PAD), np.uint8)
-
-
-cdef Band _band(const Grid* grid, Py_ssize_t part, Py_ssize_t parts, Py_ssize_t slabs, Py_ssize_t reach,
-                void* scratch) noexcept nogil:
+cdef Band _band(const Grid* g, Py_ssize_t part, void* scratch) noexcept nogil:
     cdef Band band
-    band.low, band.high, band.reach = grid.depth * part // parts, grid.depth * (part + 1) // parts, reach
-    band.black = <char*>((<size_t>scratch + PAD - 1) // PAD * PAD)
-    band.ratios = band.black + 2 * grid.scratch_row
-    band.spare = band.ratios + 3 * grid.scratch_row
-    band.flux_y = band.spare + grid.scratch_row
-    band.rings = band.flux_y + grid.shape.channels * grid.scratch_row
-    band.lines = <Line*>(band.black + _zeroed_bytes(grid, slabs))
-    band.halo = <char*>(band.lines + grid.shape.channels)
+    band.low, band.high = g.depth * part // g.parts, g.depth * (part + 1) // g.parts
+    band.zeros = <char*>((<size_t>scratch + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE) + part * g.band
+    band.ratios = band.zeros + g.place
+    band.stages = band.ratios + 3 * g.line
+    band.window = band.stages + g.stages * g.stage + g.line
+    band.halo = band.window + g.slots * g.height * g.place
     return band
 
 
-cdef inline char* _shared(const Grid* grid, Py_ssize_t array, Py_ssize_t c, Py_ssize_t z) noexcept nogil:
-    """A slab of the data (array -1), of u (0) or of the state (1 and up)."""
-    if array <= 0:
-        return (grid.f if array else grid.u) + (c * grid.depth + z) * grid.height * grid.row
-    return grid.state + (((array - 1) * grid.shape.channels + c) * grid.depth + z) * grid.height * grid.row
+cdef inline char* _shared(const Arrays* arrays, Py_ssize_t array, Py_ssize_t c, Py_ssize_t z,
+                          Py_ssize_t y) noexcept nogil:
+    return arrays.start[array] + c * arrays.strides[0] + z * arrays.strides[1] + y * arrays.strides[2]
 
 
-cdef inline char* _slab(const Grid* grid, const Band* band, Py_ssize_t array, Py_ssize_t c,
-                        Py_ssize_t z) noexcept nogil:
-    """A slab of u or of the state: the band's own, or its private copy of a neighbour's."""
-    if band.reach == 0 or band.low <= z < band.high:
-        return _shared(grid, array, c, z)
-    z = z - band.low + band.reach if z < band.low else z - band.high + band.reach
-    return band.halo + ((array * grid.shape.channels + c) * 2 * band.reach + z) * grid.height * grid.row
+cdef inline char* _in_halo(const Grid* g, const Band* band, Py_ssize_t array, Py_ssize_t c, Py_ssize_t z,
+                           Py_ssize_t y) noexcept nogil:
+    z = z - band.low + g.reach if z < band.low else z - band.high + g.reach
+    return band.halo + (((z * g.height + y) * g.shape.channels + c) * (2 + g.shape.directions) + array) * g.row
 
 
-cdef inline void _aim(const Grid* grid, const Band* band, char* flux_z, Py_ssize_t z, Py_ssize_t next_z,
-                      Py_ssize_t y) noexcept nogil:
-    """Point the lines at what shrinkage reads and writes. At the far end of an axis, a line is its own neighbour."""
-    cdef Py_ssize_t c, k, at = y * grid.row
-    cdef Line* line
-    for c in range(grid.shape.channels):
-        line = band.lines + c
-        line.f, line.u = _shared(grid, -1, c, z) + at, _slab(grid, band, 0, c, z) + at
-        line.ahead[0] = _slab(grid, band, 0, c, next_z) + at
-        line.ahead[2] = <char*>line.u + grid.row * (y + 1 < grid.height)
-        for k in range(grid.shape.directions):
-            line.state[k] = _slab(grid, band, 1 + k, c, z) + at
-        line.flux[0] = flux_z + c * grid.scratch_slab + y * grid.scratch_row
-        line.flux[2] = band.flux_y + c * grid.scratch_row
-        if y == 0 and grid.shape.directions == 3:
-            memset(line.flux[2], 0, grid.row)
+cdef void _copy_halo(const Grid* g, const Arrays* arrays, Band band) noexcept nogil:
+    cdef Py_ssize_t z, y, c, array
+    for z in range(max(0, band.low - g.reach), min(g.depth, band.high + g.reach)):
+        if band.low <= z < band.high:
+            continue
+        for y in range(g.height):
+            for c in range(g.shape.channels):
+                for array in range(2 + g.shape.directions):
+                    memcpy(_in_halo(g, &band, array, c, z, y), _shared(arrays, array, c, z, y), g.row)
 
 
-cdef void _step_slab(const Grid* grid, const Band* band, const Step* step, char* ring, Py_ssize_t z,
-                     Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-    """Shrink slab z and finish the sweep of slab z - 1."""
-    cdef Py_ssize_t size = grid.shape.channels * grid.scratch_slab, c, y
-    cdef char* e
-    cdef char* black
-    for y in range(grid.height):
-        for c in range(grid.shape.channels):
-            e = ring + size + c * grid.scratch_slab + (y + (grid.shape.directions == 3)) * grid.scratch_row
-            band.lines[c].e = e + z % 3 * size
-            band.lines[c].e_above = e + (z + 2) % 3 * size
-            band.lines[c].e_before = e + (z + 1) % 3 * size
-            band.lines[c].u_above = _slab(grid, band, 0, c, z - 1) + y * grid.row if z > first else band.spare
-        black = band.black + (z + y + 1) % 2 * grid.item
-        if z == last:
-            finish_line(grid.item, &grid.shape, band.lines, step, black)
-        else:
-            _aim(grid, band, ring, z, min(z + 1, last - 1), y)
-            step_line(grid.item, &grid.shape, band.lines, step, black, band.ratios)
+cdef void _move_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_ssize_t z, bint back) noexcept nogil:
+    """Bring a slab into the window, or write it back."""
+    cdef Py_ssize_t y, c, array
+    cdef bint fresh = arrays.fresh and not back, shared = fresh or band.low <= z < band.high
+    cdef char* dealt = band.window + z % g.slots * g.height * g.place
+    cdef char* line
+    for y in range(g.height):
+        for c in range(g.shape.channels):
+            for array in range(2 + g.shape.directions):
+                if array != 1 and not fresh or array == 1 and not back:
+                    line = _shared(arrays, array, c, z, y) if shared else _in_halo(g, band, array, c, z, y)
+                    deal(g.item, line, dealt + array * g.line, g.shape.width, g.shape.count, back)
+            if fresh:
+                memcpy(dealt, dealt + g.line, g.shape.count * FD_BYTES)
+                memset(dealt + 2 * g.line, 0, (g.shape.directions - 1) * g.line + g.shape.count * FD_BYTES)
+            dealt += (2 + g.shape.directions) * g.line
 
 
-cdef void _load_slab(const Grid* grid, const Band* band, Py_ssize_t z, bint fresh) noexcept nogil:
-    """Fill a slab with the starting point, or a private copy with the shared arrays' values."""
-    cdef Py_ssize_t size = grid.height * grid.row, array, c
-    for array in range(1 + grid.shape.directions):
-        for c in range(grid.shape.channels):
-            if fresh and array:
-                memset(_slab(grid, band, array, c, z), 0, size)
+cdef void _visit_slabs(const Grid* g, const Band* band, Py_ssize_t k, const Step* step, double weight, double* sums,
+                       Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """Take step k, which covers the slabs from `first` to `last`, from `start` to `stop`. With `sums`, measure."""
+    cdef Py_ssize_t slab = g.height * g.place, lines = g.shape.channels * g.line, z, y
+    cdef char* stage = band.stages + k % g.stages * g.stage
+    cdef char* end = band.window + g.slots * slab
+    cdef char* here = band.window + start % g.slots * slab
+    cdef char* behind = (end if here == band.window else here) - slab
+    cdef char* ahead
+    cdef Line line
+    line.dual_x, line.inflow[2], line.ratios = stage, stage + g.line, band.ratios
+    if start == first or sums:
+        fill_line(g.item, stage, g.shape.count, g.shape.per_length[0] * (1 if sums else step.dual), g.last)
+    if start == first:
+        memset(stage + g.line + lines, 0, g.height * lines)
+    for z in range(start, stop):
+        ahead = here if z + 1 == last else band.window if here + slab == end else here + slab
+        for y in range(g.height):
+            line.here, line.ahead[1] = here + y * g.place, ahead + y * g.place
+            line.behind[1] = behind + y * g.place if z > first else band.zeros
+            line.inflow[1] = stage + g.line + (1 + y) * lines
+            if g.shape.directions == 3:
+                line.ahead[2] = here + min(y + 1, g.height - 1) * g.place
+                line.behind[2] = here + (y - 1) * g.place if y else band.zeros
+                if y == 0:
+                    memset(line.inflow[2], 0, lines)
+            if sums:
+                measure_line(g.item, &g.shape, &line, weight, sums + 4 * z)
             else:
-                memcpy(_slab(grid, band, array, c, z), _shared(grid, -1 if fresh else array, c, z), size)
+                step_line(g.item, &g.shape, &line, step, (z + y) % 2 == 0, g.beyond)
+        behind, here = here, ahead
 
 
-cdef void _copy_halo(const Grid* grid, Band band) noexcept nogil:
-    cdef Py_ssize_t z
-    for z in range(max(0, band.low - band.reach), band.low):
-        _load_slab(grid, &band, z, False)
-    for z in range(band.high, min(grid.depth, band.high + band.reach)):
-        _load_slab(grid, &band, z, False)
+cdef inline Step _step(const Grid* g, const double* row, double weight) noexcept nogil:
+    # The limits keep every square and quotient finite. A weight below them moves no pixel by a rounding error.
+    cdef double flux = max(weight, 1e-30 if g.item == 4 else 1e-300) * (1 + row[1])
+    cdef double dual = min((1 + row[1]) * row[0] / flux, 1e15 if g.item == 4 else 1e100)
+    return Step(dual, row[1] / (1 + row[1]), 1 / flux, row[2] * flux, row[3], row[4] != 0)
 
 
-cdef Step _step(const Grid* grid, const double* now, const double* then, double weight) noexcept nogil:
-    """The constants of a step, from its penalty and relaxation and those of the next."""
-    cdef double carry = now[0] / then[0]  # b is a multiplier divided by the penalty
-    cdef double diagonal = 1  # that of an inner pixel, which damps the sweep a little at the border
-    cdef Py_ssize_t k
-    for k in range(3):
-        diagonal += 2 * then[0] * grid.shape.per_length[k] * grid.shape.per_length[k]
-    return Step(now[1], weight / now[0], 1 - then[1], carry - 1 + then[1], -1 - carry, then[0], 1 / diagonal)
-
-
-cdef void _sweep_band(const Grid* grid, Band band, const double* schedule, Py_ssize_t steps, double weight,
-                      bint fresh) noexcept nogil:
-    cdef Py_ssize_t block = max(1, BLOCK_BYTES // (grid.shape.channels * grid.height * grid.row))
-    cdef Py_ssize_t start = max(0, band.low - 2 * steps), end = min(grid.depth, band.high + 2 * steps)
-    cdef Py_ssize_t front = start, loaded = start if fresh else end, k, z, first, last
+cdef void _sweep_band(const Grid* g, const Arrays* arrays, Band band, const double* schedule, double weight,
+                      double* sums) noexcept nogil:
+    cdef Py_ssize_t loaded = max(0, band.low - g.reach), end = min(g.depth, band.high + g.reach)
+    cdef Py_ssize_t front = loaded, k, z, first, last, start, stop
     cdef Step step
     cdef unsigned mode = flush_denormals()
-    memset(band.black, 0, _zeroed_bytes(grid, 4 * steps))
-    for k in range(1, 1 + PAD // grid.item, 2):
-        if grid.item == sizeof(float):
-            (<float*>band.black)[k] = 1
-        else:
-            (<double*>band.black)[k] = 1
-    while front <= end + 2 * steps:
-        while loaded < min(front + block + 1, end):
-            _load_slab(grid, &band, loaded, True)
+    memset(band.zeros, 0, g.place)
+    while front < band.high + 2 * g.steps:
+        while loaded < min(front + g.block + 1, end):
+            _move_slab(g, arrays, &band, loaded, False)
             loaded += 1
-        for k in range(steps):
-            step = _step(grid, schedule + 2 * k, schedule + 2 * k + 2, weight)
-            first, last = max(0, band.low - 2 * (steps - k)), min(grid.depth, band.high + 2 * (steps - k))
-            for z in range(max(first, front - 2 * k), min(last + 1, front - 2 * k + block)):
-                _step_slab(grid, &band, &step, band.rings + 4 * k * grid.shape.channels * grid.scratch_slab, z, first,
-                           last)
-        front += block
+        for k in range(g.steps):
+            first, last = max(0, band.low - 1 - 2 * (g.steps - k)), min(g.depth, band.high + 1 + 2 * (g.steps - k))
+            start, stop = max(first, front - 2 * k), min(last, front - 2 * k + g.block)
+            if start < stop:
+                step = _step(g, schedule + 5 * k, weight)
+                _visit_slabs(g, &band, k, &step, weight, NULL, start, stop, first, last)
+        start, stop = max(band.low, front - 2 * g.steps), min(band.high, front - 2 * g.steps + g.block)
+        if sums and start < stop:
+            _visit_slabs(g, &band, g.steps, NULL, weight, sums, start, stop, 0, g.depth)
+        for z in range(start, stop):
+            _move_slab(g, arrays, &band, z, True)
+        front += g.block
     restore_denormals(mode)
 
 
-def sweep(const real[:, :, :, ::1] f, real[:, :, :, ::1] u, real[:, :, :, :, ::1] state, per_length, bint isotropic,
-          double weight, const double[:, ::1] schedule, bint fresh, int workers):
-    """Take one step for each row (penalty, relaxation) of the schedule but the last, which tells what comes next.
+def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contiguous] u,
+          real[:, :, :, :, ::view.contiguous] p, per_length, bint isotropic, double weight,
+          const double[:, ::1] schedule, bint fresh, bint measure, unsigned char[::1] scratch, int workers):
+    """Take one step for each row of the schedule. With `fresh`, start from u = f and p = 0, whatever the arrays hold.
 
-    With `fresh`, start from u = f and a zero state, whatever the arrays hold.
+    f, u and each component of p have the same strides. With `measure`, this returns the energy of u and the two parts
+    of its duality gap, ``weight * sum(|G u| - p . G u)`` and ``|u - f + weight G'p|^2 / 2``; otherwise zeros. Neither
+    part has a negative term, so the gap does not come from cancelling large sums.
     """
-    cdef Grid grid = _grid(f, u, state, per_length, isotropic)
-    cdef Py_ssize_t steps = schedule.shape[0] - 1, part
-    cdef int parts = max(1, min(workers, grid.depth // (6 * steps)))
-    cdef Py_ssize_t reach = 2 * steps if parts > 1 else 0
-    cdef unsigned char[:, ::1] scratch = _scratch(&grid, parts, 4 * steps, reach)
-    with nogil:
-        if reach and not fresh:
-            for part in prange(parts, num_threads=parts, schedule="static"):
-                _copy_halo(&grid, _band(&grid, part, parts, 4 * steps, reach, &scratch[part, 0]))
-        for part in prange(parts, num_threads=parts, schedule="static"):
-            _sweep_band(&grid, _band(&grid, part, parts, 4 * steps, reach, &scratch[part, 0]), &schedule[0, 0], steps,
-                        weight, fresh)
-
-
-cdef void _measure_band(const Grid* grid, Band band, const Step* step, double* sums) noexcept nogil:
-    cdef double[4] unused = [0, 0, 0, 0]  # the slab before the band is needed for its flux alone
-    cdef Py_ssize_t y, z
-    cdef unsigned mode = flush_denormals()
-    memset(band.black, 0, _zeroed_bytes(grid, 1))
-    for z in range(max(0, band.low - 1), band.high):
-        for y in range(grid.height):
-            _aim(grid, &band, band.rings, z, min(z + 1, grid.depth - 1), y)
-            measure_line(grid.item, &grid.shape, band.lines, step, band.ratios,
-                         sums + 4 * z if z >= band.low else &unused[0])
-    restore_denormals(mode)
-
-
-def measure(const real[:, :, :, ::1] f, const real[:, :, :, ::1] u, const real[:, :, :, :, ::1] state, per_length,
-            bint isotropic, double weight, double penalty, double relaxation, int workers):
-    """The energy of u, and the two parts of its duality gap with the unit field p that the next step would find.
-
-    The parts are ``weight * sum(|G u| - p . G u)`` and ``|u - f + weight G'p|^2 / 2``. Neither has a negative
-    term, so the gap does not come from cancelling large sums.
-    """
-    cdef Grid grid = _grid(f, u, state, per_length, isotropic)
-    cdef Step step = Step(relaxation, weight / penalty, 0, 0, 0, weight, 0)
-    cdef int parts = min(workers, grid.depth)
-    cdef unsigned char[:, ::1] scratch = _scratch(&grid, parts, 1, 0)
-    cdef double[:, ::1] sums = np.zeros((grid.depth, 4))
-    cdef double[4] totals = [0, 0, 0, 0]
+    cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), p.shape[0], sizeof(real), schedule.shape[0],
+                        workers)
+    cdef Arrays arrays
     cdef Py_ssize_t part, z, k
+    cdef double[:, ::1] sums = np.zeros((g.depth, 4))
+    cdef double[4] totals = [0, 0, 0, 0]
+    if scratch.shape[0] < g.parts * g.band + CACHE_LINE:
+        raise ValueError("the scratch memory is too small")
+    g.shape.isotropic, g.shape.per_length, g.shape.plain = isotropic, per_length, f.shape[0] == 1
+    arrays.start[0], arrays.start[1], arrays.fresh = <char*>&u[0, 0, 0, 0], <char*>&f[0, 0, 0, 0], fresh
+    for k in range(3):
+        arrays.strides[k] = f.strides[k]
+    for k in range(p.shape[0]):
+        arrays.start[2 + k] = <char*>&p[k, 0, 0, 0, 0]
+        g.shape.plain &= g.shape.per_length[k] == 1 or k == 1 and g.depth == 1
     with nogil:
-        for part in prange(parts, num_threads=parts, schedule="static"):
-            _measure_band(&grid, _band(&grid, part, parts, 1, 0, &scratch[part, 0]), &step, &sums[0, 0])
-        for z in range(grid.depth):
+        if g.reach and not fresh:
+            for part in prange(g.parts, num_threads=g.parts, schedule="static"):
+                _copy_halo(&g, &arrays, _band(&g, part, &scratch[0]))
+        for part in prange(g.parts, num_threads=g.parts, schedule="static"):
+            _sweep_band(&g, &arrays, _band(&g, part, &scratch[0]), &schedule[0, 0], weight,
+                        &sums[0, 0] if measure else NULL)
+        for z in range(g.depth):
             for k in range(4):
                 totals[k] += sums[z, k]
     return totals[2] / 2 + weight * totals[0], weight * totals[1], totals[3] / 2

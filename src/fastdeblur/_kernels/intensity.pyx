@@ -1,8 +1,8 @@
-"""The range of an image, and the map to and from the solvers' units."""
+"""The range and contrast of an image, and the map to and from the solvers' units."""
 from cython.parallel cimport prange
 from libc.math cimport NAN
 
-from .common cimport larger, real, smaller
+from .common cimport larger, real, root, smaller
 
 
 cdef void _extremes(const real* restrict values, Py_ssize_t n, double* found) noexcept nogil:
@@ -51,3 +51,28 @@ def affine(const real[::1] source, real[::1] target, double before, double facto
     for block in prange((n + size - 1) // size, nogil=True, num_threads=workers, schedule="static"):
         _affine(&source[block * size], &target[block * size], min(size, n - block * size),
                 <real>before, <real>factor, <real>after)
+
+
+def slopes(const real[:, :, :, :] image, per_length, Py_ssize_t stride):
+    """At every `stride`-th pixel along Z, Y and X: the mean of |grad|, and the sum of each axis's squared slopes."""
+    cdef double[3] factor = per_length, here, squares = [0, 0, 0]
+    cdef Py_ssize_t[3] step, count, at
+    cdef Py_ssize_t axis, c, z, y, x
+    cdef double lengths = 0, value
+    for axis in range(3):
+        step[axis] = image.shape[1 + axis] > 1
+        count[axis] = (image.shape[1 + axis] - step[axis] + stride - 1) // stride
+    for z in range(count[0]):
+        for y in range(count[1]):
+            for x in range(count[2]):
+                at[0], at[1], at[2] = z * stride, y * stride, x * stride
+                here[0] = here[1] = here[2] = 0
+                for c in range(image.shape[0]):
+                    value = image[c, at[0], at[1], at[2]]
+                    here[0] += ((image[c, at[0] + step[0], at[1], at[2]] - value) * factor[0]) ** 2
+                    here[1] += ((image[c, at[0], at[1] + step[1], at[2]] - value) * factor[1]) ** 2
+                    here[2] += ((image[c, at[0], at[1], at[2] + step[2]] - value) * factor[2]) ** 2
+                lengths += root(here[0] + here[1] + here[2])
+                for axis in range(3):
+                    squares[axis] += here[axis]
+    return lengths / (count[0] * count[1] * count[2]), squares[0], squares[1], squares[2]

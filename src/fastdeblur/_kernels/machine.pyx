@@ -1,4 +1,4 @@
-"""The processor's instruction sets and the thread pool."""
+"""The processor's instruction sets, addresses and the thread pool."""
 from cython.parallel cimport prange
 
 cdef extern from "machine.h":
@@ -13,6 +13,11 @@ def instruction_sets():
     if not fd_has_avx2():
         return ()
     return ("avx2", "avx512") if fd_has_avx512() else ("avx2",)
+
+
+def address(const unsigned char[::1] memory):
+    """Where some bytes start. NumPy takes longer to say so than to allocate them."""
+    return <size_t>&memory[0]
 
 
 def has_openmp():

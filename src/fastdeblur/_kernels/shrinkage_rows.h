@@ -49,7 +49,7 @@ FD_INLINE void advance(const Part *parts, ptrdiff_t count, int terms, const Shri
         }
         squares += t * t, lengths += g * g, dots += t * g, sums[2] += move * move;
     }
-    vec inverse = (real)0.5 * vec_twice_inverse_root(vec_max(squares, vec_all(s->threshold * s->threshold)));
+    vec inverse = vec_inverse_root(vec_max(squares, vec_all(s->threshold * s->threshold)), 0);
     vec_store(ratios, j, vec_all(s->threshold) * inverse, LANES);
     lengths = vec_root(lengths);
     sums[0] += lengths;

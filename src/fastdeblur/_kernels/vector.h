@@ -35,7 +35,7 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define vec_max FD_NAME(vec_max)
 #define vec_min FD_NAME(vec_min)
 #define vec_root FD_NAME(vec_root)
-#define vec_twice_inverse_root FD_NAME(vec_twice_inverse_root)
+#define vec_inverse_root FD_NAME(vec_inverse_root)
 #define vec_log FD_NAME(vec_log)
 #define vec_sum FD_NAME(vec_sum)
 #define vec_times FD_NAME(vec_times)
@@ -49,6 +49,7 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define FD_LANE(k) (k)
 #define FD_FIRST_LANE(k) 0
 #define FD_LANE_BEFORE(k) (LANES - 1 + (k))
+#define FD_LANE_AFTER(k) (1 + (k))
 #define FD_REAL_PART(k) ((k) & ~1)
 #define FD_IMAGINARY_PART(k) ((k) | 1)
 #define FD_OTHER_PART(k) ((k) ^ 1)
@@ -57,6 +58,8 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 
 /* v moved up one lane, with the last lane of `before` in front. */
 #define vec_shift_in(v, before) vec_shuffle(before, v, FD_LANE_BEFORE)
+/* v moved down one lane, with the first lane of `after` at the end. */
+#define vec_shift_out(v, after) vec_shuffle(v, after, FD_LANE_AFTER)
 /* Complex numbers are pairs of lanes. */
 #define vec_conjugate(z) ((z) * (vec){FD_EACH(FD_SIGN_OF_PART)})
 #define vec_reverse_pairs(z) vec_shuffle(z, z, FD_MIRRORED_PAIR)
@@ -119,17 +122,17 @@ FD_INLINE vec vec_root(vec x) {
 }
 #endif
 
-/* 2 / sqrt(x). For floats on x86, the processor's estimate and one Newton step, whose factor 1/2 is left out. */
-FD_INLINE vec vec_twice_inverse_root(vec x) {
+/* 1 / sqrt(x). For floats on x86 it is the processor's estimate, good to 4e-4, and unless `rough` one Newton step. */
+FD_INLINE vec vec_inverse_root(vec x, int rough) {
 #if FD_FLOAT && defined(FD_X86)
 #if FD_BYTES == 64
     vec r = FD_OP(rsqrt14)(x);
 #else
     vec r = FD_OP(rsqrt)(x);
 #endif
-    return r * (3 - x * r * r);
+    return rough ? r : (real)0.5 * r * (3 - x * r * r);
 #else
-    return 2 / vec_root(x);
+    return 1 / vec_root(x);
 #endif
 }
 

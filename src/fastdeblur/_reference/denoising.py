@@ -1,12 +1,10 @@
 """Twin of ``_kernels/denoising.pyx``."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from fastdeblur.problem import Array
 
-_AXES = (1, 3, 2)  # of the directions Z, X and Y in an array of shape (channels, Z, Y, X)
+_AXES = (3, 1, 2)  # of the directions X, Z and Y in an array of shape (channels, Z, Y, X)
 
 
 def _ends(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
@@ -25,9 +23,9 @@ def _gradient(u: Array, directions: int, per_length: tuple[float, float, float])
 
 
 def _add_adjoint(out: Array, flux: Array, per_length: tuple[float, float, float], weight: float) -> None:
-    for part, axis, factor in zip(flux, _AXES, per_length, strict=False):
+    for component, axis, factor in zip(flux, _AXES, per_length, strict=False):
         here, ahead = _ends(axis)
-        part *= weight * factor
+        part = component * (weight * factor)
         out -= part
         out[ahead] += part[here]
 
@@ -36,57 +34,50 @@ def _lengths(field: Array, isotropic: bool) -> Array:
     return np.sqrt(np.square(field).sum(axis=(0, 1) if isotropic else 1, keepdims=True))
 
 
+def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, workers: int) -> int:
+    return 1
+
+
 def sweep(
     f: Array,
     u: Array,
-    state: Array,
+    p: Array,
     per_length: tuple[float, float, float],
     isotropic: bool,
     weight: float,
     schedule: Array,
     fresh: bool,
-    workers: int,
-) -> None:
-    if fresh:
-        u[...], state[...] = f, 0
-    black = (sum(np.ix_(*map(np.arange, f.shape[1:])), np.zeros((), int)) % 2).astype(f.dtype)
-    for (penalty, relaxation), (next_penalty, next_relaxation) in pairwise(schedule.tolist()):
-        slopes = _gradient(u, len(state), per_length)
-        t = relaxation * slopes + state
-        m = weight / penalty / np.maximum(_lengths(t, isotropic), weight / penalty)
-        carry = penalty / next_penalty
-        np.multiply(t, 1 - next_relaxation + (carry - 1 + next_relaxation) * m, out=state)
-        t *= 1 - (1 + carry) * m
-        t -= slopes
-        e = f - u
-        _add_adjoint(e, t, per_length, next_penalty)
-        diagonal = 1 + 2 * next_penalty * sum(factor**2 for factor in per_length)
-        e /= diagonal
-        pull = np.zeros_like(e)
-        for axis, factor in zip(_AXES[: len(state)], per_length, strict=False):
-            here, ahead = _ends(axis)
-            scaled = e * (next_penalty * factor**2 / diagonal)
-            pull[here] += scaled[ahead]
-            pull[ahead] += scaled[here]
-        pull *= black
-        u += e
-        u += pull
-
-
-def measure(
-    f: Array,
-    u: Array,
-    state: Array,
-    per_length: tuple[float, float, float],
-    isotropic: bool,
-    weight: float,
-    penalty: float,
-    relaxation: float,
+    measure: bool,
+    scratch: Array,
     workers: int,
 ) -> tuple[float, float, float]:
-    slopes = _gradient(u, len(state), per_length)
-    p = relaxation * slopes + state
-    p /= np.maximum(_lengths(p, isotropic), weight / penalty)
+    if fresh:
+        u[...], p[...] = f, 0
+    black = (sum(np.ix_(*map(np.arange, f.shape[1:])), np.zeros((), int)) % 2).astype(f.dtype)
+    longest = 1e15 if f.dtype == np.float32 else 1e100
+    for dual, extrapolation, primal, pull, _ in schedule.tolist():
+        new = p + min(dual / weight, longest) * _gradient(u, len(p), per_length)
+        new /= np.maximum(_lengths(new, isotropic), 1)
+        e = f - u
+        _add_adjoint(e, new + extrapolation * (new - p), per_length, -weight)
+        p[...] = new
+        e *= primal
+        pulled = np.zeros_like(e)
+        for axis, factor in zip(_AXES[: len(p)], per_length, strict=False):
+            here, ahead = _ends(axis)
+            scaled = e * (pull * factor**2)
+            pulled[here] += scaled[ahead]
+            pulled[ahead] += scaled[here]
+        pulled *= black
+        u += e
+        u += pulled
+    return _measure(f, u, p, per_length, isotropic, weight) if measure else (0.0, 0.0, 0.0)
+
+
+def _measure(
+    f: Array, u: Array, p: Array, per_length: tuple[float, float, float], isotropic: bool, weight: float
+) -> tuple[float, float, float]:
+    slopes = _gradient(u, len(p), per_length)
     variation = _lengths(slopes, isotropic).sum(dtype=np.float64)
     slack = variation - (p * slopes).sum(dtype=np.float64)
     defect = u - f

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from fastdeblur.problem import Array
+
 
 def instruction_sets() -> tuple[str, ...]:
     return ()
@@ -18,3 +20,7 @@ def release_threads() -> bool:
 def run_parts(task: Callable[[int], object], parts: int) -> None:
     for part in range(parts):
         task(part)
+
+
+def address(memory: Array) -> int:
+    return memory.ctypes.data

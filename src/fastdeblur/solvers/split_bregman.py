@@ -101,9 +101,9 @@ class SplitBregman(Solver):
         return _DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
-        axes = len(problem.shape)
         if self._fuses(problem, model):
-            return (2 + axes) * problem.data.nbytes
+            return fused.memory(problem)
+        axes = len(problem.shape)
         margins = problem.psf.shape if problem.psf is not None else (1,) * axes
         grid = len(problem.data) * math.prod(1.05 * (n + p - 1) for n, p in zip(problem.shape, margins, strict=True))
         splitting = model.splitting((2,) * axes, problem.spacing, problem.periodic)

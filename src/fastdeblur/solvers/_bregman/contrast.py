@@ -1,31 +1,23 @@
 """Cheap statistics of the data's gradient, taken on a lattice of pixels that a transposed image shares."""
 
-import numpy as np
-
-from fastdeblur.problem import Array, Problem
+from fastdeblur._kernels import intensity
+from fastdeblur.operators.transforms import three_axes
+from fastdeblur.problem import Problem
 
 _SAMPLES = 1000
 
 
-def _squared_slopes(problem: Problem) -> list[Array]:
-    """For each axis, the square of the slope at the lattice, summed over the channels."""
-    stride = int((problem.data[0].size / _SAMPLES) ** (1 / max(1, sum(n > 1 for n in problem.shape)))) | 1
-    lattice = [slice(0, max(n - 1, 1), stride) for n in problem.shape]
-    here = problem.data[:, *lattice]
-    squares = []
-    for axis, (n, h) in enumerate(zip(problem.shape, problem.spacing, strict=True)):
-        slope = problem.data[:, *lattice[:axis], slice(int(n > 1), None, stride), *lattice[axis + 1 :]] - here
-        slope *= slope
-        squares.append((slope[0] if len(slope) == 1 else slope.sum(axis=0)) / (h * h))
-    return squares
+def _slopes(problem: Problem) -> tuple[float, ...]:
+    data, shape = problem.data, problem.shape
+    stride = int((data.size / len(data) / _SAMPLES) ** (1 / max(1, len(shape) - shape.count(1)))) | 1
+    return intensity.slopes(data.reshape(-1, *three_axes(shape)), three_axes([1 / h for h in problem.spacing]), stride)
 
 
 def mean_slope(problem: Problem) -> float:
     """The mean of ``|grad f|``."""
-    first, *others = _squared_slopes(problem)
-    return float(np.sqrt(sum(others, first)).sum(dtype=np.float64)) / first.size
+    return _slopes(problem)[0]
 
 
-def slopes_by_axis(problem: Problem) -> list[float]:
+def slopes_by_axis(problem: Problem) -> tuple[float, ...]:
     """The sum of the squared slopes along each axis."""
-    return [float(squares.sum(dtype=np.float64)) for squares in _squared_slopes(problem)]
+    return _slopes(problem)[-len(problem.shape) :]

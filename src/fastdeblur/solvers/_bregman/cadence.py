@@ -1,0 +1,56 @@
+"""The step sizes of the fused denoiser.
+
+The iteration is a damped wave. Long dual steps with little extrapolation carry news across a flat region quickly but
+leave ripples, which cost energy; a large extrapolation damps them. So the steps between two tests of the gap form a
+leg, which runs nearly undamped and brakes in its last few steps.
+
+The constants minimise the gap at the end of a leg, over crops of photographs, cartoons, colour images and a volume,
+at weights from a tenth to twice the noise level. They do not depend on the weight.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from fastdeblur.problem import Array
+
+#: The longest first leg.
+_SPRINT = 40
+#: The first leg may estimate its square roots until so many steps are left, which damp the errors.
+_EXACT_STEPS = 6
+
+
+def first_leg(stiffness: float, tol: float, isotropic: bool, channels: int) -> int:
+    """Steps that are enough for four photographs in five. The stiffness is the weight over the data's mean slope."""
+    steps = (37 if isotropic else 61) * stiffness / channels**0.25
+    return max(1, round(min(max(steps, 3) * (1e-3 / max(tol, 1e-5)) ** 0.28, _SPRINT)))
+
+
+def next_leg(done: int, excess: float) -> int:
+    """Steps that should shrink the gap by a factor of ``excess``. It falls as a power of their number."""
+    return max(2, math.ceil(done * min(excess ** (1 / 2.8) - 1, 1) + 0.6))
+
+
+@lru_cache(maxsize=256)
+def leg(start: int, stop: int, diagonal: float, isotropic: bool, near: bool) -> Array:
+    """The kernel's schedule for the steps after ``start``, up to ``stop``.
+
+    ``diagonal`` is that of ``G'G``. ``near`` tells that the flat regions are found, so shorter steps serve better.
+    """
+    step = np.arange(start + 1.0, stop + 1)
+    left, warm = stop + 1 - step, 1 - 1 / step
+    # Later legs give up some speed for a wider margin of stability, which a tight tolerance needs.
+    damping, boldness = (0.25, 0.85) if start else (0.17, 0.93) if isotropic else (0.25, 0.9)
+    pace = (0.065 if near else 0.127) * (1 if isotropic else 0.6)
+    opening, cruise = 0.168 * stop**0.25 * step**2, pace * min(stop, 24) ** 0.34 * step**0.57 * stop**0.43
+    dual = np.where(left == 2, 0.75, 1) * (4 / diagonal) ** 0.75 / np.hypot(1 / opening, 1 / cruise)
+    extrapolation = damping + 0.76 / step**2 + 1.7 * warm / left**1.5
+    # With an exact solve, the primal step is stable up to 4 / (1 + 2 extrapolation).
+    share = boldness - 0.26 / step + warm * np.select([left == 1, left <= 3], [0.14, -0.05])
+    per_diagonal = 1 / (1 + diagonal * dual)
+    primal = share * 4 / (1 + 2 * extrapolation) * per_diagonal
+    rough = (left > _EXACT_STEPS) & (start == 0)
+    schedule = np.stack([dual, extrapolation, primal, dual * per_diagonal, rough], axis=1)
+    schedule.flags.writeable = False
+    return schedule
