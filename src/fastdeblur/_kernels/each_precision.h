@@ -20,7 +20,7 @@
 #endif
 
 #define FD_INLINE static inline __attribute__((always_inline))
-#define FD_ROW static __attribute__((noinline)) /* so that each loop has all the registers to itself */
+#define FD_ROW static __attribute__((noinline, unused)) /* so that each loop has all the registers to itself */
 #define FD_CALL(name, size, ...) ((size) == 4 ? name##_float(__VA_ARGS__) : name##_double(__VA_ARGS__))
 
 /* f(0), f(1), ... for each lane. */

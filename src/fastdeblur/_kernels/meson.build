@@ -10,16 +10,19 @@ modules = [
   'five_point',
   'intensity',
   'machine',
+  'margins',
+  'packed',
   'planes',
   'pointwise',
   'shrinkage',
   'spectral',
   'staggered',
+  'variation',
   'vectors',
 ]
 
 # The modules that gain from AVX-512. With that set, the others come from AVX2.
-wide = ['denoising', 'intensity', 'pointwise', 'shrinkage', 'spectral']
+wide = ['denoising', 'intensity', 'margins', 'packed', 'pointwise', 'shrinkage', 'spectral', 'variation']
 
 cc = meson.get_compiler('c')
 if cc.get_id() == 'msvc'
@@ -45,7 +48,7 @@ directives = [
   '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
   '--shared=fastdeblur._kernels._memoryview',
 ]
-declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd')
+declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd', 'spectrum.pxd')
 
 # Cython's memoryview support, built once instead of into every module.
 py.extension_module(

@@ -64,6 +64,14 @@ class Fields:
         """The inverse of `forward`, times the number of pixels."""
         self._run(self._fourier_plan, count, False)
 
+    def packed(self, index: int, forward: bool) -> None:
+        """The complex FFT of one 2-D image's pixels taken in pairs, or its inverse times the number of pairs."""
+        self._run(self._packed_plan, index, None, (4, 3), forward)
+
+    def packed_columns(self, index: int, channels: int) -> None:
+        """The second half of `packed`, for the first few channels."""
+        self._run(self._packed_plan, index, channels, (3,), True)
+
     def cosine(self, start: int, stop: int, axis: int, forward: bool) -> None:
         """The orthonormal DCT-II, or its inverse, of some images along one axis (0 is Z, 2 is X)."""
         self._run(self._cosine_plan, start, stop, axis, forward)
@@ -91,6 +99,16 @@ class Fields:
                 pieces = self._pieces(self.spectrum[:count], across, math.inf)
                 stages.append([partial(_in_place, engine, piece, axis, norm) for piece in pieces])
         return stages if forward else stages[::-1]
+
+    def _packed_plan(
+        self, index: int, channels: int | None, axes: tuple[int, ...], forward: bool
+    ) -> list[list[Callable[[], None]]]:
+        engine, norm = (fft.fft, "backward") if forward else (fft.ifft, "forward")
+        image = self.spectrum[index : index + 1, :channels, ..., :-1]
+        return [
+            [partial(_in_place, engine, piece, axis, norm) for piece in self._pieces(image, 7 - axis, math.inf)]
+            for axis in (axes if forward else axes[::-1])
+        ]
 
     def _cosine_plan(self, start: int, stop: int, axis: int, forward: bool) -> list[list[Callable[[], None]]]:
         images = self.values[start:stop]

@@ -14,7 +14,8 @@ from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import accelerated, fused, loop
+from fastdeblur.solvers._bregman import accelerated, deblurring, fused, loop
+from fastdeblur.solvers._bregman.packed_system import torus_of
 from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.base import Solver
 from fastdeblur.solvers.flat import flat_minimiser, flattening, plane_minimiser
@@ -129,6 +130,8 @@ class SplitBregman(Solver):
         problem = _within_precision(problem, model)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
+        if _is_exact_tv(model) and (size := torus_of(problem)):
+            return deblurring.minimise(problem, model.isotropic, size, run)
         return loop.minimise(problem, model, loop.transform_system(problem, model, run), run)
 
     def _stabilizes(self, problem: Problem, model: Any) -> bool:
@@ -161,4 +164,8 @@ def _within_precision(problem: Problem, model: Any) -> Problem:
 
 def _can_fuse(problem: Problem, model: Any) -> bool:
     denoises = problem.psf is None and problem.plain and not problem.periodic
-    return denoises and isinstance(model, TV) and model.beta == 0
+    return denoises and _is_exact_tv(model)
+
+
+def _is_exact_tv(model: Any) -> bool:
+    return isinstance(model, TV) and model.beta == 0

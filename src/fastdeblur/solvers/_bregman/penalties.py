@@ -9,35 +9,39 @@ with several blurs, noise levels and weights. The data span 0 to 1.
 """
 
 import math
+from collections.abc import Generator
+from itertools import count
 
 import numpy as np
 
 from fastdeblur.problem import Problem
 from fastdeblur.solvers._bregman.splits import Progress, splits_image
+from fastdeblur.solvers._bregman.stopping import epsilon_of
 from fastdeblur.solvers._bregman.system import Penalties, System
 
 RELAXATION = 1.75
 #: How far a penalty may move from its first guess, as a factor.
 _FREEDOM = 1e4
+#: The first penalty on the regulariser in deblurring, over the weight.
+_DEBLURRING = 7
 
 
 class Schedule:
     """The penalties of each step."""
 
     def __init__(self, problem: Problem, system: System) -> None:
-        # A penalty multiplies the rounding errors of u into the Bregman variable.
-        self._ceiling = 1e-4 / float(np.finfo(problem.data.dtype).eps)
+        self._ceiling = _ceiling(problem)
         # TGV tilts towards its best plane through the free margins of the torus, which a high penalty would freeze.
         tilts = system.splitting.vector_field and not problem.periodic
         self._ceiling = min(self._ceiling, 300.0) if tilts else self._ceiling
-        weight = min(max(problem.weight, 1e-9), 0.3 if tilts else 1e6)
+        weight = min(_moderate(problem.weight), 0.3 if tilts else math.inf)
         # The curvature of the data term, which for Poisson counts is one over their mean.
         self.curvature = curvature = 1.0 if problem.noise == "gaussian" else 1 / max(float(problem.data.mean()), 1e-6)
         if problem.psf is None:
             first = 11 * weight
             image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
         else:
-            first = image = 7 * weight
+            first = image = _DEBLURRING * weight
             if problem.bounds is not None:  # however light the weight, bounds must be able to resist the data
                 image = max(image, curvature * float(np.square(problem.psf).sum()))
         data = min(0.15 * math.sqrt(weight / 1e-3), 1.0) if problem.noise == "gaussian" else 0.25 * curvature
@@ -62,16 +66,43 @@ class Schedule:
         powers = (
             0.6 * _imbalance(data.primal, 0.5 * data.dual) if settled else 0,
             image_power,
-            0.45 + 0.35 * _imbalance(first.gap, 7 * now.first * first.dual) * (self._step > 2),
-            0.45 + 0.35 * _imbalance(second.gap, 7 * now.second * second.dual) * (self._step > 2),
+            _slope_power(self._step, now.first, first.gap, first.dual),
+            _slope_power(self._step, now.second, second.gap, second.dual),
         )
         growth = self._step / (self._step - 1)
         return Penalties(
             *(
-                min(max(rho * growth**power, guess / _FREEDOM), guess * _FREEDOM, max(guess, self._ceiling))
+                _limited(rho * growth**power, guess, self._ceiling)
                 for rho, power, guess in zip(now, powers, self._guess, strict=True)
             )
         )
+
+
+def slope_penalties(problem: Problem) -> Generator[float, tuple[float, float], None]:
+    """The `Schedule` of deblurring with no split but the gradient. Send it the last gap and squared move."""
+    penalty = guess = _DEBLURRING * _moderate(problem.weight)
+    ceiling = _ceiling(problem)
+    yield guess
+    for step in count(2):
+        gap, move = yield penalty
+        penalty = _limited(penalty * (step / (step - 1)) ** _slope_power(step, penalty, gap, move), guess, ceiling)
+
+
+def _moderate(weight: float) -> float:
+    return min(max(weight, 1e-9), 1e6)
+
+
+def _ceiling(problem: Problem) -> float:
+    """A penalty multiplies the rounding errors of u into the Bregman variable."""
+    return 1e-4 / epsilon_of(problem.data)
+
+
+def _limited(penalty: float, guess: float, ceiling: float) -> float:
+    return min(max(penalty, guess / _FREEDOM), guess * _FREEDOM, max(guess, ceiling))
+
+
+def _slope_power(step: int, penalty: float, gap: float, move: float) -> float:
+    return 0.45 + 0.35 * _imbalance(gap, 7 * penalty * move) if step > 2 else 0.45
 
 
 def _imbalance(primal: float, dual: float) -> float:

@@ -1,0 +1,16 @@
+from fastdeblur.problem import Array
+
+def fit(
+    packed: Array,
+    table: Array,
+    down: Array,
+    kernel: Array,
+    target: Array,
+    penalty: float,
+    bands: tuple[int, ...],
+    basis_y: Array,
+    basis_x: Array,
+    waves: Array,
+    room: Array,
+    workers: int,
+) -> float: ...

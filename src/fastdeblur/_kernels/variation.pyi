@@ -1,0 +1,16 @@
+from fastdeblur.problem import Array
+
+def shrink(
+    u: Array,
+    t: Array,
+    ratios: Array,
+    out: Array,
+    domain: tuple[int, ...],
+    per_length: tuple[float, float],
+    threshold: float,
+    relaxation: float,
+    carry_in: float,
+    carry_out: float,
+    penalty: float,
+    workers: int,
+) -> tuple[float, float, float]: ...
