@@ -1,9 +1,9 @@
 """Memory, scaling, the overhead of a call, and how near the hot kernels come to the machine's limits."""
 
-import statistics
 from collections import defaultdict
 from contextlib import ExitStack
 from functools import partial
+from time import perf_counter
 from unittest.mock import patch
 
 import numpy as np
@@ -43,14 +43,13 @@ def scaling():
 
 
 def overhead():
-    """The time outside kernels and transforms includes that of the timers, so it is an upper bound."""
     rows = []
     for (task, call), large in zip(_calls(64).items(), _calls(512).values(), strict=True):
         (f, psf), image = call.args, large.args[0]
         restorer = fd.Restorer(psf, **call.keywords)
         for name, run in (("restore", call), ("warm Restorer", partial(restorer, f))):
             whole = median(run, budget=0.1)[0]
-            outside = 1e3 * statistics.median(p.seconds * (1 - p.compiled) for p in map(profile, [run] * 51))
+            outside = 1e3 * profile(run, 1001, perf_counter).outside  # the processor's clock is too slow to read
             big = large if run is call else partial(restorer, image)
             big()
             rows.append((task, name, 1e3 * whole, outside, peak_bytes(big) / image.nbytes))

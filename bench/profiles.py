@@ -39,34 +39,59 @@ class Profile(NamedTuple):
     def compiled(self) -> float:
         return self.kernels + self.transforms
 
+    @property
+    def outside(self) -> float:
+        """The seconds in neither."""
+        return self.seconds * (1 - self.compiled)
 
-def profile(call: Call) -> Profile:
+
+def profile(call: Call, runs: int = 1, clock: Callable[[], float] = time.thread_time) -> Profile:
     """Time a one-thread call, and within it every function of the kernel modules and of ``scipy.fft``.
 
-    NumPy's own loops, copies and allocations count as neither.
+    NumPy's own loops, copies and allocations count as neither, and the least that the timers cost is taken off. Of
+    several runs, the one with the median time in neither is returned.
     """
-    spent, inside = {"kernels": 0.0, "transforms": 0.0}, False
+    spent, inside, timers = {"kernels": 0.0, "transforms": 0.0}, False, 0
 
     def timed(kind, function, /, *arguments, **options):
-        nonlocal inside
+        nonlocal inside, timers
         if inside:
             return function(*arguments, **options)
-        inside, start = True, time.thread_time()
+        timers += 1
+        inside, start = True, clock()
         try:
             return function(*arguments, **options)
         finally:
             inside = False
-            spent[kind] += time.thread_time() - start
+            spent[kind] += clock() - start
 
+    def timer_cost():
+        """What one timer adds to the time outside: a timed call of nothing, less a plain one."""
+        wrapped, costs = partial(timed, "kernels", int), []
+        for _ in range(21):
+            spent["kernels"], start = 0.0, clock()
+            for _ in range(100):
+                wrapped()
+            middle = clock()
+            for _ in range(100):
+                int()  # noqa: UP018
+            costs.append((2 * middle - start - clock() - spent["kernels"]) / 100)
+        return min(costs)
+
+    cost = timer_cost()
     with ExitStack() as patches:
         for kind, module in _timed_modules():
             for name, function in list(vars(module).items()):
                 if inspect.isroutine(function) and not name.startswith("_"):
                     patches.enter_context(patch.object(module, name, partial(timed, kind, function)))
-        start = time.thread_time()
-        call()
-        whole = time.thread_time() - start
-    return Profile(whole, spent["kernels"] / whole, spent["transforms"] / whole)
+        found = []
+        for _ in range(runs):
+            spent.update(kernels=0.0, transforms=0.0)
+            timers, start = 0, clock()
+            call()
+            whole = clock() - start - timers * cost
+            found.append(Profile(whole, spent["kernels"] / whole, spent["transforms"] / whole))
+    return sorted(found, key=lambda run: run.outside)[runs // 2]
 
 
 def _timed_modules() -> Iterator[tuple[str, ModuleType]]:

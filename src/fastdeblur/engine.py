@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -26,7 +25,7 @@ def restore_checked(image: Any, psf: Array | None, options: Options, workspace: 
     if _is_its_own_minimiser(posed, weight):
         return Result(np.array(real_array("the image", image), posed.dtype, order="C"), weight, True, 0, 0.0, ())
 
-    problem = replace(posed.problem, weight=weight / posed.weight_unit)
+    problem = posed.problem.weighted(weight / posed.weight_unit)
     model = posed.model.fitted(problem)
     tol, max_iter = posed.solver.limits(problem, model)
     tol = tol if options.tol is None else options.tol

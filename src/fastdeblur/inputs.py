@@ -1,5 +1,6 @@
 """Checks of the arrays that users pass, and their layout as channels and space."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -55,7 +56,9 @@ class Layout:
     @property
     def shape(self) -> tuple[int, ...]:
         """The spatial shape."""
-        return tuple(n for axis, n in enumerate(self.user_shape) if axis != self.channel_axis)
+        if self.channel_axis is None:
+            return self.user_shape
+        return self.user_shape[: self.channel_axis] + self.user_shape[self.channel_axis + 1 :]
 
     def channels_first(self, array: Array) -> Array:
         """A view of shape ``(channels, *shape)``."""
@@ -94,19 +97,25 @@ class Layout:
 def checked_psf(psf: ArrayLike, normalize: bool) -> Array:
     """A float64 copy of the PSF without its zero margins, divided by its sum if asked."""
     values = real_array("the PSF", psf).astype(np.float64)
-    if not np.isfinite(values).all():
+    with np.errstate(over="ignore", invalid="ignore"):
+        total, size = float(values.sum()), float(np.abs(values).sum())
+    if not math.isfinite(size) and not np.isfinite(values).all():
         raise ValueError(f"the PSF has {np.count_nonzero(~np.isfinite(values))} NaN or infinite values")
-    if not values.any():
+    if size == 0:
         raise ValueError("the PSF is all zeros")
-    values = _trimmed(values)
-    if abs(values.sum()) <= 1e-7 * np.abs(values).sum():
+    if not math.isfinite(size):
+        raise ValueError("the PSF's values are so large that their sum overflows")
+    if abs(total) <= 1e-7 * size:
         raise ValueError("the PSF sums to zero, so the image's brightness cannot be recovered; is it a blur?")
-    return values / values.sum() if normalize else values
+    tight = _trimmed(values)
+    return tight / (total if tight is values else tight.sum()) if normalize else tight
 
 
 def _trimmed(psf: Array) -> Array:
     """The smallest array with the same non-zero values at the same places about its centre, ``n // 2``."""
     for axis, n in enumerate(psf.shape):
+        if np.count_nonzero(psf.take((0, -1) if n % 2 else 0, axis)):
+            continue
         offsets = np.flatnonzero(np.moveaxis(psf, axis, 0).reshape(n, -1).any(axis=1)) - n // 2
         before = max(-offsets[0], offsets[-1])
         after = max(offsets[-1], before - 1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -44,7 +44,7 @@ class Options:
     @classmethod
     def checked(cls, **given: Any) -> "Options":
         """Check every option that does not depend on the image."""
-        options = cls(**{name: _CHECKS[name](value) for name, value in given.items()})
+        options = cls(**{name: _CHECKS[name](value) for name, value in given.items() if value is not _DEFAULTS[name]})
         if options.noise == "poisson":
             if options.sigma is not None:
                 raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
@@ -142,3 +142,6 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "workers": _optional(lambda value: checks.integer("workers", value, 1)),
     "callback": _optional(_callback),
 }
+
+#: What the public calls pass when the user gives nothing. These need no check.
+_DEFAULTS = {field.name: field.default for field in fields(Options)} | {"model": "tv", "background": 0}

@@ -71,6 +71,10 @@ class Problem:
         mean = np.maximum(blurred + self.background, 1e-18)
         return mean - self.data + self.data * np.log(np.maximum(self.data, 1e-18) / mean)
 
+    def weighted(self, weight: float) -> "Problem":
+        """The same problem with another weight. Every call comes this way, and `replace` takes thrice as long."""
+        return Problem(**{**vars(self), "weight": weight})
+
     def channel(self, index: int) -> "Problem":
         """The grey problem of one channel of a plain problem."""
         return replace(self, data=self.data[index : index + 1])

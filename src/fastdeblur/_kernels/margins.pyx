@@ -172,7 +172,7 @@ def fit(real[:, :, ::view.contiguous] packed, const real[:, ::1] table, const do
     The first arguments are those of `packed.solve`. `bands` has the numbers of rows and of columns. `basis_y` is the
     basis of the frequencies 0 to Y // 2, and then the same with those halved that are their own mirror images.
     `waves` is the transpose of `basis_x`, with zeros up to the pitch. `room` has three lines of the pitch for each
-    frequency of Y and for each column of `basis_y`, and is finite.
+    frequency of Y and for each column of `basis_y`, with zeros beyond X.
     """
     cdef Py_ssize_t height = packed.shape[1], width = packed.shape[2] - 2, rows = kernel.shape[0], pitch = table.shape[1]
     cdef Py_ssize_t tall = bands[0], broad = bands[1], wide = basis_y.shape[2], c, part, batch, first, stop, k

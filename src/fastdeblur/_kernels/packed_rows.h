@@ -10,6 +10,7 @@ typedef struct {
 
 #define Complex FD_NAME(Complex)
 #define complex_at FD_NAME(complex_at)
+#define streamed_at FD_NAME(streamed_at)
 #define times FD_NAME(times)
 #define conjugate FD_NAME(conjugate)
 #define FD_EVEN_LANE(k) (2 * (k))
@@ -30,6 +31,12 @@ typedef struct {
 
 FD_INLINE Complex complex_at(const void *line, ptrdiff_t pitch, ptrdiff_t j) {
     return (Complex){vec_load(line, j, LANES), vec_load(line, pitch + j, LANES)};
+}
+
+/* The same from a line of an array whose next line comes next. The processor does not foresee such short runs. */
+FD_INLINE Complex streamed_at(const void *line, ptrdiff_t pitch, ptrdiff_t j) {
+    __builtin_prefetch((const real *)line + 2 * (pitch + j));
+    return complex_at(line, pitch, j);
 }
 
 FD_INLINE Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
@@ -77,7 +84,7 @@ FD_ROW double FD_NAME(solve_line)(const Spectrum *spectrum, double offset, const
     const Spectrum s = *spectrum;
     vec misfit = {0};
     for (ptrdiff_t j = 0; j < 2 * s.half; j += LANES) {
-        const Complex k = complex_at(kernel, s.pitch, j), v = complex_at(target, s.pitch, j);
+        const Complex k = streamed_at(kernel, s.pitch, j), v = streamed_at(target, s.pitch, j);
         const Complex q = complex_at(line, s.pitch, j);
         const vec stiffness = vec_all(s.penalty * offset) + vec_all(s.penalty) * vec_load(s.along, j, LANES);
         const vec inverse = 1 / (stiffness + k.re * k.re + k.im * k.im);

@@ -1,5 +1,16 @@
 from fastdeblur.problem import Array
 
+def start(
+    data: Array,
+    corner: tuple[int, int],
+    image: Array,
+    t: Array,
+    ratios: Array,
+    out: Array,
+    per_length: tuple[float, float],
+    penalty: float,
+    workers: int,
+) -> None: ...
 def shrink(
     u: Array,
     t: Array,

@@ -8,6 +8,7 @@ import numpy as np
 
 from cython cimport view
 from cython.parallel cimport prange
+from libc.string cimport memcpy, memset
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
@@ -34,6 +35,40 @@ cdef extern from * nogil:
         Py_ssize_t[2] first, stop
 
     void split_line(size_t size, const Split* split, const Line* line, double* sums)
+
+
+def start(const real[:, :, ::1] data, corner, real[:, :, ::view.contiguous] image, real[:, :, :, ::1] t,
+          real[:, :, ::1] ratios, real[:, :, ::view.contiguous] out, per_length, double penalty, int workers):
+    """Place the data in `image` at `corner` and continue their edges; clear the state, and set `out` as `shrink` does.
+
+    Unless the penalty is 0, d starts as the step that the image takes across the wrap, where nothing is counted.
+    """
+    cdef Py_ssize_t height = t.shape[2], width = t.shape[3], top = corner[0], left = corner[1], c, y, x, k
+    cdef Py_ssize_t row = width * sizeof(real), right = left + data.shape[2]
+    cdef real along = per_length[0], down = per_length[1], pull = <real>penalty
+    cdef const real* source
+    for y in prange(height, nogil=True, num_threads=workers, schedule="static"):
+        for k in range(ratios.shape[0]):
+            memset(&ratios[k, y, 0], 0, row)
+        for c in range(data.shape[0]):
+            source = &data[c, min(max(y - top, 0), data.shape[1] - 1), 0]
+            memcpy(&image[c, y, left], source, data.shape[2] * sizeof(real))
+            for x in range(left):
+                image[c, y, x] = source[0]
+            for x in range(right, width):
+                image[c, y, x] = source[data.shape[2] - 1]
+            memset(&t[0, c, y, 0], 0, row)
+            memset(&t[1, c, y, 0], 0, row)
+            memset(&out[c, y, 0], 0, row)
+    for c in range(data.shape[0] if penalty else 0):
+        for y in range(height):
+            t[0, c, y, width - 1] = along * (image[c, y, 0] - image[c, y, width - 1])
+            out[c, y, 0] += pull * along * t[0, c, y, width - 1]
+            out[c, y, width - 1] -= pull * along * t[0, c, y, width - 1]
+        for x in range(width):
+            t[1, c, height - 1, x] = down * (image[c, 0, x] - image[c, height - 1, x])
+            out[c, 0, x] += pull * down * t[1, c, height - 1, x]
+            out[c, height - 1, x] -= pull * down * t[1, c, height - 1, x]
 
 
 cdef void _split_lines(real[:, :, ::view.contiguous] u, real[:, :, :, ::1] t, real[:, :, ::1] ratios,
@@ -69,7 +104,7 @@ def shrink(real[:, :, ::view.contiguous] u, real[:, :, :, ::1] t, real[:, :, ::1
     cdef Split split
     split.channels, split.width, split.isotropic, split.per_length = channels, width, ratios.shape[0] == 1, per_length
     split.u_stride, split.t_stride = u.strides[0] // <Py_ssize_t>sizeof(real), height * width
-    split.threshold, split.relaxation, split.penalty = threshold, relaxation, penalty
+    split.threshold, split.relaxation, split.penalty = max(threshold, 1e-18), relaxation, penalty
     split.carry_in, split.carry_out = carry_in, carry_out
     cdef real[:, ::1] inflow = np.zeros((parts, channels * width + 16), np.float32 if real is float else np.float64)
     cdef double[:, ::1] sums = np.empty((height, 3))

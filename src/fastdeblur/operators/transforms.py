@@ -29,6 +29,46 @@ def fast_size(shape: Sequence[int]) -> tuple[int, ...]:
     return (*(fft.next_fast_len(n, real=True) for n in shape[:-1]), 2 * fft.next_fast_len((shape[-1] + 1) // 2, True))
 
 
+def _stride(width: int, dtype: DTypeLike) -> int:
+    """The length of a row with room for its transform.
+
+    An odd number of cache lines spreads a column over the whole cache; with a power of two the transform of the
+    columns takes twice as long.
+    """
+    line = 64 // np.dtype(dtype).itemsize
+    return (-(-(width + 2) // line) | 1) * line
+
+
+class Packed:
+    """An image of even width whose pixels, taken in pairs as complex numbers, can be replaced by their FFT.
+
+    Attributes
+    ----------
+    values
+        Of shape ``(channels, Y, X + 2)``: each row has a spare pair.
+    numbers
+        The pairs that are not spare.
+    """
+
+    def __init__(self, channels: int, size: Sequence[int], dtype: np.dtype, workers: int) -> None:
+        height, width = size
+        buffer = aligned((channels, height, _stride(width, dtype)), dtype)
+        self.values = buffer[..., : width + 2]
+        self.numbers = buffer.view(np.complex64 if dtype.itemsize == 4 else np.complex128)[..., : width // 2]
+        self._transform = _in_place if workers == 1 else partial(_on_threads, workers)
+
+    def forward(self, columns_only: bool = False) -> None:
+        """The FFT along X, unless that is done, and along Y."""
+        if not columns_only:
+            self._transform(fft.fft, self.numbers, 2, "backward")
+        self._transform(fft.fft, self.numbers, 1, "backward")
+
+    def inverse(self) -> None:
+        """The inverse of `forward`, times the number of pairs."""
+        self._transform(fft.ifft, self.numbers, 1, "forward")
+        self._transform(fft.ifft, self.numbers, 2, "forward")
+
+
 class Fields:
     """A stack of images, laid out so that each can be replaced by its own transform.
 
@@ -43,11 +83,8 @@ class Fields:
     def __init__(self, count: int, channels: int, size: Sequence[int], dtype: DTypeLike, workers: int) -> None:
         depth, height, width = three_axes(size)
         self.workers = workers
-        # An odd number of cache lines from row to row, and of rows from plane to plane, spreads a column over
-        # the whole cache; with a power of two the transform of the columns takes twice as long.
-        line = 64 // np.dtype(dtype).itemsize
-        stride = (-(-(width + 2) // line) | 1) * line
-        self._buffer = aligned((count, channels, depth, height | (depth > 1), stride), dtype)[:, :, :, :height]
+        shape = count, channels, depth, height | (depth > 1), _stride(width, dtype)  # planes of an odd height too
+        self._buffer = aligned(shape, dtype)[:, :, :, :height]
         self._buffer[..., width:] = 0
         self.values = self._buffer[..., :width]
         self.pairs = self._buffer[..., : width // 2 * 2 + 2]
@@ -63,14 +100,6 @@ class Fields:
     def inverse(self, count: int) -> None:
         """The inverse of `forward`, times the number of pixels."""
         self._run(self._fourier_plan, count, False)
-
-    def packed(self, index: int, forward: bool) -> None:
-        """The complex FFT of one 2-D image's pixels taken in pairs, or its inverse times the number of pairs."""
-        self._run(self._packed_plan, index, None, (4, 3), forward)
-
-    def packed_columns(self, index: int, channels: int) -> None:
-        """The second half of `packed`, for the first few channels."""
-        self._run(self._packed_plan, index, channels, (3,), True)
 
     def cosine(self, start: int, stop: int, axis: int, forward: bool) -> None:
         """The orthonormal DCT-II, or its inverse, of some images along one axis (0 is Z, 2 is X)."""
@@ -90,39 +119,29 @@ class Fields:
         depth, height, width = self.values.shape[2:]
         engine, norm = (fft.fft, "backward") if forward else (fft.ifft, "forward")
         twist = self._twists[0 if forward else 1]
-        rows = self._pieces(self.pairs[:count], 2 if depth > 1 else 3, _PIECE_BYTES)
+        rows = _pieces(self.pairs[:count], 2 if depth > 1 else 3, _PIECE_BYTES, self.workers)
         stages: list[list[Callable[[], None]]] = [
             [partial(_real_rows, piece, width, self.spectrum.dtype, twist, forward) for piece in rows]
         ]
         for axis, across in ((3, 2 if depth > 1 else 4), (2, 3)):
             if (height, depth)[3 - axis] > 1:
-                pieces = self._pieces(self.spectrum[:count], across, math.inf)
+                pieces = _pieces(self.spectrum[:count], across, math.inf, self.workers)
                 stages.append([partial(_in_place, engine, piece, axis, norm) for piece in pieces])
         return stages if forward else stages[::-1]
-
-    def _packed_plan(
-        self, index: int, channels: int | None, axes: tuple[int, ...], forward: bool
-    ) -> list[list[Callable[[], None]]]:
-        engine, norm = (fft.fft, "backward") if forward else (fft.ifft, "forward")
-        image = self.spectrum[index : index + 1, :channels, ..., :-1]
-        return [
-            [partial(_in_place, engine, piece, axis, norm) for piece in self._pieces(image, 7 - axis, math.inf)]
-            for axis in (axes if forward else axes[::-1])
-        ]
 
     def _cosine_plan(self, start: int, stop: int, axis: int, forward: bool) -> list[list[Callable[[], None]]]:
         images = self.values[start:stop]
         across = max((other for other in (2, 3, 4) if other != 2 + axis), key=lambda other: images.shape[other])
         engine = fft.dct if forward else fft.idct
-        return [
-            [partial(_in_place, engine, part, 2 + axis, "ortho") for part in self._pieces(images, across, math.inf)]
-        ]
+        pieces = _pieces(images, across, math.inf, self.workers)
+        return [[partial(_in_place, engine, piece, 2 + axis, "ortho") for piece in pieces]]
 
-    def _pieces(self, array: Array, axis: int, most_bytes: float) -> list[Array]:
-        groups = array.shape[axis] // _LINES
-        count = max(1, min(groups, self.workers * max(1, round(array.nbytes / most_bytes / self.workers))))
-        edges = [groups * part // count * _LINES for part in range(count)] + [array.shape[axis]]
-        return [array[(slice(None),) * axis + (slice(edges[part], edges[part + 1]),)] for part in range(count)]
+
+def _pieces(array: Array, axis: int, most_bytes: float, workers: int) -> list[Array]:
+    groups = array.shape[axis] // _LINES
+    count = max(1, min(groups, workers * max(1, round(array.nbytes / most_bytes / workers))))
+    edges = [groups * part // count * _LINES for part in range(count)] + [array.shape[axis]]
+    return [array[(slice(None),) * axis + (slice(edges[part], edges[part + 1]),)] for part in range(count)]
 
 
 def _run_share(tasks: list[Callable[[], None]], parts: int, part: int) -> None:
@@ -131,9 +150,15 @@ def _run_share(tasks: list[Callable[[], None]], parts: int, part: int) -> None:
 
 
 def _in_place(engine: Callable[..., Array], piece: Array, axis: int, norm: str) -> None:
+    # Overwriting is a permission, and another back end may not take it.
     result = engine(piece, axis=axis, norm=norm, overwrite_x=True, workers=1)
-    if not np.may_share_memory(result, piece):  # overwriting is a permission, and another back end may not take it
+    if result.base is not piece.base:
         piece[...] = result
+
+
+def _on_threads(workers: int, engine: Callable[..., Array], image: Array, axis: int, norm: str) -> None:
+    pieces = _pieces(image, 3 - axis, math.inf, workers)
+    machine.run_parts(lambda part: _in_place(engine, pieces[part], axis, norm), len(pieces))
 
 
 def _real_rows(pairs: Array, width: int, complex_type: np.dtype, twist: Array, forward: bool) -> None:

@@ -13,7 +13,7 @@ from scipy import fft
 from fastdeblur._kernels import margins, packed
 from fastdeblur.operators.blur import reach
 from fastdeblur.operators.differences import second_difference_symbol
-from fastdeblur.operators.transforms import Fields
+from fastdeblur.operators.transforms import Packed
 from fastdeblur.problem import Array, Problem
 from fastdeblur.workspace import aligned
 
@@ -32,8 +32,15 @@ def torus_of(problem: Problem) -> tuple[int, ...] | None:
         return shape if shape[1] % 2 == 0 and psf.shape[0] <= shape[0] and psf.shape[1] <= shape[1] else None
     if problem.boundary != "unknown":
         return None
-    size = tuple(2 * fft.next_fast_len((n + p) // 2) for n, p in zip(shape, psf.shape, strict=True))
-    return size if all(total - n <= min(n, _WIDEST_BAND) for total, n in zip(size, shape, strict=True)) else None
+    height, width = _padded(shape[0], psf.shape[0]), _padded(shape[1], psf.shape[1])
+    return (height, width) if height and width else None
+
+
+@lru_cache(maxsize=64)
+def _padded(frame: int, psf: int) -> int:
+    """The length of the torus along one axis, or 0 if its band would be too wide."""
+    length = 2 * fft.next_fast_len((frame + psf) // 2)
+    return length if length - frame <= min(frame, _WIDEST_BAND) else 0
 
 
 class PackedSystem:
@@ -42,7 +49,7 @@ class PackedSystem:
     Attributes
     ----------
     images
-        Two arrays of shape (channels, Y, X + 2), which take turns to hold the right side and ``u``.
+        Two images on the torus, which take turns to hold the right side and ``u``.
     frame
         The index of the frame within one of them.
     domain
@@ -52,9 +59,9 @@ class PackedSystem:
     def __init__(self, problem: Problem, size: tuple[int, ...], workers: int) -> None:
         assert problem.psf is not None
         (height, width), channels, dtype = size, len(problem.data), problem.data.dtype
-        self._fields, self._workers = Fields(2, channels, size, dtype, workers), workers
-        self.size, self.images = size, tuple(self._fields.pairs[:, :, 0])
-        self._bands = tall, broad = height - problem.shape[0], width - problem.shape[1]
+        self.size, self._workers = size, workers
+        self.images = Packed(channels, size, dtype, workers), Packed(channels, size, dtype, workers)
+        tall, broad = height - problem.shape[0], width - problem.shape[1]
         rows, columns = slice(tall // 2, tall // 2 + problem.shape[0]), slice(broad // 2, broad // 2 + problem.shape[1])
         self.frame = slice(None), rows, columns
         (above, below), (left, right) = reach((1, 1) if problem.periodic else problem.psf.shape)
@@ -65,47 +72,40 @@ class PackedSystem:
         spectra = aligned((1 + channels, lines, 2, pitch), dtype)
         self._kernel, self._target = spectra[0], spectra[1:]
         self._transform_psf(problem.psf)
+        self._margins = None
         if tall or broad:
-            bases = _basis_y(height, tall, dtype), *_basis_x(width, broad, pitch, dtype)
-            self._margins = self._bands, *bases, aligned((3 * (lines + bases[0].shape[2]), pitch), dtype)
-            self._margins[-1].fill(0)
+            basis_y = _basis_y(height, tall, dtype)
+            room = aligned((3 * (lines + basis_y.shape[2]), pitch), dtype)
+            room[:, width:] = 0
+            self._margins = (tall, broad), basis_y, *_basis_x(width, broad, pitch, dtype), room
 
     def _transform_psf(self, psf: Array) -> None:
-        image, (height, width) = self.images[0][:1], self.size
-        rows = np.zeros((len(psf), width), image.dtype)
+        image, (height, width) = self.images[0], self.size
         middle, centre = psf.shape[0] // 2, psf.shape[1] // 2
-        rows[:, : psf.shape[1] - centre], rows[:, width - centre :] = psf[:, centre:], psf[:, :centre]
-        rows *= 0.5
-        spectrum = self._fields.spectrum[0, 0, 0, :, :-1]
-        rows = fft.fft(rows.view(spectrum.dtype), overwrite_x=True)  # the other rows are zero
-        image[...] = 0
-        spectrum[: len(psf) - middle], spectrum[height - middle :] = rows[middle:], rows[:middle]
-        self._fields.packed_columns(0, 1)
-        packed.unpack(image, self._tables[0], self._kernel[None], self._workers)
+        rows, half = np.zeros((len(psf), width), image.values.dtype), psf / 2
+        rows[:, : psf.shape[1] - centre], rows[:, width - centre :] = half[:, centre:], half[:, :centre]
+        rows = fft.fft(rows.view(image.numbers.dtype), overwrite_x=True)  # the other rows are zero
+        image.values.fill(0)
+        image.numbers[0, : len(psf) - middle], image.numbers[0, height - middle :] = rows[middle:], rows[:middle]
+        image.forward(columns_only=True)
+        packed.unpack(image.values[:1], self._tables[0], self._kernel[None], self._workers)
 
-    def start(self, data: Array) -> tuple[Array, Array]:
-        """Take new data. Returns the steps across the wrap along X and along Y, once their edges are continued."""
-        image, (_, rows, columns) = self.images[0][..., :-2], self.frame
-        image[self.frame] = data
-        if self._bands != (0, 0):
-            image[:, rows, : columns.start], image[:, rows, columns.stop :] = data[..., :1], data[..., -1:]
-            image[:, : rows.start], image[:, rows.stop :] = image[:, rows.start, None], image[:, rows.stop - 1, None]
-        steps = image[..., 0] - image[..., -1], image[:, 0] - image[:, -1]
-        self._fields.packed(0, True)
-        packed.unpack(self.images[0], self._tables[0], self._target, self._workers)
-        return steps
+    def take_data(self, image: Packed) -> None:
+        """Take new data, with a first guess in the margins. The image is overwritten."""
+        image.forward()
+        packed.unpack(image.values, self._tables[0], self._target, self._workers)
 
-    def solve(self, index: int, penalty: float, blank: bool) -> tuple[float, float]:
-        """Replace one of the images, the right side, by ``u``. ``blank`` tells that it is zero.
+    def solve(self, image: Packed, penalty: float, blank: bool) -> tuple[float, float]:
+        """Replace the right side by ``u``. ``blank`` tells that it is zero.
 
         Returns the data term, and how far the margins' new data lowered the energy.
         """
-        system = self.images[index], *self._tables, self._kernel, self._target, penalty
+        system = image.values, *self._tables, self._kernel, self._target, penalty
         if not blank:
-            self._fields.packed(index, True)
-        fall = 0.0 if self._bands == (0, 0) else margins.fit(*system, *self._margins, self._workers)
+            image.forward()
+        fall = 0.0 if self._margins is None else margins.fit(*system, *self._margins, self._workers)
         misfit = packed.solve(*system, self._workers)
-        self._fields.packed(index, False)
+        image.inverse()
         return misfit, fall
 
 

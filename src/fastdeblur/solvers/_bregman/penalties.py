@@ -9,8 +9,6 @@ with several blurs, noise levels and weights. The data span 0 to 1.
 """
 
 import math
-from collections.abc import Generator
-from itertools import count
 
 import numpy as np
 
@@ -22,8 +20,6 @@ from fastdeblur.solvers._bregman.system import Penalties, System
 RELAXATION = 1.75
 #: How far a penalty may move from its first guess, as a factor.
 _FREEDOM = 1e4
-#: The first penalty on the regulariser in deblurring, over the weight.
-_DEBLURRING = 7
 
 
 class Schedule:
@@ -41,7 +37,7 @@ class Schedule:
             first = 11 * weight
             image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
         else:
-            first = image = _DEBLURRING * weight
+            first = image = 7 * weight
             if problem.bounds is not None:  # however light the weight, bounds must be able to resist the data
                 image = max(image, curvature * float(np.square(problem.psf).sum()))
         data = min(0.15 * math.sqrt(weight / 1e-3), 1.0) if problem.noise == "gaussian" else 0.25 * curvature
@@ -78,14 +74,22 @@ class Schedule:
         )
 
 
-def slope_penalties(problem: Problem) -> Generator[float, tuple[float, float], None]:
-    """The `Schedule` of deblurring with no split but the gradient. Send it the last gap and squared move."""
-    penalty = guess = _DEBLURRING * _moderate(problem.weight)
-    ceiling = _ceiling(problem)
-    yield guess
-    for step in count(2):
-        gap, move = yield penalty
-        penalty = _limited(penalty * (step / (step - 1)) ** _slope_power(step, penalty, gap, move), guess, ceiling)
+class SlopeSchedule:
+    """The penalties of deblurring with no split but the gradient, whose linear step is exact from the start."""
+
+    #: The first penalties, over the weight. Low ones put the edges in place.
+    _OPENING = (5, 3, 4, 7, 10, 14)
+
+    def __init__(self, problem: Problem) -> None:
+        self._weight, self._ceiling = _moderate(problem.weight), _ceiling(problem)
+        self.first = self._OPENING[0] * self._weight
+
+    def after(self, step: int, now: float, gap: float, move: float) -> tuple[float, float]:
+        """This step's relaxation and the next one's penalty, given the progress of the step before."""
+        if step < len(self._OPENING):
+            return 2.05 if step < 4 else 1.65, self._OPENING[step] * self._weight
+        penalty = now * (step / (step - 1)) ** _slope_power(step, now, gap, move)
+        return 1.65, _limited(penalty, self.first, self._ceiling)
 
 
 def _moderate(weight: float) -> float:
