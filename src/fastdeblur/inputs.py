@@ -114,7 +114,7 @@ def checked_psf(psf: ArrayLike, normalize: bool) -> Array:
 def _trimmed(psf: Array) -> Array:
     """The smallest array with the same non-zero values at the same places about its centre, ``n // 2``."""
     for axis, n in enumerate(psf.shape):
-        if np.count_nonzero(psf.take((0, -1) if n % 2 else 0, axis)):
+        if np.count_nonzero(psf.take(-(n % 2), axis)):  # the end that one line less would lose
             continue
         offsets = np.flatnonzero(np.moveaxis(psf, axis, 0).reshape(n, -1).any(axis=1)) - n // 2
         before = max(-offsets[0], offsets[-1])

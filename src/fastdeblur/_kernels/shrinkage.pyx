@@ -101,13 +101,14 @@ def shrink(const real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::view.
     """Update d and b from g = D x. Each row of `norms` is a threshold and the old penalty over the new.
 
     With `closed`, a component is zero where it is not counted; otherwise it is free there.
-    Returns for each norm the sums of |g|, of |g| - p . g with p the new unit multiplier, and of |g - old d|^2.
+    Returns for each norm the sums of |g|, of |g| - p . g with p the new unit multiplier, and of |g - old d|^2;
+    and last that of |g - old d|^2 where it is free.
     """
     cdef Py_ssize_t lines = x.shape[2] * x.shape[3], part
     cdef int parts = min(workers, lines)
     cdef real[:, ::1] rows = np.zeros((parts, 2 * x.shape[4] + 32), np.float32 if real is float else np.float64)
     cdef unsigned char[:, ::1] records = np.empty((parts, (table.shape[0] * x.shape[1] + 1) * sizeof(Part)), np.uint8)
-    sums = np.empty((lines, norms.shape[0], 3))
+    sums = np.empty((lines, norms.shape[0], 4))
     cdef double[:, :, ::1] by_line = sums
     for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
         _shrink_lines(x, q, b, table, factors, norms, relaxation, closed, <Part*>&records[part, 0], &rows[part, 0],

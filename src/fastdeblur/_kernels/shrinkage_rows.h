@@ -43,6 +43,7 @@ FD_INLINE void advance(const Part *parts, ptrdiff_t count, int terms, const Shri
         if (edge) { /* where nothing is counted, d follows g on a torus and stays zero on a closed grid */
             const bits counted = vec_first(part->counted - j);
             vec_store(part->b, j, s->closed ? vec_select(counted, t, zero) : t, n);
+            if (!s->closed) sums[3] += vec_select(~counted & vec_first(n), move * move, zero);
             t = vec_select(counted, t, zero), g = vec_select(counted, g, zero), move = vec_select(counted, move, zero);
         } else {
             vec_store(part->b, j, t, n);
@@ -66,18 +67,18 @@ FD_INLINE void shrink_parts(const Part *parts, ptrdiff_t count, int terms, const
         advance(parts, count, 0, s, ratios, sums, j, width - j < LANES ? width - j : LANES, width, 1);
 }
 
-/* Writes the sums of |g|, of |g| - p . g and of |g - old d|^2. `ratios` is a padded scratch row. */
+/* Writes the four sums of shrinkage.pyx. `ratios` is a padded scratch row. */
 FD_ROW void FD_NAME(shrink_line)(const Part *parts, ptrdiff_t count, const Shrink *shrink, ptrdiff_t width,
                                  void *ratios, double *totals) {
     const Shrink s = *shrink;
-    vec sums[3] = {{0}};
+    vec sums[4] = {{0}};
     if (count == 2 && parts[0].terms == 1 && parts[1].terms == 1) {
         const Part pair[2] = {parts[0], parts[1]};
         shrink_parts(pair, 2, 1, &s, width, ratios, sums);
     } else {
         shrink_parts(parts, count, 0, &s, width, ratios, sums);
     }
-    for (int k = 0; k < 3; k++) totals[k] = vec_sum(sums[k]);
+    for (int k = 0; k < 4; k++) totals[k] = vec_sum(sums[k]);
 
     /* From t to b = carry * m t and q = d - b, with d = (1 - m) t. */
     const real carry = (real)s.carry, *restrict m = ratios;

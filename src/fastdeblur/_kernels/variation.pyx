@@ -96,7 +96,7 @@ def shrink(real[:, :, ::view.contiguous] u, real[:, :, :, ::1] t, real[:, :, ::1
     u and `out` have the same strides, and a spare column, which u's first is copied to. The old b is first scaled by
     `carry_in`. One image of `ratios` makes the norm isotropic, and two anisotropic. Differences count within `domain`,
     which is (top, bottom, left, right, wraps). Returns the sums of |g|, of |g| - p . g with p the new unit multiplier,
-    and of |g - old d|^2.
+    and of |g - old d|^2 within the domain and outside it.
     """
     cdef Py_ssize_t channels = t.shape[1], height = t.shape[2], width = t.shape[3], part, c, y, x
     cdef Py_ssize_t[5] edges = domain
@@ -107,8 +107,8 @@ def shrink(real[:, :, ::view.contiguous] u, real[:, :, :, ::1] t, real[:, :, ::1
     split.threshold, split.relaxation, split.penalty = max(threshold, 1e-18), relaxation, penalty
     split.carry_in, split.carry_out = carry_in, carry_out
     cdef real[:, ::1] inflow = np.zeros((parts, channels * width + 16), np.float32 if real is float else np.float64)
-    cdef double[:, ::1] sums = np.empty((height, 3))
-    cdef double[3] totals = [0, 0, 0]
+    cdef double[:, ::1] sums = np.empty((height, 4))
+    cdef double[4] totals = [0, 0, 0, 0]
     with nogil:
         for part in prange(parts, num_threads=parts, schedule="static"):
             _split_lines(u, t, ratios, out, &split, edges, &inflow[part, 0], sums, height * part // parts,
@@ -119,6 +119,6 @@ def shrink(real[:, :, ::view.contiguous] u, real[:, :, :, ::1] t, real[:, :, ::1
                 for x in range(width):
                     out[c, y, x] += inflow[part, c * width + x]
         for y in range(height):
-            for x in range(3):
+            for x in range(4):
                 totals[x] += sums[y, x]
-    return totals[0], totals[1], totals[2]
+    return totals[0], totals[1], totals[2], totals[3]

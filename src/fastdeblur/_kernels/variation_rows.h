@@ -41,7 +41,7 @@ FD_INLINE vec counted(const Line *line, int k, ptrdiff_t j, int edge, vec v) {
     return edge ? vec_select(vec_first(line->stop[k] - j) & ~vec_first(line->first[k] - j), v, vec_all(0)) : v;
 }
 
-/* Adds |g|, |g| - p . g and |g - old d|^2 to the sums. */
+/* Adds to the sums: |g|, |g| - p . g, and |g - old d|^2 for X, for Y, and where it is not counted. */
 FD_INLINE void shrink(Case is, const Split *s, const Line *line, vec *sums, ptrdiff_t j, ptrdiff_t n, int edge) {
     vec kept[2], carried[2], squares[2] = {{0}}, lengths[2] = {{0}}, dots[2] = {{0}};
     FD_DIRECTIONS(k) {
@@ -58,6 +58,8 @@ FD_INLINE void shrink(Case is, const Split *s, const Line *line, vec *sums, ptrd
             vec t = vec_load(line->t[k], c * s->t_stride + j, n), move = g - kept[k] * t;
             t = carried[k] * t + vec_all(s->relaxation) * move;
             vec_store(line->t[k], c * s->t_stride + j, t, n);
+            const vec drift = move - counted(line, k, j, edge, move);
+            if (edge) sums[4] += vec_select(vec_first(n), drift * drift, vec_all(0));
             t = counted(line, k, j, edge, t), g = counted(line, k, j, edge, g), move = counted(line, k, j, edge, move);
             squares[norm] = first ? t * t : squares[norm] + t * t;
             lengths[norm] = first ? g * g : lengths[norm] + g * g;
@@ -104,9 +106,10 @@ FD_INLINE void split_case(Case is, const Split s, const Line line, vec *sums) {
 }
 
 FD_ROW void FD_NAME(split_line)(const Split *s, const Line *line, double *totals) {
-    vec sums[4] = {{0}};
+    vec sums[5] = {{0}};
     if (!s->isotropic) split_case((Case){0, 0}, *s, *line, sums);
     else if (s->channels == 1 && s->per_length[0] == 1 && s->per_length[1] == 1) split_case((Case){1, 1}, *s, *line, sums);
     else split_case((Case){1, 0}, *s, *line, sums);
     totals[0] = vec_sum(sums[0]), totals[1] = vec_sum(sums[1]), totals[2] = vec_sum(sums[2] + sums[3]);
+    totals[3] = vec_sum(sums[4]);
 }

@@ -28,7 +28,7 @@ def shrink(
     closed: bool,
     workers: int,
 ) -> Array:
-    sums = np.zeros((len(norms), 3))
+    sums = np.zeros((len(norms), 4))
     for norm, (threshold, carry) in enumerate(norms.tolist()):
         members = np.flatnonzero(table[:, 0] == norm)
         squares, lengths, dots = np.zeros((3, *x.shape[2:]), x.dtype)
@@ -39,7 +39,10 @@ def shrink(
             box = _counted(table[k])
             d = q[k][box] + b[k][box]
             if not closed:
-                q[k] += relaxation * (g - q[k])
+                free = g - q[k]
+                q[k] += relaxation * free
+                free[box] = 0
+                sums[norm, 3] += np.square(free).sum(dtype=np.float64)
             g, t = g[box], b[k][box]
             t += d + relaxation * (g - d)
             squares[box] += np.square(t).sum(axis=0)

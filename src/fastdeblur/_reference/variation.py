@@ -43,7 +43,7 @@ def shrink(
     carry_out: float,
     penalty: float,
     workers: int,
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     (top, bottom, left, right, wraps), width = domain, t.shape[-1]
     u[..., width] = u[..., 0]
     counted = np.zeros((2, 1, *t.shape[2:]), t.dtype)
@@ -62,4 +62,5 @@ def shrink(
     out[..., :width] = _adjoint(flux, per_length)
     length = float(np.sqrt(np.square(g).sum(axis=axes)).sum(dtype=np.float64))
     slack = length - float((inverse * t * g).sum(dtype=np.float64))
-    return length, slack, float(np.square(move * counted).sum(dtype=np.float64))
+    inside, outside = (float(np.square(move * where).sum(dtype=np.float64)) for where in (counted, 1 - counted))
+    return length, slack, inside, outside

@@ -91,7 +91,10 @@ class SplitBregman(Solver):
     def predict(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._fuses(problem, model):
             return fused.predict(problem, model.isotropic, run)
-        return loop.predict(*_with_unit_gain(problem, model)[:2], run)
+        problem, model, _ = _with_unit_gain(problem, model)
+        if _is_exact_tv(model) and (size := torus_of(problem)):
+            return deblurring.predict(problem, model.isotropic, size, run)
+        return loop.predict(problem, model, run)
 
     def trusted(self, problem: Problem) -> Array:
         return np.ones(problem.shape, bool)
@@ -123,7 +126,7 @@ class SplitBregman(Solver):
                 return flat
             stabilizer = stabilizer_for(self.stabilizer, Blur.of(problem, run.workers))
             iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
-            accelerated.converge(problem, iteration, self.krylov, run)
+            accelerated.converge(iteration.step, iteration, iteration.state[0], self.krylov, run)
             return iteration.image()
         if isinstance(model, TGV) and (plane := plane_minimiser(problem, model, run)) is not None:
             return plane
@@ -132,7 +135,7 @@ class SplitBregman(Solver):
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
         if _is_exact_tv(model) and (size := torus_of(problem)):
             return deblurring.minimise(problem, model.isotropic, size, run)
-        return loop.minimise(problem, model, loop.transform_system(problem, model, run), run)
+        return loop.minimise(problem, model, run)
 
     def _stabilizes(self, problem: Problem, model: Any) -> bool:
         return self.inner in ("gauss-seidel", "amg") and not self._fuses(problem, model)

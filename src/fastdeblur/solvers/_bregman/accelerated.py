@@ -1,6 +1,7 @@
 """Krylov acceleration of split Bregman. It moves the whole state, which gains far more than moving ``u`` alone."""
 
-from itertools import count, cycle
+from collections.abc import Callable
+from itertools import cycle
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fastdeblur.linalg.acceleration import KrylovAccelerator, period_of
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import loop
+from fastdeblur.solvers._bregman import loop, stopping
 from fastdeblur.solvers._bregman.penalties import Schedule
 from fastdeblur.solvers._bregman.splits import Progress
 from fastdeblur.solvers._bregman.system import Penalties, System
@@ -18,9 +19,6 @@ class Movable(Protocol):
     """An iteration whose state may be changed between steps."""
 
     state: list[Array]
-
-    def step(self) -> tuple[float, float]:
-        """Take one step. Returns the energy and its excess over the minimum."""
 
     def moved(self) -> None:
         """Recompute what depends on the state."""
@@ -45,33 +43,27 @@ class TransformIteration(loop.Iteration):
         system = loop.transform_system(problem, model, run)
         super().__init__(problem, system, HeldSchedule(problem, system, period_of(depth)), run)
         self.state = [split.state for split in (self.regulariser, self.data, self.image) if split is not None]
-        self._certifies = problem.psf is None and problem.plain and len(system.fields) == 1
-
-    def step(self) -> tuple[float, float]:
-        energy, excess = super().step()
-        return energy, self.duality_gap() if self._certifies else excess
 
     def moved(self) -> None:
         if self.data is not None:
             np.subtract(self.data.v, self.data.b, out=self.data.target)
 
 
-def converge(problem: Problem, iteration: Movable, depth: int, run: Run) -> None:
-    """Step until the energy is within ``tol`` of the minimum."""
-    accelerator = KrylovAccelerator(depth, run.workers)
-    rounding = problem.data.size * (30 * np.finfo(iteration.state[0].dtype).eps) ** 2
-    for step in count(1):
-        energy, excess = iteration.step()
-        if run.record(step, max(excess - rounding, 0) / max(energy, rounding), energy):
-            return
-        if accelerator.extrapolate(iteration.state):
+def converge(step: Callable[[], tuple[float, float]], iteration: Movable, data: Array, depth: int, run: Run) -> None:
+    """`stopping.converge`, with an extrapolation before each step but the first."""
+    accelerator, started = KrylovAccelerator(depth, run.workers), False
+
+    def accelerated_step() -> tuple[float, float]:
+        nonlocal started
+        if started and accelerator.extrapolate(iteration.state):
             iteration.moved()
+        started = True
+        return step()
+
+    stopping.converge(accelerated_step, data, run)
 
 
 def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:
     iteration = TransformIteration(problem, model, depth, run)
-    converge(problem, iteration, depth, run)
-    image, energy = iteration.image_in_frame(), iteration.feasible_energy(model)
-    if energy is not None:
-        run.returns_earlier(energy)
-    return image
+    converge(iteration.judged_step, iteration, problem.data, depth, run)
+    return iteration.finish(model)

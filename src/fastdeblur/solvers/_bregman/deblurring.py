@@ -1,11 +1,12 @@
 """TV deblurring of an image with Gaussian noise: the loop of `loop`, with each half of a step in one pass."""
 
 from fastdeblur._kernels import variation
+from fastdeblur.operators.blur import Blur
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers._bregman.packed_system import PackedSystem
 from fastdeblur.solvers._bregman.penalties import SlopeSchedule
-from fastdeblur.solvers._bregman.stopping import caution_for, relative_excess, rounding_of
+from fastdeblur.solvers._bregman.stopping import caution_for, converge, drift_weight
 from fastdeblur.workspace import expect
 
 
@@ -31,7 +32,7 @@ class Iteration:
         self._t = run.workspace.array("slopes", (2, len(data), *size), data.dtype)
         self._ratios = run.workspace.array("ratios", (1 if isotropic else 2, *size), data.dtype)
         self._u, self._side = system.images
-        corner, pull = (system.frame[1].start, system.frame[2].start), 0.0 if problem.periodic else self._penalty
+        corner, pull = (system.frame[0].start, system.frame[1].start), 0.0 if problem.periodic else self._penalty
         variation.start(
             data, corner, self._u.values, self._t, self._ratios, self._side.values, self._per_length, pull, run.workers
         )
@@ -46,19 +47,28 @@ class Iteration:
         misfit, fall = system.solve(self._side, now, self._blank)
         self._u, self._side = self._side, self._u
         terms = system.domain, self._per_length, weight / now, relaxation, self._carry, now / then, then, self._workers
-        length, slack, move = variation.shrink(self._u.values, self._t, self._ratios, self._side.values, *terms)
-        gap = weight * slack if slack > 0 else 0.0
+        length, slack, move, drift = variation.shrink(self._u.values, self._t, self._ratios, self._side.values, *terms)
+        gap, move = weight * slack if slack > 0 else 0.0, move + drift_weight(self.steps, 3) * drift
         self._penalty, self._carry, self._progress, self._blank = then, now / then, (gap, move), False
         return misfit + weight * length, self._caution * (gap + now * move + fall)
 
-    def image_in_frame(self) -> Array:
-        return self._u.values[self.system.frame].copy()
+    def image_in(self, rows: slice, columns: slice) -> Array:
+        """A view of a part of ``u``."""
+        return self._u.values[:, rows, columns]
 
 
 def minimise(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
-    iteration, rounding = Iteration(problem, isotropic, size, run), rounding_of(problem.data)
-    while True:
-        energy, excess = iteration.step()
-        if run.record(iteration.steps, relative_excess(energy, excess, rounding), energy):
-            return iteration.image_in_frame()
+    iteration = Iteration(problem, isotropic, size, run)
+    converge(iteration.step, problem.data, run)
+    return iteration.image_in(*iteration.system.frame).copy()
+
+
+def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> Array:
+    """``K u`` after as much progress as `loop` makes in ``run.max_iter`` steps."""
+    iteration = Iteration(problem, isotropic, size, run)
+    for _ in range(-(-2 * run.max_iter // 3)):
+        iteration.step()
+    top, bottom, left, right, _ = iteration.system.domain
+    blur = run.workspace.keep("blur", iteration.system, lambda: Blur.of(problem, run.workers))
+    return blur.forward(iteration.image_in(slice(top, bottom), slice(left, right)))

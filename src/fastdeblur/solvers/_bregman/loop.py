@@ -1,7 +1,6 @@
 """The one split Bregman loop (over-relaxed ADMM) of every convex model, data term and boundary."""
 
 import math
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from fastdeblur.solvers._bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
 from fastdeblur.solvers._bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
+from fastdeblur.solvers._bregman.stopping import caution_for, converge, drift_weight
 from fastdeblur.solvers._bregman.system import System, box
 from fastdeblur.workspace import expect
 
@@ -51,7 +51,7 @@ class Iteration:
     """The state of the loop. `step` solves the linear system, then lets each split take its proximal step."""
 
     def __init__(self, problem: Problem, system: System, schedule: Schedule, run: Run) -> None:
-        self.problem, self.system, self.schedule = problem, system, schedule
+        self.problem, self.system, self.schedule, self._run = problem, system, schedule, run
         guess = problem.data if problem.noise == "gaussian" else np.maximum(problem.data - problem.background, 0)
         guess = guess.reshape(-1, *three_axes(problem.shape))
         system.start(guess)
@@ -64,9 +64,7 @@ class Iteration:
         self._constrained = self._extension is not None or problem.bounds is not None
         self.penalties = schedule.first
         self.progress = [_IDLE] * 4
-        self._fresh = True
-        # Margins that the data barely see converge slowly and leave little trace in the residuals.
-        self._caution = 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
+        self._steps, self._caution = 0, caution_for(problem)
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
@@ -75,8 +73,8 @@ class Iteration:
         fields = self.system.fields
         target = fields[0] if self.image is None else self.image.target
         self.regulariser.gather(fields, self.regulariser.q, list(now[2:]), target, now.image)
-        misfit = self.system.solve(now, blank=self._fresh and self.image is None)
-        self._fresh = False
+        misfit = self.system.solve(now, blank=self._steps == 0 and self.image is None)
+        self._steps += 1
 
         orders = 2 if now.second else 1
         data = image = _IDLE
@@ -86,13 +84,22 @@ class Iteration:
             image = self.image.update(now.image, then.image, RELAXATION)
         if self._extension is not None:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
-        norms = self.regulariser.update(
-            self.problem.weight, list(now[2 : 2 + orders]), list(then[2 : 2 + orders]), RELAXATION
-        )
+        penalties = list(now[2 : 2 + orders]), list(then[2 : 2 + orders])
+        norms = self.regulariser.update(self.problem.weight, *penalties, RELAXATION, drift_weight(self._steps, 0.7))
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
         return energy, self._caution * (excess + now.first * self.system.drift)
+
+    def judged_step(self) -> tuple[float, float]:
+        """`step`, with the exact gap where there is one, and with what the bounds still hide once it seems to be done."""
+        problem = self.problem
+        energy, excess = self.step()
+        if problem.psf is None and problem.plain and len(self.system.fields) == 1:
+            return energy, self.duality_gap()
+        if problem.bounds is not None and problem.psf is not None and excess <= self._run.tol * energy:
+            excess += self.clipping_cost()
+        return energy, excess
 
     def duality_gap(self) -> float:
         """The exact gap of plain denoising with a regulariser of the image alone."""
@@ -102,20 +109,24 @@ class Iteration:
         defect -= self.problem.data.reshape(u.shape)
         return self.progress[2].gap + float(np.square(defect, out=defect).sum(dtype=np.float64)) / 2
 
-    def image_in_frame(self) -> Array:
+    def finish(self, model: Any) -> Array:
+        """End the run. Returns the image within the frame, held to the constraints that the loop meets in the limit."""
         u = self.system.fields[0][box(self.system.frame, three_axes(self.problem.shape))]
-        return np.array(u if self.problem.bounds is None else u.clip(*self.problem.bounds)).reshape(
-            self.problem.data.shape
-        )
+        image = np.array(u if self.problem.bounds is None else u.clip(*self.problem.bounds))
+        if self._constrained:
+            self._run.returns_earlier(self._feasible_energy(model))
+        return image.reshape(self.problem.data.shape)
 
-    def blurred_image(self, blur: Blur) -> Array:
+    def blurred_image(self) -> Array:
         """``K u`` within the frame, with ``u`` held to its bounds."""
+        blur = self._blur()
         u, bounds = self._image_under(blur), self.problem.bounds
         return blur.forward(u if bounds is None else u.clip(*bounds)).reshape(self.problem.data.shape)
 
-    def clipping_cost(self, blur: Blur) -> float:
+    def clipping_cost(self) -> float:
         """What holding ``u`` to its bounds would add to the data term. Under a low penalty the residuals hide it."""
         assert self.problem.bounds is not None
+        blur = self._blur()
         u = self._image_under(blur)
         squares = np.square(blur.forward(u.clip(*self.problem.bounds) - u)).sum(dtype=np.float64)
         return self.schedule.curvature * float(squares) / 2
@@ -123,13 +134,13 @@ class Iteration:
     def _image_under(self, blur: Blur) -> Array:
         return self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
 
-    def feasible_energy(self, model: Any) -> float | None:
-        """The energy once the constraints, which the loop meets only in the limit, are imposed. Ends the run."""
-        if not self._constrained:
-            return None
+    def _blur(self) -> Blur:
+        return self._run.workspace.keep("blur", self.system, lambda: Blur.of(self.problem, self._run.workers))
+
+    def _feasible_energy(self, model: Any) -> float:
         problem, fields = self.problem, self.system.fields
         np.clip(fields[0], *(problem.bounds or (-math.inf, math.inf)), out=fields[0])
-        terms = problem.misfit(self.blurred_image(Blur.of(problem)))
+        terms = problem.misfit(self.blurred_image())
         misfit = float(terms.sum(dtype=np.float64, where=True if problem.mask is None else problem.mask))
         if self.system.splitting.derivative is not None:
             u = fields[0].reshape(-1, *self.system.domain[-len(problem.shape) :])
@@ -145,27 +156,12 @@ def predict(problem: Problem, model: Any, run: Run) -> Array:
     iteration = Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.step()
-    return iteration.blurred_image(_blur_beside(system, problem, run))
+    return iteration.blurred_image()
 
 
-def _blur_beside(system: System, problem: Problem, run: Run) -> Blur:
-    return run.workspace.keep("blur", system, lambda: Blur.of(problem, run.workers))
-
-
-def minimise(problem: Problem, model: Any, system: System, run: Run) -> Array:
+def minimise(problem: Problem, model: Any, run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
+    system = transform_system(problem, model, run)
     iteration = Iteration(problem, system, Schedule(problem, system), run)
-    certifies = problem.psf is None and problem.plain and len(system.fields) == 1
-    rounding = problem.data.size * (30 * np.finfo(problem.data.dtype).eps) ** 2
-    for step in count(run.iterations + 1):
-        energy, excess = iteration.step()
-        if certifies:
-            excess = iteration.duality_gap()
-        elif problem.bounds is not None and problem.psf is not None and excess <= run.tol * energy:
-            excess += iteration.clipping_cost(_blur_beside(system, problem, run))
-        if run.record(step, max(excess - rounding, 0) / max(energy, rounding), energy):
-            break
-    image = iteration.image_in_frame()
-    if (final := iteration.feasible_energy(model)) is not None:
-        run.returns_earlier(final)
-    return image
+    converge(iteration.judged_step, problem.data, run)
+    return iteration.finish(model)

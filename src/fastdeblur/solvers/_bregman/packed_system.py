@@ -51,7 +51,7 @@ class PackedSystem:
     images
         Two images on the torus, which take turns to hold the right side and ``u``.
     frame
-        The index of the frame within one of them.
+        The rows and the columns of the frame.
     domain
         Where the regulariser counts: (top, bottom, left, right, wraps).
     """
@@ -63,7 +63,7 @@ class PackedSystem:
         self.images = Packed(channels, size, dtype, workers), Packed(channels, size, dtype, workers)
         tall, broad = height - problem.shape[0], width - problem.shape[1]
         rows, columns = slice(tall // 2, tall // 2 + problem.shape[0]), slice(broad // 2, broad // 2 + problem.shape[1])
-        self.frame = slice(None), rows, columns
+        self.frame = rows, columns
         (above, below), (left, right) = reach((1, 1) if problem.periodic else problem.psf.shape)
         self.domain = rows.start - above, rows.stop + below, columns.start - left, columns.stop + right, problem.periodic
 

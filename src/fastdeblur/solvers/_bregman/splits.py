@@ -59,8 +59,13 @@ class Shrinkage:
         by_norm = np.array([penalties[norm.order] for norm in self.norms])
         shrinkage.gather(out, source, self._table, self._factors, by_norm, extra, extra_penalty, self._workers)
 
-    def update(self, weight: float, now: list[float], then: list[float], relaxation: float) -> list[Progress]:
-        """Shrink with the penalties of this step, and scale b for those of the next. Reports on each order."""
+    def update(
+        self, weight: float, now: list[float], then: list[float], relaxation: float, drift: float = 0.0
+    ) -> list[Progress]:
+        """Shrink with the penalties of this step, and scale b for those of the next. Reports on each order.
+
+        ``drift`` is how much a squared move counts where the regulariser does not.
+        """
         steps = [(max(weight * n.weight / now[n.order], 1e-18), now[n.order] / then[n.order]) for n in self.norms]
         sums = shrinkage.shrink(
             self._system.fields,
@@ -74,11 +79,11 @@ class Shrinkage:
             self._workers,
         )
         totals = [[0.0, 0.0, 0.0] for _ in now]
-        for norm, (value, slack, move) in zip(self.norms, sums.tolist(), strict=True):
+        for norm, (value, slack, move, free) in zip(self.norms, sums.tolist(), strict=True):
             total = totals[norm.order]
             total[0] += weight * norm.weight * value
             total[1] += weight * norm.weight * max(slack, 0)
-            total[2] += move
+            total[2] += move + drift * free
         return [Progress(energy, gap, 0.0, move) for energy, gap, move in totals]
 
 

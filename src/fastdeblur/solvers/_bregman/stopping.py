@@ -1,8 +1,12 @@
-"""The residual that the split Bregman loops compare with ``tol``."""
+"""When the split Bregman loops stop."""
+
+from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
 from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
 
 _EPSILON = {4: float(np.finfo(np.float32).eps), 8: float(np.finfo(np.float64).eps)}
 
@@ -12,16 +16,24 @@ def epsilon_of(array: Array) -> float:
     return _EPSILON[array.itemsize]
 
 
-def rounding_of(image: Array) -> float:
-    """The energy that rounding errors alone give to an image of this size and type."""
-    return image.size * (30 * epsilon_of(image)) ** 2
-
-
 def caution_for(problem: Problem) -> float:
     """A factor on the estimated excess. Margins that the data barely see leave little trace in the residuals."""
     return 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
 
 
-def relative_excess(energy: float, excess: float, rounding: float) -> float:
-    """The share of the energy that may lie above the minimum."""
-    return max(excess - rounding, 0) / max(energy, rounding)
+def drift_weight(step: int, most: float) -> float:
+    """How much a squared move of the regulariser's copy counts where the regulariser itself does not.
+
+    There the copy only trails the image, and under a high penalty it holds the margins back. They then creep for about
+    as many steps again, with moves that are small beside their distance. The weight rises to ``most`` a step.
+    """
+    return step * most * min(step / 60, 1)
+
+
+def converge(step: Callable[[], tuple[float, float]], data: Array, run: Run) -> None:
+    """Take steps, each of which returns the energy and its excess over the minimum, until that is within ``tol``."""
+    rounding = data.size * (30 * epsilon_of(data)) ** 2  # the energy of rounding errors alone
+    for number in count(run.iterations + 1):
+        energy, excess = step()
+        if run.record(number, max(excess - rounding, 0) / max(energy, rounding), energy):
+            return
