@@ -3,6 +3,7 @@ import pytest
 from scipy import fft
 
 import fastdeblur as fd
+from fastdeblur.inputs import checked_psf
 from fastdeblur.operators.blur import Blur, cosine_symbol, is_even
 from support.images import blocks, lopsided_psf
 from support.matrices import BOUNDARIES, convolve
@@ -30,6 +31,13 @@ def test_adjoint_passes_the_dot_test(shape, psf_shape, boundary):
 def test_zero_margins_of_a_psf_keep_its_centre(margins, boundary):
     image, psf = blocks((20, 21)), np.pad(lopsided_psf((3, 4)), margins)
     np.testing.assert_allclose(fd.blur(image, psf, boundary), convolve(image, psf, boundary), atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("psf", "length"), [([1, 1, 0], 2), ([0, 1, 1], 3), ([1, 0, 1, 0], 4), ([0, 1, 1, 1], 3), ([0, 0, 1, 0, 0], 1)]
+)
+def test_a_psf_is_cut_to_the_shortest_array_with_the_same_centre(psf, length):
+    assert len(checked_psf(psf, True)) == length
 
 
 def test_cosine_transform_diagonalises_an_even_reflecting_blur():

@@ -21,6 +21,7 @@ BAD_VALUES = [
     ({"image": np.ones((5, 6, 7)), "psf": np.ones((3, 3))}, r"channel_axis.*Restorer\.map"),
     ({"image": np.ones((5, 6, 3)), "psf": np.ones((3, 3, 3))}, "channel_axis=None"),
     ({"psf": np.zeros((3, 3))}, "all zeros"),
+    ({"psf": np.full((3, 3), 1e308)}, "sum overflows"),
     ({"psf": [[1, -1]]}, "sums to zero"),
     ({"psf": [[1, np.nan]]}, "PSF has 1 NaN"),
     ({"psf": [1, 2, 1]}, "PSF has 1 axes"),

@@ -144,6 +144,14 @@ def test_a_constant_image_comes_back(value, weight, psf, model):
     np.testing.assert_allclose(restored(f, psf, model, weight, mask=np.eye(12, 15) == 0, bounds=(-9, 9)), f, atol=1e-9)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("psf", [None, fd.psf.gaussian(1.0, 3)], ids=["none", "blur"])
+def test_tgv_converges_on_a_plane_whose_energy_is_zero(dtype, psf):
+    y, x = np.indices((20, 25))
+    plane = (0.01 * x + 0.02 * y).astype(dtype)
+    np.testing.assert_allclose(restored(plane, psf, "tgv"), plane, atol=1e-5)
+
+
 @each_model
 def test_weight_zero_returns_a_copy_of_the_input(model):
     f = blocks((12, 15))

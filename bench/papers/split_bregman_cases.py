@@ -67,7 +67,8 @@ def steps_to_reach(energy, case, multigrid, krylov):
     problem, (*_, mu, lam) = algorithm_3_problem(case), ALGORITHM_3_CASES[case]
     run = Run(0.0, 1000, callback=lambda step: step.energy <= energy)
     stabilizer = stabilizer_for("gamma", Blur.of(problem), None if problem.psf is None else 1.0)
-    converge(problem, StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0), krylov, run)
+    iteration = StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0)
+    converge(iteration.step, iteration, problem, krylov, run)
     return run.iterations
 
 

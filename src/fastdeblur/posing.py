@@ -98,7 +98,9 @@ def pose(image: Any, psf: Array | None, options: Options, workspace: Workspace) 
     offset = floor / gain
     bounds = problem.bounds and ((problem.bounds[0] - offset) / scale, (problem.bounds[1] - offset) / scale)
     background, mask = problem.background / scale, problem.mask
-    problem = Problem(data, problem.psf, 0.0, problem.boundary, problem.spacing, problem.noise, background, bounds, mask)
+    problem = Problem(
+        data, problem.psf, 0.0, problem.boundary, problem.spacing, problem.noise, background, bounds, mask
+    )
     if mask is not None:
         _fill_unobserved(data, mask)
     return Posed(problem, options.model.rescaled(1 / scale), solver, workers, layout, dtype, scale, offset, low == high)

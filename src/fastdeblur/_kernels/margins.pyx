@@ -112,7 +112,8 @@ cdef void _fit_columns(const Spectrum* s, const Work* work, const real[:, ::1] b
         for k in range(work.terms):
             scratch[2 * b * wide + k], scratch[(2 * b + 1) * wide + k] = work.sums[k].re[b], work.sums[k].im[b]
     for line in range(0, 2 * count, 4):
-        product(sizeof(real), 4, work.terms, pitch, scratch + line * wide, wide, 1, &waves[0, 0], pitch, change, pitch, 0)
+        product(sizeof(real), 4, work.terms, pitch, scratch + line * wide, wide, 1, &waves[0, 0], pitch, change,
+                pitch, 0)
         for k in range(line, min(line + 4, 2 * count)):
             _apply(change + (k - line) * pitch, gains + k // 2 * pitch, target + k * pitch, residual + k * pitch, pitch)
 
@@ -174,8 +175,9 @@ def fit(real[:, :, ::view.contiguous] packed, const real[:, ::1] table, const do
     `waves` is the transpose of `basis_x`, with zeros up to the pitch. `room` has three lines of the pitch for each
     frequency of Y and for each column of `basis_y`, with zeros beyond X.
     """
-    cdef Py_ssize_t height = packed.shape[1], width = packed.shape[2] - 2, rows = kernel.shape[0], pitch = table.shape[1]
-    cdef Py_ssize_t tall = bands[0], broad = bands[1], wide = basis_y.shape[2], c, part, batch, first, stop, k
+    cdef Py_ssize_t height = packed.shape[1], width = packed.shape[2] - 2, rows = kernel.shape[0]
+    cdef Py_ssize_t pitch = table.shape[1], tall = bands[0], broad = bands[1], wide = basis_y.shape[2]
+    cdef Py_ssize_t c, part, batch, first, stop, k
     cdef Py_ssize_t batches = (rows + BATCH - 1) // BATCH, across = width // 2 // BATCH + 1
     cdef int parts = min(workers, batches)
     cdef Spectrum s = Spectrum(width // 2, pitch, &table[0, 0], &table[2, 0], penalty)

@@ -22,8 +22,8 @@ FD_ROW void FD_NAME(residual_line)(const Spectrum *spectrum, double offset, cons
 }
 
 /* The columns of a product that fill `vectors` vectors, four rows at a time. A last tile repeats the last row. */
-FD_INLINE void multiply(int vectors, ptrdiff_t rows, ptrdiff_t inner, const real *a, ptrdiff_t a_row, ptrdiff_t a_column,
-                        const real *b, ptrdiff_t b_row, real *c, ptrdiff_t c_row, int add) {
+FD_INLINE void multiply(int vectors, ptrdiff_t rows, ptrdiff_t inner, const real *a, ptrdiff_t a_row,
+                        ptrdiff_t a_column, const real *b, ptrdiff_t b_row, real *c, ptrdiff_t c_row, int add) {
     for (ptrdiff_t i = 0; i < rows; i += 4) {
         vec sums[4][3];
         ptrdiff_t row[4];

@@ -22,7 +22,8 @@ typedef struct {
 #define FD_ZIP_HIGH_BACKWARD(k) ((k) % 2 * LANES + LANES - 1 - (k) / 2)
 #define FD_ZIP_LOW_BACKWARD(k) (FD_ZIP_HIGH_BACKWARD(k) - LANES / 2)
 /* The vectors of half a line. The last overlaps the one before it. */
-#define FD_OVER_HALF(j, half) for (ptrdiff_t at = 0, j = 0; at < half; at += LANES, j = at + LANES < half ? at : half - LANES)
+#define FD_OVER_HALF(j, half) \
+    for (ptrdiff_t at = 0, j = 0; at < half; at += LANES, j = at + LANES < half ? at : half - LANES)
 #endif
 
 typedef struct {
@@ -39,7 +40,10 @@ FD_INLINE Complex streamed_at(const void *line, ptrdiff_t pitch, ptrdiff_t j) {
     return complex_at(line, pitch, j);
 }
 
-FD_INLINE Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
+FD_INLINE Complex times(Complex a, Complex b) {
+    return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
 FD_INLINE Complex conjugate(Complex a) { return (Complex){a.re, -a.im}; }
 
 /* With a = z(y, x) and b = conj z(-y, -x), the spectrum is a + b + twist (a - b) at x, and a + b - twist (a - b) half a
@@ -67,8 +71,8 @@ FD_ROW void FD_NAME(pack_line)(const Spectrum *spectrum, void *row, void *mirror
     FD_OVER_HALF(j, s.half) {
         const ptrdiff_t back = 2 * (s.half - j - LANES + 1);
         const Complex low = complex_at(line, s.pitch, j), high = complex_at(line, s.pitch, s.half + j);
-        const Complex sum = {low.re + high.re, low.im + high.im};
-        const Complex odd = times(conjugate(complex_at(s.twist, s.pitch, j)), (Complex){low.re - high.re, low.im - high.im});
+        const Complex sum = {low.re + high.re, low.im + high.im}, difference = {low.re - high.re, low.im - high.im};
+        const Complex odd = times(conjugate(complex_at(s.twist, s.pitch, j)), difference);
         const Complex a = {sum.re + odd.re, sum.im + odd.im}, b = {sum.re - odd.re, odd.im - sum.im};
         vec_store(row, 2 * j, vec_shuffle(a.re, a.im, FD_ZIP_LOW), LANES);
         vec_store(row, 2 * j + LANES, vec_shuffle(a.re, a.im, FD_ZIP_HIGH), LANES);

@@ -25,7 +25,8 @@ static void toeplitz_solve(ptrdiff_t n, const Batch *restrict t, const Batch *re
         for (ptrdiff_t j = 0; j < k; j++)
             FD_BATCH(b) {
                 const double re = t[k - j].re[b], im = t[k - j].im[b];
-                turn.re[b] -= re * old[j].re[b] - im * old[j].im[b], turn.im[b] -= re * old[j].im[b] + im * old[j].re[b];
+                turn.re[b] -= re * old[j].re[b] - im * old[j].im[b];
+                turn.im[b] -= re * old[j].im[b] + im * old[j].re[b];
                 rest.re[b] -= re * x[j].re[b] - im * x[j].im[b], rest.im[b] -= re * x[j].im[b] + im * x[j].re[b];
             }
         FD_BATCH(b) {
@@ -40,7 +41,8 @@ static void toeplitz_solve(ptrdiff_t n, const Batch *restrict t, const Batch *re
                 const double re = old[j].re[b] + turn.re[b] * old[k - j].re[b] + turn.im[b] * old[k - j].im[b];
                 const double im = old[j].im[b] + turn.im[b] * old[k - j].re[b] - turn.re[b] * old[k - j].im[b];
                 a[j].re[b] = re, a[j].im[b] = im;
-                x[k - j].re[b] += rest.re[b] * re + rest.im[b] * im, x[k - j].im[b] += rest.im[b] * re - rest.re[b] * im;
+                x[k - j].re[b] += rest.re[b] * re + rest.im[b] * im;
+                x[k - j].im[b] += rest.im[b] * re - rest.re[b] * im;
             }
     }
 }

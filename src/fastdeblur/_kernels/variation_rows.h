@@ -1,5 +1,5 @@
-/* One line of the shrinkage of an image's gradient, and of the right side that follows. variation.pyx has the equations.
- * The directions are X and Y, in that order. */
+/* One line of the shrinkage of an image's gradient, and of the right side that follows. variation.pyx has the
+ * equations. The directions are X and Y, in that order. */
 #if FD_FLOAT
 typedef struct {
     ptrdiff_t channels, width;
@@ -93,7 +93,8 @@ FD_INLINE vec gather(Case is, const Split *s, const Line *line, ptrdiff_t c, vec
 
 FD_INLINE void split_case(Case is, const Split s, const Line line, vec *sums) {
     const ptrdiff_t last = s.width - 1;
-    for (ptrdiff_t c = 0; c < s.channels; c++) ((real *)line.u)[c * s.u_stride + s.width] = ((real *)line.u)[c * s.u_stride];
+    for (ptrdiff_t c = 0; c < s.channels; c++)
+        ((real *)line.u)[c * s.u_stride + s.width] = ((real *)line.u)[c * s.u_stride];
 #define SHRINK(j, n, edge) shrink(is, &s, &line, sums, j, n, edge)
     FD_ALONG(s, line, SHRINK);
     for (ptrdiff_t c = 0; c < (is.plain ? 1 : s.channels); c++) {
@@ -107,8 +108,9 @@ FD_INLINE void split_case(Case is, const Split s, const Line line, vec *sums) {
 
 FD_ROW void FD_NAME(split_line)(const Split *s, const Line *line, double *totals) {
     vec sums[5] = {{0}};
+    const int plain = s->channels == 1 && s->per_length[0] == 1 && s->per_length[1] == 1;
     if (!s->isotropic) split_case((Case){0, 0}, *s, *line, sums);
-    else if (s->channels == 1 && s->per_length[0] == 1 && s->per_length[1] == 1) split_case((Case){1, 1}, *s, *line, sums);
+    else if (plain) split_case((Case){1, 1}, *s, *line, sums);
     else split_case((Case){1, 0}, *s, *line, sums);
     totals[0] = vec_sum(sums[0]), totals[1] = vec_sum(sums[1]), totals[2] = vec_sum(sums[2] + sums[3]);
     totals[3] = vec_sum(sums[4]);

@@ -35,7 +35,9 @@ def unpack(packed: Array, table: Array, out: Array, workers: int) -> None:
     out[..., 0, :width], out[..., 1, :width] = spectra.real, spectra.imag
 
 
-def solve(packed: Array, table: Array, down: Array, kernel: Array, target: Array, penalty: float, workers: int) -> float:
+def solve(
+    packed: Array, table: Array, down: Array, kernel: Array, target: Array, penalty: float, workers: int
+) -> float:
     height, width = packed.shape[1], packed.shape[2] - 2
     k, v = joined(kernel, width), joined(target, width)
     u = (unpacked(packed, table) + k.conj() * v) / (np.abs(k) ** 2 + stiffness(table, down, penalty, width))

@@ -49,7 +49,9 @@ class TransformIteration(loop.Iteration):
             np.subtract(self.data.v, self.data.b, out=self.data.target)
 
 
-def converge(step: Callable[[], tuple[float, float]], iteration: Movable, data: Array, depth: int, run: Run) -> None:
+def converge(
+    step: Callable[[], tuple[float, float]], iteration: Movable, problem: Problem, depth: int, run: Run
+) -> None:
     """`stopping.converge`, with an extrapolation before each step but the first."""
     accelerator, started = KrylovAccelerator(depth, run.workers), False
 
@@ -60,10 +62,10 @@ def converge(step: Callable[[], tuple[float, float]], iteration: Movable, data: 
         started = True
         return step()
 
-    stopping.converge(accelerated_step, data, run)
+    stopping.converge(accelerated_step, problem, run)
 
 
 def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:
     iteration = TransformIteration(problem, model, depth, run)
-    converge(iteration.judged_step, iteration, problem.data, depth, run)
+    converge(iteration.judged_step, iteration, problem, depth, run)
     return iteration.finish(model)

@@ -60,7 +60,7 @@ class Iteration:
 def minimise(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     iteration = Iteration(problem, isotropic, size, run)
-    converge(iteration.step, problem.data, run)
+    converge(iteration.step, problem, run)
     return iteration.image_in(*iteration.system.frame).copy()
 
 

@@ -85,14 +85,16 @@ class Iteration:
         if self._extension is not None:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
         penalties = list(now[2 : 2 + orders]), list(then[2 : 2 + orders])
-        norms = self.regulariser.update(self.problem.weight, *penalties, RELAXATION, drift_weight(self._steps, 0.7))
+        risen = (rho >= first for rho, first in zip(now[2:], self.schedule.first[2:], strict=True))
+        drift = [drift_weight(self._steps, 0.7) * high for high in risen]  # a low penalty holds nothing back
+        norms = self.regulariser.update(self.problem.weight, *penalties, RELAXATION, drift)
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
         return energy, self._caution * (excess + now.first * self.system.drift)
 
     def judged_step(self) -> tuple[float, float]:
-        """`step`, with the exact gap where there is one, and with what the bounds still hide once it seems to be done."""
+        """`step`, with the exact gap where there is one, and near the end with what the bounds still hide."""
         problem = self.problem
         energy, excess = self.step()
         if problem.psf is None and problem.plain and len(self.system.fields) == 1:
@@ -163,5 +165,5 @@ def minimise(problem: Problem, model: Any, run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     system = transform_system(problem, model, run)
     iteration = Iteration(problem, system, Schedule(problem, system), run)
-    converge(iteration.judged_step, problem.data, run)
+    converge(iteration.judged_step, problem, run)
     return iteration.finish(model)

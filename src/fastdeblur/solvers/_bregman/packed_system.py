@@ -32,14 +32,14 @@ def torus_of(problem: Problem) -> tuple[int, ...] | None:
         return shape if shape[1] % 2 == 0 and psf.shape[0] <= shape[0] and psf.shape[1] <= shape[1] else None
     if problem.boundary != "unknown":
         return None
-    height, width = _padded(shape[0], psf.shape[0]), _padded(shape[1], psf.shape[1])
+    height, width = _padded(shape[0], psf.shape[0], 1), _padded(shape[1], psf.shape[1], 2)
     return (height, width) if height and width else None
 
 
 @lru_cache(maxsize=64)
-def _padded(frame: int, psf: int) -> int:
-    """The length of the torus along one axis, or 0 if its band would be too wide."""
-    length = 2 * fft.next_fast_len((frame + psf) // 2)
+def _padded(frame: int, psf: int, unit: int) -> int:
+    """The length of the torus along one axis, a multiple of ``unit``, or 0 if its band would be too wide."""
+    length = unit * fft.next_fast_len(math.ceil((frame + psf - 1) / unit))
     return length if length - frame <= min(frame, _WIDEST_BAND) else 0
 
 
@@ -65,7 +65,13 @@ class PackedSystem:
         rows, columns = slice(tall // 2, tall // 2 + problem.shape[0]), slice(broad // 2, broad // 2 + problem.shape[1])
         self.frame = rows, columns
         (above, below), (left, right) = reach((1, 1) if problem.periodic else problem.psf.shape)
-        self.domain = rows.start - above, rows.stop + below, columns.start - left, columns.stop + right, problem.periodic
+        self.domain = (
+            rows.start - above,
+            rows.stop + below,
+            columns.start - left,
+            columns.stop + right,
+            problem.periodic,
+        )
 
         self._tables = _line_table(width, problem.spacing[1], dtype), _eigenvalues(height, problem.spacing[0])
         lines, pitch = height // 2 + 1, self._tables[0].shape[1]
@@ -134,7 +140,7 @@ def _basis(n: int, frequencies: int, band: int) -> Array:
 @lru_cache(maxsize=4)
 def _basis_y(height: int, band: int, dtype: np.dtype) -> Array:
     basis = np.array([_basis(height, height // 2 + 1, band)] * 2, dtype)
-    basis[1, [0, -1]] /= 2
+    basis[1, 2 * np.arange(basis.shape[1]) % height == 0] /= 2
     return basis
 
 

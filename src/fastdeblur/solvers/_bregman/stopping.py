@@ -8,6 +8,8 @@ import numpy as np
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 
+#: The steps after which an energy no larger than its rounding errors is taken for zero.
+_PATIENCE = 100
 _EPSILON = {4: float(np.finfo(np.float32).eps), 8: float(np.finfo(np.float64).eps)}
 
 
@@ -30,10 +32,14 @@ def drift_weight(step: int, most: float) -> float:
     return step * most * min(step / 60, 1)
 
 
-def converge(step: Callable[[], tuple[float, float]], data: Array, run: Run) -> None:
+def converge(step: Callable[[], tuple[float, float]], problem: Problem, run: Run) -> None:
     """Take steps, each of which returns the energy and its excess over the minimum, until that is within ``tol``."""
-    rounding = data.size * (30 * epsilon_of(data)) ** 2  # the energy of rounding errors alone
+    size, error = problem.data.size, 30 * epsilon_of(problem.data)
+    # What rounding errors alone add to the data term, and to the regulariser.
+    rounding, roughness = size * error**2, size * error * min(problem.weight, 1)
     for number in count(run.iterations + 1):
         energy, excess = step()
+        if number >= _PATIENCE and energy <= roughness:  # a minimum of zero allows no relative accuracy
+            excess = 0.0
         if run.record(number, max(excess - rounding, 0) / max(energy, rounding), energy):
             return
