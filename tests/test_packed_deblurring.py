@@ -18,6 +18,7 @@ from support.twins import agree, noise
 each_type = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 #: Frames and PSFs that give odd and even bands and heights, a band that is missing, and one wider than a vector.
 CASES = [((32, 32), (3, 3)), ((33, 41), (4, 6)), ((35, 34), (1, 3)), ((34, 36), (3, 1)), ((40, 75), (19, 22))]
+CASES += [((300, 33), (5, 2))]  # several chunks
 
 
 @pytest.fixture

@@ -11,6 +11,6 @@ def fit(
     basis_y: Array,
     basis_x: Array,
     waves: Array,
-    room: Array,
+    sums: Array,
     workers: int,
 ) -> float: ...

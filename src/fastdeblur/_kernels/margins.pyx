@@ -39,6 +39,9 @@ cdef extern from * nogil:
     void product(size_t size, Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t columns, const void* a, Py_ssize_t a_row,
                  Py_ssize_t a_column, const void* b, Py_ssize_t b_row, void* c, Py_ssize_t c_row, bint add)
 
+cdef enum:
+    GROUP = 16  # lines of the residual that are in cache together
+
 # It keeps the Toeplitz matrices positive definite in spite of rounding, and does not move the fixed point.
 cdef double DAMPING = 3e-5
 
@@ -118,6 +121,41 @@ cdef void _fit_columns(const Spectrum* s, const Work* work, const real[:, ::1] b
             _apply(change + (k - line) * pitch, gains + k // 2 * pitch, target + k * pitch, residual + k * pitch, pitch)
 
 
+cdef void _first_pass(const Spectrum* s, const Work* work, const Work* rows, real[:, ::view.contiguous] packed,
+                      const double[::1] down, const real[:, :, ::1] kernel, real[:, :, ::1] target,
+                      const real[:, ::1] basis_y, const real[:, ::1] basis_x, const real[:, ::1] waves, real* residuals,
+                      real* sums, double* falls, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    """For a chunk of lines: fit the band of columns, then sum the residual and the gain with the basis of Y."""
+    cdef Py_ssize_t height = packed.shape[0], pitch = s.pitch, wide = basis_y.shape[1], top = first, y, count
+    cdef real* gains = residuals + 2 * GROUP * pitch
+    cdef unsigned mode = flush_denormals()
+    while top < stop:
+        count = min(<Py_ssize_t>GROUP, stop - top)
+        for y in range(top, top + count):
+            unpack_line(sizeof(real), s, &packed[y, 0], &packed[height - y if y else 0, 0],
+                        residuals + 2 * (y - top) * pitch)
+            residual_line(sizeof(real), s, down[y], &kernel[y, 0, 0], &target[y, 0, 0],
+                          residuals + 2 * (y - top) * pitch, gains + (y - top) * pitch)
+        y = 0
+        while work.band and y < count:
+            _fit_columns(s, work, basis_x, waves, &target[top + y, 0, 0], residuals + 2 * y * pitch, gains + y * pitch,
+                         gains + GROUP * pitch, min(<Py_ssize_t>BATCH, count - y), falls + top + y)
+            y += BATCH
+        if rows.band:
+            product(sizeof(real), rows.terms, count, 2 * pitch, &basis_y[top, 0], 1, wide, residuals, 2 * pitch, sums,
+                    2 * pitch, top > first)
+            product(sizeof(real), rows.lags, count, pitch, &basis_y[top, 0], 1, wide, gains, pitch,
+                    sums + 2 * rows.terms * pitch, pitch, top > first)
+        top += count
+    restore_denormals(mode)
+
+
+cdef inline void _add(real* restrict total, const real* restrict part, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(n):
+        total[x] += part[x]
+
+
 cdef void _fit_rows(const Spectrum* s, const Work* work, real* sums, const real* gain_sums, Py_ssize_t start,
                     double* falls) noexcept nogil:
     """Fit the band of rows for a batch of frequencies of X. The sums cover half of Y; the mirror image has the rest."""
@@ -143,80 +181,54 @@ cdef void _fit_rows(const Spectrum* s, const Work* work, real* sums, const real*
             line[x[b]], line[pitch + x[b]] = work.sums[k].re[b], work.sums[k].im[b]
 
 
-cdef void _first_pass(const Spectrum* s, const Work* work, real[:, ::view.contiguous] packed, const double[::1] down,
-                      const real[:, :, ::1] kernel, real[:, :, ::1] target, const real[:, ::1] basis,
-                      const real[:, ::1] waves, real* residuals, real* gains, real* scratch, double* falls,
-                      Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    """Write the residual and the gain of some batches of lines, and fit the band of columns while they are in cache."""
-    cdef Py_ssize_t height = packed.shape[0], pitch = s.pitch, batch, y, top, count
-    cdef real* residual
-    cdef unsigned mode = flush_denormals()
-    for batch in range(first, stop):
-        top = BATCH * batch
-        count = min(<Py_ssize_t>BATCH, kernel.shape[0] - top)
-        for y in range(top, top + count):
-            residual = residuals + 2 * y * pitch
-            unpack_line(sizeof(real), s, &packed[y, 0], &packed[height - y if y else 0, 0], residual)
-            residual_line(sizeof(real), s, down[y], &kernel[y, 0, 0], &target[y, 0, 0], residual, gains + y * pitch)
-        if work.band:
-            _fit_columns(s, work, basis, waves, &target[top, 0, 0], residuals + 2 * top * pitch, gains + top * pitch,
-                         scratch, count, falls + top)
-    restore_denormals(mode)
-
-
 def fit(real[:, :, ::view.contiguous] packed, const real[:, ::1] table, const double[::1] down,
         const real[:, :, ::1] kernel, real[:, :, :, ::1] target, double penalty, bands,
-        const real[:, :, ::1] basis_y, const real[:, ::1] basis_x, const real[:, ::1] waves, real[:, ::1] room,
+        const real[:, :, ::1] basis_y, const real[:, ::1] basis_x, const real[:, ::1] waves, real[:, :, ::1] sums,
         int workers):
     """Change `target` within the band of columns and then within that of rows. Returns how far the energy fell.
 
     The first arguments are those of `packed.solve`. `bands` has the numbers of rows and of columns. `basis_y` is the
     basis of the frequencies 0 to Y // 2, and then the same with those halved that are their own mirror images.
-    `waves` is the transpose of `basis_x`, with zeros up to the pitch. `room` has three lines of the pitch for each
-    frequency of Y and for each column of `basis_y`, with zeros beyond X.
+    `waves` is the transpose of `basis_x`, with zeros up to the pitch. `sums` is scratch of shape (chunks, 4 * rows + 4,
+    pitch). The frequencies of Y are summed chunk by chunk, so the number of chunks limits that of the threads.
     """
-    cdef Py_ssize_t height = packed.shape[1], width = packed.shape[2] - 2, rows = kernel.shape[0]
-    cdef Py_ssize_t pitch = table.shape[1], tall = bands[0], broad = bands[1], wide = basis_y.shape[2]
-    cdef Py_ssize_t c, part, batch, first, stop, k
-    cdef Py_ssize_t batches = (rows + BATCH - 1) // BATCH, across = width // 2 // BATCH + 1
-    cdef int parts = min(workers, batches)
+    cdef Py_ssize_t height = packed.shape[1], width = packed.shape[2] - 2, lines = kernel.shape[0]
+    cdef Py_ssize_t pitch = table.shape[1], tall = bands[0], broad = bands[1], chunks = sums.shape[0], c, part, k, j
+    cdef Py_ssize_t batches = (lines + BATCH - 1) // BATCH, across = width // 2 // BATCH + 1
+    cdef int parts = min(workers, chunks)
     cdef Spectrum s = Spectrum(width // 2, pitch, &table[0, 0], &table[2, 0], penalty)
-    cdef Py_ssize_t systems = (8 * max(tall, broad) + 3) * sizeof(Batch)
-    cdef unsigned char[:, ::1] memory = np.zeros(
-        (parts, systems + (3 * BATCH * basis_x.shape[1] + 4 * pitch) * sizeof(real)), np.uint8)
+    cdef Py_ssize_t systems = (8 * max(tall, broad) + 2) * sizeof(Batch)
+    cdef unsigned char[:, ::1] memory = np.empty(
+        (parts, 64 + systems + ((3 * GROUP + 4) * pitch + 3 * BATCH * basis_x.shape[1]) * sizeof(real)), np.uint8)
     cdef double[:, ::1] falls = np.zeros((2, BATCH * max(batches, across)))
-    cdef real* residuals = &room[0, 0]
-    cdef real* gains = &room[2 * rows, 0]
-    cdef real* sums = &room[3 * rows, 0]
-    cdef real* gain_sums = &room[3 * rows + 2 * wide, 0]
     cdef double fall = 0
-    cdef Work work
+    cdef Work work, rows = _work(tall, NULL)
+    cdef real* residuals
     with nogil:
         for c in range(packed.shape[0]):
             for part in prange(parts, num_threads=parts, schedule="static"):
                 work = _work(broad, &memory[part, 0])
-                _first_pass(&s, &work, packed[c], down, kernel, target[c], basis_x, waves, residuals, gains,
-                            <real*>(<char*>work.sums + systems - sizeof(Batch)), &falls[0, 0], batches * part // parts,
-                            batches * (part + 1) // parts)
+                residuals = <real*>(<char*>work.sums + systems)
+                for k in range(2 * GROUP):
+                    memset(residuals + k * pitch + width, 0, (pitch - width) * sizeof(real))
+                for k in range(chunks * part // parts, chunks * (part + 1) // parts):
+                    _first_pass(&s, &work, &rows, packed[c], down, kernel, target[c], basis_y[1], basis_x, waves,
+                                residuals, &sums[k, 0, 0], &falls[0, 0], BATCH * (batches * k // chunks),
+                                min(BATCH * (batches * (k + 1) // chunks), lines))
             if tall:
+                for k in prange(2 * rows.terms + rows.lags, num_threads=parts, schedule="static"):
+                    for j in range(1, chunks):
+                        _add(&sums[0, k, 0], &sums[j, k, 0], pitch)
                 for part in prange(parts, num_threads=parts, schedule="static"):
                     work = _work(tall, &memory[part, 0])
-                    first, stop = pitch // 16 * part // parts * 16, pitch // 16 * (part + 1) // parts * 16
-                    product(sizeof(real), work.terms, rows, 2 * (stop - first), &basis_y[1, 0, 0], 1, wide,
-                            residuals + 2 * first, 2 * pitch, sums + 2 * first, 2 * pitch, 0)
-                    product(sizeof(real), work.lags, rows, stop - first, &basis_y[1, 0, 0], 1, wide, gains + first,
-                            pitch, gain_sums + first, pitch, 0)
-                for part in prange(parts, num_threads=parts, schedule="static"):
-                    work = _work(tall, &memory[part, 0])
-                    for batch in range(across * part // parts, across * (part + 1) // parts):
-                        _fit_rows(&s, &work, sums, gain_sums, BATCH * batch, &falls[1, BATCH * batch])
-                for part in prange(parts, num_threads=parts, schedule="static"):
-                    work = _work(tall, &memory[part, 0])
-                    for batch in range(batches * part // parts, batches * (part + 1) // parts):
-                        product(sizeof(real), min(<Py_ssize_t>BATCH, rows - BATCH * batch), work.terms, 2 * pitch,
-                                &basis_y[0, BATCH * batch, 0], wide, 1, sums, 2 * pitch,
-                                &target[c, BATCH * batch, 0, 0], 2 * pitch, 1)
-            for k in range(rows):
+                    for k in range(across * part // parts, across * (part + 1) // parts):
+                        _fit_rows(&s, &work, &sums[0, 0, 0], &sums[0, 2 * rows.terms, 0], BATCH * k,
+                                  &falls[1, BATCH * k])
+                for k in prange(batches, num_threads=parts, schedule="static"):
+                    product(sizeof(real), min(<Py_ssize_t>BATCH, lines - BATCH * k), rows.terms, 2 * pitch,
+                            &basis_y[0, BATCH * k, 0], basis_y.shape[2], 1, &sums[0, 0, 0], 2 * pitch,
+                            &target[c, BATCH * k, 0, 0], 2 * pitch, 1)
+            for k in range(lines):
                 fall += share(k, height) * falls[0, k]
             for k in range(width // 2 + 1):
                 fall += share(k, width) * falls[1, k]

@@ -38,7 +38,7 @@ def fit(
     basis_y: Array,
     basis_x: Array,
     waves: Array,
-    room: Array,
+    sums: Array,
     workers: int,
 ) -> float:
     height, width = packed.shape[1], packed.shape[2] - 2

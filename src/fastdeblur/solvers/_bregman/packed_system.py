@@ -80,10 +80,9 @@ class PackedSystem:
         self._transform_psf(problem.psf)
         self._margins = None
         if tall or broad:
-            basis_y = _basis_y(height, tall, dtype)
-            room = aligned((3 * (lines + basis_y.shape[2]), pitch), dtype)
-            room[:, width:] = 0
-            self._margins = (tall, broad), basis_y, *_basis_x(width, broad, pitch, dtype), room
+            chunks = 1 << int(math.log2(max(lines / (2 * tall + 24), 1)))  # a power of two shares out evenly
+            bases = _basis_y(height, tall, dtype), *_basis_x(width, broad, pitch, dtype)
+            self._margins = (tall, broad), *bases, aligned((chunks, 4 * tall + 4, pitch), dtype)
 
     def _transform_psf(self, psf: Array) -> None:
         image, (height, width) = self.images[0], self.size
