@@ -1,11 +1,9 @@
 """Speed, defaults and safety of the mean-curvature solvers: ``python -m bench.curvature [part ...]``."""
 
-import statistics
 import time
 import warnings
 from collections import Counter
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +15,7 @@ from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import camera, run_parts
 from bench.papers.curvature_cases import GAUSS, psnr, set12, tuned, tuned_tv
 from bench.profiles import TARGET, print_profiles
+from bench.timing import interleaved
 from fastdeblur import _kernels
 from fastdeblur.linalg import fas
 from fastdeblur.solvers import CurvatureGMRES, CurvatureMultigrid
@@ -28,16 +27,6 @@ restore = partial(fd.restore, model="curvature", workers=1)
 
 def noisy(truth, sigma, psf=None, boundary="reflect"):
     return fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf, boundary), sigma).astype(np.float32)
-
-
-def interleaved(*calls, rounds=5, clock=time.process_time):
-    """The median seconds of each call, taken in turns after a warm-up. Other work changes processor time least."""
-    times = [[] for _ in calls]
-    for _, (call, kept) in product(range(rounds + 1), zip(calls, times, strict=True)):
-        start = clock()
-        call()
-        kept.append(clock() - start)
-    return [statistics.median(kept[1:]) for kept in times]
 
 
 def sweep():

@@ -1,14 +1,17 @@
 """TV deblurring in FFT round trips, the other convex models, and the cost of the automatic weight."""
 
+import time
 from functools import partial
 from importlib.util import find_spec
+
+import numpy as np
 
 import fastdeblur as fd
 from bench import peers as others
 from bench.cases import observe, photograph, shake
 from bench.harness import print_table
 from bench.papers.common import camera
-from bench.timing import fewest_steps, in_turns, median, once, round_trip
+from bench.timing import fewest_steps, median, once, round_trip, rounds_of
 
 WEIGHT, PSF = 1e-3, shake()
 psnr = fd.metrics.psnr
@@ -20,36 +23,47 @@ def case(shape=(512, 512), boundary="unknown", **options):
     return partial(fd.restore, f, PSF, weight=WEIGHT, boundary=boundary, workers=1, **options), truth
 
 
-def _measure(call, truth):
-    """Steps, milliseconds, round trips, PSNR, and the distance from the minimiser in energy and in PSNR."""
-    call()
-    (trip,), time, result = in_turns([(round_trip(), 1)], call)
-    best, quality = call(tol=1e-5), psnr(truth, result.image)
-    distance = result.energy / best.energy - 1, psnr(truth, best.image) - quality
-    return [result.iterations, 1e3 * time, time / trip, quality, *distance]
+def _measure(cases):
+    """A row for each case, and its seconds in each round. A round runs every case and the round trip, in turns.
+
+    The row has steps, milliseconds, round trips, PSNR, and the distance from the minimiser in energy and in PSNR.
+    """
+    trip, calls = round_trip(), [call for call, _ in cases.values()]
+    # Each case follows five round trips, of which the first warms the cache for the rest.
+    times = rounds_of(*(step for call in calls for step in (*[trip] * 5, call)), rounds=31).reshape(-1, len(calls), 6)
+    rows, seconds = {}, dict(zip(cases, times[..., 5].T, strict=True))
+    for (name, (call, truth)), trips in zip(cases.items(), np.median(times[..., 1:5], axis=2).T, strict=True):
+        result, best = call(), call(tol=1e-5)
+        quality, costs = psnr(truth, result.image), (1e3 * np.median(seconds[name]), np.median(seconds[name] / trips))
+        distance = result.energy / best.energy - 1, psnr(truth, best.image) - quality
+        rows[name] = [result.iterations, *costs, quality, *distance]
+    return rows, seconds
 
 
 HEADER = ["steps", "ms", "round trips", "dB", "energy excess", "dB below the minimiser"]
 
 
 def deblurring():
-    rows = {
-        "unknown borders, 498 x 498": _measure(*case()),
-        "periodic, 512 x 512": _measure(*case(boundary="periodic")),
-        "unknown borders, 509 x 521": _measure(*case((523, 535))),
-    }
+    rows, seconds = _measure(
+        {
+            "unknown borders, 498 x 498": case(),
+            "periodic, 512 x 512": case(boundary="periodic"),
+            "unknown borders, 509 x 521": case((523, 535)),
+        }
+    )
     print_table("TV deblurring on one thread", ["case", *HEADER], ([name, *row] for name, row in rows.items()))
     large = case((2048, 2048))[0]
-    one, two = (median(partial(large, workers=threads), threads, budget=1)[0] for threads in (1, 2))
+    one, two = rounds_of(large, partial(large, workers=2), rounds=9, clock=time.perf_counter).T
+    gain = np.median(one / two)
     header = ["1 thread, ms", "2 threads, ms", "ratio"]
-    print_table("Unknown borders, 2034 x 2034", header, [(1e3 * one, 1e3 * two, one / two)])
+    print_table("Unknown borders, 2034 x 2034", header, [(1e3 * np.median(one), 1e3 * np.median(two), gain)])
 
-    unknown, periodic, awkward = rows.values()
+    (unknown, periodic, _), (plain, _, awkward) = rows.values(), seconds.values()
     yield "Unknown borders: at most 35 round trips", unknown[2], unknown[2] <= 35
     yield "Periodic: at most 10 round trips", periodic[2], periodic[2] <= 10
-    cost = awkward[1] / (509 * 521) / (unknown[1] / 498**2)
+    cost = np.median(awkward / plain) * 498**2 / (509 * 521)
     yield "509 x 521 costs at most 1.3 times as much a pixel", cost, cost <= 1.3
-    yield "Two threads give at least 1.6 times", one / two, one / two >= 1.6
+    yield "Two threads give at least 1.6 times", gain, gain >= 1.6
     excess, loss = (max(abs(row[column]) for row in rows.values()) for column in (4, 5))
     yield "Each energy is within 1e-2 of the minimum", excess, excess <= 1e-2
     yield "Each PSNR is within 0.1 dB of the minimiser's", loss, loss <= 0.1
@@ -79,15 +93,15 @@ def slow_peers():
 
 def _primal_dual(f, weight, primal_step, energy, most=5000):
     """The steps and seconds that it takes to reach an energy. The tests of the energy are not timed."""
-    solver, steps, time = others.PrimalDualTGV(f, weight, primal_step), 0, 0.0
+    solver, steps, seconds = others.PrimalDualTGV(f, weight, primal_step), 0, 0.0
     while solver.energy() > energy and steps < most:
-        steps, time = steps + 10, time + once(partial(solver.advance, 10))[0]
-    return steps, time
+        steps, seconds = steps + 10, seconds + once(partial(solver.advance, 10))[0]
+    return steps, seconds
 
 
 def models():
     """TGV and fractional variation against TV, and TGV denoising against primal-dual with a tuned step."""
-    rows = {model: _measure(*case(model=model)) for model in ("tv", "tgv", "fractional")}
+    rows, _ = _measure({model: case(model=model) for model in ("tv", "tgv", "fractional")})
     table = ([model, *row, row[1] / rows["tv"][1]] for model, row in rows.items())
     print_table("Deblurring with unknown borders, 498 x 498", ["model", *HEADER, "times TV's time"], table)
     for model in ("tgv", "fractional"):

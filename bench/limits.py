@@ -16,7 +16,7 @@ from bench.profiles import profile
 from bench.timing import median, once, round_trip
 from fastdeblur import _kernels
 
-HOT = ("denoising.sweep", "denoising.measure")
+HOT = ("denoising.sweep", "variation.shrink", "packed.solve", "margins.fit")
 HOT += ("shrinkage.shrink", "shrinkage.gather", "pointwise.update", "spectral.solve_fourier")
 
 
@@ -64,8 +64,8 @@ def _kernel_costs(call):
 
     def timed(name, function, *arguments):
         time, result = once(partial(function, *arguments))
-        arrays = {a.ctypes.data: a.nbytes for a in arguments if isinstance(a, np.ndarray)}
-        steps = len(arguments[6]) - 1 if name == "denoising.sweep" else 1
+        arrays = {a.ctypes.data: a.nbytes for a in arguments if isinstance(a, np.ndarray) and a.dtype != np.uint8}
+        steps = len(arguments[6]) if name == "denoising.sweep" else 1
         costs[name] += time, steps * sum(arrays.values()), steps
         return result
 
@@ -89,7 +89,8 @@ def limits():
 
     kernels = defaultdict(list)
     for side, bandwidth, *_ in rows:
-        for call in _calls(side).values():
+        calls = _calls(side)
+        for call in (*calls.values(), partial(calls["deblurring"], model=fd.TV(beta=1e-3))):  # the general loop
             runs = [_kernel_costs(call) for _ in range(9 if side == 512 else 1)]
             for name in runs[0]:
                 time, size, steps = np.median([run[name] for run in runs], axis=0)

@@ -19,10 +19,10 @@ from skimage import restoration
 
 import fastdeblur as fd
 from bench.cases import PICTURES, observe, shake
-from bench.curvature import interleaved
 from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import camera, run_parts
 from bench.papers.curvature_cases import GAUSS, MOTION, dome, set12
+from bench.timing import interleaved
 
 SAMPLE = "--sample" in sys.argv
 MODELS = ("tv", "tv-aniso", "tgv", "fractional", "curvature")

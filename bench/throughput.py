@@ -4,7 +4,6 @@ Without arguments it runs all but ``huge``, which deblurs a 16,384 x 16,384 file
 """
 
 import multiprocessing
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from skimage import data
 
 import fastdeblur as fd
 from bench.harness import peak_bytes, print_table, seconds
+from bench.timing import interleaved
 from fastdeblur.tiles.job import Job
 
 PSF = fd.psf.gaussian(2.0)
@@ -31,17 +31,6 @@ def degraded(truth, psf, sigma, boundary="reflect", seed=0):
 
 def camera():
     return (data.camera() / 255).astype(np.float32)
-
-
-def interleaved(calls: list[Callable[[], object]], rounds: int) -> list[float]:
-    """The median time of each call, taken in turns so that a change in the machine's load meets them all."""
-    times: list[list[float]] = [[] for _ in calls]
-    for _ in range(rounds):
-        for call, taken in zip(calls, times, strict=True):
-            start = time.perf_counter()
-            call()
-            taken.append(time.perf_counter() - start)
-    return [statistics.median(taken) for taken in times]
 
 
 def in_two_processes(call: Callable[[], object]) -> None:
@@ -65,7 +54,7 @@ def map_rows() -> Iterator[list]:
 
         run(2, 20)
         calls = [partial(run, 1, 1000), partial(run, 2, 1000), partial(in_two_processes, partial(run, 1, 500))]
-        one, two, apart = interleaved(calls, rounds)
+        one, two, apart = interleaved(*calls, rounds=rounds, clock=time.perf_counter, warm=False)
         peaks = [peak_bytes(partial(run, 2, count)) / 1e6 for count in (100, 1000)]
         yield [task, one, one / two, one / apart, *peaks]
 

@@ -25,7 +25,22 @@ def median(call, threads=1, budget=0.4):
     return statistics.median(once(call, threads)[0] for _ in range(max(3, min(int(budget / first), 200)))), result
 
 
-def in_turns(quick, slow, budget=2.0):
+def rounds_of(*calls, rounds=5, clock=time.process_time, warm=True):
+    """The seconds of each call, a row for each round. Taken in turns, they all meet a change in the machine's load."""
+    times = np.empty((rounds + warm, len(calls)))
+    for row, column in np.ndindex(times.shape):
+        start = clock()
+        calls[column]()
+        times[row, column] = clock() - start
+    return times[int(warm) :]
+
+
+def interleaved(*calls, **options):
+    """The median of `rounds_of` for each call."""
+    return np.median(rounds_of(*calls, **options), axis=0).tolist()
+
+
+def in_turns(quick, slow, budget=4.0):
     """The median seconds of each quick ``(call, threads)`` and of a slow call, and the slow call's result.
 
     Bursts of the quick calls come before and after each slow one, so both sides meet the same machine.
@@ -35,7 +50,7 @@ def in_turns(quick, slow, budget=2.0):
         return [median(call, threads, 0.1)[0] for call, threads in quick]
 
     quick_times, slow_times = [bursts()], []
-    while len(slow_times) < 5 and sum(slow_times) < budget:
+    while len(slow_times) < 11 and sum(slow_times) < budget:
         seconds, result = once(slow)
         slow_times.append(seconds)
         quick_times.append(bursts())

@@ -20,7 +20,7 @@ SCHEDULE = np.array([[1.0, 1.0, 0.2, 0.2, 0], [1.3, 0.3, 0.25, 0.15, 0], [1.6, 0
 def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE):
     u = np.full_like(f, np.nan)
     p = np.full((3 if f.shape[2] > 1 else 2, *f.shape), np.nan, f.dtype)
-    scratch = np.full(module.room(f.shape, len(p), f.itemsize, len(SCHEDULE), workers), 255, np.uint8)
+    scratch = np.full(module.room(f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers), 255, np.uint8)
     sums = [
         module.sweep(f, u, p, per_length, isotropic, 0.1, schedule, fresh, measure, scratch, workers)
         for fresh, measure in ((True, True), (False, False), (False, True))

@@ -1,6 +1,6 @@
 from fastdeblur.problem import Array
 
-def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, workers: int) -> int: ...
+def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, fresh: bool, workers: int) -> int: ...
 def sweep(
     f: Array,
     u: Array,

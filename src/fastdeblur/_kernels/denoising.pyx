@@ -59,6 +59,7 @@ cdef extern from * nogil:
     void measure_line(size_t size, const Shape* shape, const Line* line, double weight, double* sums)
 
 cdef enum:
+    DATA = 1  # the place of f among the arrays
     CACHE_LINE = 64
     BLOCK_BYTES = 16384  # of one array that a step covers before the next step takes its turn
 
@@ -82,10 +83,10 @@ cdef struct Band:
     char* ratios
     char* stages  # for each step under way: its dual step along X, its inflow along Y, and a slab of inflow along Z
     char* window
-    char* halo    # (2 * reach, Y, channels, 2 + directions, X): the neighbours' slabs as they were before the pass
+    char* halo    # (2 * reach, Y, channels, 1 + directions, X): the neighbours' u and p as they were before the pass
 
 
-cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps, int workers):
+cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps, bint fresh, int workers):
     cdef Grid g
     cdef Py_ssize_t channels = shape[0], width = shape[3], lanes = FD_BYTES // item
     cdef Py_ssize_t count = (width + 2 * lanes - 1) // (2 * lanes) * 2
@@ -101,13 +102,15 @@ cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps,
     g.stage = (1 + channels * (1 + g.height)) * g.line
     g.parts = max(1, min(workers, g.depth // (4 * steps + 2)))
     g.reach = 2 * steps + 1 if g.parts > 1 else 0
-    g.band = g.place + 4 * g.line + g.stages * g.stage + (g.slots + 2 * g.reach) * g.height * g.place
+    g.band = g.place + 4 * g.line + g.stages * g.stage + g.slots * g.height * g.place
+    if not fresh:
+        g.band += (2 * g.reach * g.height * channels * (1 + directions) * g.row // CACHE_LINE + 1) * CACHE_LINE
     return g
 
 
-def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, int workers):
+def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bint fresh, int workers):
     """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
-    cdef Grid g = _grid(shape, directions, itemsize, steps, workers)
+    cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers)
     return g.parts * g.band + CACHE_LINE
 
 
@@ -130,7 +133,8 @@ cdef inline char* _shared(const Arrays* arrays, Py_ssize_t array, Py_ssize_t c, 
 cdef inline char* _in_halo(const Grid* g, const Band* band, Py_ssize_t array, Py_ssize_t c, Py_ssize_t z,
                            Py_ssize_t y) noexcept nogil:
     z = z - band.low + g.reach if z < band.low else z - band.high + g.reach
-    return band.halo + (((z * g.height + y) * g.shape.channels + c) * (2 + g.shape.directions) + array) * g.row
+    array = max(array - 1, 0)  # f does not change, so it has no copy
+    return band.halo + (((z * g.height + y) * g.shape.channels + c) * (1 + g.shape.directions) + array) * g.row
 
 
 cdef void _copy_halo(const Grid* g, const Arrays* arrays, Band band) noexcept nogil:
@@ -141,21 +145,23 @@ cdef void _copy_halo(const Grid* g, const Arrays* arrays, Band band) noexcept no
         for y in range(g.height):
             for c in range(g.shape.channels):
                 for array in range(2 + g.shape.directions):
-                    memcpy(_in_halo(g, &band, array, c, z, y), _shared(arrays, array, c, z, y), g.row)
+                    if array != DATA:
+                        memcpy(_in_halo(g, &band, array, c, z, y), _shared(arrays, array, c, z, y), g.row)
 
 
 cdef void _move_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_ssize_t z, bint back) noexcept nogil:
     """Bring a slab into the window, or write it back."""
     cdef Py_ssize_t y, c, array
-    cdef bint fresh = arrays.fresh and not back, shared = fresh or band.low <= z < band.high
+    cdef bint fresh = arrays.fresh and not back, own = band.low <= z < band.high
     cdef char* dealt = band.window + z % g.slots * g.height * g.place
     cdef char* line
     for y in range(g.height):
         for c in range(g.shape.channels):
             for array in range(2 + g.shape.directions):
-                if array != 1 and not fresh or array == 1 and not back:
-                    line = _shared(arrays, array, c, z, y) if shared else _in_halo(g, band, array, c, z, y)
-                    deal(g.item, line, dealt + array * g.line, g.shape.width, g.shape.count, back)
+                if back if array == DATA else fresh:
+                    continue
+                line = _shared(arrays, array, c, z, y) if own or array == DATA else _in_halo(g, band, array, c, z, y)
+                deal(g.item, line, dealt + array * g.line, g.shape.width, g.shape.count, back)
             if fresh:
                 memcpy(dealt, dealt + g.line, g.shape.count * FD_BYTES)
                 memset(dealt + 2 * g.line, 0, (g.shape.directions - 1) * g.line + g.shape.count * FD_BYTES)
@@ -238,7 +244,7 @@ def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contigu
     part has a negative term, so the gap does not come from cancelling large sums.
     """
     cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), p.shape[0], sizeof(real), schedule.shape[0],
-                        workers)
+                        fresh, workers)
     cdef Arrays arrays
     cdef Py_ssize_t part, z, k
     cdef double[:, ::1] sums = np.zeros((g.depth, 4))

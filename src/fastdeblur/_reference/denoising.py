@@ -34,7 +34,7 @@ def _lengths(field: Array, isotropic: bool) -> Array:
     return np.sqrt(np.square(field).sum(axis=(0, 1) if isotropic else 1, keepdims=True))
 
 
-def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, workers: int) -> int:
+def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, fresh: bool, workers: int) -> int:
     return 1
 
 

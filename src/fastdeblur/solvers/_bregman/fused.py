@@ -37,9 +37,9 @@ class Grid:
         """The kernel's view of an array that ends in the stored shape."""
         return array.swapaxes(-3, -2) if self._swapped else array
 
-    def room(self, steps: int) -> int:
+    def room(self, steps: int, fresh: bool) -> int:
         """The bytes of scratch memory for one pass."""
-        return denoising.room(self.shape, self.directions, self._itemsize, steps, self._workers)
+        return denoising.room(self.shape, self.directions, self._itemsize, steps, fresh, self._workers)
 
 
 class Sweeps:
@@ -66,7 +66,7 @@ class Sweeps:
         terms, passes = (grid.per_length, self._isotropic, self._weight), -(-len(schedule) // grid.steps_a_pass)
         for index in range(passes):
             rows = schedule[len(schedule) * index // passes : len(schedule) * (index + 1) // passes]
-            scratch = run.workspace.bytes("window", grid.room(len(rows)))
+            scratch = run.workspace.bytes("window", grid.room(len(rows), self.steps == 0))
             energy, slack, defect = denoising.sweep(
                 *self._arrays, *terms, rows, self.steps == 0, measure and index == passes - 1, scratch, run.workers
             )
@@ -77,7 +77,7 @@ class Sweeps:
 def memory(problem: Problem) -> int:
     """The bytes that a solve allocates."""
     grid = Grid(problem, 1)
-    return (1 + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass)
+    return (1 + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass, False)
 
 
 def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
