@@ -20,7 +20,7 @@
 #define FD_ZIP_FIRST(k) ((k) % 2 * LANES + (k) / 4 * 4 + (k) % 4 / 2)
 #define FD_ZIP_LAST(k) (FD_ZIP_FIRST(k) + 2)
 
-#define FD_LANES(k) _Pragma("GCC unroll 16") for (int k = 0; k < LANES; k++)
+#define FD_LANES(k) FD_UNROLLED(k, 0, LANES)
 #define FD_MIX(v, distance, first, second) \
     FD_LANES(i) if (!(i & distance)) { \
         const vec a = v[i], b = v[i | distance]; \

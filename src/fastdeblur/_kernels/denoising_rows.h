@@ -30,7 +30,7 @@ typedef struct {
     int directions, isotropic, plain, rough;
 } Case;
 
-#define FD_DIRECTIONS(k, from) _Pragma("GCC unroll 3") for (int k = from; k < is.directions; k++)
+#define FD_DIRECTIONS(k, from) FD_UNROLLED(k, from, is.directions)
 #define FD_EACH_CASE(call, s, ...) \
     switch (4 * (s->directions == 3) + 2 * s->isotropic + s->plain) { \
         case 0: call((Case){2, 0, 0}, __VA_ARGS__); break; \
@@ -64,9 +64,9 @@ typedef struct {
     vec per_length[3], dual[3], memory, data, primal, pull[3], moved_by_pull[3];
 } Constants;
 
-/* What the pixels to the left hand on: a flux, the last red residual, and a black pixel that awaits the next. */
+/* What the pixels to the left hand on: the next u, a flux, the last red residual, and a black pixel that waits. */
 typedef struct {
-    vec flux, red, black;
+    vec u, flux, red, black;
 } Trail;
 
 FD_INLINE Channel channel_of(Case is, const Shape *s, const Line *line, ptrdiff_t index) {
@@ -81,8 +81,8 @@ FD_INLINE Channel channel_of(Case is, const Shape *s, const Line *line, ptrdiff_
     return c;
 }
 
-FD_INLINE vec ascend(Case is, const Channel *c, const Constants *by, int k, ptrdiff_t j) {
-    return c->p[k][j] + (k ? by->dual[is.plain ? 0 : k] : c->dual_x[j]) * (c->ahead[k][j] - c->u[j]);
+FD_INLINE vec ascend(Case is, const Channel *c, const Constants *by, int k, ptrdiff_t j, vec u, vec right) {
+    return c->p[k][j] + (k ? by->dual[is.plain ? 0 : k] : c->dual_x[j]) * ((k ? c->ahead[k][j] : right) - u);
 }
 
 /* min(1, 1 / |t|) with the norm taken over the channels. */
@@ -94,7 +94,7 @@ FD_INLINE void find_ratios(Case is, const Shape *s, const Line *line, const Cons
             vec squares[3] = {{0}};
             FD_DIRECTIONS(k, 0) {
                 if (index && (k == 0 || !is.isotropic)) squares[k] = c.ratios[k][j];
-                const vec t = ascend(is, &c, by, k, j);
+                const vec t = ascend(is, &c, by, k, j, c.u[j], c.u[j + 1]);
                 squares[is.isotropic ? 0 : k] += t * t;
             }
             FD_DIRECTIONS(k, 0) if (k == 0 || !is.isotropic)
@@ -104,9 +104,12 @@ FD_INLINE void find_ratios(Case is, const Shape *s, const Line *line, const Cons
 }
 
 /* The dual step at one vector: the new p, and the flux. */
-FD_INLINE void project(Case is, const Channel *c, const Constants *by, ptrdiff_t j, vec *p, vec *flux) {
+FD_INLINE void project(Case is, const Channel *c, const Constants *by, ptrdiff_t j, vec u, vec right, vec *p, vec *flux) {
     vec squares = {0};
-    FD_DIRECTIONS(k, 0) p[k] = ascend(is, c, by, k, j), squares = k ? squares + p[k] * p[k] : p[k] * p[k];
+    FD_DIRECTIONS(k, 0) {
+        p[k] = ascend(is, c, by, k, j, u, right);
+        squares = k ? squares + p[k] * p[k] : p[k] * p[k];
+    }
     FD_DIRECTIONS(k, 0) {
         if (!is.plain) p[k] *= c->ratios[is.isotropic ? 0 : k][j];
         else if (is.isotropic) p[k] *= vec_inverse_root(vec_max(squares, vec_all(1)), is.rough);
@@ -120,8 +123,9 @@ FD_INLINE void project(Case is, const Channel *c, const Constants *by, ptrdiff_t
  * those behind it arrive with the inflow, and those ahead are added when they are known. */
 FD_INLINE void visit(Case is, int red, const Channel *c, const Constants *by, Trail *trail, ptrdiff_t j) {
     vec p[3], flux[3];
-    const vec u = c->u[j];
-    project(is, c, by, j, p, flux);
+    const vec u = trail->u;
+    trail->u = c->u[j + 1];
+    project(is, c, by, j, u, trail->u, p, flux);
     vec residual = by->data * (c->f[j] - u) - c->inflow[1][j] - trail->flux;
     if (is.directions == 3) residual += flux[2] - c->inflow[2][j];
     residual += flux[0] + flux[1];
@@ -144,8 +148,8 @@ FD_INLINE void visit(Case is, int red, const Channel *c, const Constants *by, Tr
 FD_INLINE void step_channel(Case is, const Channel c, const Constants by, ptrdiff_t count, int starts_red) {
     const vec zero = {0};
     vec p[3], flux[3];
-    project(is, &c, &by, count - 1, p, flux);
-    Trail trail = {.flux = vec_shift_in(flux[0], zero)};
+    project(is, &c, &by, count - 1, c.u[count - 1], c.u[count], p, flux);
+    Trail trail = {.u = c.u[0], .flux = vec_shift_in(flux[0], zero)};
     if (starts_red) {
         for (ptrdiff_t j = 0; j < count; j += 2) visit(is, 1, &c, &by, &trail, j), visit(is, 0, &c, &by, &trail, j + 1);
         c.u[count - 1] = trail.black + vec_shift_out(c.u[-1], zero);

@@ -23,6 +23,13 @@
 #define FD_ROW static __attribute__((noinline, unused)) /* so that each loop has all the registers to itself */
 #define FD_CALL(name, size, ...) ((size) == 4 ? name##_float(__VA_ARGS__) : name##_double(__VA_ARGS__))
 
+/* A loop of a few turns, whose number is known once its function is inlined. Its arrays then live in registers. */
+#ifdef __clang__
+#define FD_UNROLLED(k, from, to) _Pragma("clang loop unroll(full)") for (int k = from; k < to; k++)
+#else
+#define FD_UNROLLED(k, from, to) _Pragma("GCC unroll 16") for (int k = from; k < to; k++)
+#endif
+
 /* f(0), f(1), ... for each lane. */
 #define FD_EACH_2(f, k) f(k), f(k + 1)
 #define FD_EACH_4(f, k) FD_EACH_2(f, k), FD_EACH_2(f, k + 2)

@@ -2,7 +2,6 @@
 #include "packed_rows.h"
 
 #if FD_FLOAT
-#define FD_UNROLLED(k, n) _Pragma("GCC unroll 4") for (int k = 0; k < n; k++)
 #define multiply FD_NAME(multiply)
 #endif
 
@@ -27,15 +26,16 @@ FD_INLINE void multiply(int vectors, ptrdiff_t rows, ptrdiff_t inner, const real
     for (ptrdiff_t i = 0; i < rows; i += 4) {
         vec sums[4][3];
         ptrdiff_t row[4];
-        FD_UNROLLED(r, 4) {
+        FD_UNROLLED(r, 0, 4) {
             row[r] = i + r < rows ? i + r : rows - 1;
-            FD_UNROLLED(v, vectors) sums[r][v] = vec_all(0);
+            FD_UNROLLED(v, 0, vectors) sums[r][v] = vec_all(0);
         }
         for (ptrdiff_t k = 0; k < inner; k++)
-            FD_UNROLLED(r, 4) FD_UNROLLED(v, vectors)
+            FD_UNROLLED(r, 0, 4) FD_UNROLLED(v, 0, vectors)
                 sums[r][v] += a[row[r] * a_row + k * a_column] * vec_load(b, k * b_row + v * LANES, LANES);
-        if (add) FD_UNROLLED(r, 4) FD_UNROLLED(v, vectors) sums[r][v] += vec_load(c, row[r] * c_row + v * LANES, LANES);
-        FD_UNROLLED(r, 4) FD_UNROLLED(v, vectors) vec_store(c, row[r] * c_row + v * LANES, sums[r][v], LANES);
+        if (add) FD_UNROLLED(r, 0, 4) FD_UNROLLED(v, 0, vectors)
+            sums[r][v] += vec_load(c, row[r] * c_row + v * LANES, LANES);
+        FD_UNROLLED(r, 0, 4) FD_UNROLLED(v, 0, vectors) vec_store(c, row[r] * c_row + v * LANES, sums[r][v], LANES);
     }
 }
 

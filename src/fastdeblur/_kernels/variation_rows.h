@@ -28,7 +28,7 @@ typedef struct {
             if (j < s.width) body(j, s.width - j < LANES ? s.width - j : LANES, 1); \
         } \
     } while (0)
-#define FD_DIRECTIONS(k) _Pragma("GCC unroll 2") for (int k = 0; k < 2; k++)
+#define FD_DIRECTIONS(k) FD_UNROLLED(k, 0, 2)
 
 #define counted FD_NAME(counted)
 #define shrink FD_NAME(shrink)
