@@ -116,8 +116,8 @@ def _trimmed(psf: Array) -> Array:
     for axis, n in enumerate(psf.shape):
         if np.count_nonzero(psf.take(-(n % 2), axis)):  # the end that one line less would lose
             continue
-        offsets = np.flatnonzero(np.moveaxis(psf, axis, 0).reshape(n, -1).any(axis=1)) - n // 2
-        before = max(-offsets[0], offsets[-1])
-        after = max(offsets[-1], before - 1)
-        psf = psf.take(np.arange(n // 2 - before, n // 2 + after + 1), axis)
+        used = psf.swapaxes(0, axis).nonzero()[0]
+        first, last = int(used[0]) - n // 2, int(used[-1]) - n // 2
+        before = max(-first, last)
+        psf = psf[(slice(None),) * axis + (slice(n // 2 - before, n // 2 + max(last + 1, before)),)]
     return np.ascontiguousarray(psf)
