@@ -1,4 +1,4 @@
-"""The penalties of the split Bregman loop.
+"""The penalties of the split Bregman loops.
 
 A low penalty moves edges quickly and a high one flattens quickly, so the regulariser's penalty starts low and grows
 as a power of the step number. Each split's own residuals then steer its power, which corrects a first guess that
