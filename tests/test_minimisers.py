@@ -85,6 +85,23 @@ def test_each_inner_solver_at_light_and_heavy_weights(inner, weight):
     check(blocks((13, 10)), None, weight, fd.TV(), fd.solvers.SplitBregman(inner), spacing=(1.0, 2.0))
 
 
+@pytest.mark.parametrize("shape", [(21, 5), (3, 14, 4), (13, 2, 3)])
+def test_short_rows_are_swapped_for_long_ones(shape):
+    check(blocks(shape), None, 0.05, fd.TV(), spacing=(1.0, 2.0, 1.5)[: len(shape)])
+
+
+@pytest.mark.parametrize(
+    ("shape", "weight", "spacing"),
+    [((9, 9, 17), 0.2, None), ((40, 69), 0.7, None), ((55, 47), 0.24, (9.7, 1.7)), ((8, 15, 8), 0.28, (6, 1.8, 5.5))],
+)
+def test_sweeps_do_not_oscillate_along_straight_edges(shape, weight, spacing):
+    """Each side of the step moves towards the other by the weight over its depth."""
+    upper, solver = np.indices(shape)[0] > shape[0] // 2, fd.solvers.SplitBregman("gauss-seidel")
+    result = fd.restore(upper * 1.0, None, weight, solver=solver, spacing=spacing, tol=1e-9)
+    pull, depth = weight * (min(spacing) / spacing[0] if spacing else 1), shape[0] // 2 + 1
+    np.testing.assert_allclose(result.image, np.where(upper, 1 - pull / (shape[0] - depth), pull / depth), atol=1e-5)
+
+
 CONSTRAINED = pytest.mark.parametrize(
     ("shape", "psf", "boundary"),
     [((8, 9), None, "unknown"), ((8, 9), PSFS["symmetric"], "reflect"), ((4, 5, 5), peaked_psf((2, 2, 3)), "unknown")]

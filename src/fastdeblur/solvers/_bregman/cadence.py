@@ -15,7 +15,7 @@ import numpy as np
 
 from fastdeblur.problem import Array
 
-#: The longest first leg.
+#: The longest first leg. Legs that start later are damped throughout.
 _SPRINT = 40
 #: The first leg may estimate its square roots until so many steps are left, which damp the errors.
 _EXACT_STEPS = 6
@@ -40,17 +40,24 @@ def leg(start: int, stop: int, diagonal: float, isotropic: bool, near: bool) -> 
     """
     step = np.arange(start + 1.0, stop + 1)
     left, warm = stop + 1 - step, 1 - 1 / step
-    # Later legs give up some speed for a wider margin of stability, which a tight tolerance needs.
-    damping, boldness = (0.25, 0.85) if start else (0.17, 0.93) if isotropic else (0.25, 0.9)
-    pace = (0.065 if near else 0.127) * (1 if isotropic else 0.6)
+    if start >= _SPRINT:  # with an extrapolation below 1/2, waves along straight edges can grow for ever
+        damping, boldness = 0.65, 0.87
+    else:
+        damping, boldness = (0.17, 0.93) if isotropic and start == 0 else (0.25, 0.88)
+    pace = (0.025 if start > 100 else 0.065 if near else 0.127) * (1 if isotropic else 0.6)
     opening, cruise = 0.168 * stop**0.25 * step**2, pace * min(stop, 24) ** 0.34 * step**0.57 * stop**0.43
     dual = np.where(left == 2, 0.75, 1) * (4 / diagonal) ** 0.75 / np.hypot(1 / opening, 1 / cruise)
+    # A sweep is not symmetric, and with long dual steps that too can feed a wave. So they are capped, and in the end
+    # the sweep gives way to Jacobi's step, for which convergence is proved.
+    jacobi = start > 1000
+    if start > 100:
+        dual = np.minimum(dual, 60 if jacobi else 12)
     extrapolation = damping + 0.76 / step**2 + 1.7 * warm / left**1.5
     # With an exact solve, the primal step is stable up to 4 / (1 + 2 extrapolation).
     share = boldness - 0.26 / step + warm * np.select([left == 1, left <= 3], [0.14, -0.05])
     per_diagonal = 1 / (1 + diagonal * dual)
-    primal = share * 4 / (1 + 2 * extrapolation) * per_diagonal
+    primal = share * 4 / (1 + 2 * extrapolation) * per_diagonal / (1 + jacobi)
     rough = (left > _EXACT_STEPS) & (start == 0)
-    schedule = np.stack([dual, extrapolation, primal, dual * per_diagonal, rough], axis=1)
+    schedule = np.stack([dual, extrapolation, primal, dual * per_diagonal * (not jacobi), rough], axis=1)
     schedule.flags.writeable = False
     return schedule

@@ -1,6 +1,9 @@
 """TV denoising by the fused kernel: one red-black Gauss-Seidel sweep a step, stopped by the duality gap."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from fastdeblur._kernels import denoising
 from fastdeblur.problem import Array, Problem
@@ -11,6 +14,10 @@ from fastdeblur.workspace import aligned, expect
 
 #: A thread's window on the arrays may take this much memory, or its share of half an image.
 _WINDOW_BYTES = 2 << 20
+#: The slabs that a window holds for two steps. One that holds every slab has room for any number of steps.
+_SMALLEST_WINDOW = 8
+#: Rows shorter than this spend more time on their ends than on their pixels.
+_SHORT_ROW = 48
 #: Pixel updates between two returns to Python, which is where Ctrl-C is felt.
 _UPDATES_A_PASS = 2e8
 
@@ -29,7 +36,7 @@ class Grid:
         self.directions, self._itemsize, self._workers = max(len(axes), 2), problem.data.itemsize, workers
 
         slabs = max(_WINDOW_BYTES / problem.data.nbytes, 0.5 / workers) * z[0] / (2 + self.directions)
-        most = min(64 if slabs >= z[0] else slabs / 2 - 1, _UPDATES_A_PASS / problem.data.size)
+        most = min(64 if z[0] <= max(slabs, _SMALLEST_WINDOW) else slabs / 2 - 1, _UPDATES_A_PASS / problem.data.size)
         # Each thread repeats some of its neighbours' work, the more the longer the pass.
         self.steps_a_pass = max(1, int(most if workers == 1 else min(most, z[0] / workers / 8)))
 
@@ -46,18 +53,30 @@ class Sweeps:
     """The state of the fused denoiser."""
 
     def __init__(self, problem: Problem, isotropic: bool, run: Run) -> None:
+        self._rows = _axis_of_rows(problem)
+        if self._rows is not None:
+            spacing = list(problem.spacing)
+            spacing[self._rows], spacing[-1] = spacing[-1], spacing[self._rows]
+            problem = replace(problem, data=self._with_rows_swapped(problem.data), spacing=tuple(spacing))
         self._grid = grid = Grid(problem, run.workers)
         self._run, self._isotropic, self._weight, f = run, isotropic, problem.weight, problem.data
         run.workspace.keep("room", f.nbytes, lambda: expect(3 * f.nbytes))
-        self.u = aligned(f.shape, f.dtype)
+        self._u = aligned(f.shape, f.dtype)
         p = run.workspace.array("dual", (grid.directions, *grid.stored), f.dtype)
-        self._arrays = grid.turned(f.reshape(grid.stored)), grid.turned(self.u.reshape(grid.stored)), grid.turned(p)
+        self._arrays = grid.turned(f.reshape(grid.stored)), grid.turned(self._u.reshape(grid.stored)), grid.turned(p)
         self.steps = 0
+
+    def image(self) -> Array:
+        """``u``, laid out like the data."""
+        return self._with_rows_swapped(self._u)
+
+    def _with_rows_swapped(self, array: Array) -> Array:
+        return array if self._rows is None else np.ascontiguousarray(array.swapaxes(1 + self._rows, -1))
 
     def plan(self, steps: int) -> Array:
         """The schedule of the next leg."""
         diagonal = 2 * math.hypot(*self._grid.per_length) ** 2
-        near = self.steps > 100 or (self.steps > 0 and self._run.history[-1].residual < 3e-4)
+        near = self.steps > 0 and self._run.history[-1].residual < 3e-4
         return cadence.leg(self.steps, self.steps + steps, diagonal, self._isotropic, near)
 
     def advance(self, schedule: Array, measure: bool = True) -> tuple[float, float]:
@@ -74,17 +93,24 @@ class Sweeps:
         return energy, max(slack, 0) + defect
 
 
+def _axis_of_rows(problem: Problem) -> int | None:
+    """The axis to take for the rows, if the last is so short that a copy pays."""
+    shape = problem.shape
+    return shape.index(max(shape)) if 1 < shape[-1] < min(_SHORT_ROW, max(shape) / 2) else None
+
+
 def memory(problem: Problem) -> int:
     """The bytes that a solve allocates."""
     grid = Grid(problem, 1)
-    return (1 + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass, False)
+    copies = 0 if _axis_of_rows(problem) is None else 2
+    return (1 + copies + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass, False)
 
 
 def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
     """``u`` after ``run.max_iter`` steps."""
     sweeps = Sweeps(problem, isotropic, run)
     sweeps.advance(sweeps.plan(run.max_iter), measure=False)
-    return sweeps.u
+    return sweeps.image()
 
 
 def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Array | None:
@@ -103,6 +129,6 @@ def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Arr
             energy, gap = sweeps.advance(rows)
             lower_bound = max(energy - gap, 1e-3 * energy, 1e-300)
             if run.record(sweeps.steps, gap / lower_bound, energy):
-                return sweeps.u
+                return sweeps.image()
         wanted = cadence.next_leg(sweeps.steps, run.history[-1].residual / max(run.tol, 1e-300))
     return None
