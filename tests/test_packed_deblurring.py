@@ -127,6 +127,17 @@ def test_creeping_margins_do_not_pass_for_convergence(monkeypatch, general):
     assert fd.restore(image, psf, 3e-4, tol=1e-5).energy / least - 1 < 5e-5
 
 
+@pytest.mark.parametrize("general", [False, True])
+def test_creeping_edges_do_not_pass_for_convergence(monkeypatch, general):
+    """The residual is an estimate, and on a scene of flat regions is good to a factor of ten."""
+    psf = fd.psf.gaussian(2.0)
+    image = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(128), psf, "periodic"), 0.01).astype(float)
+    least = fd.restore(image, psf, 5e-3, boundary="periodic", tol=1e-7).energy
+    if general:
+        monkeypatch.setattr(packed_system, "_NARROWEST", 1000)
+    assert fd.restore(image, psf, 5e-3, boundary="periodic", tol=1e-5).energy / least - 1 < 1e-4
+
+
 def test_exact_margins_end_nearer_to_the_minimiser_in_fewer_steps(monkeypatch):
     psf = lopsided_psf((9, 9))
     image = fd.scenes.add_noise(fd.blur(camera(128), psf, "unknown"), 0.003)

@@ -6,7 +6,7 @@ from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers._bregman.packed_system import PackedSystem
 from fastdeblur.solvers._bregman.penalties import SlopeSchedule
-from fastdeblur.solvers._bregman.stopping import caution_for, converge, drift_weight
+from fastdeblur.solvers._bregman.stopping import caution_for, converge, move_weights
 from fastdeblur.workspace import expect
 
 
@@ -48,7 +48,8 @@ class Iteration:
         self._u, self._side = self._side, self._u
         terms = system.domain, self._per_length, weight / now, relaxation, self._carry, now / then, then, self._workers
         length, slack, move, drift = variation.shrink(self._u.values, self._t, self._ratios, self._side.values, *terms)
-        gap, move = weight * slack if slack > 0 else 0.0, move + drift_weight(self.steps, 3) * drift
+        inside, outside = move_weights(self.steps, 3)
+        gap, move = weight * slack if slack > 0 else 0.0, inside * move + outside * drift
         self._penalty, self._carry, self._progress, self._blank = then, now / then, (gap, move), False
         return misfit + weight * length, self._caution * (gap + now * move + fall)
 

@@ -15,7 +15,7 @@ from fastdeblur.solvers._bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
 from fastdeblur.solvers._bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
-from fastdeblur.solvers._bregman.stopping import caution_for, converge, drift_weight
+from fastdeblur.solvers._bregman.stopping import caution_for, converge, move_weights
 from fastdeblur.solvers._bregman.system import System, box
 from fastdeblur.workspace import expect
 
@@ -86,8 +86,8 @@ class Iteration:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
         penalties = list(now[2 : 2 + orders]), list(then[2 : 2 + orders])
         risen = (rho >= first for rho, first in zip(now[2:], self.schedule.first[2:], strict=True))
-        drift = [drift_weight(self._steps, 0.7) * high for high in risen]  # a low penalty holds nothing back
-        norms = self.regulariser.update(self.problem.weight, *penalties, RELAXATION, drift)
+        counts = [move_weights(self._steps, 0.7) if high else (1, 0) for high in risen]  # a low one holds nothing back
+        norms = self.regulariser.update(self.problem.weight, *penalties, RELAXATION, counts)
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))

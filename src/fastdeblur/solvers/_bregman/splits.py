@@ -61,11 +61,16 @@ class Shrinkage:
         shrinkage.gather(out, source, self._table, self._factors, by_norm, extra, extra_penalty, self._workers)
 
     def update(
-        self, weight: float, now: list[float], then: list[float], relaxation: float, drift: Sequence[float] = (0, 0)
+        self,
+        weight: float,
+        now: list[float],
+        then: list[float],
+        relaxation: float,
+        counts: Sequence[tuple[float, float]] = ((1, 0), (1, 0)),
     ) -> list[Progress]:
         """Shrink with the penalties of this step, and scale b for those of the next. Reports on each order.
 
-        ``drift`` is, for each order, how much a squared move counts where the regulariser does not.
+        ``counts`` has for each order the weights of a squared move: where the regulariser counts, and where not.
         """
         steps = [(max(weight * n.weight / now[n.order], 1e-18), now[n.order] / then[n.order]) for n in self.norms]
         sums = shrinkage.shrink(
@@ -84,7 +89,7 @@ class Shrinkage:
             total = totals[norm.order]
             total[0] += weight * norm.weight * value
             total[1] += weight * norm.weight * max(slack, 0)
-            total[2] += move + drift[norm.order] * free
+            total[2] += counts[norm.order][0] * move + counts[norm.order][1] * free
         return [Progress(energy, gap, 0.0, move) for energy, gap, move in totals]
 
 

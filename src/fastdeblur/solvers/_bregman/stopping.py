@@ -23,13 +23,13 @@ def caution_for(problem: Problem) -> float:
     return 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
 
 
-def drift_weight(step: int, most: float) -> float:
-    """How much a squared move of the regulariser's copy counts where the regulariser itself does not.
+def move_weights(step: int, margins: float) -> tuple[float, float]:
+    """How much a squared move of the regulariser's copy counts: where the regulariser does, and where it does not.
 
-    There the copy only trails the image, and under a high penalty it holds the margins back. They then creep for about
-    as many steps again, with moves that are small beside their distance. The weight rises to ``most`` a step.
+    Under a high penalty, edges creep with moves that are small beside the distance left, for about as many steps again.
+    So do free margins, which the copy only trails, and more slowly still; their weight rises to ``margins`` a step.
     """
-    return step * most * min(step / 60, 1)
+    return min(max(step / 20, 1), 200), step * margins * min(step / 60, 1)
 
 
 def converge(step: Callable[[], tuple[float, float]], problem: Problem, run: Run) -> None:
