@@ -98,7 +98,7 @@ def agreement_cases() -> Iterator[tuple]:
     yield "volume", volume, degraded(volume, fd.psf.gaussian(1, ndim=3), 0.02), fd.psf.gaussian(1, ndim=3), {}
     yield "TGV", photo, degraded(photo, PSF, 0.01), PSF, {"model": "tgv"}
     yield "cartoon", cartoon, degraded(cartoon, PSF, 0.01), PSF, {}
-    yield "cartoon, tol=1e-6", cartoon, degraded(cartoon, PSF, 0.01), PSF, {"tol": 1e-6}
+    yield "cartoon, tol=1e-4", cartoon, degraded(cartoon, PSF, 0.01), PSF, {"tol": 1e-4}
 
 
 def budget_for_halves(image, psf, options) -> int:
