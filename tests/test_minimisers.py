@@ -102,6 +102,13 @@ def test_sweeps_do_not_oscillate_along_straight_edges(shape, weight, spacing):
     np.testing.assert_allclose(result.image, np.where(upper, 1 - pull / (shape[0] - depth), pull / depth), atol=1e-5)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sweeps_take_a_weight_beyond_the_range_of_float32(dtype):
+    image = blocks((12, 15)).astype(dtype)
+    found = fd.denoise(image, 1e300, solver=fd.solvers.SplitBregman("gauss-seidel"))
+    np.testing.assert_allclose(found, image.mean(), atol=1e-6)
+
+
 CONSTRAINED = pytest.mark.parametrize(
     ("shape", "psf", "boundary"),
     [((8, 9), None, "unknown"), ((8, 9), PSFS["symmetric"], "reflect"), ((4, 5, 5), peaked_psf((2, 2, 3)), "unknown")]

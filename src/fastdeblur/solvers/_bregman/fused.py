@@ -59,7 +59,8 @@ class Sweeps:
             spacing[self._rows], spacing[-1] = spacing[-1], spacing[self._rows]
             problem = replace(problem, data=self._with_rows_swapped(problem.data), spacing=tuple(spacing))
         self._grid = grid = Grid(problem, run.workers)
-        self._run, self._isotropic, self._weight, f = run, isotropic, problem.weight, problem.data
+        self._run, self._isotropic, f = run, isotropic, problem.data
+        self._weight = min(problem.weight, 1e30)  # float32 holds this, and it has long since flattened any image
         run.workspace.keep("room", f.nbytes, lambda: expect(3 * f.nbytes))
         self._u = aligned(f.shape, f.dtype)
         p = run.workspace.array("dual", (grid.directions, *grid.stored), f.dtype)
