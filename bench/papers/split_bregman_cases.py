@@ -68,7 +68,7 @@ def steps_to_reach(energy, case, multigrid, krylov):
     run = Run(0.0, 1000, callback=lambda step: step.energy <= energy)
     stabilizer = stabilizer_for("gamma", Blur.of(problem), None if problem.psf is None else 1.0)
     iteration = StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0)
-    converge(iteration.step, iteration, problem, krylov, run)
+    converge(problem, iteration, krylov, run)
     return run.iterations
 
 

@@ -108,7 +108,7 @@ def checked_psf(psf: ArrayLike, normalize: bool) -> Array:
     if abs(total) <= 1e-7 * size:
         raise ValueError("the PSF sums to zero, so the image's brightness cannot be recovered; is it a blur?")
     tight = _trimmed(values)
-    return tight / (total if tight is values else tight.sum()) if normalize else tight
+    return tight / tight.sum() if normalize else tight
 
 
 def _trimmed(psf: Array) -> Array:

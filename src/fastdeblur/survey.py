@@ -16,7 +16,7 @@ def settled(image: Any, psf: Array | None, options: Options) -> Options:
     weight = automatic_weight(posed, options) if options.weight == "auto" else options.weight
     if weight == 0:
         return replace(options, weight=0.0)
-    fitted = posed.model.fitted(replace(posed.problem, weight=weight / posed.weight_unit))
+    fitted = posed.model.fitted(posed.problem.weighted(weight / posed.weight_unit))
     return replace(
         options, weight=weight, model=options.model if fitted is posed.model else fitted.rescaled(posed.scale)
     )

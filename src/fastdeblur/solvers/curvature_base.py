@@ -101,7 +101,7 @@ def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Arra
     assert problem.psf is not None
     sigma, gain = min(max(math.sqrt(problem.weight / 2), 1e-4), 10.0), float(problem.psf.sum())
     problem = replace(problem, psf=problem.psf / gain)
-    problem, run = replace(problem, weight=TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
+    problem, run = problem.weighted(TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
     system = loop.transform_system(problem, TV(), run)
     iteration = loop.Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):

@@ -126,7 +126,7 @@ class SplitBregman(Solver):
                 return flat
             stabilizer = stabilizer_for(self.stabilizer, Blur.of(problem, run.workers))
             iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
-            accelerated.converge(iteration.step, iteration, problem, self.krylov, run)
+            accelerated.converge(problem, iteration, self.krylov, run)
             return iteration.image()
         if isinstance(model, TGV) and (plane := plane_minimiser(problem, model, run)) is not None:
             return plane

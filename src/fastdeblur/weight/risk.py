@@ -68,9 +68,9 @@ class Risk:
     def __call__(self, weight: float) -> float:
         misfit = freedom = 0.0
         for problem, nudged, importance, reading, run in self._parts:
-            model = self._model.fitted(replace(problem, weight=weight))
+            model = self._model.fitted(problem.weighted(weight))
             fit, moved = (
-                self._solver.predict(replace(part, weight=weight), model, replace(run, history=[]))
+                self._solver.predict(part.weighted(weight), model, replace(run, history=[]))
                 for part in (problem, nudged)
             )
             moved -= fit

@@ -1,6 +1,5 @@
 """Krylov acceleration of split Bregman. It moves the whole state, which gains far more than moving ``u`` alone."""
 
-from collections.abc import Callable
 from itertools import cycle
 from typing import Any, Protocol
 
@@ -19,6 +18,9 @@ class Movable(Protocol):
     """An iteration whose state may be changed between steps."""
 
     state: list[Array]
+
+    def step(self) -> tuple[float, float]:
+        """Take one step. Returns the energy and its excess over the minimum."""
 
     def moved(self) -> None:
         """Recompute what depends on the state."""
@@ -49,23 +51,19 @@ class TransformIteration(loop.Iteration):
             np.subtract(self.data.v, self.data.b, out=self.data.target)
 
 
-def converge(
-    step: Callable[[], tuple[float, float]], iteration: Movable, problem: Problem, depth: int, run: Run
-) -> None:
+def converge(problem: Problem, iteration: Movable, depth: int, run: Run) -> None:
     """`stopping.converge`, with an extrapolation before each step but the first."""
-    accelerator, started = KrylovAccelerator(depth, run.workers), False
+    accelerator = KrylovAccelerator(depth, run.workers)
 
     def accelerated_step() -> tuple[float, float]:
-        nonlocal started
-        if started and accelerator.extrapolate(iteration.state):
+        if run.iterations and accelerator.extrapolate(iteration.state):
             iteration.moved()
-        started = True
-        return step()
+        return iteration.step()
 
     stopping.converge(accelerated_step, problem, run)
 
 
 def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:
     iteration = TransformIteration(problem, model, depth, run)
-    converge(iteration.judged_step, iteration, problem, depth, run)
+    converge(problem, iteration, depth, run)
     return iteration.finish(model)

@@ -1,29 +1,20 @@
 """TV deblurring of an image with Gaussian noise: the loop of `loop`, with each half of a step in one pass."""
 
 from fastdeblur._kernels import variation
-from fastdeblur.operators.blur import Blur
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
+from fastdeblur.solvers._bregman.kept import kept_blur, kept_system
 from fastdeblur.solvers._bregman.packed_system import PackedSystem
 from fastdeblur.solvers._bregman.penalties import SlopeSchedule
 from fastdeblur.solvers._bregman.stopping import caution_for, converge, move_weights
-from fastdeblur.workspace import expect
 
 
 class Iteration:
     """The state of the loop."""
 
     def __init__(self, problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> None:
-        assert problem.psf is not None
         data = problem.data
-
-        def make() -> PackedSystem:
-            expect(8 * data.nbytes)
-            return PackedSystem(problem, size, run.workers)
-
-        psf = problem.psf.shape, problem.psf.tobytes()
-        key = data.shape, data.dtype, psf, problem.boundary, problem.spacing, run.workers
-        self.system = system = run.workspace.keep("system", key, make)
+        self.system = system = kept_system(problem, PackedSystem, run, lambda: PackedSystem(problem, size, run.workers))
         self._weight, self._workers = problem.weight, run.workers
         self._per_length = 1 / problem.spacing[1], 1 / problem.spacing[0]
         self._schedule, self._caution, self.steps = SlopeSchedule(problem), caution_for(problem), 0
@@ -71,5 +62,5 @@ def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) 
     for _ in range(-(-2 * run.max_iter // 3)):
         iteration.step()
     top, bottom, left, right, _ = iteration.system.domain
-    blur = run.workspace.keep("blur", iteration.system, lambda: Blur.of(problem, run.workers))
+    blur = kept_blur(problem, iteration.system, run)
     return blur.forward(iteration.image_in(slice(top, bottom), slice(left, right)))

@@ -1,4 +1,4 @@
-"""The one split Bregman loop (over-relaxed ADMM) of every convex model, data term and boundary."""
+"""The general split Bregman loop (over-relaxed ADMM), for any convex model, data term and boundary."""
 
 import math
 from typing import Any
@@ -13,11 +13,11 @@ from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers._bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
+from fastdeblur.solvers._bregman.kept import kept_blur, kept_system
 from fastdeblur.solvers._bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
 from fastdeblur.solvers._bregman.stopping import caution_for, converge, move_weights
 from fastdeblur.solvers._bregman.system import System, box
-from fastdeblur.workspace import expect
 
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
 
@@ -26,7 +26,6 @@ def transform_system(problem: Problem, model: Any, run: Run) -> System:
     """The fastest system that is exact for the problem, kept in the workspace for the next image."""
 
     def make() -> System:
-        expect(8 * problem.data.nbytes)
         domain = extended_shape(problem) if problem.boundary == "unknown" else problem.shape
         splitting: Splitting = model.splitting(domain, problem.spacing, problem.periodic)
         if splitting.derivative is None:
@@ -41,14 +40,11 @@ def transform_system(problem: Problem, model: Any, run: Run) -> System:
             splitting = model.splitting(domain, problem.spacing, problem.periodic)
         return (FourierSystem if on_torus else CosineSystem)(problem, splitting, domain, run.workers)
 
-    psf = None if problem.psf is None else (problem.psf.shape, problem.psf.tobytes())
-    data = problem.data
-    key = (data.shape, data.dtype, psf, problem.boundary, problem.spacing, problem.sums_all_squares, model, run.workers)
-    return run.workspace.keep("system", key, make)
+    return kept_system(problem, model, run, make)
 
 
 class Iteration:
-    """The state of the loop. `step` solves the linear system, then lets each split take its proximal step."""
+    """The state of the loop. `advance` solves the linear system, then lets each split take its proximal step."""
 
     def __init__(self, problem: Problem, system: System, schedule: Schedule, run: Run) -> None:
         self.problem, self.system, self.schedule, self._run = problem, system, schedule, run
@@ -66,7 +62,7 @@ class Iteration:
         self.progress = [_IDLE] * 4
         self._steps, self._caution = 0, caution_for(problem)
 
-    def step(self) -> tuple[float, float]:
+    def advance(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
         now = self.penalties
         then = self.schedule.next(now, self.progress)
@@ -93,10 +89,10 @@ class Iteration:
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
         return energy, self._caution * (excess + now.first * self.system.drift)
 
-    def judged_step(self) -> tuple[float, float]:
-        """`step`, with the exact gap where there is one, and near the end with what the bounds still hide."""
+    def step(self) -> tuple[float, float]:
+        """`advance`, with the exact gap where there is one, and near the end with what the bounds still hide."""
         problem = self.problem
-        energy, excess = self.step()
+        energy, excess = self.advance()
         if problem.psf is None and problem.plain and len(self.system.fields) == 1:
             return energy, self.duality_gap()
         if problem.bounds is not None and problem.psf is not None and excess <= self._run.tol * energy:
@@ -121,23 +117,20 @@ class Iteration:
 
     def blurred_image(self) -> Array:
         """``K u`` within the frame, with ``u`` held to its bounds."""
-        blur = self._blur()
+        blur = kept_blur(self.problem, self.system, self._run)
         u, bounds = self._image_under(blur), self.problem.bounds
         return blur.forward(u if bounds is None else u.clip(*bounds)).reshape(self.problem.data.shape)
 
     def clipping_cost(self) -> float:
         """What holding ``u`` to its bounds would add to the data term. Under a low penalty the residuals hide it."""
         assert self.problem.bounds is not None
-        blur = self._blur()
+        blur = kept_blur(self.problem, self.system, self._run)
         u = self._image_under(blur)
         squares = np.square(blur.forward(u.clip(*self.problem.bounds) - u)).sum(dtype=np.float64)
         return self.schedule.curvature * float(squares) / 2
 
     def _image_under(self, blur: Blur) -> Array:
         return self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
-
-    def _blur(self) -> Blur:
-        return self._run.workspace.keep("blur", self.system, lambda: Blur.of(self.problem, self._run.workers))
 
     def _feasible_energy(self, model: Any) -> float:
         problem, fields = self.problem, self.system.fields
@@ -157,7 +150,7 @@ def predict(problem: Problem, model: Any, run: Run) -> Array:
     system = transform_system(problem, model, run)
     iteration = Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
-        iteration.step()
+        iteration.advance()
     return iteration.blurred_image()
 
 
@@ -165,5 +158,5 @@ def minimise(problem: Problem, model: Any, run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     system = transform_system(problem, model, run)
     iteration = Iteration(problem, system, Schedule(problem, system), run)
-    converge(iteration.judged_step, problem, run)
+    converge(iteration.step, problem, run)
     return iteration.finish(model)

@@ -1,7 +1,7 @@
 """The linear system of TV deblurring for an image, in one pair of FFTs whether its borders are periodic or unknown.
 
 With unknown borders the image lies within a larger torus. Instead of giving ``K u`` a copy of its own, each solve
-chooses the data of the margins as well, so the loop takes no more steps than a periodic one.
+chooses the data of the margins as well, so the loop takes about as many steps as a periodic one.
 """
 
 import math
@@ -19,7 +19,7 @@ from fastdeblur.workspace import aligned
 
 #: The kernels need a torus this wide.
 _NARROWEST = 32
-#: The cost of a band grows with its width, and beyond this a second pair of FFTs is cheaper.
+#: The cost of a step grows with the width of the bands. Near this it is over twice that of the general loop.
 _WIDEST_BAND = 128
 
 

@@ -1,0 +1,29 @@
+"""What the split Bregman loops keep in the workspace for the next image."""
+
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+from fastdeblur.operators.blur import Blur
+from fastdeblur.problem import Problem
+from fastdeblur.run import Run
+from fastdeblur.workspace import expect
+
+T = TypeVar("T")
+
+
+def kept_system(problem: Problem, kind: Hashable, run: Run, make: Callable[[], T]) -> T:
+    """The linear system of a problem, made anew if its layout, its blur or the ``kind`` of system has changed."""
+
+    def made() -> T:
+        expect(8 * problem.data.nbytes)
+        return make()
+
+    psf = None if problem.psf is None else (problem.psf.shape, problem.psf.tobytes())
+    data = problem.data
+    key = (data.shape, data.dtype, psf, problem.boundary, problem.spacing, problem.sums_all_squares, kind, run.workers)
+    return run.workspace.keep("system", key, made)
+
+
+def kept_blur(problem: Problem, system: object, run: Run) -> Blur:
+    """The problem's blur, for as long as its system lasts."""
+    return run.workspace.keep("blur", system, lambda: Blur.of(problem, run.workers))
