@@ -28,3 +28,9 @@ def noise_level(data: Array) -> float:
     middle = magnitudes.size // 2
     magnitudes.partition(middle)
     return float(magnitudes[middle]) / (_MEDIAN_MAGNITUDE * math.sqrt(variance))
+
+
+def photon_size(counts: Array) -> float:
+    """The smallest step between the values of a sample: one photon if they are counts, and next to 0 if not."""
+    steps = np.diff(np.unique(counts.flat[:: counts.size // 8192 | 1]))
+    return float(steps.min()) if steps.size else 0.0

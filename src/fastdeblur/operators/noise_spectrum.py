@@ -12,8 +12,10 @@ from fastdeblur.operators.noise import noise_level
 from fastdeblur.problem import Array
 
 _SAMPLES = 48_000
-#: The edges of four bands of frequency, where 1 is the corner of the spectrum. Below them the scene dominates.
-_BANDS = (0.2, 0.35, 0.5, 0.65, 1.0)
+#: The edges of the bands of frequency, where 1 is the corner of the spectrum.
+_BANDS = (0.0, 0.095, 0.155, 0.245, 0.355, 0.49, 0.665, 1.0)
+#: In flat blocks, a scene's power is seldom above ``_SCENE * lowest band * (frequency / its frequency)**-_DECAY``.
+_SCENE, _DECAY = 2.4, 2.9
 
 
 @dataclass(frozen=True)
@@ -24,94 +26,124 @@ class NoiseSpectrum:
     ----------
     sigma
         The standard deviation of the noise.
-    level
-        That of the white noise that has this noise's strength at the frequencies that it fills.
-    missing
-        For correlated noise, the standard deviation that each coefficient of a block lacks to reach `level`, of
-        shape ``(channels, *block)``. None for white noise.
+    variances
+        For correlated noise, the variance of each coefficient of a block's cosine transform, with the channels
+        transformed too. Its shape is ``(channels, *block)``. None for white noise.
     """
 
     sigma: float
-    level: float
-    missing: Array | None = None
+    variances: Array | None = None
+
+    @property
+    def level(self) -> float:
+        """The standard deviation of the white noise that is as strong as this at its strongest frequency."""
+        return self.sigma if self.variances is None else math.sqrt(self.variances.max())
+
+    def scaled(self, factor: float) -> "NoiseSpectrum":
+        return NoiseSpectrum(self.sigma * factor, None if self.variances is None else self.variances * factor**2)
 
     def complement(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         """Noise that makes this noise white when added to an array of shape ``(channels, *shape)``."""
-        assert self.missing is not None
-        counts = [-(-n // side) for n, side in zip(shape, self.missing.shape, strict=True)]
-        coefficients = rng.standard_normal((*counts, *self.missing.shape), np.float32) * self.missing
-        blocks = fft.idctn(coefficients, axes=range(len(shape), 2 * len(shape)), norm="ortho")
-        tiled = blocks.transpose([k for axis in range(len(shape)) for k in (axis, axis + len(shape))])
-        return tiled.reshape(np.multiply(counts, self.missing.shape))[tuple(map(slice, shape))]
+        assert self.variances is not None
+        places = np.ix_(*(np.arange(n) * side // n for n, side in zip(shape, self.variances.shape, strict=True)))
+        missing = np.sqrt(self.variances.max() - self.variances).astype(np.float32)
+        return fft.idctn(rng.standard_normal(shape, np.float32) * missing[places], norm="ortho")
 
 
-def noise_spectrum(data: Array, mask: Array | None = None, blurred: bool = False) -> NoiseSpectrum:
+def noise_spectrum(data: Array, mask: Array | None = None, white: bool = False) -> NoiseSpectrum:
     """Analyse an array of shape ``(channels, *shape)``, leaving out blocks with a pixel where the mask is false.
 
-    Texture over white noise falls steeply and then levels off. Noise that JPEG, demosaicing or resizing has touched
-    stays level and then falls, or falls further than any sharp scene does, or differs between luminance and colour.
+    ``white`` takes the highest frequencies for the whole spectrum.
     """
-    if data[0].size == 1:
-        return NoiseSpectrum(0.0, 0.0)
-    blocks = _usable_blocks(data, mask)
+    long = sum(n > 1 for n in data.shape[1:])
+    if long == 0:
+        return NoiseSpectrum(0.0)
+    for side in ((64, 32), (16, 8), (8, 4))[long - 1][white:]:
+        blocks = _usable_blocks(data, mask, tuple(min(n, side) for n in data.shape[1:]))
+        if len(blocks) >= 48:
+            break
     block = blocks.shape[2:]
     if len(blocks) < 12 or math.prod(block) < 24:
-        sigma = noise_level(data[:, *(slice(256),) * len(block)] if mask is None else data[mask][np.newaxis, :_SAMPLES])
-        return NoiseSpectrum(sigma, sigma)
-    power = _flat_power(blocks)
-    frequency, _, bands = _layout(block)
-    by_band = np.array([power[:, band].mean(axis=1) for band in bands])  # a row a band, a column a colour component
-    low, middle, _, high = by_band[:, np.argmax(by_band[1])]
-    if middle > 1.8 * high and low - middle < 1.3 * (middle - high):
-        level = middle if blurred else math.sqrt(low * middle)
-    elif not blurred and (low > 40 * high or middle > 12 * high):
-        level = low
-    elif by_band[3].max() > 6 * by_band[3].min():
-        level = by_band[3].max()
-    else:
-        sigma = math.sqrt(by_band[3].mean())
-        return NoiseSpectrum(sigma, sigma)
-    variance = np.minimum(np.where(frequency > _BANDS[0], power, by_band[0][:, np.newaxis]), level)
-    missing = np.sqrt(level - variance).reshape(-1, *block).astype(np.float32)
-    return NoiseSpectrum(math.sqrt(variance.mean()), math.sqrt(level), missing)
+        few = data[:, *(slice(256),) * len(block)] if mask is None else data[mask][np.newaxis, :_SAMPLES]
+        return NoiseSpectrum(noise_level(few))
+    frequency, _, band = _layout(block)
+    counts = np.bincount(band)[1:]
+    power = np.array([np.bincount(band, row)[1:] / counts for row in _flat_power(blocks)])
+    if not white:
+        noise = _noise_in(power, np.bincount(band, frequency)[1:] / counts)
+        if noise.max() > 1.25 * noise.min():
+            variances = noise[:, np.maximum(band - 1, 0)].reshape(-1, *block)
+            return NoiseSpectrum(math.sqrt(variances.mean()), variances)
+    return NoiseSpectrum(math.sqrt(power[:, -1].mean()))
 
 
-def _usable_blocks(data: Array, mask: Array | None) -> Array:
-    """Blocks on a lattice, of shape ``(count, channels, *block)``, less those that are masked, blank or clipped."""
-    shape = data.shape[1:]
-    long = sum(n > 1 for n in shape)
-    block = tuple(min(n, (32, 8, 4)[long - 1]) for n in shape)
-    spread = (math.prod(shape) / _SAMPLES) ** (1 / long)
+def _noise_in(power: Array, frequency: Array) -> Array:
+    """The noise's part of the power of each colour component (rows) in each band (columns).
+
+    The scene rules the lowest band even in flat blocks, and falls steeply from there. What exceeds that is noise,
+    which JPEG, demosaicing and resizing weaken at high frequencies only, so it is as strong at all lower ones.
+    """
+    noise = least = np.minimum(power, np.maximum(power[:, -1:], 0.6 * power[:, -2:][:, :1]))
+    for _ in range(3):  # the lowest band holds noise too
+        scene = _SCENE * np.maximum(power[:, :1] - noise[:, :1], 0) * (frequency / frequency[0]) ** -_DECAY
+        noise = np.maximum.accumulate(np.maximum(power - scene, least)[:, ::-1], axis=1)[:, ::-1]
+    return noise
+
+
+def _usable_blocks(data: Array, mask: Array | None, block: tuple[int, ...]) -> Array:
+    """Blocks on a lattice, of shape ``(count, channels, *block)``, less those that are masked, blank or clipped.
+
+    Where most are blank, a finer lattice looks for a noisy subject. If there is none, the blank ones are the truth.
+    """
+    spread = (data[0].size / _SAMPLES) ** (1 / sum(n > 1 for n in block))
+    blocks, changes = _observed_blocks(data, mask, block, spread, False)
+    if 2 * np.count_nonzero(changes == 0) >= len(blocks):
+        subject, more = _observed_blocks(data, mask, block, spread / 6, True)
+        noisy = more > max(0.7, 0.9 * more.max(initial=0))
+        blocks = subject[noisy] if np.count_nonzero(noisy) >= max(12, len(more) / 8) else blocks[changes == 0]
+    elif 8 * np.count_nonzero(changes > 0.25) >= len(blocks):
+        blocks = blocks[changes > 0.25]
+    if len(blocks):
+        inner = ((blocks > blocks.min()) & (blocks < blocks.max())).mean(axis=2).max(axis=1) > 0.95
+        blocks = blocks[inner] if 4 * np.count_nonzero(inner) >= len(blocks) else blocks
+    return blocks.reshape(-1, len(data), *block)
+
+
+def _observed_blocks(
+    data: Array, mask: Array | None, block: tuple[int, ...], spread: float, varying: bool
+) -> tuple[Array, Array]:
+    """Flattened blocks that lie ``spread`` sides apart, and for each the share of pixels that differ from the last."""
     # An odd step meets the 8 x 8 grid of JPEG at every offset.
     lattice = (slice(None), *(slice(None, None, int(side * max(spread, 0.5)) | 1) for side in block))
 
-    def cut(array: Array) -> Array:
-        windows = sliding_window_view(array, block, range(1, array.ndim))[lattice]  # type: ignore[call-overload]
-        return np.moveaxis(windows, 0, len(shape)).reshape(-1, len(array), math.prod(block))
+    def windows(array: Array) -> Array:
+        found = sliding_window_view(array, block, range(1, array.ndim))[lattice]  # type: ignore[call-overload]
+        return np.moveaxis(found, 0, len(block))
 
-    blocks = cut(data)
-    usable = np.ones(len(blocks), bool) if mask is None else cut(mask).all(axis=(1, 2))
-    changes = (blocks[:, :, 1:] != blocks[:, :, :-1]).mean(axis=2).max(axis=1)
-    varied, blank = changes > 0.25, usable & (changes == 0)
-    if 8 * np.count_nonzero(varied) >= len(blocks):
-        usable &= varied
-        inner = ((blocks > blocks.min()) & (blocks < blocks.max())).mean(axis=2).max(axis=1) > 0.95
-        if 4 * np.count_nonzero(usable & inner) >= np.count_nonzero(usable):
-            usable &= inner
-    elif 2 * np.count_nonzero(blank) >= np.count_nonzero(usable):
-        # The blank blocks are the truth. An edge through a block's middle would pass for flat in `_flat_power`.
-        usable = blank
-    return blocks[usable].reshape(-1, len(data), *block)
+    every = windows(data)
+    first, last = (every[..., *(end,) * len(block)] for end in (0, -1))
+    places = np.nonzero((first != last).any(axis=-1) | (not varying))
+    places = tuple(index[:: 1 + len(index) * math.prod(block) // (2 * _SAMPLES)] for index in places)
+    blocks = every[places].reshape(-1, len(data), math.prod(block))
+    if mask is not None:
+        blocks = blocks[windows(mask)[places].reshape(blocks.shape).all(axis=(1, 2))]
+    return blocks, (blocks[:, :, 1:] != blocks[:, :, :-1]).mean(axis=2).max(axis=1)
 
 
 @cache
-def _layout(block: tuple[int, ...]) -> tuple[Array, Array, list[Array]]:
-    """For each coefficient of a block: its frequency, its colour on a chessboard, and the bands as masks."""
+def _layout(block: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """For each coefficient of a block: its frequency, which of two halves it is in, and its band. The mean's is 0.
+
+    On a chessboard, an edge through the middle of the block would lie in one half alone.
+    """
     index = np.indices(block).reshape(len(block), -1)
     sides = np.array(block)[:, np.newaxis]
     frequency = np.sqrt(np.square(index / sides).sum(axis=0) / np.count_nonzero(sides > 1))
-    bands = [(frequency > _BANDS[k]) & (frequency <= _BANDS[k + 1]) for k in range(4)]
-    return frequency, index.sum(axis=0) % 2 == 1, [band if band.any() else frequency > 0.3 for band in bands]
+    return (
+        frequency,
+        (index.sum(axis=0) + 1) % 4 > 1,
+        np.unique(np.searchsorted(_BANDS, frequency), return_inverse=True)[1],
+    )
 
 
 def _flat_power(blocks: Array) -> Array:
@@ -119,12 +151,12 @@ def _flat_power(blocks: Array) -> Array:
 
     Half of the coefficients pick the blocks in which the other half is measured, so picking adds no bias.
     """
-    frequency, black, _ = _layout(blocks.shape[2:])
+    frequency, first, _ = _layout(blocks.shape[2:])
     axes = [axis for axis in range(1, blocks.ndim) if blocks.shape[axis] > 1]
     squares = np.square(fft.dctn(blocks, axes=axes, norm="ortho")).reshape(len(blocks), blocks.shape[1], -1)
     power = np.empty(squares.shape[1:])
-    for half in (black, ~black):
-        activity = squares[:, :, ~half & (frequency > 0)].sum(axis=(1, 2))
-        flattest = np.argsort(activity, kind="stable")[: max(len(blocks) // 6, min(len(blocks) // 2, 32))]
+    for half in (first, ~first):
+        activity = np.einsum("bck,k", squares, (~half * frequency).astype(squares.dtype)).sum(axis=1)
+        flattest = np.argsort(activity, kind="stable")[: max(len(blocks) // 6, min(len(blocks) // 2, 16))]
         power[:, half] = squares[flattest][:, :, half].mean(axis=0)
     return power

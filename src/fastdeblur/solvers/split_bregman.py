@@ -89,12 +89,7 @@ class SplitBregman(Solver):
         return u if gain == 1 else u / gain
 
     def predict(self, problem: Problem, model: Any, run: Run) -> Array:
-        if self._fuses(problem, model):
-            return fused.predict(problem, model.isotropic, run)
-        problem, model, _ = _with_unit_gain(problem, model)
-        if _is_exact_tv(model) and (size := torus_of(problem)):
-            return deblurring.predict(problem, model.isotropic, size, run)
-        return loop.predict(problem, model, run)
+        return short_solve(problem, model, run)[0]
 
     def trusted(self, problem: Problem) -> Array:
         return np.ones(problem.shape, bool)
@@ -143,6 +138,18 @@ class SplitBregman(Solver):
     def _fuses(self, problem: Problem, model: Any) -> bool:
         light = self.inner == "auto" and problem.weight <= _HEAVY_WEIGHT
         return (light or self.inner == "gauss-seidel") and not self.krylov and _can_fuse(problem, model)
+
+
+def short_solve(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
+    """``K u`` and ``u`` within the frame, after a fixed number of steps."""
+    if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
+        return (fused.predict(problem, model.isotropic, run),) * 2
+    problem, model, gain = _with_unit_gain(problem, model)
+    if _is_exact_tv(model) and (size := torus_of(problem)):
+        fit, u = deblurring.predict(problem, model.isotropic, size, run)
+    else:
+        fit, u = loop.predict(problem, model, run)
+    return fit, u / gain
 
 
 def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:

@@ -1,61 +1,67 @@
 """The automatic weight: the one with the least estimated error on a sample of the image."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from fastdeblur import catalog
 from fastdeblur.models.base import Model
+from fastdeblur.models.tv import TV
+from fastdeblur.operators.noise import photon_size
 from fastdeblur.operators.noise_spectrum import NoiseSpectrum, noise_spectrum
 from fastdeblur.problem import Array, Problem
 from fastdeblur.solvers._bregman.contrast import slopes_by_axis
-from fastdeblur.weight.risk import Risk
-from fastdeblur.weight.sample import patches_of
+from fastdeblur.weight import rule
+from fastdeblur.weight.sample import patches_of, subject_of, without_outliers
+from fastdeblur.weight.trials import Trials
 
-#: The factor between the weights that the search tries, and how many such steps it may go down and up.
-_STRIDE, _STEPS_DOWN, _STEPS_UP = 1.8, 5, 8
 #: Data that show no noise are still taken to have this much, as a share of their range, when a blur is undone.
 _LEAST_NOISE = 1e-4
 
 
 def choose_weight(problem: Problem, model: Model, sigma: float | None, workers: int) -> float:
     """The weight for a problem, in its own units. ``sigma`` is the noise level, if known."""
-    problem = _in_canonical_order(problem)
-    if sigma is not None:
-        noise = NoiseSpectrum(sigma, sigma)
-    elif problem.noise == "poisson":
-        level = max(noise_spectrum(problem.data, problem.mask, blurred=True).sigma, _LEAST_NOISE)
-        noise = NoiseSpectrum(level, level)
-    else:
-        noise = noise_spectrum(problem.data, problem.mask, blurred=problem.psf is not None)
-    if noise.level < _LEAST_NOISE and (problem.psf is not None or problem.mask is not None):
-        noise = NoiseSpectrum(_LEAST_NOISE, _LEAST_NOISE)
-    if noise.level < 1e-6:
+    problem = subject_of(_in_canonical_order(problem))
+    noise = _noise_of(problem, sigma)
+    problem, scale = without_outliers(problem, noise.sigma)
+    noise = noise.scaled(1 / scale)
+    if problem.psf is not None or not problem.sums_all_squares:
+        noise = noise if noise.sigma > _LEAST_NOISE else NoiseSpectrum(_LEAST_NOISE)
+    elif noise.level < 1e-6:
         return 0.0
-
-    guess = model.typical_weight(problem, noise.level)
-    solver = catalog.solver_for(problem, model, None)
-    risk = Risk(patches_of(problem), model, solver, noise, sigma is not None, workers)
-    weight = _least(risk, guess) if risk.informed else guess
-    # The weight was found for whitened data. A denoiser has less to remove from the real ones.
-    return weight * noise.sigma / noise.level if problem.psf is None else weight
+    unit = scale ** ((2 if problem.noise == "gaussian" else 1) - model.degree)
+    return unit * _search(problem, model.rescaled(1 / scale), noise, sigma is not None, workers)
 
 
-def _least(risk: Callable[[float], float], guess: float) -> float:
-    """Walk downhill in steps of a fixed factor until a minimum is bracketed, then fit a parabola to it."""
-    values = {step: risk(guess * _STRIDE**step) for step in (0, 1)}
-    while True:
-        best = min(values, key=values.__getitem__)
-        if best in (-_STEPS_DOWN, _STEPS_UP):
-            return guess * _STRIDE**best
-        missing = [step for step in (best - 1, best + 1) if step not in values]
-        if not missing:
-            break
-        values[missing[0]] = risk(guess * _STRIDE ** missing[0])
-    below, above = values[best - 1] - values[best], values[best + 1] - values[best]
-    return guess * _STRIDE ** (best + (below - above) / (2 * (below + above) or math.inf))
+def _search(problem: Problem, model: Model, noise: NoiseSpectrum, known: bool, workers: int) -> float:
+    patches = patches_of(problem)
+
+    def trials_of(model: Model, level: float) -> Trials:
+        return Trials(patches, model, model.typical_weight(problem, level), noise, workers)
+
+    trials = trials_of(TV() if problem.psf is not None and not known else model, noise.level)
+    if not trials.informed:
+        return model.typical_weight(problem, noise.sigma)
+    if known:
+        return trials.weight(rule.stein(trials, noise.sigma**2))
+    if problem.psf is None:
+        return trials.weight(rule.cross_validated(trials, problem.noise == "poisson"))
+    position = rule.safeguarded(trials)
+    if model == TV():
+        return trials.weight(position)
+    # The safeguard's constants are those of TV. Another model gets the noise that TV's weight stands for.
+    variance = max(rule.implied_variance(trials, position), _LEAST_NOISE**2)
+    trials = trials_of(model, math.sqrt(variance))
+    return trials.weight(rule.stein(trials, variance))
+
+
+def _noise_of(problem: Problem, sigma: float | None) -> NoiseSpectrum:
+    """Only Gaussian denoising takes the noise's colour from the image; a blur hides it."""
+    plain = problem.psf is None and problem.noise == "gaussian"
+    noise = NoiseSpectrum(sigma) if sigma is not None else noise_spectrum(problem.data, problem.mask, white=not plain)
+    if problem.noise == "poisson":  # the flattest blocks may hold no photon
+        noise = NoiseSpectrum(max(noise.sigma, math.sqrt(photon_size(problem.data) * float(problem.data.mean()))))
+    return noise
 
 
 def _in_canonical_order(problem: Problem) -> Problem:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from fastdeblur.operators.transforms import fast_size
 from fastdeblur.problem import Array, Index, Problem
@@ -20,22 +21,69 @@ class Patch:
     importance: Array
 
 
+def subject_of(problem: Problem) -> Problem:
+    """The problem without the blank frame round its subject, if it has one."""
+    data = problem.data
+    blank = data[(slice(None), *(slice(1),) * len(problem.shape))]
+    if not any((data.take([0], axis) == blank).all() for axis, n in enumerate(problem.shape, 1) if n > 1):
+        return problem
+    differs, box = (data != blank).any(axis=0), []
+    for axis, reach in enumerate((8,) * differs.ndim if problem.psf is None else problem.psf.shape):
+        used = np.flatnonzero(differs.any(axis=tuple(other for other in range(differs.ndim) if other != axis)))
+        box.append(slice(max(used[0] - reach, 0), used[-1] + 1 + reach) if used.size else slice(None))
+    return problem if 2 * differs[tuple(box)].size > differs.size else _joined(problem, [(..., *box)])
+
+
+def without_outliers(problem: Problem, sigma: float) -> tuple[Problem, float]:
+    """The problem with the spots that outshine its scene masked, in units of the scene's range; and that range.
+
+    Such a spot would rule every sum, and short solves would not settle round it. Stars on an empty sky are the scene.
+    """
+    data = problem.data
+    values = np.sort(data.flat[:: data.size // 4096 | 1])
+    low, high = float(values[len(values) // 100]), float(values[-1 - len(values) // 100])
+    if not 8 * sigma < high - low < 1 / 16:
+        return problem, 1.0
+    spots = ((data < 2 * low - high) | (data > 2 * high - low)).any(axis=0)
+    observed = ~ndimage.maximum_filter(spots, 3 if problem.psf is None else problem.psf.shape)
+    observed = np.broadcast_to(observed, data.shape) & (True if problem.mask is None else problem.mask)
+    if observed.mean() < 0.5:
+        return problem, 1.0
+    scale = high - low
+    bounds = problem.bounds and (problem.bounds[0] / scale, problem.bounds[1] / scale)
+    data, background = data.clip(low - scale, high + scale) / scale, problem.background / scale
+    return replace(problem, data=data, mask=observed, bounds=bounds, background=background), scale
+
+
 def patches_of(problem: Problem) -> list[Patch]:
     """The whole problem if it is small; else patches from calm to busy. Without a blur they form one mosaic."""
     budget = _PIXELS * (2 if problem.data[0].size > 16 * _PIXELS else 1)
     shape, count = _patch_shape(problem, budget)
     if count * math.prod(shape) * 1.3 >= problem.data[0].size:
         whole = replace(_joined(problem, [(...,)]), boundary=problem.boundary)
-        return [Patch(whole, np.ones(problem.data.shape, problem.data.dtype))]
+        return [Patch(whole, _informative(whole).astype(problem.data.dtype))]
     corners, weights = _choose(problem, shape, count)
     boxes: list[Index] = [(..., *(slice(c, c + n) for c, n in zip(corner, shape, strict=True))) for corner in corners]
     groups = [range(len(boxes))] if problem.psf is None else [range(k, k + 1) for k in range(len(boxes))]
     importance = np.empty((len(boxes), len(problem.data), *shape), problem.data.dtype)
     importance.T[...] = weights
+    parts = [_joined(problem, [boxes[k] for k in group]) for group in groups]
     return [
-        Patch(_joined(problem, [boxes[k] for k in group]), np.concatenate([importance[k] for k in group], axis=-1))
-        for group in groups
+        Patch(part, np.concatenate([importance[k] for k in group], axis=-1) * _informative(part))
+        for part, group in zip(parts, groups, strict=True)
     ]
+
+
+def _informative(problem: Problem) -> Array:
+    """The observed pixels outside blank and saturated regions, which hold no noise. No counts is a measurement."""
+    data = problem.data
+    varies = data == 0 if problem.noise == "poisson" else np.zeros(data.shape, bool)
+    for axis in range(1, data.ndim):
+        lines, marks = np.moveaxis(data, axis, 0), np.moveaxis(varies, axis, 0)
+        step = lines[1:] != lines[:-1]
+        marks[1:] |= step
+        marks[:-1] |= step
+    return varies if problem.mask is None else varies & problem.mask
 
 
 def _patch_shape(problem: Problem, budget: int) -> tuple[tuple[int, ...], int]:
@@ -67,7 +115,7 @@ def _choose(problem: Problem, shape: tuple[int, ...], count: int) -> tuple[Array
     values = problem.data[:, *points]
     steps = [np.abs(np.diff(values, axis=2 + axis)).reshape(*values.shape[:2], -1) for axis in range(len(shape))]
     activity = np.concatenate(steps, axis=2).astype(np.float64).mean(axis=(0, 2))
-    chance = activity + activity.mean() + 1e-30
+    chance = activity + activity.mean() * (activity > 0) + 1e-30  # a blank patch tells nothing
     if problem.mask is not None:
         chance *= 1e-6 + problem.mask[:, *points].reshape(*values.shape[:2], -1).mean(axis=(0, 2))
     order = np.argsort(activity, kind="stable")

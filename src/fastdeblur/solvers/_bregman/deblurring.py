@@ -56,11 +56,12 @@ def minimise(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run)
     return iteration.image_in(*iteration.system.frame).copy()
 
 
-def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> Array:
-    """``K u`` after as much progress as `loop` makes in ``run.max_iter`` steps."""
+def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> tuple[Array, Array]:
+    """``K u`` and a view of ``u``, after as much progress as `loop` makes in ``run.max_iter`` steps."""
     iteration = Iteration(problem, isotropic, size, run)
     for _ in range(-(-2 * run.max_iter // 3)):
         iteration.step()
     top, bottom, left, right, _ = iteration.system.domain
     blur = kept_blur(problem, iteration.system, run)
-    return blur.forward(iteration.image_in(slice(top, bottom), slice(left, right)))
+    fit = blur.forward(iteration.image_in(slice(top, bottom), slice(left, right)))
+    return fit, iteration.image_in(*iteration.system.frame)

@@ -109,11 +109,16 @@ class Iteration:
 
     def finish(self, model: Any) -> Array:
         """End the run. Returns the image within the frame, held to the constraints that the loop meets in the limit."""
-        u = self.system.fields[0][box(self.system.frame, three_axes(self.problem.shape))]
+        u = self.image_in_frame()
         image = np.array(u if self.problem.bounds is None else u.clip(*self.problem.bounds))
         if self._constrained:
             self._run.returns_earlier(self._feasible_energy(model))
-        return image.reshape(self.problem.data.shape)
+        return image
+
+    def image_in_frame(self) -> Array:
+        """A view of ``u``, shaped like the data."""
+        u = self.system.fields[0][box(self.system.frame, three_axes(self.problem.shape))]
+        return u.reshape(self.problem.data.shape)
 
     def blurred_image(self) -> Array:
         """``K u`` within the frame, with ``u`` held to its bounds."""
@@ -145,13 +150,13 @@ class Iteration:
         return misfit + sum(part.energy for part in norms)
 
 
-def predict(problem: Problem, model: Any, run: Run) -> Array:
-    """``K u`` after ``run.max_iter`` steps."""
+def predict(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
+    """``K u`` and a view of ``u``, after ``run.max_iter`` steps."""
     system = transform_system(problem, model, run)
     iteration = Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.advance()
-    return iteration.blurred_image()
+    return iteration.blurred_image(), iteration.image_in_frame()
 
 
 def minimise(problem: Problem, model: Any, run: Run) -> Array:

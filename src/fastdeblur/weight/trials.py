@@ -1,0 +1,170 @@
+"""Short solves of a sample at trial weights, and what is measured on them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from fastdeblur import catalog
+from fastdeblur.models.base import Model
+from fastdeblur.operators.noise import photon_size
+from fastdeblur.operators.noise_spectrum import NoiseSpectrum
+from fastdeblur.problem import Array, Problem
+from fastdeblur.run import Run
+from fastdeblur.solvers.split_bregman import SplitBregman, short_solve
+from fastdeblur.weight.sample import Patch
+from fastdeblur.weight.search import RATIO
+
+#: The perturbation's size against the noise: small enough for a derivative, large enough to smooth over kinks.
+_PERTURBATION = 0.2
+#: Solver steps for one trial. The best weight shows long before a solve would converge.
+_STEPS = 12
+#: The share of the pixels that lose counts in the perturbation.
+_THINNED = 0.1
+#: Blurred counts need more, because at first their lower bound is far from being met.
+_POISSON_STEPS = 48
+#: The filter that keeps about a twentieth of the frequencies, for 1, 2 and 3 axes.
+_BINOMIAL_ORDER = (24, 6, 3)
+
+
+@cache
+def _uniform() -> Array:
+    """Seeded random numbers from 0 to 1, the same on every call."""
+    return np.random.default_rng(0).random(1 << 18, np.float32)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A patch with its Monte Carlo perturbation. ``sum(reading * change of K u)`` estimates the trace."""
+
+    problem: Problem
+    perturbed: Problem
+    importance: Array
+    reading: Array
+    run: Run
+
+
+class Trials:
+    """The sample restored at the weights ``guess * RATIO**k``. Each solve is made once, when it is first needed.
+
+    All measures are means over the sample. The degrees of freedom are the derivative of a pixel of ``K u`` by its own
+    datum, which a second solve with randomly perturbed data gives (Ramani, Blu and Unser, 2008).
+    """
+
+    def __init__(self, patches: list[Patch], model: Model, guess: float, noise: NoiseSpectrum, workers: int) -> None:
+        self.guess, self._model = guess, model
+        if not hasattr(model, "splitting"):  # only split Bregman takes a mask
+            patches = [replace(patch, problem=replace(patch.problem, mask=None)) for patch in patches]
+        self._solver = catalog.solver_for(patches[0].problem, model, None)
+        self._parts: list[_Part] = []
+        self._pixels = self._identity = 0.0  # the latter is the reading of a fit that follows the data exactly
+        rng, used = np.random.default_rng(1), 0
+        for patch in patches:
+            problem, importance = patch.problem, patch.importance * self._solver.trusted(patch.problem)
+            if noise.variances is not None:
+                whitened = problem.data + noise.complement(problem.data.shape, rng)
+                problem = replace(problem, data=np.ascontiguousarray(whitened, problem.data.dtype))
+            draws = np.resize(_uniform()[used % 200_000 :], problem.data.shape)
+            used += draws.size
+            change, reading = _perturbation(problem, noise, draws)
+            perturbed = replace(problem, data=problem.data + change)
+            steps = _POISSON_STEPS if problem.noise == "poisson" and problem.psf is not None else _STEPS
+            self._parts.append(_Part(problem, perturbed, importance, importance * reading, Run(0.0, steps, workers)))
+            self._pixels += _total(importance)
+            self._identity += _total(importance * reading * change)
+        self._fit, self._response = cache(self._fit_at), cache(self._response_at)
+        self.misfit, self.freedom = cache(self._misfit), cache(self._freedom)
+        self.variation = cache(self._variation)
+
+    @property
+    def informed(self) -> bool:
+        """Whether any pixel tells something about the noise."""
+        return self._identity > 0
+
+    def weight(self, position: float) -> float:
+        return self.guess * RATIO**position
+
+    def low_frequency_excess(self, k: int) -> float:
+        """The logarithm of the noise that the residual implies at low frequencies, over that at all frequencies."""
+        sums = np.zeros(4)
+        for part, (fit, _), response in zip(self._parts, self._fit(k), self._response(k), strict=True):
+            residual = fit - part.problem.data
+            left = part.perturbed.data - part.problem.data - response  # what the fit leaves of white noise
+            pairs = (part.importance * residual, residual), (part.reading, left)
+            sums += [_total(a * b) for a, b in pairs] + [_total(_low_pass(a) * _low_pass(b)) for a, b in pairs]
+        return math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
+
+    def _misfit(self, k: int) -> float:
+        """The square of ``K u - f``."""
+        pairs = zip(self._parts, self._fit(k), strict=True)
+        return (
+            sum(_total(part.importance * np.square(fit - part.problem.data)) for part, (fit, _) in pairs) / self._pixels
+        )
+
+    def _freedom(self, k: int) -> float:
+        """The degrees of freedom, from 0 to 1. For counts, each pixel is weighted by its own."""
+        pairs = zip(self._parts, self._response(k), strict=True)
+        return sum(_total(part.reading * response) for part, response in pairs) / self._identity
+
+    def _variation(self, k: int) -> tuple[float, float]:
+        """The total variations of ``u`` and of ``K u``."""
+        fit, image = (
+            sum(_total_variation(images[which], part) for part, images in zip(self._parts, self._fit(k), strict=True))
+            for which in (0, 1)
+        )
+        return image / self._pixels, fit / self._pixels
+
+    def _fit_at(self, k: int) -> list[tuple[Array, Array]]:
+        return [self._solve(part.problem, part, k) for part in self._parts]
+
+    def _response_at(self, k: int) -> list[Array]:
+        pairs = zip(self._parts, self._fit(k), strict=True)
+        return [self._solve(part.perturbed, part, k)[0] - fit for part, (fit, _) in pairs]
+
+    def _solve(self, problem: Problem, part: _Part, k: int) -> tuple[Array, Array]:
+        """The expected data, and ``u`` if the solver is split Bregman."""
+        model = self._model.fitted(part.problem.weighted(self.weight(k)))
+        arguments = problem.weighted(self.weight(k)), model, replace(part.run, history=[])
+        if isinstance(self._solver, SplitBregman):
+            fit, image = short_solve(*arguments)
+        else:
+            fit = image = self._solver.predict(*arguments)
+        return (fit + problem.background if problem.noise == "poisson" else fit), image
+
+
+def _perturbation(problem: Problem, noise: NoiseSpectrum, draws: Array) -> tuple[Array, Array]:
+    """A random change of the data with mean zero, and the factors that read the trace from the response to it.
+
+    Counts vary by whole photons, and a fit answers far more to a lone photon than its derivative tells. So some pixels
+    lose at least one, which is the difference in Hudson's identity, the Poisson form of Stein's.
+    """
+    data = problem.data
+    if problem.noise == "gaussian":
+        signs = np.where(draws < 0.5, data.dtype.type(-1), data.dtype.type(1))
+        return signs * (_PERTURBATION * noise.level), signs
+    size = np.minimum(np.maximum(2 * _PERTURBATION * noise.sigma, photon_size(data)), data)
+    signs = np.where(draws < _THINNED, data.dtype.type(-1), data.dtype.type(_THINNED / (1 - _THINNED)))
+    return signs * size, signs * data / np.where(size > 0, size, 1)
+
+
+def _total(values: Array) -> float:
+    return float(values.sum(dtype=np.float64))
+
+
+def _low_pass(values: Array) -> Array:
+    """A binomial filter, at every other pixel."""
+    axes = [axis for axis in range(1, values.ndim) if values.shape[axis] > 8]
+    for axis in axes:
+        lines = values.swapaxes(0, axis)
+        for _ in range(min(_BINOMIAL_ORDER[len(axes) - 1], len(lines) // 2)):
+            lines = lines[1:] + lines[:-1]
+        values = lines[::2].swapaxes(0, axis)
+    return values
+
+
+def _total_variation(image: Array, part: _Part) -> float:
+    squares = np.zeros(image.shape, image.dtype)
+    for axis, size in enumerate(part.problem.spacing, 1):
+        squares.swapaxes(0, axis)[:-1] += np.square(np.diff(image, axis=axis) / size).swapaxes(0, axis)
+    return _total(np.sqrt((squares * np.square(part.importance)).sum(axis=0)))
