@@ -59,6 +59,32 @@ def test_doubtful_text_is_refused(tmp_path, text, cause):
         read_text(tmp_path, text)
 
 
+@pytest.mark.parametrize("shape", [(5, 7), (7, 3), (3, 9), (5, 5)])
+@pytest.mark.parametrize("title", ["", "Measured PSF\n"])
+@pytest.mark.parametrize("form", ["{}", "{:.6f}"])
+@pytest.mark.parametrize("first", [0, 1, "centred"])
+def test_row_and_column_numbers_are_never_read_as_values(tmp_path, shape, title, form, first):
+    def numbers(n):
+        return [form.format(k + (-(n // 2) if first == "centred" else first)) for k in range(n)]
+
+    def read(table):
+        return read_text(tmp_path, title + "\n".join(map(",".join, table)))
+
+    psf = fd.psf.gaussian(1.0, shape)
+    rows = [[f"{value:.8f}" for value in row] for row in psf]
+    labelled = [[label, *row] for label, row in zip(numbers(shape[0]), rows, strict=True)]
+    for table in ([numbers(shape[1]), *rows], labelled, [["0", *numbers(shape[1])], *labelled]):
+        with pytest.raises(ValueError, match=r"may be (row|column) numbers"):
+            read(table)
+    assert_allclose(read([["", *numbers(shape[1])], *labelled]), psf, atol=1e-8)
+
+
+def test_small_whole_numbers_are_values(tmp_path):
+    assert read_text(tmp_path, "1,2,1\n2,4,2\n1,2,1").tolist() == [[1, 2, 1], [2, 4, 2], [1, 2, 1]]
+    assert read_text(tmp_path, "1,2,3").tolist() == [[1, 2, 3]]
+    assert read_text(tmp_path, "1,2\n2,4").tolist() == [[1, 2], [2, 4]]
+
+
 def test_images_and_arrays(tmp_path):
     grey = np.array([[0, 9, 0], [9, 200, 9], [0, 9, 0]], np.uint8)
     PIL.Image.fromarray(grey).convert("RGBA").save(tmp_path / "a.png")

@@ -80,14 +80,16 @@ def _body(rows: list[Row]) -> list[Row]:
     first, width = rows[0][1], len(rows[-1][1])
     if len(rows) > 1 and first[:1] == [""] and _counts_up(first[1:]):
         heading = rows.pop(0)[1]
-    elif not heading and len(rows) == width + 1 > 3 and _counts_up(first):
-        raise ValueError(f"line {rows[0][0]} may be column numbers or values; save the matrix without a heading")
+    elif len(rows) > 1 and len(heading) < max(width - 1, 2) and _may_be_indices(first):
+        raise ValueError(
+            f"line {rows[0][0]} may be column numbers or values; save the matrix without a heading, or as .npy"
+        )
     labels = [cells[0] for _, cells in rows if cells]
     corner_is_blank = len(heading) == width and not heading[0]
     if corner_is_blank or (len(heading) == width - 1 > 1 and _counts_up(labels)):
         return [(number, cells[1:]) for number, cells in rows]
-    if heading and width == len(rows) + 1 > 3 and _counts_up(labels):
-        raise ValueError("the first column may be row numbers or values; save the matrix without row numbers")
+    if width > 1 and _may_be_indices(labels):
+        raise ValueError("the first column may be row numbers or values; save the matrix without them, or as .npy")
     return rows
 
 
@@ -130,4 +132,13 @@ def _without_tail(cells: list[str]) -> list[str]:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+    """Whether the cells number the lines of a matrix: from 0, from 1, or from its centre."""
+    if not all(_NUMBER.fullmatch(cell) for cell in cells):
+        return False
+    values = [float(cell.replace(",", ".")) for cell in cells]
+    return any(values == list(range(start, start + len(cells))) for start in (0, 1, -(len(cells) // 2)))
+
+
+def _may_be_indices(cells: list[str]) -> bool:
+    """Whether an unmarked row or column counts up, perhaps after a corner. A small PSF may well begin with 1, 2."""
+    return cells == ["0", "1"] or any(len(part) > 2 and _counts_up(part) for part in (cells, cells[1:]))
