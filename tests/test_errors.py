@@ -99,3 +99,15 @@ def test_a_callback_sees_every_step_and_stops_the_run_without_a_warning(psf):
     result = fd.restore(IMAGE, psf, 0.1, tol=1e-12, callback=lambda step: seen.append(step) or step.iteration == 3)
     assert [step.iteration for step in seen] == [1, 2, 3]
     assert result.history == tuple(seen) and not result.converged
+
+
+@pytest.mark.parametrize("worst", range(3))
+def test_the_warning_for_colour_quotes_the_channel_that_is_furthest_from_tol(worst):
+    image = np.zeros((8, 9, 3))
+    image[..., worst] = IMAGE
+    options = {"weight": 0.1, "model": "tv-aniso", "solver": fd.solvers.DualClip(), "tol": 1e-9, "max_iter": 3}
+    with pytest.warns(fd.ConvergenceWarning) as caught:
+        result = fd.restore(image, **options)
+    residual = max(step.residual for step in result.history if step.iteration == 3)
+    assert residual > 1e-6
+    assert f"at residual {residual:.2g}," in str(caught[0].message)

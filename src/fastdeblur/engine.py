@@ -34,7 +34,7 @@ def restore_checked(image: Any, psf: Array | None, options: Options, workspace: 
     if not (run.converged or run.stopped):
         warn(
             f"{type(posed.solver).__name__} stopped after {run.iterations} iterations at residual "
-            f"{run.history[-1].residual:.2g}, above tol={tol:g}; raise max_iter or tol",
+            f"{run.residual:.2g}, above tol={tol:g}; raise max_iter or tol",
             ConvergenceWarning,
         )
     restored = posed.image_of(u, effective_bounds(options))

@@ -6,7 +6,7 @@ from fastdeblur.problem import Array
 
 
 class ConvergenceWarning(UserWarning):
-    """A run ended before it reached its tolerance. Its best image is returned."""
+    """A run ended before it reached its tolerance. Its image is still returned: for most solvers, the last one."""
 
 
 class DivergenceError(ArithmeticError):

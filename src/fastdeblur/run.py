@@ -18,6 +18,8 @@ class Run:
         Turns the solver's energies into the units of the input.
     stopped
         Whether the callback asked to stop.
+    residual
+        The last residual; the worst channel's if the solver takes channels one by one.
     """
 
     tol: float
@@ -31,6 +33,7 @@ class Run:
     stopped: bool = False
     iterations: int = 0
     energy: float = math.nan
+    residual: float = math.nan
 
     def record(self, iteration: int, residual: float, energy: float, inner_iterations: int = 0) -> bool:
         """Note one step and return whether the run is over: converged, stopped or out of iterations."""
@@ -41,6 +44,7 @@ class Run:
         step = Step(iteration, float(residual), float(energy) * self.energy_unit, inner_iterations)
         self.history.append(step)
         self.iterations, self.energy, self.converged = iteration, step.energy, step.residual <= self.tol
+        self.residual = step.residual
         if self.callback is not None and self.callback(step):
             self.stopped = True
         return self.converged or self.stopped or iteration >= self.max_iter

@@ -71,7 +71,7 @@ class GreySolver(Solver):
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         image = problem.data.copy()
-        run.converged, run.energy = True, 0.0
+        run.converged, run.energy, run.residual = True, 0.0, 0.0
         for index in range(len(image)):
             part = replace(run, history=[], converged=False)
             image[index] = self.solve_grey(problem.channel(index), model, part)
@@ -79,6 +79,7 @@ class GreySolver(Solver):
             run.converged &= part.converged
             run.iterations = max(run.iterations, part.iterations)
             run.energy += part.energy
+            run.residual = max(run.residual, part.residual)
             if part.stopped:  # the channels not yet reached stay as they came
                 run.stopped, run.converged = True, run.converged and index == len(image) - 1
                 break
