@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fastdeblur.models.tgv import TGV
     from fastdeblur.models.tv import TV
     from fastdeblur.restorer import Restorer
-    from fastdeblur.result import ConvergenceWarning, DivergenceError, Result, Step
+    from fastdeblur.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
     from fastdeblur.tiles.stored import restore_tiled
 
 __version__ = "0.1.0"
@@ -30,6 +30,7 @@ __all__ = [
     "TGV",
     "TV",
     "ConvergenceWarning",
+    "DataWarning",
     "DivergenceError",
     "FractionalTV",
     "MeanCurvature",
@@ -55,6 +56,7 @@ _HOMES = {
     "TGV": "models.tgv",
     "TV": "models.tv",
     "ConvergenceWarning": "result",
+    "DataWarning": "result",
     "DivergenceError": "result",
     "FractionalTV": "models.fractional",
     "MeanCurvature": "models.curvature",

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fastdeblur.engine import restore_checked
 from fastdeblur.inputs import checked_psf
 from fastdeblur.models.base import Model
-from fastdeblur.options import Bounds, Callback, ChannelAxis, Options, Weight
+from fastdeblur.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
 from fastdeblur.problem import Array, Boundary, Noise
 from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
@@ -29,12 +29,13 @@ def restore(
     background: ArrayLike = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
-    mask: ArrayLike | None = None,
+    mask: Mask = None,
     normalize: bool = True,
     tol: float | None = None,
     max_iter: int | None = None,
     workers: int | None = None,
     callback: Callback = None,
+    gamma: Curve = None,
 ) -> Result:
     """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went.
 
@@ -66,7 +67,9 @@ def restore(
     bounds
         ``(low, high)`` limits on the result; either may be None.
     mask
-        True where a pixel was observed. The others, NaN included, are ignored and filled in.
+        True where a pixel was observed. The others, NaN included, are ignored and filled in. ``"auto"`` leaves out
+        what is no measurement: NaN, fill values, blank borders, hot, dead and impulse pixels, and under a blur
+        clipped highlights.
     normalize
         Whether to divide the PSF by its sum.
     tol, max_iter
@@ -75,6 +78,10 @@ def restore(
         Threads; None takes the cores that this process may use. The result does not depend on it.
     callback
         Called with each `Step`. Returning True stops the run.
+    gamma
+        ``"srgb"`` or an exponent such as 2.2, if the image is so encoded: it is restored in linear light and encoded
+        again. White is the integer type's maximum, or 1 for floats, and has that value in linear light too. ``weight``,
+        ``sigma`` and the energy are in linear light; ``bounds`` and ``background`` are encoded, as the image is.
 
     Returns
     -------
@@ -85,6 +92,8 @@ def restore(
     -----
     ConvergenceWarning
         If the run ends before it reaches ``tol``.
+    DataWarning
+        If the data break the model. It names the cause and the option that mends it.
 
     Raises
     ------
@@ -118,12 +127,13 @@ def denoise(
     background: ArrayLike = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
-    mask: ArrayLike | None = None,
+    mask: Mask = None,
     normalize: bool = True,
     tol: float | None = None,
     max_iter: int | None = None,
     workers: int | None = None,
     callback: Callback = None,
+    gamma: Curve = None,
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
@@ -154,12 +164,13 @@ def deblur(
     background: ArrayLike = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
-    mask: ArrayLike | None = None,
+    mask: Mask = None,
     normalize: bool = True,
     tol: float | None = None,
     max_iter: int | None = None,
     workers: int | None = None,
     callback: Callback = None,
+    gamma: Curve = None,
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 

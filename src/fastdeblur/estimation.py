@@ -2,13 +2,12 @@
 
 from numpy.typing import ArrayLike
 
+from fastdeblur.examination import pose_quietly
 from fastdeblur.operators.noise_spectrum import noise_spectrum
-from fastdeblur.options import ChannelAxis, Options
-from fastdeblur.posing import pose
-from fastdeblur.workspace import Workspace
+from fastdeblur.options import ChannelAxis, Mask, Options
 
 
-def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: ArrayLike | None = None) -> float:
+def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: Mask = None) -> float:
     """The standard deviation of the noise, in the image's units; 0 if it shows none.
 
     It is measured in the flattest small blocks, so edges and most texture do not count. Noise that JPEG,
@@ -20,5 +19,5 @@ def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask
     >>> round(fd.estimate_noise(fd.scenes.add_noise(fd.scenes.shapes(256), 0.05)), 2)
     0.05
     """
-    posed = pose(image, None, Options.checked(channel_axis=channel_axis, mask=mask), Workspace())
+    posed = pose_quietly(image, None, Options.checked(channel_axis=channel_axis, mask=mask))
     return noise_spectrum(posed.problem.data, posed.problem.mask).sigma * posed.scale

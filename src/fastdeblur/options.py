@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur import catalog, checks
+from fastdeblur.gamma import Gamma, checked_gamma
 from fastdeblur.models.base import Model
 from fastdeblur.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
 from fastdeblur.result import Step
@@ -18,6 +19,8 @@ Weight = float | Literal["auto"]
 ChannelAxis = int | Literal["auto"] | None
 Bounds = tuple[float | None, float | None] | None
 Callback = Callable[[Step], object] | None
+Mask = ArrayLike | Literal["auto"] | None
+Curve = float | Literal["srgb"] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +37,18 @@ class Options:
     background: float | Array = 0.0
     sigma: float | None = None
     bounds: tuple[float, float] | None = None
-    mask: Array | None = None
+    mask: Array | Literal["auto"] | None = None
     normalize: bool = True
     tol: float | None = None
     max_iter: int | None = None
     workers: int | None = None
     callback: Callback = None
+    gamma: Gamma | None = None
+
+    @property
+    def finds_mask(self) -> bool:
+        """Whether the mask is ``"auto"``."""
+        return isinstance(self.mask, str)
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -107,7 +116,11 @@ def _bounds(bounds: Any) -> tuple[float, float] | None:
     return None if (low, high) == (-math.inf, math.inf) else (low, high)
 
 
-def _mask(mask: ArrayLike) -> Array:
+def _mask(mask: ArrayLike) -> Array | Literal["auto"]:
+    if isinstance(mask, str):
+        if mask != "auto":
+            raise ValueError(f"mask must be None, 'auto' or a boolean array; got {mask!r}")
+        return "auto"
     values = np.asarray(mask)
     if values.dtype != bool:
         raise ValueError(f"mask must be a boolean array, True where a pixel was observed; got type {values.dtype}")
@@ -141,6 +154,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "max_iter": _optional(lambda value: checks.integer("max_iter", value, 1)),
     "workers": _optional(lambda value: checks.integer("workers", value, 1)),
     "callback": _optional(_callback),
+    "gamma": checked_gamma,
 }
 
 #: What the public calls pass when the user gives nothing. These need no check.

@@ -12,6 +12,7 @@ import numpy as np
 
 from fastdeblur import catalog, machine
 from fastdeblur._kernels import intensity
+from fastdeblur.gamma import Gamma
 from fastdeblur.inputs import Layout, real_array, result_type
 from fastdeblur.models.base import Model
 from fastdeblur.options import Options
@@ -24,15 +25,36 @@ _FLOAT32_TOLERANCE = 2e-5
 
 
 @dataclass(frozen=True)
+class Checked:
+    """An image that fits its options, still in the user's units.
+
+    Attributes
+    ----------
+    problem
+        Its data are contiguous and of the working type, with NaN where the mask is False. They may be the user's.
+    given_type
+        The type of the user's array.
+    """
+
+    problem: Problem
+    solver: Solver
+    workers: int
+    layout: Layout
+    given_type: np.dtype
+
+
+@dataclass(frozen=True)
 class Posed:
     """A problem in the solver's units, with what is needed to return its answer.
 
     Attributes
     ----------
     scale, offset
-        The user's image is ``scale * u + offset``.
+        The user's image, or with ``gamma`` its linear light, is ``scale * u + offset``.
     constant
         Whether all observed values are equal.
+    darkest
+        With ``gamma``, the least light that the result may have.
     """
 
     problem: Problem
@@ -44,6 +66,8 @@ class Posed:
     scale: float
     offset: float
     constant: bool
+    gamma: Gamma | None
+    darkest: float
 
     @property
     def energy_unit(self) -> float:
@@ -54,42 +78,74 @@ class Posed:
         """The user's weight for a weight of 1 in the problem."""
         return math.prod([self.scale] * ((1 if self.problem.noise == "poisson" else 2) - self.model.degree))
 
+    @property
+    def mask(self) -> Array | None:
+        """A copy of the problem's mask in the user's layout."""
+        return None if self.problem.mask is None else self.layout.as_given(self.problem.mask.copy(), bool)
+
     def image_of(self, u: Array, bounds: tuple[float, float] | None) -> Array:
         """The solver's answer in the user's units, type and layout. ``u`` is overwritten."""
         u = np.ascontiguousarray(u)
         intensity.affine(u.reshape(-1), u.reshape(-1), 0.0, self.scale, self.offset, self.workers)
+        if self.gamma is not None:  # the curve is so steep at 0 that a faint undershoot would become a deep one
+            u = self.gamma.encoded(np.maximum(u, self.darkest, out=u))
         if bounds is not None:  # the change of units rounds
             np.clip(u, *bounds, out=u)
         return self.layout.as_given(u, self.dtype)
 
 
 def pose(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Posed:
-    """Check the image against the options and change its units. The problem's weight is left at 0."""
+    """`check` and `normalise`, with no search for defects between them."""
+    return normalise(check(image, psf, options, workspace), options, workspace)
+
+
+def check(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Checked:
+    """Check the image against the options, choose the solver, and lay the data out for it."""
     array = real_array("the image", image)
     layout = Layout.of(array.shape, options.channel_axis)
-    dtype = result_type(array.dtype)
     problem = _outline(layout.channels_first(array), layout, psf, options, _observed(image, layout, options))
     tight = options.tol is not None and options.tol < _FLOAT32_TOLERANCE
-    working = np.dtype(np.float64) if tight else dtype
-    solver = _affordable_solver(problem, working, options)
+    working = np.dtype(np.float64) if tight else result_type(array.dtype)
+    solver = catalog.solver_for(problem, options.model, options.solver)
+    # The weight's size is not known yet in the solver's units. A job that the lightest does not fit ends here.
+    refuse_if_too_large(problem, options.model, solver, working)
     workers = machine.threads_for(array.size, options.workers or machine.usable_cores())
 
-    data = workspace.array("data", problem.data.shape, working)
     source = problem.data
     if source.dtype != working or not (source.flags.c_contiguous and source.flags.aligned) or problem.mask is not None:
-        with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinite, and is refused below
+        data = workspace.array("data", source.shape, working)
+        with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinite, and is refused later
             np.copyto(data, source)
-        source = data
-    if problem.mask is not None:
-        data[~problem.mask] = data.flat[np.argmax(problem.mask)]
-    low, high = _range(source, problem.mask, options)
+        if problem.mask is not None:
+            data[~problem.mask] = np.nan
+        problem = Problem(**{**vars(problem), "data": data})
+    return Checked(problem, solver, workers, layout, array.dtype)
 
-    gain = 1.0 if psf is None else float(psf.sum())
+
+def normalise(checked: Checked, options: Options, workspace: Workspace) -> Posed:
+    """Change to the solver's units. The problem's weight is left at 0."""
+    problem, workers = checked.problem, checked.workers
+    source, mask = problem.data, problem.mask
+    data = workspace.array("data", source.shape, source.dtype)
+    if mask is not None:
+        np.copyto(data, source)
+        data[~mask] = data.flat[np.argmax(mask)]
+        source = data
+    low, high = _range(source, mask, options)
+    gamma = options.gamma and options.gamma.for_type(checked.given_type)
+    if gamma is not None:
+        problem = _in_linear_light(replace(problem, data=source), gamma)
+        source = problem.data
+        low, high = intensity.extremes(source.reshape(-1))
+        if math.isnan(low):
+            raise ValueError(f"the image's values overflow when gamma decodes them; white is {gamma.white:g}")
+
+    gain = 1.0 if problem.psf is None else float(problem.psf.sum())
     shifts = options.noise == "gaussian" and options.model.ignores_constants
-    shifts &= psf is None or options.boundary != "zero"
+    shifts &= problem.psf is None or options.boundary != "zero"
     floor = low if shifts else 0.0
     scale = max(high - floor, floor - low) or 1.0
-    if not 1e-30 < scale < 1e30 and working != np.float64:  # 1 / scale would leave the range of float32
+    if not 1e-30 < scale < 1e30 and data.dtype != np.float64:  # 1 / scale would leave the range of float32
         source = data = source.astype(np.float64)
     if not 1e-300 < scale < 1e300:
         raise ValueError(f"the image's values, {low:g} to {high:g}, span too little or too much for float64")
@@ -97,13 +153,28 @@ def pose(image: Any, psf: Array | None, options: Options, workspace: Workspace) 
 
     offset = floor / gain
     bounds = problem.bounds and ((problem.bounds[0] - offset) / scale, (problem.bounds[1] - offset) / scale)
-    background, mask = problem.background / scale, problem.mask
+    background = problem.background / scale
     problem = Problem(
         data, problem.psf, 0.0, problem.boundary, problem.spacing, problem.noise, background, bounds, mask
     )
     if mask is not None:
         _fill_unobserved(data, mask)
-    return Posed(problem, options.model.rescaled(1 / scale), solver, workers, layout, dtype, scale, offset, low == high)
+    model, dtype, darkest = options.model.rescaled(1 / scale), result_type(checked.given_type), min(low, 0.0)
+    return Posed(
+        problem, model, checked.solver, workers, checked.layout, dtype, scale, offset, low == high, gamma, darkest
+    )
+
+
+def refuse_if_too_large(problem: Problem, model: Model, solver: Solver, working: np.dtype) -> None:
+    """Raise `MemoryError` if a solve in this type cannot fit. The problem's weight counts, and its values do not."""
+    if problem.data.size > 1 << 20:
+        shaped = replace(problem, data=np.broadcast_to(np.zeros((), working), problem.data.shape))
+        needed = solver.memory(shaped, model) + shaped.data.nbytes
+        if needed > machine.usable_memory():
+            raise MemoryError(
+                f"this job needs about {needed / 1e9:.1f} GB and the machine has {machine.usable_memory() / 1e9:.1f} "
+                "GB; fastdeblur.restore_tiled works within a memory budget"
+            )
 
 
 def effective_bounds(options: Options) -> tuple[float, float] | None:
@@ -134,7 +205,7 @@ def _outline(planes: Array, layout: Layout, psf: Array | None, options: Options,
 
 def _observed(image: Any, layout: Layout, options: Options) -> Array | None:
     """The ``mask`` option joined with a masked array's own mask; None if every pixel was observed."""
-    mask = None if options.mask is None else layout.per_pixel("mask", options.mask)
+    mask = layout.per_pixel("mask", options.mask) if isinstance(options.mask, np.ndarray) else None
     if type(image) is not np.ndarray and np.ma.is_masked(image):
         present = layout.channels_first(~np.ma.getmaskarray(image))
         mask = present if mask is None else mask & present
@@ -146,17 +217,16 @@ def _observed(image: Any, layout: Layout, options: Options) -> Array | None:
     return np.ascontiguousarray(mask)
 
 
-def _affordable_solver(problem: Problem, working: np.dtype, options: Options) -> Solver:
-    solver = catalog.solver_for(problem, options.model, options.solver)
-    if problem.data.size > 1 << 20:
-        shaped = replace(problem, data=np.broadcast_to(np.zeros((), working), problem.data.shape))
-        needed = solver.memory(shaped, options.model) + shaped.data.nbytes
-        if needed > machine.usable_memory():
-            raise MemoryError(
-                f"this job needs about {needed / 1e9:.1f} GB and the machine has {machine.usable_memory() / 1e9:.1f} "
-                "GB; fastdeblur.restore_tiled works within a memory budget"
-            )
-    return solver
+def _in_linear_light(problem: Problem, gamma: Gamma) -> Problem:
+    """The problem with its data decoded, and its bounds and background, which are given as the image shows them."""
+    bounds = problem.bounds and tuple(gamma.decoded(np.array(problem.bounds)).tolist())
+    background = gamma.decoded(np.asarray(problem.background, np.float64))
+    return replace(
+        problem,
+        data=gamma.decoded(problem.data),
+        bounds=bounds,
+        background=background if background.ndim else float(background),
+    )
 
 
 def _range(values: Array, mask: Array | None, options: Options) -> tuple[float, float]:
@@ -165,12 +235,12 @@ def _range(values: Array, mask: Array | None, options: Options) -> tuple[float, 
     if math.isnan(low):
         raise ValueError(
             f"the image has {np.count_nonzero(~np.isfinite(values) & observed)} NaN or infinite values; "
-            "pass mask=np.isfinite(image) to fill them in from their surroundings"
+            "pass mask=np.isfinite(image) or mask='auto' to fill them in from their surroundings"
         )
     if options.noise == "poisson" and low < 0:
         raise ValueError(
             f"Poisson noise needs counts of at least 0, and {np.count_nonzero((values < 0) & observed)} are negative; "
-            "pass the raw counts and give their offset as background="
+            "pass the raw counts and give their offset as background=, or mask='auto' if they are fill values"
         )
     return low, high
 

@@ -6,8 +6,11 @@ from typing import Any
 from fastdeblur.engine import restore_checked, warn
 from fastdeblur.options import Options
 from fastdeblur.problem import Array
-from fastdeblur.result import ConvergenceWarning, Result
+from fastdeblur.result import Result
 from fastdeblur.workspace import Workspace
+
+#: A result, and the message and class of each of its warnings.
+Outcome = tuple[Result, list[tuple[str, type[Warning]]]]
 
 
 def checked_executor(executor: Any) -> Any:
@@ -22,16 +25,17 @@ def threads_of(executor: Any) -> int:
 
 
 def submit(executor: Any, image: Any, psf: Array | None, options: Options) -> Any:
-    """The future of a `Result`. Its solve takes one thread unless the options say otherwise."""
+    """The future of an `Outcome`. Its solve takes one thread unless the options say otherwise."""
     # Dask would otherwise hash every image to name its task.
     settings = {"pure": False} if _is_dask(executor) else {}
     return executor.submit(_restore, image, psf, replace(options, workers=options.workers or 1), **settings)
 
 
-def heeded(result: Result, options: Options) -> Result:
-    """The result, after the warning that its own process could not show here."""
-    if not result.converged and options.callback is None:
-        warn(f"the solver stopped after {result.iterations} iterations; raise max_iter or tol", ConvergenceWarning)
+def relayed(outcome: Outcome) -> Result:
+    """The result, after the warnings that its own process could not show here."""
+    result, notices = outcome
+    for notice in notices:
+        warn(*notice)
     return result
 
 
@@ -39,5 +43,7 @@ def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "scheduler_info")
 
 
-def _restore(image: Any, psf: Array | None, options: Options) -> Result:
-    return restore_checked(image, psf, options, Workspace())
+def _restore(image: Any, psf: Array | None, options: Options) -> Outcome:
+    notices: list[tuple[str, type[Warning]]] = []
+    result = restore_checked(image, psf, options, Workspace(), lambda *notice: notices.append(notice))
+    return result, notices

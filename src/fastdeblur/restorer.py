@@ -12,11 +12,11 @@ from fastdeblur import checks, machine, parallel, remote
 from fastdeblur.engine import restore_checked
 from fastdeblur.inputs import checked_psf
 from fastdeblur.models.base import Model
-from fastdeblur.options import Bounds, Callback, ChannelAxis, Options, Weight
+from fastdeblur.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
 from fastdeblur.problem import Boundary, Noise
 from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
-from fastdeblur.survey import settled
+from fastdeblur.survey import settled_for_series
 
 
 class Restorer:
@@ -39,12 +39,13 @@ class Restorer:
         background: ArrayLike = 0,
         sigma: float | None = None,
         bounds: Bounds = None,
-        mask: ArrayLike | None = None,
+        mask: Mask = None,
         normalize: bool = True,
         tol: float | None = None,
         max_iter: int | None = None,
         workers: int | None = None,
         callback: Callback = None,
+        gamma: Curve = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "psf")}
         self._options = Options.checked(**given)
@@ -65,7 +66,7 @@ class Restorer:
         images
             Any iterable, endless or not. An array gives its slices along the first axis.
         same_weight
-            Choose the automatic weight once, from the first image that needs one, so that frames do not flicker.
+            Choose the automatic weight once, from the first image that is not blank, so that frames do not flicker.
         executor
             A ``dask.distributed.Client`` or a ``concurrent.futures.Executor`` to use in place of local threads.
         ahead
@@ -86,7 +87,7 @@ class Restorer:
         if executor is not None:
             ahead = ahead or 4 * (remote.threads_of(remote.checked_executor(executor)) or workers)
             results = parallel.in_order(lambda task: remote.submit(executor, task[0], self._psf, task[1]), tasks, ahead)
-            return _numbered(remote.heeded(result, self._options) for result in results)
+            return _numbered(map(remote.relayed, results))
 
         lanes, threads = parallel.shares(workers, len(images) if isinstance(images, Sized) else math.inf)
 
@@ -99,9 +100,8 @@ class Restorer:
     def _tasks(self, images: Iterator[ArrayLike], same_weight: bool) -> Iterator[tuple[ArrayLike, Options]]:
         options, undecided = self._options, same_weight and self._options.weight == "auto"
         for image in images:
-            if undecided:  # a blank frame gets 0, which says nothing of the next
-                options = settled(image, self._psf, self._options)
-                undecided = options.weight == 0
+            if undecided and (shared := settled_for_series(image, self._psf, self._options)):
+                options, undecided = shared, False
             yield image, options
 
 

@@ -9,6 +9,10 @@ class ConvergenceWarning(UserWarning):
     """A run ended before it reached its tolerance. Its image is still returned: for most solvers, the last one."""
 
 
+class DataWarning(UserWarning):
+    """The data do not fit the call. The message names the cause and the option that mends it."""
+
+
 class DivergenceError(ArithmeticError):
     """A run blew up. The message names the remedy."""
 
@@ -53,6 +57,9 @@ class Result:
         The final value of the energy that was minimised.
     history
         The steps at which the solver tested for convergence.
+    mask
+        The mask that was used, given or found: True where a pixel was observed, in the image's shape. None if every
+        pixel was used.
     """
 
     image: Array = field(repr=False)
@@ -61,3 +68,4 @@ class Result:
     iterations: int
     energy: float
     history: tuple[Step, ...] = field(repr=False)
+    mask: Array | None = field(default=None, repr=False)

@@ -14,6 +14,7 @@ modules = [
   'packed',
   'planes',
   'pointwise',
+  'screening',
   'shrinkage',
   'spectral',
   'staggered',

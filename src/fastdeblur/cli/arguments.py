@@ -56,7 +56,13 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
     add("--background", default="0", metavar="B", help="the offset of Poisson counts: a number or a file")
     add("--sigma", type=float, metavar="S", help="the noise level, if known, for the automatic weight")
     add("--bounds", type=_bounds, metavar="LOW,HIGH", help="limits on the result, as in 0,255 or 0, or --bounds=-1,1")
-    add("--mask", metavar="FILE", help="an image that is 0 where pixels are to be filled in; 'finite' fills in NaN")
+    add(
+        "--mask",
+        metavar="FILE",
+        help="an image that is 0 where pixels are to be filled in; 'finite' fills in NaN, and 'auto' also clipped, "
+        "hot and dead pixels, fill values and blank borders",
+    )
+    add("--gamma", type=_gamma, metavar="G", help="srgb or an exponent such as 2.2: restore a photo in linear light")
     add("--spacing", type=_numbers, metavar="Z,Y,X", help="the pixel size along each axis (default: from the file)")
     add("--tol", type=float, help="the tolerance at which the solver stops")
     add("--max-iter", type=int, metavar="N", help="the most iterations")
@@ -102,6 +108,10 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
 def _weight(text: str) -> float | str:
     return text if text == "auto" else _numbers(text, "auto or a number", 1)[0]
+
+
+def _gamma(text: str) -> float | str:
+    return "srgb" if text.lower() == "srgb" else _numbers(text, "srgb or a number", 1)[0]
 
 
 def _numbers(text: str, expected: str = "numbers with commas between them", count: int | None = None) -> list[float]:

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
         with _client(args.scheduler) as client, report.progress(len(wanted)):
             pipeline = Pipeline(args, settings, report, len(wanted), client)
             if args.same_weight and args.weight == "auto":
-                pipeline.choose_weights([pair.source for pair in pairs])  # skipped ones too, to resume alike
+                pipeline.share_weights([pair.source for pair in pairs])  # skipped ones too, to resume alike
             # Beside the files being solved, one more is being read and one written. A lone file keeps this thread.
             threads = min(pipeline.lanes + 2, len(wanted))
             with closing(parallel.threaded(pipeline, wanted, threads, 16 * threads)) as outcomes:

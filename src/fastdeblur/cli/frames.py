@@ -64,10 +64,12 @@ class Frames:
     def job(self, index: Index, **changes: Any) -> tuple[Job, Arrays]:
         """The checked job of one frame."""
         frame, mask, psf = self.pixels[index], self.settings.mask, self.settings.psf
+        if isinstance(mask, str) and mask == "finite":
+            mask = np.isfinite(frame)
         options = self.settings.options | {
             "channel_axis": self.kept.index("S") if "S" in self.kept else None,
             "spacing": self.spacing,
-            "mask": np.isfinite(frame) if isinstance(mask, str) else self._part(mask, index),
+            "mask": self._part(mask, index),
             "background": self._part(self.settings.background, index),
         }
         if psf is not None and psf.ndim == 2 and len(self.kept.replace("S", "")) == 1:

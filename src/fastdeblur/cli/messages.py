@@ -1,9 +1,15 @@
 """The library's messages, in the command's words."""
 
+import re
+
 _FLAGS = {
     "pass overwrite=True": "pass --overwrite",
     "pass center=True": "pass --center-psf",
     "pass mask=np.isfinite(image)": "pass --mask finite",
+    "mask='auto'": "--mask auto",
+    "use model='tv', 'tgv' or 'fractional'": "use --model tv, tgv or fractional",
+    "and use the default solver": "and leave out --solver",
+    "with Restorer.map in place of channel_axis": "with --axes and a C for their axis, as in YXC",
     "pass dtype='uint8' (with scale=255": "pass --dtype uint8 (with --scale 255",
     "raise max_pixels": "raise --max-pixels",
     "raise max_iter or tol": "raise --max-iter or --tol",
@@ -25,4 +31,4 @@ def explained(problem: BaseException | str) -> str:
         text = str(problem) or type(problem).__name__
     for keyword, flag in _FLAGS.items():
         text = text.replace(keyword, flag)
-    return text
+    return re.sub(r"bounds=\((\S+), None\)", r"--bounds=\1,", text)

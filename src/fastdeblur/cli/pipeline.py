@@ -4,6 +4,7 @@ import argparse
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
@@ -20,6 +21,7 @@ from fastdeblur.cli.messages import explained
 from fastdeblur.cli.report import SOURCE, Report
 from fastdeblur.cli.settings import Settings
 from fastdeblur.cli.targets import Pair
+from fastdeblur.cli.voxels import Calibration, mismatch
 from fastdeblur.engine import restore_checked
 from fastdeblur.io._files import prepared, read_as, store
 from fastdeblur.io._image import Image, Request
@@ -57,19 +59,12 @@ class Pipeline:
         self._turn = threading.Condition()
         self._load_limit = settings.memory / (4 * min(self.lanes + 2, files))
         self._chosen: dict[int, dict[str, Any]] = {}
+        self._unsurveyed: deque[Path] = deque()
+        self._surveying = threading.Lock()
 
-    def choose_weights(self, sources: list[Path]) -> None:
-        """Fix a weight for each fluorescence channel, from the first of its frames that needs one."""
-        for source in sources:
-            with _working_on(source), suppress(*_FILE_ERRORS):  # a bad file is reported in its turn
-                frames = Frames.of(self._read(source, None), self._args, self._settings)
-                for index in frames.indices:
-                    if frames.channel(index) not in self._chosen:
-                        options = surveyed(*frames.job(index)).options
-                        if options.weight:
-                            self._chosen[frames.channel(index)] = {"weight": options.weight, "model": options.model}
-            if self._chosen:
-                return
+    def share_weights(self, sources: list[Path]) -> None:
+        """Give each fluorescence channel one weight: that of its first frame in these files that is not blank."""
+        self._unsurveyed.extend(sources)
 
     def __call__(self, pair: Pair) -> Outcome | str:
         """Restore a file, or return the cause of its failure."""
@@ -90,6 +85,10 @@ class Pipeline:
         frames = Frames.of(image, self._args, self._settings)
         indices = frames.indices
         job, _ = frames.job(indices[0])
+        assert image.metadata is not None
+        calibration = Calibration.of(image.metadata, self._args.spacing)
+        if difference := mismatch(self._settings.psf_calibration, calibration, frames.kept.replace("S", "")):
+            self._report.warning(difference)
         in_memory = image.size * job.dtype.itemsize <= self._load_limit
         out = np.empty(image.shape, job.dtype) if in_memory else scratch_array(image.shape, job.dtype, scratch)
         samples = prepared(pair.target, out, image, self._settings.dtype, self._args.scale)
@@ -111,6 +110,23 @@ class Pipeline:
         ]
         return Outcome(frames.description + " in tiles" * tiled, records, time.perf_counter() - start, view)
 
+    def _shared_by(self, channel: int) -> dict[str, Any]:
+        """A channel's shared weight and model. The files are surveyed in order, as far as it takes to find them."""
+        with self._surveying:
+            while channel not in self._chosen and self._unsurveyed:
+                self._survey(self._unsurveyed.popleft())
+            return self._chosen.get(channel, {})
+
+    def _survey(self, source: Path) -> None:
+        with _working_on(source), suppress(*_FILE_ERRORS):  # a bad file is reported in its turn
+            frames = Frames.of(self._read(source, None), self._args, self._settings)
+            for index in frames.indices:
+                parallel.stop_if_asked()
+                if frames.channel(index) not in self._chosen:
+                    options = surveyed(*frames.job(index), for_series=True).options
+                    if options.weight != "auto":
+                        self._chosen[frames.channel(index)] = {"weight": options.weight, "model": options.model}
+
     def _read(self, source: Path, scratch: Path | None) -> Image:
         return read_as(source, Request(self._settings.max_pixels, self._args.series, self._load_limit, scratch))
 
@@ -125,14 +141,19 @@ class Pipeline:
         workspaces = parallel.Workspaces()
 
         def solve(index: Index) -> tuple[Result, float]:
+            changes = self._shared_by(frames.channel(index))
             start = time.perf_counter()
-            changes = self._chosen.get(frames.channel(index), {})
             if self._client is None:
                 changes = changes | {"workers": threads, "callback": self._report.step if self._args.verbose else None}
             job, arrays = frames.job(index, **changes)
             if tiled:  # the other half is for the pixels of the files
                 result = restore_tiles(
-                    job, arrays, out[index], memory / 2, lambda n: self._report.advance(n / len(indices))
+                    job,
+                    arrays,
+                    out[index],
+                    memory / 2,
+                    lambda n: self._report.advance(n / len(indices)),
+                    keep_mask=False,
                 )
             else:
                 result = self._solve_whole(job, arrays, workspaces.mine)
@@ -140,7 +161,7 @@ class Pipeline:
                 release(out, frames.pixels)
                 self._report.advance(1 / len(indices))
             history = result.history if index is indices[0] else ()
-            return replace(result, image=out[index], history=history), time.perf_counter() - start
+            return replace(result, image=out[index], history=history, mask=None), time.perf_counter() - start
 
         with self._holding(held), closing(parallel.threaded(solve, indices, at_once, 4 * at_once)) as solved:
             return list(solved)
@@ -153,7 +174,7 @@ class Pipeline:
         while True:
             parallel.stop_if_asked()
             with suppress(TimeoutError):
-                return remote.heeded(future.result(timeout=0.5), options)
+                return remote.relayed(future.result(timeout=0.5))
 
     @contextmanager
     def _holding(self, lanes: int) -> Iterator[None]:

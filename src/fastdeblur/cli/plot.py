@@ -41,8 +41,10 @@ def view_of(before: Array, after: Array, job: Job, result: Result) -> View:
     middle = [slice(max((n - side) // 2, 0), (n + side) // 2) for n, side in zip(shape, sides, strict=False)]
     before, after = (job.layout.channels_first(array)[:, *middle].astype(job.dtype) for array in (before, after))
     boundary = "reflect" if job.options.boundary == "unknown" else job.options.boundary
-    predicted = after if job.psf is None else blur(after, job.psf, boundary, channel_axis=0, normalize=False)
-    residual = before - predicted - job.options.background
+    gamma, background = job.options.gamma, np.asarray(job.options.background, job.dtype)
+    light, background = (after, background) if gamma is None else map(gamma.decoded, (after, background))
+    predicted = light if job.psf is None else blur(light, job.psf, boundary, channel_axis=0, normalize=False)
+    residual = before - (predicted + background if gamma is None else gamma.encoded(predicted + background))
     for axis, (n, reach) in enumerate(zip(before.shape[1:], job.blur_reach, strict=True), 1):
         # Light from beyond what is shown is not known here, so the border would show a misfit that is none.
         if (job.options.boundary == "unknown" or n < shape[axis - 1]) and n > 2 * reach > 0:

@@ -9,12 +9,25 @@ from typing import Any
 import numpy as np
 
 from fastdeblur import catalog, checks, io, machine, psf, solvers
+from fastdeblur.cli.voxels import Calibration, calibration_of_file
 from fastdeblur.inputs import checked_psf
 from fastdeblur.options import Options
 from fastdeblur.problem import Array
 
 _SHAPES = {"gaussian": "SIGMA or gaussian:Z,Y,X", "disk": "RADIUS", "motion": "LENGTH,ANGLE", "box": "SIZE"}
-_PASSED_ON = ("weight", "boundary", "spacing", "noise", "sigma", "bounds", "normalize", "tol", "max_iter", "workers")
+_PASSED_ON = (
+    "weight",
+    "boundary",
+    "spacing",
+    "noise",
+    "sigma",
+    "bounds",
+    "gamma",
+    "normalize",
+    "tol",
+    "max_iter",
+    "workers",
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,6 +51,7 @@ class Settings:
     max_pixels: int
     memory: float
     files: list[Path]
+    psf_calibration: Calibration | None
 
     @classmethod
     def of(cls, args: argparse.Namespace) -> "Settings":
@@ -45,7 +59,7 @@ class Settings:
         kernel = None if args.psf is None else _psf(args.psf, args.center_psf)
         if kernel is not None:
             checked_psf(kernel, args.normalize)
-        mask = args.mask if args.mask in (None, "finite") else _mask(io.read(args.mask, max_pixels=max_pixels))
+        mask = args.mask if args.mask in (None, "finite", "auto") else _mask(io.read(args.mask, max_pixels=max_pixels))
         background = _value(args.background)
         if isinstance(background, str):
             background = np.asarray(io.read(background, max_pixels=max_pixels))
@@ -58,7 +72,9 @@ class Settings:
         files = [Path(name) for name in (args.psf, args.mask, args.background) if name]
         memory = args.memory or min(machine.usable_memory() / 2, 1e15)
         measured = args.psf is not None and Path(args.psf).is_file()
-        return cls(kernel, measured, options, mask, background, _dtype(args.dtype), max_pixels, memory, files)
+        calibration = calibration_of_file(Path(args.psf)) if measured else None
+        dtype = _dtype(args.dtype)
+        return cls(kernel, measured, options, mask, background, dtype, max_pixels, memory, files, calibration)
 
 
 def _psf(text: str, center: bool) -> Array:

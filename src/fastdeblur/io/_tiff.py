@@ -18,8 +18,10 @@ _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _COLOURS: dict[int, Colour] = {_MIN_IS_WHITE: "grey", _MIN_IS_BLACK: "grey", _RGB: "rgb", _CMYK: "cmyk"}
 _JPEG = (6, 7)
 _UNITS_AN_INCH = {2: 1.0, 3: 2.54}
+#: No printer or scanner has more dots an inch. A finer resolution is that of a microscope.
+_FINEST_PRINT = 10_000
 _MICRONS = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "μm": 1.0, "\\u00B5m": 1.0, "um": 1.0, "micron": 1.0, "mm": 1e3}
-_MICRONS |= {"cm": 1e4, "m": 1e6}
+_MICRONS |= {"microns": 1.0, "cm": 1e4, "m": 1e6}
 #: ImageJ's entries that describe the layout, which the writer works out afresh.
 _IMAGEJ_LAYOUT = {"ImageJ", "SCIFIO", "images", "channels", "slices", "frames", "hyperstack", "axes", "lengths"}
 _IMAGEJ_LAYOUT |= {"bitsPerPixel", "order"}
@@ -164,6 +166,18 @@ def _calibration(tiff: Any, series: Any, native: dict[str, Any]) -> tuple[dict[s
             unit, z_unit = (_MICRONS.get(notes.get(name, "")) for name in ("unit", "zunit"))
             sizes["Z"] = abs(notes["spacing"]) * (z_unit / unit if unit and z_unit else 1)
     return sizes, dpi
+
+
+def microns_a_unit(metadata: Metadata) -> float | None:
+    """The length of the unit of ``voxel_size``; None if the file names none, or gives a resolution for print."""
+    native = metadata._native
+    if "ome" in native and float(native["ome"].get("PhysicalSizeX", 0)) > 0:
+        return 1.0
+    if unit := _MICRONS.get(native.get("imagej", {}).get("unit", "")):
+        return unit
+    if metadata.dpi is not None and min(metadata.dpi) > _FINEST_PRINT and native.get("unit") in _UNITS_AN_INCH:
+        return 25_400 / _UNITS_AN_INCH[native["unit"]]
+    return None
 
 
 def _ome_sizes(tiff: Any, series: Any, native: dict[str, Any]) -> dict[str, float]:

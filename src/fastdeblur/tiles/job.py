@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur import catalog, checks
+from fastdeblur._estimation.defects import Findings
 from fastdeblur.engine import restore_checked, warn
 from fastdeblur.forward import blur
+from fastdeblur.gamma import Gamma
 from fastdeblur.inputs import Layout, checked_psf, result_type
 from fastdeblur.options import Options
-from fastdeblur.posing import effective_bounds
+from fastdeblur.posing import check, effective_bounds
 from fastdeblur.problem import Array, Index, Problem
-from fastdeblur.result import Result
+from fastdeblur.result import ConvergenceWarning, DataWarning, Result
 from fastdeblur.tiles.pieces import Arrays, Box, index_of, sliceable
 from fastdeblur.workspace import Workspace
 
@@ -48,6 +50,8 @@ class Job:
         How far a tile reads beyond its core, along each spatial axis.
     fill
         The value of a tile in which nothing was observed.
+    findings
+        The defects of the whole image. A tile alone could not tell its brightest pixels from clipped ones.
     """
 
     psf: Array | None
@@ -57,6 +61,8 @@ class Job:
     masked: bool
     halo: tuple[int, ...]
     fill: float = 0.0
+    findings: Findings = field(default_factory=Findings)
+    _warned: dict[object, object] = field(default_factory=dict, init=False)
 
     @classmethod
     def checked(
@@ -64,13 +70,18 @@ class Job:
     ) -> tuple["Job", Arrays]:
         """Check a call without reading its arrays."""
         image = sliceable("the image", image)
-        mask = None if given["mask"] is None else sliceable("mask", given["mask"])
+        mask = None if isinstance(given["mask"], str | None) else sliceable("mask", given["mask"])
         background = sliceable("background", given["background"]) if np.ndim(given["background"]) else None
         # Stand-ins of the same type meet the same checks.
-        stand_ins = {"mask": None if mask is None else np.ones(1, mask.dtype)}
+        stand_ins = {} if mask is None else {"mask": np.ones(1, mask.dtype)}
         stand_ins |= {} if background is None else {"background": np.ones(1, background.dtype)}
         options = Options.checked(**given | stand_ins)
-        options = replace(options, mask=None, background=options.background if background is None else 0.0)
+        options = replace(
+            options,
+            mask=options.mask if mask is None else None,
+            background=options.background if background is None else 0.0,
+            gamma=options.gamma and options.gamma.for_type(image.dtype),
+        )
 
         layout = Layout.of(tuple(image.shape), options.channel_axis)
         for name, array in (("mask", mask), ("background", background)):
@@ -123,7 +134,8 @@ class Job:
 
     def memory(self, shape: Sequence[int], whole: bool = False) -> int:
         """The bytes that a tile of this spatial shape takes while it is solved."""
-        problem = self._outline(shape, self.masked or (self._masks_cuts and not whole))
+        masked = self.masked or (self.options.finds_mask and self.can_mask)
+        problem = self._outline(shape, masked or (self._masks_cuts and not whole))
         solver = catalog.solver_for(problem, self.options.model, self.options.solver)
         return solver.memory(problem, self.options.model) + _COPIES * problem.data.nbytes
 
@@ -171,7 +183,23 @@ class Job:
     def options_for(self, piece: Arrays) -> Options:
         """The options with a piece's own mask and background, checked."""
         background = self.options.background if piece.background is None else piece.background
-        return Options.checked(**vars(self.options) | {"mask": piece.mask, "background": background})
+        mask = self.options.mask if piece.mask is None else piece.mask
+        return Options.checked(**vars(self.options) | {"mask": mask, "background": background})
+
+    def screened(self, piece: Arrays) -> Arrays:
+        """The piece with the mask that ``"auto"`` stands for, if that was asked."""
+        if not self.options.finds_mask:
+            return piece
+        if not self.is_observed(piece):
+            return piece._replace(mask=self.observed(piece))
+        checked = check(piece.image, self.psf, self.options_for(piece), Workspace())
+        return piece._replace(mask=checked.layout.as_given(self.findings.sound_pixels(checked.problem), bool))
+
+    def warn_once(self, message: str, category: type[Warning]) -> None:
+        """Warn unless another tile has, in this process."""
+        mine = object()
+        if self._warned.setdefault(category if category is ConvergenceWarning else message, mine) is mine:
+            warn(message, category)
 
     def observed(self, piece: Arrays) -> Array:
         """True, in the piece's own shape, where neither ``mask`` nor a masked array hides a value."""
@@ -181,8 +209,15 @@ class Job:
             layout.channels_first(observed)[...] &= layout.per_pixel("mask", piece.mask)
         return observed
 
+    def is_observed(self, piece: Arrays) -> bool:
+        """Whether each channel of the piece has an observed pixel."""
+        if piece.mask is None and not np.ma.is_masked(piece.image):
+            return True
+        return all(channel.any() for channel in self.layout.channels_first(self.observed(piece)))
+
     def solve(self, tile: Tile, piece: Arrays, workspace: Workspace) -> Result:
-        """Restore a tile from what it read, and return the part that it keeps."""
+        """Restore a tile from what it read, and return the part that it keeps, with that part's mask."""
+        piece = self.screened(piece)
         options = self.options_for(piece)
         layout = Layout(piece.image.shape, self.layout.channel_axis)
         cuts = [
@@ -194,21 +229,27 @@ class Job:
         elif np.any(cuts) and self._masks_cuts:
             options = replace(options, mask=self._without_cuts(self.observed(piece), layout, cuts))
         elif np.any(cuts) and self.psf is not None and options.boundary == "zero":
-            piece = piece._replace(image=_darkened(piece.image, self.psf, layout, cuts))
+            piece = piece._replace(image=_darkened(piece.image, self.psf, layout, cuts, options.gamma))
 
         inner = tuple((a - start, b - start) for (a, b), (start, _) in zip(tile.kept, tile.reach, strict=True))
         kept = index_of(inner, layout, piece.image.ndim)
-        if self._is_unobserved(piece._replace(mask=options.mask), layout):
-            warn("a tile has no observed pixel and is given the image's mean; raise overlap to fill it in", UserWarning)
+        mask = self.observed(piece)[kept] if piece.mask is not None or np.ma.is_masked(piece.image) else None
+        if not self.is_observed(piece._replace(mask=options.mask)):
+            self.warn_once(
+                "a tile has no observed pixel and is given the image's mean; raise overlap to fill it in", UserWarning
+            )
             flat = np.full(piece.image[kept].shape, self.fill, self.dtype)
-            return Result(np.clip(flat, *effective_bounds(options) or (-np.inf, np.inf)), 0.0, True, 0, 0.0, ())
+            return Result(np.clip(flat, *effective_bounds(options) or (-np.inf, np.inf)), 0.0, True, 0, 0.0, (), mask)
         try:
-            result = restore_checked(piece.image, self.psf, options, workspace)
+            result = restore_checked(piece.image, self.psf, options, workspace, self.warn_once, examine=False)
         except ValueError as error:
             error.add_note(f"This concerns the tile [{', '.join(f'{a}:{b}' for a, b in tile.reach)}].")
             raise
         share = math.prod(stop - start for start, stop in tile.core) / math.prod(layout.shape)
-        return replace(result, image=np.ascontiguousarray(result.image[kept]), energy=result.energy * share)
+        image = np.ascontiguousarray(result.image[kept])
+        if self.findings.sky is not None and (rings := self.findings.sky.rings(layout.channels_first(image))):
+            self.warn_once(rings, DataWarning)
+        return replace(result, image=image, energy=result.energy * share, mask=mask)
 
     @property
     def _masks_cuts(self) -> bool:
@@ -220,11 +261,6 @@ class Job:
             lines, width = np.moveaxis(layout.channels_first(observed), axis + 1, 0), min(reach, halo // 2)
             lines[: width * before] = lines[len(lines) - width * after :] = False
         return observed
-
-    def _is_unobserved(self, piece: Arrays, layout: Layout) -> bool:
-        if piece.mask is None and not np.ma.is_masked(piece.image):
-            return False
-        return not all(channel.any() for channel in layout.channels_first(self.observed(piece)))
 
     def _natural_halo(self) -> tuple[int, ...]:
         """A cut is felt some pixels inward through the regulariser, and several reaches through the blur."""
@@ -243,14 +279,16 @@ class Job:
         return Problem(data, self.psf, math.inf, options.boundary, spacing, options.noise, 0.0, bounds, mask)
 
 
-def _darkened(image: Array, psf: Array, layout: Layout, cuts: list[tuple[bool, bool]]) -> Array:
+def _darkened(image: Array, psf: Array, layout: Layout, cuts: list[tuple[bool, bool]], gamma: Gamma | None) -> Array:
     """The image less an estimate of the light from beyond its cuts, for a solver that takes the outside for black."""
     planes = layout.channels_first(image).astype(result_type(image.dtype))
+    planes = planes if gamma is None else gamma.decoded(planes)
     margins = [(n // 2 * before, n // 2 * after) for n, (before, after) in zip(psf.shape, cuts, strict=True)]
     inside: Index = (..., *(slice(first, first + n) for (first, _), n in zip(margins, layout.shape, strict=True)))
     beyond = np.pad(planes, [(0, 0), *margins], "symmetric")
     beyond[inside] = 0
-    return layout.as_given(planes - blur(beyond, psf, "zero", channel_axis=0)[inside], planes.dtype)
+    planes -= blur(beyond, psf, "zero", channel_axis=0)[inside]
+    return layout.as_given(planes if gamma is None else gamma.encoded(planes), planes.dtype)
 
 
 def _given_halo(overlap: Any, ndim: int) -> tuple[int, ...]:

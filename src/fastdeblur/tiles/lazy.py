@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from fastdeblur.problem import Array
 from fastdeblur.tiles.blending import folded
 from fastdeblur.tiles.job import MEMORY, Job
-from fastdeblur.tiles.pieces import Arrays, axis_of, index_of
+from fastdeblur.tiles.overview import examined_job, overview_boxes
+from fastdeblur.tiles.pieces import Arrays, Box, axis_of, index_of
 from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
 from fastdeblur.workspace import Workspace
 
@@ -28,10 +29,12 @@ def restore_lazily(image: Any, psf: ArrayLike | None, given: dict[str, Any]) -> 
     layout, ndim = job.layout, image.ndim
     arrays = arrays.each(lambda array: _shaped_like(image, da.asarray(array), job))
 
-    shared = dask.delayed(job, traverse=False)
+    def blocks(boxes: list[Box]) -> list[list[Any]]:
+        return [[None if a is None else a[index_of(box, layout, ndim)] for a in arrays] for box in boxes]
+
+    shared = dask.delayed(_examine)(dask.delayed(job, traverse=False), blocks(overview_boxes(job)))
     if needs_sample(job):
-        blocks = [[None if a is None else a[index_of(box, layout, ndim)] for a in arrays] for box in sample_boxes(job)]
-        shared = dask.delayed(_settle)(shared, blocks)
+        shared = dask.delayed(_settle)(shared, blocks(sample_boxes(job)))
 
     chunks: list[tuple[int, ...]] = [(n,) for n in image.shape]
     halos, rims, edges = dict.fromkeys(range(ndim), 0), dict.fromkeys(range(ndim), 0), []
@@ -86,6 +89,10 @@ def _cores(chunks: tuple[int, ...], halo: int, longest: int) -> tuple[int, ...]:
         count = max(1, min(-(-size // longest), size // halo))
         cores += [b - a for a, b in itertools.pairwise(size * k // count for k in range(count + 1))]
     return tuple(cores)
+
+
+def _examine(job: Job, blocks: list[list[Any]]) -> Job:
+    return examined_job(job, overview_boxes(job), [Arrays(*block) for block in blocks])
 
 
 def _settle(job: Job, blocks: list[list[Any]]) -> Job:

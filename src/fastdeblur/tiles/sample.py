@@ -7,9 +7,10 @@ import numpy as np
 
 from fastdeblur.inputs import Layout
 from fastdeblur.models.base import Model
-from fastdeblur.survey import settled
+from fastdeblur.survey import settled, settled_for_series
 from fastdeblur.tiles.job import Job
-from fastdeblur.tiles.pieces import Arrays, Box, axis_of, joined
+from fastdeblur.tiles.overview import side_by_side
+from fastdeblur.tiles.pieces import Arrays, Box
 
 #: The pixels of the sample, and the most blocks that share them. A smaller image is its own sample.
 _PIXELS, _BLOCKS = 1 << 21, 32
@@ -17,7 +18,7 @@ _PIXELS, _BLOCKS = 1 << 21, 32
 
 def needs_sample(job: Job) -> bool:
     fits_itself = type(job.options.model).fitted is not Model.fitted
-    return job.options.weight == "auto" or job.masked or fits_itself
+    return job.options.weight == "auto" or job.masked or job.options.finds_mask or fits_itself
 
 
 def sample_boxes(job: Job) -> list[Box]:
@@ -38,8 +39,12 @@ def sample_boxes(job: Job) -> list[Box]:
     return [tuple((start, start + side) for start, side in zip(corner, sides, strict=True)) for corner in starts]
 
 
-def settled_job(job: Job, blocks: list[Arrays]) -> Job:
-    """The job with a numeric weight, a model that no longer depends on the data, and its fill."""
+def settled_job(job: Job, blocks: list[Arrays], for_series: bool = False) -> Job:
+    """The job with a numeric weight, a model that no longer depends on the data, and its fill.
+
+    For a series, an image that says nothing of the others leaves the weight automatic.
+    """
+    blocks = [job.screened(block) for block in blocks]
     sample = blocks[0] if len(blocks) == 1 else _strip(job, blocks)
     options = job.options_for(sample)
     if sample.image.shape != job.layout.user_shape:
@@ -49,7 +54,7 @@ def settled_job(job: Job, blocks: list[Arrays]) -> Job:
         if options.weight != "auto":
             return job
         raise ValueError("the mask hides every block from which the weight would be chosen; give a weight")
-    chosen = settled(sample.image, job.psf, options)
+    chosen = (settled_for_series if for_series else settled)(sample.image, job.psf, options) or options
     options = replace(job.options, weight=chosen.weight, model=chosen.model)
     return replace(job, options=options, fill=float(values.mean(dtype=np.float64)))
 
@@ -57,12 +62,7 @@ def settled_job(job: Job, blocks: list[Arrays]) -> Job:
 def _strip(job: Job, blocks: list[Arrays]) -> Arrays:
     """The blocks side by side. No blur links them, so the pixels along the joints count as unobserved."""
     last = len(job.layout.shape) - 1
-    strip = Arrays(
-        *(
-            None if parts[0] is None else joined(list(parts), axis_of(last, job.layout, parts[0].ndim))
-            for parts in zip(*blocks, strict=True)
-        )
-    )
+    strip = side_by_side(job, blocks, last)
     if job.psf is None or not job.can_mask:
         return strip
     observed, reach = job.observed(strip), job.blur_reach[last]

@@ -16,13 +16,14 @@ from fastdeblur.inputs import Layout
 from fastdeblur.io._image import FileWarning, Metadata
 from fastdeblur.io._samples import Samples
 from fastdeblur.models.base import Model
-from fastdeblur.options import Bounds, Callback, ChannelAxis, Weight
-from fastdeblur.paging import memmap_under, release
+from fastdeblur.options import Bounds, Callback, ChannelAxis, Curve, Weight
+from fastdeblur.paging import memmap_under, release, scratch_array
 from fastdeblur.problem import Array, Boundary, Noise
 from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
 from fastdeblur.tiles.blending import laid_over
 from fastdeblur.tiles.job import MEMORY, Job, Tile
+from fastdeblur.tiles.overview import examined_job, overview_boxes
 from fastdeblur.tiles.pieces import Arrays, index_of
 from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
 
@@ -50,6 +51,7 @@ def restore_tiled(
     max_iter: int | None = None,
     workers: int | None = None,
     callback: Callback = None,
+    gamma: Curve = None,
 ) -> Result:
     """Restore an image that is too large for memory, as overlapping tiles with one weight.
 
@@ -72,7 +74,8 @@ def restore_tiled(
     -------
     Result
         Its image is ``out``. It has converged if every tile has, its iterations and history are those of the slowest
-        tile, and its energy is an estimate.
+        tile, and its energy is an estimate. Its mask is the given one if that has the image's shape. Any other is in
+        memory if ``out`` is, and else in a temporary file.
 
     Examples
     --------
@@ -92,17 +95,27 @@ def restore_tiled(
 _OWN_ARGUMENTS = ("source", "psf", "out", "memory", "overlap")
 
 
-def surveyed(job: Job, arrays: Arrays) -> Job:
-    """The job with all that depends on the whole image settled."""
-    return settled_job(job, [arrays.read(box, job.layout) for box in sample_boxes(job)]) if needs_sample(job) else job
+def surveyed(job: Job, arrays: Arrays, budget: float = math.inf, for_series: bool = False) -> Job:
+    """The job with all that depends on the whole image settled. For a series, the solve itself warns of defects."""
+    if job.options.finds_mask or not for_series:
+        boxes = overview_boxes(job, budget)
+        job = examined_job(job, boxes, [arrays.read(box, job.layout) for box in boxes], quiet=for_series)
+    if needs_sample(job):
+        job = settled_job(job, [arrays.read(box, job.layout) for box in sample_boxes(job)], for_series)
+    return job
 
 
 def restore_tiles(
-    job: Job, arrays: Arrays, out: Any, budget: float, advance: Callable[[float], object] | None = None
+    job: Job,
+    arrays: Arrays,
+    out: Any,
+    budget: float,
+    advance: Callable[[float], object] | None = None,
+    keep_mask: bool = True,
 ) -> Result:
     """Solve tiles on threads. This thread alone reads and writes, since few stores allow more."""
     counts = job.counts(budget)
-    job = surveyed(job, arrays)
+    job = surveyed(job, arrays, budget)
     workers = job.options.workers or machine.usable_cores()
     lanes, threads = parallel.shares(workers, min(math.prod(counts), budget // job.memory(job.sides(counts))))
     job = replace(job, options=parallel.stoppable(replace(job.options, workers=threads)))
@@ -116,6 +129,8 @@ def restore_tiles(
     with closing(parallel.threaded(solve, tasks, lanes, 2 * lanes)) as solved:
         for tile, result in solved:
             clipped += _store(out, tile, result.image, job.layout)
+            if keep_mask and result.mask is not None and not result.mask.all():
+                total = replace(total, mask=_store_mask(total.mask, tile, result.mask, job, arrays, out))
             if result.iterations > total.iterations:
                 total = replace(total, iterations=result.iterations, history=result.history)
             total = replace(total, converged=total.converged and result.converged, energy=total.energy + result.energy)
@@ -136,10 +151,30 @@ def _store(out: Any, tile: Tile, image: Array, layout: Layout) -> int:
     release(out)
     if not blended.clipped:
         return 0
-    inner = tuple((a - first, b - first) for (a, b), (first, _) in zip(tile.core, tile.kept, strict=True))
-    core = Samples(image[index_of(inner, layout, image.ndim)], Metadata(""), out.dtype)
+    core = Samples(_core(image, tile, layout), Metadata(""), out.dtype)
     core.whole()
     return core.clipped
+
+
+def _core(kept: Array, tile: Tile, layout: Layout) -> Array:
+    inner = tuple((a - first, b - first) for (a, b), (first, _) in zip(tile.core, tile.kept, strict=True))
+    return kept[index_of(inner, layout, kept.ndim)]
+
+
+def _store_mask(whole: Any, tile: Tile, mask: Array, job: Job, arrays: Arrays, out: Any) -> Any:
+    """The whole image's mask, with a tile's part in it. It is made when a tile first leaves a pixel out."""
+    shape = job.layout.user_shape
+    if arrays.mask is not None and tuple(arrays.mask.shape) == shape and not np.ma.isMaskedArray(arrays.image):
+        return arrays.mask
+    if whole is None:
+        in_memory = isinstance(out, np.ndarray) and memmap_under(out) is None
+        whole = np.empty(shape, bool) if in_memory else scratch_array(shape, bool, None)
+        for start in range(0, whole.size, 1 << 24):
+            whole.reshape(-1)[start : start + (1 << 24)] = True
+            release(whole)
+    whole[index_of(tile.core, job.layout, mask.ndim)] = _core(mask, tile, job.layout)
+    release(whole)
+    return whole
 
 
 def _checked_out(out: Any, arrays: Arrays) -> Any:

@@ -1,0 +1,94 @@
+"""Clipped highlights under a blur.
+
+A wide plateau at the greatest value of a noisy image has been clipped, or it would be noisy too. A small one, or one
+in an image without noise, needs more proof. If nothing in the scene were brighter than that value, a blurred pixel
+could reach it only where the whole PSF lies on white, and its neighbours could then be only a little darker. Either
+way, the steeper the rim, the more light was lost.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fastdeblur._estimation.statistics import Statistics
+from fastdeblur.problem import Array, Problem
+
+#: The most pixels of a plateau that are examined.
+_SAMPLE = 512
+#: A shifted PSF counts as lying on the same white wherever it is at most this many times the PSF.
+_OVERLAP = 3
+#: The squared excess of the falls, as a share of the image's squared roughness, that is worth a warning, and a mask.
+_COSTLY, _NOTICEABLE = 0.3, 0.05
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """The level at which each channel is clipped; NaN if it is not."""
+
+    levels: tuple[float, ...]
+
+    @property
+    def cause(self) -> str:
+        levels = ", ".join(dict.fromkeys(f"{level:.6g}" for level in self.levels if level == level))
+        return f"the highlights are clipped at {levels}, and deblurring draws rings round saturated pixels"
+
+    def pixels(self, planes: Array) -> Array:
+        return planes == np.reshape(self.levels, (-1, *(1,) * (planes.ndim - 1)))
+
+
+def find_clipping(problem: Problem, statistics: list[Statistics | None], thorough: bool) -> Clipping | None:
+    if problem.psf is None:
+        return None
+    clipped = {
+        seen.high
+        for channel, seen in zip(problem.data, statistics, strict=True)
+        if seen is not None and _cost(channel, seen, problem.psf) > (_NOTICEABLE if thorough else _COSTLY)
+    }
+    if not clipped:
+        return None
+    return Clipping(tuple(seen.high if seen and seen.high in clipped else np.nan for seen in statistics))
+
+
+def _cost(channel: Array, seen: Statistics, psf: Array) -> float:
+    """The squares by which the falls from the plateau exceed what is allowed, over those of the roughness."""
+    plateau = np.flatnonzero(channel == seen.high)
+    varied = seen.varied / max(seen.size - plateau.size, 1)
+    noisy = varied > 0.85 and seen.varied > seen.size / 20
+    if plateau.size < 3 or not (noisy or (varied > 0.5 and seen.varied > seen.size / 5)):  # too small, or a drawing
+        return 0.0
+    sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
+    shifts, adjacent = _shifts(channel.ndim)
+    around = np.array(np.unravel_index(sample, channel.shape))[:, :, np.newaxis] + shifts.T[:, np.newaxis]
+    neighbours = channel.take(np.ravel_multi_index(tuple(around), channel.shape, "clip")).astype(np.float64)
+    falls = np.where(np.isfinite(neighbours), seen.high - neighbours, 0) / seen.roughness
+    level = np.count_nonzero(neighbours[:, adjacent] == seen.high, axis=1)
+    rim = falls[(level >= min(channel.ndim, 2)) & falls[:, adjacent].any(axis=1)]
+    allowed = np.full(len(shifts), 2.0 * _OVERLAP)
+    if not noisy or np.mean(level == np.count_nonzero(adjacent)) < 0.3:
+        # Where white is just at the top, only its noise is clipped, and many pixels of the rim are nearly as bright.
+        steps = rim[:, adjacent][rim[:, adjacent] > 0]
+        if 4 * np.count_nonzero(steps < 2) >= steps.size:
+            return 0.0
+        allowed += _uncovered(psf, shifts) * (seen.span / seen.roughness)
+    excess = (rim - allowed).max(axis=1).clip(0)
+    return float(np.square(excess).sum()) * plateau.size / sample.size / seen.varied
+
+
+@cache
+def _shifts(ndim: int) -> tuple[Array, Array]:
+    """The steps to the pixels round one, a row for each, and which of those pixels touch it."""
+    reach = 2 if ndim < 3 else 1
+    shifts = np.array(list(itertools.product(range(-reach, reach + 1), repeat=ndim)))
+    return shifts, np.abs(shifts).max(axis=1) == 1
+
+
+def _uncovered(psf: Array, shifts: Array) -> Array:
+    """For each shift, the share of the shifted PSF that `_OVERLAP` times the PSF does not cover."""
+    light = np.maximum(psf / psf.sum(), 0)
+    reach = int(shifts.max())
+    cover = np.zeros(np.add(psf.shape, 2 * reach))
+    cover[(slice(reach, -reach),) * psf.ndim] = _OVERLAP * light
+    moved = np.lib.stride_tricks.sliding_window_view(cover, psf.shape)
+    return np.array([np.maximum(light - moved[*corner], 0).sum() for corner in (reach + shifts).tolist()])

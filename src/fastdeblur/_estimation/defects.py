@@ -1,0 +1,97 @@
+"""The search for data that break the model: what to warn of, and what ``mask="auto"`` leaves out."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from fastdeblur._estimation.borders import find_border
+from fastdeblur._estimation.channels import unequal_channels
+from fastdeblur._estimation.clipping import find_clipping
+from fastdeblur._estimation.fills import find_fills
+from fastdeblur._estimation.impulses import find_impulses
+from fastdeblur._estimation.pedestal import pedestal
+from fastdeblur._estimation.stars import Sky, find_sky
+from fastdeblur._estimation.statistics import statistics_of
+from fastdeblur.problem import Array, Problem
+
+
+class Defect(Protocol):
+    """A kind of pixel that is no measurement. It holds what the whole image told, so it marks any part of it alike."""
+
+    @property
+    def cause(self) -> str: ...
+
+    def pixels(self, planes: Array) -> Array:
+        """True at the defect, in an array of shape ``(channels, *shape)`` whose unobserved pixels are NaN."""
+
+
+#: Each defect would hide those after it. Impulses come twice, since those at one value hide those at any.
+_SEARCHES = (find_fills, find_border, find_impulses, find_impulses, find_clipping)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a search found.
+
+    Attributes
+    ----------
+    defects
+        What a mask mends.
+    remarks
+        The warnings of what it does not mend.
+    sky
+        The dark sky, if the result may ring.
+    ranges
+        Each channel's least and greatest sound value, if the search was thorough.
+    """
+
+    defects: tuple[Defect, ...] = ()
+    remarks: tuple[str, ...] = ()
+    sky: Sky | None = None
+    ranges: tuple[tuple[float, float] | None, ...] = ()
+
+    def sound_pixels(self, part: Problem) -> Array:
+        """The mask of a part of the image that was searched, or of which a sample was."""
+        planes = _without(part.data, ~np.isfinite(part.data))
+        for defect in self.defects:
+            planes = _without(planes, defect.pixels(planes))
+        sound = ~np.isnan(planes)
+        for channel, limits, out in zip(planes, self.ranges, sound, strict=False):
+            if limits is not None:
+                out &= ~_missed(replace(part, data=channel[np.newaxis], psf=None), *limits)
+        return sound
+
+
+def search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
+    """Examine a problem in the user's units, whose unobserved pixels are NaN. Also returns its data without defects.
+
+    A quick search, for a warning, ends at the first defect and passes over mild ones.
+    """
+    remarks = [] if problem.psf is None else [pedestal(problem.psf)]
+    statistics = [statistics_of(channel) for channel in problem.data]
+    defects: list[Defect] = []
+    for find in _SEARCHES if thorough else dict.fromkeys(_SEARCHES):
+        if (defect := find(problem, statistics, thorough)) is None:
+            continue
+        if not thorough:
+            return Findings((defect,), tuple(filter(None, remarks))), problem.data
+        defects.append(defect)
+        problem = replace(problem, data=_without(problem.data, defect.pixels(problem.data)))
+        statistics = [statistics_of(channel) for channel in problem.data]
+    remarks.append(unequal_channels(statistics))
+    ranges = tuple(seen and (seen.low, seen.high) for seen in statistics) if thorough else ()
+    return Findings(tuple(defects), tuple(filter(None, remarks)), find_sky(problem, statistics), ranges), problem.data
+
+
+def _without(planes: Array, pixels: Array) -> Array:
+    return np.where(pixels, np.nan, planes)
+
+
+def _missed(part: Problem, low: float, high: float) -> Array:
+    """The fill values and hot pixels that a sample missed, in one channel. They lie far beyond the sample's range."""
+    channel = part.data[0]
+    far = (channel < np.float64(2 * low - high)) | (channel > np.float64(2 * high - low))
+    if not far.any() or statistics_of(channel) is None:  # without three values, there is nothing but the fill
+        return far
+    return far & np.isnan(search(part, True)[1][0])

@@ -1,0 +1,6 @@
+from fastdeblur.problem import Array
+
+def outer_values(values: Array) -> tuple[float, float, float, float]: ...
+def compare(
+    values: Array, near: int, far: int, scale: float, stretch: int, spikes: Array
+) -> tuple[float, float, float]: ...
