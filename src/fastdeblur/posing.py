@@ -22,6 +22,7 @@ from fastdeblur.workspace import Workspace
 
 #: float32 cannot confirm a tolerance below this, so the work is then done in float64.
 _FLOAT32_TOLERANCE = 2e-5
+_FILLS = "if some are fill values, pass mask='auto'"
 
 
 @dataclass(frozen=True)
@@ -94,11 +95,6 @@ class Posed:
         return self.layout.as_given(u, self.dtype)
 
 
-def pose(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Posed:
-    """`check` and `normalise`, with no search for defects between them."""
-    return normalise(check(image, psf, options, workspace), options, workspace)
-
-
 def check(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Checked:
     """Check the image against the options, choose the solver, and lay the data out for it."""
     array = real_array("the image", image)
@@ -138,7 +134,9 @@ def normalise(checked: Checked, options: Options, workspace: Workspace) -> Posed
         source = problem.data
         low, high = intensity.extremes(source.reshape(-1))
         if math.isnan(low):
-            raise ValueError(f"the image's values overflow when gamma decodes them; white is {gamma.white:g}")
+            raise ValueError(
+                f"the image's values overflow when gamma decodes them with white at {gamma.white:g}; {_FILLS}"
+            )
 
     gain = 1.0 if problem.psf is None else float(problem.psf.sum())
     shifts = options.noise == "gaussian" and options.model.ignores_constants
@@ -148,7 +146,7 @@ def normalise(checked: Checked, options: Options, workspace: Workspace) -> Posed
     if not 1e-30 < scale < 1e30 and data.dtype != np.float64:  # 1 / scale would leave the range of float32
         source = data = source.astype(np.float64)
     if not 1e-300 < scale < 1e300:
-        raise ValueError(f"the image's values, {low:g} to {high:g}, span too little or too much for float64")
+        raise ValueError(f"the image's values, {low:g} to {high:g}, span too little or too much for float64; {_FILLS}")
     intensity.affine(source.reshape(-1), data.reshape(-1), -floor, 1 / scale, 0.0, workers)
 
     offset = floor / gain
@@ -240,7 +238,7 @@ def _range(values: Array, mask: Array | None, options: Options) -> tuple[float, 
     if options.noise == "poisson" and low < 0:
         raise ValueError(
             f"Poisson noise needs counts of at least 0, and {np.count_nonzero((values < 0) & observed)} are negative; "
-            "pass the raw counts and give their offset as background=, or mask='auto' if they are fill values"
+            f"pass the raw counts and give their offset as background=; {_FILLS}"
         )
     return low, high
 

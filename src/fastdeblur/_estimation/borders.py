@@ -43,7 +43,7 @@ class Border:
 
 def find_border(problem: Problem, statistics: list[Statistics | None], thorough: bool) -> Border | None:
     planes, blurred = problem.data, problem.psf is not None
-    if not any(statistics):
+    if not any(seen and (blurred or seen.varied > 0.15 * seen.size) for seen in statistics):  # a drawing
         return None
     runs = planes.reshape(len(planes), -1).take(_runs_from_corners(problem.shape), axis=1)
     even = (runs == runs[..., :1]).all(axis=(0, 2))

@@ -55,8 +55,10 @@ def _cost(channel: Array, seen: Statistics, psf: Array) -> float:
     """The squares by which the falls from the plateau exceed what is allowed, over those of the roughness."""
     plateau = np.flatnonzero(channel == seen.high)
     varied = seen.varied / max(seen.size - plateau.size, 1)
-    noisy = varied > 0.85 and seen.varied > seen.size / 20
-    if plateau.size < 3 or not (noisy or (varied > 0.5 and seen.varied > seen.size / 5)):  # too small, or a drawing
+    noisy = varied > 0.85 and seen.varied > seen.size / 20 and seen.spikes.sum() > 5e-4 * seen.varied
+    if plateau.size < 3 or not (noisy or (varied > 0.5 and plateau.size < seen.size / 10)):  # too small, or a drawing
+        return 0.0
+    if plateau.size <= 2 * np.count_nonzero(channel == seen.next_high):  # no pile-up: an enlarged image, perhaps
         return 0.0
     sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
     shifts, adjacent = _shifts(channel.ndim)

@@ -54,8 +54,9 @@ class Findings:
     def sound_pixels(self, part: Problem) -> Array:
         """The mask of a part of the image that was searched, or of which a sample was."""
         planes = _without(part.data, ~np.isfinite(part.data))
-        for defect in self.defects:
-            planes = _without(planes, defect.pixels(planes))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for defect in self.defects:
+                planes = _without(planes, defect.pixels(planes))
         sound = ~np.isnan(planes)
         for channel, limits, out in zip(planes, self.ranges, sound, strict=False):
             if limits is not None:
@@ -66,10 +67,16 @@ class Findings:
 def search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
     """Examine a problem in the user's units, whose unobserved pixels are NaN. Also returns its data without defects.
 
-    A quick search, for a warning, ends at the first defect and passes over mild ones.
+    A search for a warning, which is not thorough, ends at the first defect and passes over mild ones.
     """
+    with np.errstate(over="ignore", invalid="ignore"):  # the data may hold anything
+        return _search(problem, thorough)
+
+
+def _search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
     remarks = [] if problem.psf is None else [pedestal(problem.psf)]
-    statistics = [statistics_of(channel) for channel in problem.data]
+    quick = not thorough and problem.psf is None  # beside a blur's transforms, every pixel costs little
+    statistics = [statistics_of(channel, quick) for channel in problem.data]
     defects: list[Defect] = []
     for find in _SEARCHES if thorough else dict.fromkeys(_SEARCHES):
         if (defect := find(problem, statistics, thorough)) is None:

@@ -3,21 +3,18 @@
 A star or a glint has passed through the optics, so it lifts the pixels next to it. An impulse does not.
 """
 
-import itertools
 import math
 from dataclasses import dataclass
-from functools import lru_cache
-from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from fastdeblur._estimation.statistics import STRETCH, Statistics, neighbour_steps, plane_axes
+from fastdeblur._estimation.statistics import ORDINARY, STRETCH, Statistics, neighbour_steps, plane_axes
+from fastdeblur._estimation.windows import Windows
 from fastdeblur.problem import Array, Problem
 
-#: The mean squared spike that is worth examining. White noise has 0.04, and photographs have less.
-_SUSPICIOUS = 0.075
 #: The mean squared spike of confirmed impulses that is worth a warning, and a mask.
 _COSTLY, _NOTICEABLE = 0.04, 0.015
 #: How many spikes are examined for a warning, and for a mask.
@@ -76,12 +73,15 @@ def find_impulses(problem: Problem, statistics: list[Statistics | None], thoroug
 def _marks_of(channel: Array, seen: Statistics, thorough: bool) -> Marks | None:
     """Examine a sample of the spikes, to learn what share of their squares is due to impulses."""
     total = float(seen.spikes.sum())
-    if total < (_NOTICEABLE if thorough else _SUSPICIOUS) * seen.varied + 30:
+    if total < (_NOTICEABLE if thorough else ORDINARY) * seen.varied + 30:
         return None
+    few_levels = seen.span <= _QUANTA * (seen.next_low - seen.low) and seen.next_low - seen.low < 4 * seen.roughness
+    if few_levels and np.count_nonzero(channel == seen.high) * (seen.span / seen.roughness) ** 2 < total / 4:
+        return None  # counts, since the greatest value is too rare to be salt
     places, spikes = _drawn(channel, seen, _THOROUGH_DRAWS if thorough else _DRAWS)
-    window, stuck = _Windows(channel, places), _common_values(channel.take(np.unique(places)))
+    window, stuck = Windows(channel, places), _common_values(channel.take(np.unique(places)))
     noise = window.noise(..., stuck, seen)
-    alone = window.isolated & ~window.haloed(noise) & ~_are_quanta(window, stuck, seen)
+    alone = ~window.rivalled(0.5) & ~window.haloed(noise) & ~_are_quanta(window, stuck, seen)
     confirmed = alone & window.outlying(_RARE, noise)
     at_stuck = alone & np.isin(window.centre, stuck) & (window.height > _COMMON * noise)
     if 3 * np.count_nonzero(at_stuck) > len(places):
@@ -104,7 +104,7 @@ def _marks_of(channel: Array, seen: Statistics, thorough: bool) -> Marks | None:
     return Marks(margins, noise, count / seen.size, dark if dark < seen.low + seen.span / 2 else seen.low)
 
 
-def _are_quanta(window: "_Windows", stuck: Array, seen: Statistics) -> Array:
+def _are_quanta(window: Windows, stuck: Array, seen: Statistics) -> Array:
     """Whether each pixel is a few of the smallest steps from a black or white ground: photons, or clipped noise."""
     up, down = seen.next_low - seen.low, seen.high - seen.next_high
     on_black = (window.median == seen.low) & (window.height <= _QUANTA * up)
@@ -121,7 +121,7 @@ def _common_values(values: Array) -> Array:
     return levels[[k for k in np.argsort(-repeats, kind="stable")[:2] if repeats[k] >= max(3, values.size / 8)]]
 
 
-def _is_binary(channel: Array, window: "_Windows", chosen: Array) -> bool:
+def _is_binary(channel: Array, window: Windows, chosen: Array) -> bool:
     """Whether the chosen pixels only swap the two levels of a noisy binary image, whose finest detail they are."""
     bright = window.centre > window.median
     under_bright, under_dark = window.median[chosen & bright], window.median[chosen & ~bright]
@@ -142,79 +142,17 @@ def _drawn(channel: Array, seen: Statistics, count: int) -> tuple[Array, Array]:
     rungs = (np.arange(count) + 0.5) / count * ladder[-1]
     drawn = np.searchsorted(ladder, rungs)
     stretches, row = np.unique(drawn, return_inverse=True)
-    places = np.minimum(far + STRETCH * stretches[:, np.newaxis] + np.arange(STRETCH), values.size - far)
-    v, a, b, c, d = (values.take(places + step, mode="clip") for step in (0, -near, near, -far, far))
+    length = min(STRETCH, values.size - 2 * far)
+    starts = np.minimum(far + STRETCH * stretches, values.size - far - length)
+    v, a, b, c, d = sliding_window_view(values, length)[np.add.outer((0, -near, near, -far, far), starts)]
     with np.errstate(invalid="ignore", over="ignore"):
         most, least = np.maximum(np.maximum(a, b), np.maximum(c, d)), np.minimum(np.minimum(a, b), np.minimum(c, d))
         spikes = (np.maximum(v - most, least - v) - (most - least)) / seen.roughness
-    spikes[~((spikes > 0) & (spikes < np.inf)) | (places == values.size - far)] = 0
+    spikes[~((spikes > 0) & (spikes < np.inf))] = 0
     within = np.cumsum(np.square(spikes, dtype=np.float64), axis=1)[row]
     wanted = (1 - (ladder[drawn] - rungs) / seen.spikes[drawn]) * within[:, -1]
     column = (within > wanted[:, np.newaxis]).argmax(axis=1)
-    return places[row, column], np.maximum(spikes[row, column], 1e-3, dtype=np.float64)
-
-
-class _Windows:
-    """Some pixels beside their 24 nearest neighbours, or 10 in a signal. Missing neighbours are NaN."""
-
-    def __init__(self, channel: Array, places: Array) -> None:
-        offsets, self._distances = _offsets(channel.shape)
-        around = np.array(np.unravel_index(places, channel.shape))[:, :, np.newaxis] + offsets[:, np.newaxis]
-        inside = ((around >= 0) & (around < np.reshape(channel.shape, (-1, 1, 1)))).all(axis=0)
-        values = channel.take(np.ravel_multi_index(tuple(around), channel.shape, "clip")).astype(np.float64)
-        self._values = np.where(inside & np.isfinite(values), values, np.nan)
-        self.centre, self.median = channel.take(places), _median(self._values)
-        rise = self.centre - self.median
-        #: How far each pixel lies from the median of its neighbours.
-        self.height = np.abs(rise)
-        self._lifts = (self._values - self.median[:, np.newaxis]) * np.sign(rise)[:, np.newaxis]
-        self._spread = 1.48 * _median(np.abs(self._lifts))
-
-    @property
-    def isolated(self) -> Array:
-        """Whether no adjacent pixel comes half as far, as one on a thin line would."""
-        return ~(2 * self._lifts[:, self._distances < 2] > self.height[:, np.newaxis]).any(axis=1)
-
-    def noise(self, chosen: Array | EllipsisType, stuck: Array, seen: Statistics) -> float:
-        """The standard deviation round the chosen pixels, from a low quantile of the deviations not 0 or clipped."""
-        deviations, values = np.abs(self._lifts[chosen]), self._values[chosen]
-        usable = (deviations == 0) | ((deviations > 0) & ~np.isin(values, stuck))
-        varied = deviations[usable & (deviations > 0) & (values > seen.low) & (values < seen.high)]
-        quantum = min(seen.next_low - seen.low, seen.high - seen.next_high)
-        rounding = quantum if quantum < seen.span / 100 else 0.0
-        if varied.size <= 0.15 * np.count_nonzero(usable):
-            return rounding
-        return max(float(np.partition(varied, varied.size // 4)[varied.size // 4]) / 0.32, rounding)
-
-    def outlying(self, deviations: float, noise: float) -> Array:
-        return self.height > deviations * np.maximum(self._spread, noise)
-
-    def haloed(self, noise: float) -> Array:
-        """Whether the nearest neighbours are lifted too."""
-        lift = _median(self._lifts[:, self._distances == 1])
-        return lift > 0.03 * self.height + 1.5 * np.maximum(self._spread, noise)
-
-    def faintly_haloed(self, chosen: Array, noise: float) -> bool:
-        """Whether the chosen pixels have halos on average, as faint stars do, though noise hides each one."""
-        lifts = self._lifts[chosen][:, self._distances == 1] / self.height[chosen, np.newaxis]
-        error = float(np.mean(noise / self.height[chosen])) / math.sqrt(lifts.size)
-        return bool(np.nanmedian(lifts) > 0.03 + 3 * error)
-
-
-@lru_cache(maxsize=64)
-def _offsets(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The steps to a pixel's neighbours, a row for each axis, and their lengths."""
-    axes = plane_axes(shape)
-    reach = 2 if len(axes) == 2 else 5
-    ranges = [range(-reach, reach + 1) if axis in axes else (0,) for axis in range(len(shape))]
-    offsets = np.array([step for step in itertools.product(*ranges) if any(step)]).T
-    return offsets, np.sqrt(np.square(offsets).sum(axis=0))
-
-
-def _median(rows: Array) -> Array:
-    """Each row's median, without its NaN. `numpy.nanmedian` takes ten times as long."""
-    ordered, count, row = np.sort(rows, axis=1), np.count_nonzero(rows == rows, axis=1), np.arange(len(rows))
-    return ordered[row, (count - 1) // 2] / 2 + ordered[row, count // 2] / 2
+    return starts[row] + column, np.maximum(spikes[row, column], 1e-3, dtype=np.float64)
 
 
 def _stuck_pixels(channel: Array, stuck: tuple[tuple[float, float], ...]) -> Array:
@@ -244,12 +182,14 @@ def _outliers(channel: Array, marks: Marks) -> Array:
         outlying = np.zeros(len(candidates), bool)
         for start in range(0, len(candidates), 1 << 14):
             part = slice(start, start + (1 << 14))
-            window = _Windows(rest, candidates[part])
+            window = Windows(rest, candidates[part])
             outlying[part] = window.outlying(deviations, marks.noise) & (
                 np.maximum(window.median, window.centre) > marks.dark
             )
             if marks.density < 0.01:  # denser ones lie next to each other by chance
-                outlying[part] &= ~window.haloed(marks.noise)
+                outlying[part] &= (
+                    ~window.haloed(marks.noise) & (window.halo < 0.12 * window.height) & ~window.rivalled(1)
+                )
         if not outlying.any():
             break
         found.flat[candidates[outlying]], rest.flat[candidates[outlying]] = True, np.nan

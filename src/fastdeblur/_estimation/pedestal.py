@@ -21,7 +21,7 @@ def pedestal(psf: Array) -> str | None:
     psf = psf[*(slice(places.min(), places.max() + 1) for places in psf.nonzero())]  # centring pads with zeros
     radii = np.sqrt(sum(np.ix_(*(np.linspace(-1, 1, n) ** 2 * (n > 1) for n in psf.shape))))
     outer = psf[radii > 0.8 * np.max(radii)]
-    inner = psf[(radii > 0.55 * np.max(radii)) & (radii <= 0.7 * np.max(radii))]
+    inner = psf[(radii > 0.65 * np.max(radii)) & (radii <= 0.8 * np.max(radii))]
     if not inner.size:
         return None
     level, noise = float(outer.mean()), float(outer.std())
@@ -29,7 +29,7 @@ def pedestal(psf: Array) -> str | None:
     error = 3 * noise / min(inner.size, outer.size) ** 0.5
     if abs(level) * psf.size < _COSTLY or abs(level) < error or height <= 8 * noise or height < 0.1 * level:
         return None
-    if fall > min(0.2 * abs(level), 0.03 * height) + error:
+    if abs(fall) > min(0.2 * abs(level), 0.03 * height) + error:
         return None
     if np.mean(np.abs(ndimage.uniform_filter(psf, 5)) < abs(level) / 3) > 0.1:  # a widefield cone is dark at its sides
         return None

@@ -21,10 +21,10 @@ class Sky:
         """What to say of a result of shape ``(channels, *shape)``, if it rings."""
         for channel, low, limit in zip(restored, self.lows, self.limits, strict=True):
             if limit > -np.inf and (darkest := channel.min()) < limit:
-                if darkest < 0 and low > -(low - limit):
-                    remedy = "pass bounds=(0, None), or noise='poisson' for photon counts"
+                if darkest < 0 and limit < 2 * low:  # else the sky itself lies well below 0
+                    remedy = "pass bounds=(0, None) or noise='poisson' for photon counts"
                 else:
-                    remedy = f"pass bounds=({low:.6g}, None), the image's darkest value"
+                    remedy = f"pass bounds=({low:.6g}, None) to stop at the image's darkest value"
                 return f"bright points such as stars have dark rings in the result, far below the sky; {remedy}"
         return None
 
@@ -41,9 +41,13 @@ def find_sky(problem: Problem, statistics: list[Statistics | None]) -> Sky | Non
 
 
 def _limit(channel: Array, seen: Statistics) -> float:
-    sample = channel.reshape(-1)[:: channel.size // _SAMPLE | 1]
-    dark = sample[sample < seen.low + 0.1 * seen.span]
-    if not 0.97 * np.count_nonzero(np.isfinite(sample)) < dark.size or seen.varied < seen.size / 2:
+    if seen.span < 20 * max(seen.roughness, min(seen.next_low - seen.low, 4 * seen.roughness)):  # noise, or few photons
         return -np.inf
-    # A ring must lie as far below the darkest pixel as that is below the sky, and show beside the stars.
-    return seen.low - max(float(np.median(dark)) - seen.low, 0.005 * seen.span)
+    sample = channel.reshape(-1)[:: channel.size // _SAMPLE | 1]
+    dark, size = sample[sample < seen.low + 0.1 * seen.span], np.count_nonzero(np.isfinite(sample))
+    if dark.size <= 0.6 * size or np.count_nonzero(sample > seen.low + 0.5 * seen.span) > 0.02 * size:
+        return -np.inf
+    # A ring must lie as far below the darkest pixel as that is below the sky, and show beside the stars. If the sky
+    # shows no noise, the display need not be stretched to it, and a faint ring goes unseen.
+    depth = float(np.median(dark)) - seen.low
+    return seen.low - max(depth, (0.005 if depth > 1e-6 * seen.span else 0.05) * seen.span)

@@ -11,6 +11,10 @@ from fastdeblur.problem import Array
 
 #: How many consecutive pixels share one entry of `Statistics.spikes`.
 STRETCH = 512
+#: The mean squared spike up to which there are no impulses to speak of. White noise has 0.04, and photographs less.
+ORDINARY = 0.075
+#: The fewest pixels of a sample.
+_LEAST_SAMPLE = 1 << 14
 #: An axis shorter than this gives a pixel too few neighbours.
 _SHORTEST_AXIS = 5
 
@@ -44,22 +48,39 @@ class Statistics(NamedTuple):
         return self.high - self.low
 
 
-def statistics_of(channel: Array) -> Statistics | None:
-    """The statistics of a contiguous floating-point array; None if it is tiny or holds fewer than three values."""
+def statistics_of(channel: Array, quick: bool = False) -> Statistics | None:
+    """The statistics of a contiguous floating-point array; None if it is tiny or holds fewer than three values.
+
+    If ``quick``, a large array whose outer values and sampled spikes are ordinary is judged by that sample.
+    """
     values, steps = channel.reshape(-1), neighbour_steps(channel.shape)
     if steps is None:
         return None
-    low, next_low, next_high, high = screening.outer_values(values)
+    low, next_low, next_high, high = outer = screening.outer_values(values)
     if not next_low < high:
         return None
+    if quick and (every := min(values.size // _LEAST_SAMPLE, 6) - 1 | 1) > 1:  # odd, to meet every part of a row
+        seen = _compared(values, steps, outer, every)
+        if (
+            max(next_low - low, high - next_high) < 3 * seen.roughness
+            and seen.spikes.sum() < 0.8 * ORDINARY * seen.varied
+        ):
+            return seen
+    return _compared(values, steps, outer, 1)
+
+
+def _compared(
+    values: Array, steps: tuple[int, int], outer: tuple[float, float, float, float], every: int
+) -> Statistics:
+    """The statistics from one stretch in ``every``, scaled to the whole."""
     # A power of two keeps the squares in range, and rounds nothing.
     limit = 120 if values.itemsize == 4 else 1000
-    scale = 2.0 ** -min(max(math.frexp(max(high, -low))[1], -limit), limit)
-    spikes = np.empty(-(-(values.size - 2 * steps[1]) // STRETCH))
-    details, size, varied = screening.compare(values, *steps, scale, STRETCH, spikes)
+    scale = 2.0 ** -min(max(math.frexp(max(outer[3], -outer[0]))[1], -limit), limit)
+    spikes = np.empty(-(-(values.size - 2 * steps[1]) // (every * STRETCH)))
+    details, size, varied = screening.compare(values, *steps, scale, STRETCH, every * STRETCH, spikes)
     roughness = details / max(varied, 1)
-    spikes *= 1 / max(roughness * roughness, 1e-200)
-    return Statistics(low, next_low, next_high, high, size, varied, roughness / scale, spikes)
+    spikes *= every / max(roughness * roughness, 1e-200)
+    return Statistics(*outer, every * size, every * varied, roughness / scale, spikes)
 
 
 def plane_axes(shape: tuple[int, ...]) -> list[int]:

@@ -2,5 +2,5 @@ from fastdeblur.problem import Array
 
 def outer_values(values: Array) -> tuple[float, float, float, float]: ...
 def compare(
-    values: Array, near: int, far: int, scale: float, stretch: int, spikes: Array
+    values: Array, near: int, far: int, scale: float, stretch: int, pitch: int, spikes: Array
 ) -> tuple[float, float, float]: ...

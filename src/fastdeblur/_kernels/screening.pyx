@@ -22,18 +22,19 @@ def outer_values(const real[::1] values):
 
 
 def compare(const real[::1] values, Py_ssize_t near, Py_ssize_t far, double scale, Py_ssize_t stretch,
-            double[::1] spikes):
+            Py_ssize_t pitch, double[::1] spikes):
     """Compare each value from index `far` to `far` before the end with those `near` and `far` on either side of it.
 
     All are multiplied by `scale`. A value's *detail* is its distance from the mean of those four. Its *spike* is its
-    distance from their range, less the width of that range, or 0. `spikes` gets the sum of the squared spikes of each
-    `stretch` values. Returns the sum of the details, their number, and how many of them are not 0.
+    distance from their range, less the width of that range, or 0. `spikes` gets the sum of the squared spikes of
+    `stretch` values in every `pitch`, and the others are passed over. Returns the sum of the details, their number,
+    and how many of them are not 0.
     """
     cdef double[3] totals = [0, 0, 0]
     cdef Py_ssize_t k, start, stop = values.shape[0] - far
     with nogil:
         for k in range(spikes.shape[0]):
-            start = far + k * stretch
+            start = far + k * pitch
             spikes[k] = compare_stretch(sizeof(real), &values[0], start, min(start + stretch, stop), near, far,
                                         scale, totals)
     return totals[0], totals[1], totals[2]

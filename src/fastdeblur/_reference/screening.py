@@ -13,14 +13,14 @@ def outer_values(values: Array) -> tuple[float, float, float, float]:
 
 
 def compare(
-    values: Array, near: int, far: int, scale: float, stretch: int, spikes: Array
+    values: Array, near: int, far: int, scale: float, stretch: int, pitch: int, spikes: Array
 ) -> tuple[float, float, float]:
     v, a, b, c, d = (values[far + step : len(values) - far + step] for step in (0, -near, near, -far, far))
     with np.errstate(invalid="ignore", over="ignore"):
         most, least = np.max([a, b, c, d], axis=0), np.min([a, b, c, d], axis=0)
         detail = np.abs(v - ((a + b) + (c + d)) / 4)
-        usable = np.isfinite(detail)
+        usable = np.isfinite(detail) & (np.arange(len(v)) % pitch < stretch)
         spike = scale * np.where(usable, np.maximum(np.maximum(v - most, least - v) - (most - least), 0), 0)
-    spikes[:] = np.add.reduceat(np.square(spike), np.arange(0, len(v), stretch), dtype=np.float64)
+    spikes[:] = np.add.reduceat(np.square(spike), np.arange(0, len(v), pitch), dtype=np.float64)
     detail = detail[usable]
     return float((scale * detail).sum(dtype=np.float64)), float(detail.size), float(np.count_nonzero(detail))

@@ -80,7 +80,7 @@ def _body(rows: list[Row]) -> list[Row]:
     first, width = rows[0][1], len(rows[-1][1])
     if len(rows) > 1 and first[:1] == [""] and _counts_up(first[1:]):
         heading = rows.pop(0)[1]
-    elif len(rows) > 1 and len(heading) < max(width - 1, 2) and _may_be_indices(first):
+    elif len(rows) > 1 and len(heading) < max(width - 1, 2) and (first == ["0", "1"] or _may_be_indices(first)):
         raise ValueError(
             f"line {rows[0][0]} may be column numbers or values; save the matrix without a heading, or as .npy"
         )
@@ -88,7 +88,7 @@ def _body(rows: list[Row]) -> list[Row]:
     corner_is_blank = len(heading) == width and not heading[0]
     if corner_is_blank or (len(heading) == width - 1 > 1 and _counts_up(labels)):
         return [(number, cells[1:]) for number, cells in rows]
-    if width > 1 and _may_be_indices(labels):
+    if width > 1 and (width > 2 or len(rows) > 3) and _may_be_indices(labels):
         raise ValueError("the first column may be row numbers or values; save the matrix without them, or as .npy")
     return rows
 
@@ -141,4 +141,4 @@ def _counts_up(cells: list[str]) -> bool:
 
 def _may_be_indices(cells: list[str]) -> bool:
     """Whether an unmarked row or column counts up, perhaps after a corner. A small PSF may well begin with 1, 2."""
-    return cells == ["0", "1"] or any(len(part) > 2 and _counts_up(part) for part in (cells, cells[1:]))
+    return any(len(part) > 2 and _counts_up(part) for part in (cells, cells[1:]))
