@@ -50,3 +50,14 @@ def test_cosine_transform_diagonalises_an_even_reflecting_blur():
 def test_colour_is_blurred_channel_by_channel():
     image, psf = blocks((8, 9, 3)), lopsided_psf((3, 3))
     np.testing.assert_allclose(fd.blur(image, psf)[..., 1], fd.blur(image[..., 1], psf), atol=1e-14)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "periodic", "zero", "unknown"])
+@pytest.mark.parametrize("dtype", [np.uint16, np.float64])
+def test_a_non_negative_psf_keeps_the_range_of_the_image(boundary, dtype):
+    image, psf = np.zeros((50, 61), dtype), fd.psf.gaussian(1.2)
+    image[10, 12] = image[25:, 30:] = 1000
+    blurred = fd.blur(image, psf, boundary)
+    assert (blurred.min(), blurred.max()) == (0, 1000)
+    assert fd.blur(-1.0 * image, 3 * psf, boundary, normalize=False).max() == 0
+    assert fd.blur(image, psf - 0.003, boundary).min() < -1

@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastdeblur as fd
 from fastdeblur.cli import main, pipeline
 from fastdeblur.cli.arguments import parser
+from support import defects
 from support.images import blocks
 
 
@@ -246,6 +247,78 @@ def test_same_weight_is_for_each_channel(run):
     tifffile.imwrite("in.tif", stack, imagej=True, metadata={"axes": "TCYX"})
     found = {(r["index"]["C"], r["weight"]) for r in records(run("denoise in.tif -o out.tif --same-weight --json"))}
     assert found == {(channel, fd.restore(stack[0, channel]).weight) for channel in (0, 1)}
+
+
+@pytest.mark.parametrize("noise", [0, 3])
+@pytest.mark.parametrize("command", ["denoise", "deblur --psf box:3 --bounds 9,"])
+def test_same_weight_waits_for_a_channel_that_is_blank_or_absent_at_first(run, command, noise):
+    stack = picture((3, 3, 20, 24))
+    stack[0, 1] = fd.scenes.add_noise(np.full((20, 24), 8), noise).clip(0)
+    os.mkdir("in")
+    for number, channels in enumerate((stack[0, :2], stack[1], stack[2])):
+        tifffile.imwrite(f"in/{number}.tif", channels, imagej=True, metadata={"axes": "CYX"})
+    own = {(r["input"][-5], r["index"]["C"]): r["weight"] for r in records(run(f"{command} in -o own --json"))}
+    found = {(r["index"]["C"], r["weight"]) for r in records(run(f"{command} in -o out --same-weight --json"))}
+    assert found == {(0, own["0", 0]), (1, own["1", 1]), (2, own["1", 2])}
+
+
+@pytest.mark.parametrize("memory", ["1G", "6M"])
+def test_defects_are_named_once_and_masked(run, memory):
+    image = np.tile(defects.impulses(0.05, [0, 1], 0.03).image, (2, 4, 3))
+    np.save("in.npy", image)
+    line = f"denoise in.npy -o out.npy -w 0.02 --axes TYX --overwrite --memory {memory}"
+    printed = run(line)
+    assert printed.err.count("warning") == printed.err.count("pass --mask auto") == 1
+    assert ("in tiles" in printed.out) == (memory == "6M")
+    assert not run(line, "--mask", "auto").err
+    assert_allclose(np.load("out.npy")[1], fd.denoise(image[1], 0.02, mask="auto"), atol=0.02)
+
+
+def test_warnings_name_flags(run):
+    np.save("stars.npy", defects.stars(150)[0])
+    assert "pass --bounds=0, or --noise poisson" in run("deblur stars.npy -o b.npy -w 0.05 --psf gaussian:1.5").err
+    np.save("channels.npy", np.dstack([peak * blocks((20, 24)) for peak in (1000, 100, 10)]))
+    assert "with --axes" in run("denoise channels.npy -o c.npy").err
+    assert not run("denoise channels.npy -o d.npy --axes YXC").err
+    np.save("bead.npy", fd.psf.gaussian(1, 15) + 0.01)
+    assert "pedestal" in run("deblur channels.npy -o e.npy --axes YXC --psf bead.npy").err
+
+
+@pytest.mark.parametrize(("word", "gamma"), [("sRGB", "srgb"), ("2.2", 2.2)])
+def test_gamma(run, word, gamma):
+    fd.io.write("in.png", picture())
+    run(f"deblur in.png -o out.tif --dtype float32 --psf box:3 --gamma {word} --plot plot.png")
+    assert_array_equal(fd.io.read("out.tif"), fd.deblur(picture(), fd.psf.box(3), gamma=gamma))
+
+
+def imagej(z, x, unit="um"):
+    return {"imagej": True, "resolution": (1 / x, 1 / x), "metadata": {"axes": "ZYX", "spacing": z, "unit": unit}}
+
+
+def ome(z, x):
+    return {"ome": True, "metadata": {"axes": "ZYX", "PhysicalSizeZ": z, "PhysicalSizeY": x, "PhysicalSizeX": x}}
+
+
+@pytest.mark.parametrize(
+    ("tags", "flags", "differs"),
+    [
+        (imagej(0.3, 0.1), "", False),
+        (imagej(0.302, 0.1), "", False),
+        (imagej(300, 100, "nm"), "", False),
+        (imagej(3, 1, "pixel"), "", False),
+        (ome(0.3, 0.1), "", False),
+        ({"resolution": (72, 72), "photometric": "minisblack"}, "", False),
+        (imagej(0.2, 0.1), "--spacing 2,1,1", False),
+        (imagej(0.2, 0.1), "", True),
+        (imagej(0.15, 0.05), "", True),
+        (imagej(2, 1, "pixel"), "", True),
+        (ome(0.3, 0.065), "", True),
+    ],
+)
+def test_a_psf_file_with_another_voxel_size(run, tags, flags, differs):
+    tifffile.imwrite("in.tif", picture((6, 10, 12)), **imagej(0.3, 0.1))
+    tifffile.imwrite("bead.tif", fd.psf.gaussian(0.5, ndim=3).astype(np.float32), **tags)
+    assert ("voxel size" in run(f"deblur in.tif -o out.tif --psf bead.tif -w 5 {flags}").err) == differs
 
 
 def test_reading_solving_and_writing_overlap(run, monkeypatch):

@@ -129,3 +129,13 @@ def test_a_job_too_large_is_refused_before_anything_is_allocated(psf, model, req
     with pytest.raises(MemoryError, match=r"needs about \d+\.\d GB.*restore_tiled"):
         fd.restore(image, psf, model=model)
     assert tracemalloc.get_traced_memory()[1] < 1e6
+
+
+def test_the_memory_estimate_knows_the_weight(monkeypatch):
+    image = fd.scenes.add_noise(np.zeros((1100, 1000)), 0.1).astype(np.float32)
+    monkeypatch.setattr("fastdeblur.machine.usable_memory", lambda: 8 * image.nbytes)
+    monkeypatch.setattr("fastdeblur.engine.choose_weight", lambda *_: 5.0)
+    assert fd.restore(image, weight=0.05).converged
+    for heavy in (5.0, "auto"):
+        with pytest.raises(MemoryError, match="restore_tiled"):
+            fd.restore(image, weight=heavy)

@@ -91,3 +91,11 @@ def test_a_used_restorer_pickles_without_its_buffers():
     expected, pickled = restorer(image).image, pickle.dumps(restorer)
     assert len(pickled) < 2000
     assert_array_equal(pickle.loads(pickled)(image).image, expected)
+
+
+@pytest.mark.parametrize("blank", [np.full((24, 20), 0.3), fd.scenes.add_noise(np.zeros((24, 20)), 0.01)])
+@pytest.mark.parametrize("options", [{}, {"psf": fd.psf.box(3), "bounds": (0.35, None)}])
+def test_a_flat_or_dark_frame_does_not_set_the_weight_of_a_series(blank, options):
+    images, restorer = [blank, *film(2)], fd.Restorer(**options)
+    weights = [result.weight for result in restorer.map(images, same_weight=True)]
+    assert weights[1:] == [restorer(images[1]).weight] * 2

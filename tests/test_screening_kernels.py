@@ -1,0 +1,45 @@
+"""The statistics from which defects are suspected, against their NumPy reference."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from support.twins import noise
+
+each_type = pytest.mark.parametrize("dtype", [np.float32, np.float64])
+
+
+def spoilt(size, dtype):
+    """Noise with equal neighbours, spikes, and values that are not finite."""
+    values = noise(size, dtype, size)
+    values[size // 3 : size // 2] = 0.5
+    values[5::97], values[7::211], values[11::307], values[13::401] = 20, np.nan, np.inf, -np.inf
+    return values
+
+
+@each_type
+@pytest.mark.parametrize("size", [1, 2, 7, 64, 129, 256, 1000, 5003])
+def test_outer_values(twins, size, dtype):
+    compiled, reference = twins("screening")
+    rising = np.arange(size, dtype=dtype)
+    for values in (spoilt(size, dtype), noise(size, dtype).round(), rising, -rising, 0 * rising, np.nan * rising):
+        assert compiled.outer_values(values) == reference.outer_values(values)
+    assert compiled.outer_values(np.array([3, 9, np.inf, 1, 9, 4, 1, np.nan], dtype)) == (1, 3, 4, 9)
+
+
+@each_type
+@pytest.mark.parametrize(("size", "near", "far"), [(5, 1, 2), (130, 1, 13), (1003, 1, 2), (5003, 3, 111)])
+@pytest.mark.parametrize(("stretch", "pitch"), [(64, 64), (37, 111)])
+def test_compare(twins, size, near, far, stretch, pitch, dtype):
+    values, found = spoilt(size, dtype), []
+    for module in twins("screening"):
+        spikes = np.full(-(-(size - 2 * far) // pitch), np.nan)
+        found.append([*module.compare(values, near, far, 0.125, stretch, pitch, spikes), *spikes])
+    assert_allclose(*found, rtol=300 * np.finfo(dtype).eps, equal_nan=False)
+
+
+def test_a_spike_is_its_height_less_the_spread_of_its_neighbours(twins):
+    for module in twins("screening"):
+        spikes = np.empty(1)
+        assert module.compare(np.array([1.0, 2, 10, 3, 2]), 1, 2, 1.0, 8, 8, spikes) == (8, 1, 1)
+        assert spikes[0] == (10 - 3 - 2) ** 2
