@@ -4,10 +4,9 @@
 """
 
 import csv
-import io
 import math
 import sys
-from functools import cache, partial, wraps
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -22,7 +21,9 @@ from bench.cases import PICTURES, observe, shake
 from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import camera, run_parts
 from bench.papers.curvature_cases import GAUSS, MOTION, dome, set12
+from bench.robustness import as_jpeg, correlated, damage, few_photons, flat_scenes
 from bench.timing import interleaved
+from bench.tuning import automatic_and_best, climb, needs, restore
 
 SAMPLE = "--sample" in sys.argv
 MODELS = ("tv", "tv-aniso", "tgv", "fractional", "curvature")
@@ -32,40 +33,6 @@ DEGRADATIONS = [
     *product(("Gaussian 2", "disk 4", "shake"), (0.003, 0.01, 0.03)),
 ]
 psnr = fd.metrics.psnr
-restore = partial(fd.restore, workers=1)
-
-
-def needs(folder):
-    """Skip a part if this folder of the public data is absent."""
-
-    def decorate(part):
-        @wraps(part)
-        def guarded():
-            if (SHARED_DATA / folder).is_dir():
-                return part()
-            print(f"\nSkipped {part.__name__}: there is no {SHARED_DATA / folder}")
-            return None
-
-        return guarded
-
-    return decorate
-
-
-def climb(quality, start, ratio=1.3):
-    """The peak of ``quality(x)`` on a geometric ladder through ``start``, and its ``x``."""
-    at, rung = cache(lambda k: quality(start * ratio**k)), 0
-    for direction in (1, -1):
-        while abs(rung) < 30 and at(rung + direction) > at(rung):
-            rung += direction
-    return at(rung), start * ratio**rung
-
-
-def automatic_and_best(score, f, psf=None, **options):
-    """The score with the automatic weight, and with the weight that is best against the truth."""
-    chosen = restore(f, psf, **options)
-    automatic = score(chosen.image)
-    best, _ = climb(lambda weight: score(restore(f, psf, weight, **options).image), chosen.weight or 1e-3)
-    return automatic, max(automatic, best)
 
 
 def _weight_losses(model, every):
@@ -183,9 +150,8 @@ def jpeg():
     for sigma in (0.02, 0.05, 0.1):
         gains = []
         for number in range(1, 13, 3 if SAMPLE else 1):
-            (noisy, truth), file = observe(set12(number), None, sigma), io.BytesIO()
-            Image.fromarray((255 * noisy.clip(0, 1)).round().astype(np.uint8)).save(file, "JPEG", quality=85)
-            f = np.asarray(Image.open(file), np.float32) / 255
+            noisy, truth = observe(set12(number), None, sigma)
+            f = as_jpeg(noisy, 85)
             gains.append(automatic_and_best(partial(fd.metrics.isnr, truth, f), f))
         automatic, best = np.transpose(gains)
         share = automatic.mean() / best.mean()
@@ -286,4 +252,5 @@ def models():
 
 if __name__ == "__main__":
     sys.argv = [word for word in sys.argv if word != "--sample"]
-    run_parts(weights, other_weights, denoisers, levin, jpeg, satellites, bars3d, hemisphere, models)
+    real_data = damage, correlated, few_photons, flat_scenes
+    run_parts(weights, other_weights, *real_data, denoisers, levin, jpeg, satellites, bars3d, hemisphere, models)

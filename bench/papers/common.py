@@ -24,6 +24,7 @@ def run_parts(*parts: Callable[[], Iterable[Claim] | None]) -> None:
     if not set(sys.argv[1:]) <= set(named):
         sys.exit(f"name any of these parts, or none for all: {', '.join(named)}")
     warnings.simplefilter("ignore", fd.ConvergenceWarning)
+    warnings.simplefilter("ignore", fd.DataWarning)
     claims = [claim for name in sys.argv[1:] or named for claim in named[name]() or ()]
     if claims:
         rows = ((claim, figure, "holds" if holds else "FAILS") for claim, figure, holds in claims)

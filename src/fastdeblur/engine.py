@@ -54,11 +54,12 @@ def restore_checked(
     tol, max_iter = posed.solver.limits(problem, model)
     tol = tol if options.tol is None else options.tol
     run = Run(tol, options.max_iter or max_iter, posed.workers, options.callback, posed.energy_unit, workspace)
+    run.adapts_tol = options.tol is None
     u = posed.solver.solve(problem, model, run)
     if not (run.converged or run.stopped):
         notify(
             f"{type(posed.solver).__name__} stopped after {run.iterations} iterations at residual "
-            f"{run.residual:.2g}, above tol={tol:g}; raise max_iter or tol",
+            f"{run.residual:.2g}, above tol={run.tol:.3g}; raise max_iter or tol",
             ConvergenceWarning,
         )
     restored = posed.image_of(u, effective_bounds(options))

@@ -16,6 +16,8 @@ class Run:
     ----------
     energy_unit
         Turns the solver's energies into the units of the input.
+    adapts_tol
+        Whether ``tol`` is only the default, which the solver may lower to suit the image.
     stopped
         Whether the callback asked to stop.
     residual
@@ -33,6 +35,7 @@ class Run:
     stopped: bool = False
     iterations: int = 0
     energy: float = math.nan
+    adapts_tol: bool = False
     residual: float = math.nan
 
     def record(self, iteration: int, residual: float, energy: float, inner_iterations: int = 0) -> bool:

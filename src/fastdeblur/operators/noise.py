@@ -17,17 +17,48 @@ def noise_level(data: Array) -> float:
     is left ignores the other edges. Exact zeros come from saturated or blank regions, and are left out unless
     they are nearly all that there is.
     """
-    detail, variance = data, 1.0
-    for axis, n in enumerate(data.shape[1:], 1):
-        order = min(2, n - 1)
-        detail = np.diff(detail, order, axis)
-        variance *= math.comb(2 * order, order)
+    detail, variance = _detail(data)
     magnitudes = np.abs(detail[detail != 0])
     if variance == 1 or 4 * magnitudes.size < detail.size:
         return 0.0
     middle = magnitudes.size // 2
     magnitudes.partition(middle)
     return float(magnitudes[middle]) / (_MEDIAN_MAGNITUDE * math.sqrt(variance))
+
+
+def _detail(data: Array) -> tuple[Array, float]:
+    """The second differences along every axis, and their variance for white noise of variance 1."""
+    variance = 1.0
+    for axis, n in enumerate(data.shape[1:], 1):
+        order = min(2, n - 1)
+        data = np.diff(data, order, axis)
+        variance *= math.comb(2 * order, order)
+    return data, variance
+
+
+def noise_profile(data: Array, observed: Array) -> Array | None:
+    """Each pixel's standard deviation of noise, if it clearly changes with the brightness; else None.
+
+    That of photons grows with it. The variance is a line fitted to the darkest eighth of the pixels, the next, and so on.
+    """
+    detail, variance = _detail(data)
+    centre = tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in zip(data.shape, detail.shape, strict=True))
+    places = np.flatnonzero(observed[centre])
+    places = np.unravel_index(places[:: len(places) // 4096 | 1], detail.shape)
+    levels, magnitudes = data[centre][places], np.abs(detail[places])
+    if len(levels) < 512 or variance == 1:
+        return None
+    # A pixel's own noise would sort it, and its detail with it.
+    levels = levels - detail[places] * (-2.0) ** sum(n > 2 for n in data.shape[1:]) / variance
+    order = np.argsort(levels, kind="stable")[: len(levels) // 8 * 8].reshape(8, -1)
+    middle = order.shape[1] // 2
+    brightness = levels[order[:, middle]].astype(np.float64)
+    variances = (np.sort(magnitudes[order])[:, middle] / _MEDIAN_MAGNITUDE).astype(np.float64) ** 2 / variance
+    across, up = brightness - brightness.mean(), variances - variances.mean()
+    if up @ across <= 0.85 * math.sqrt((up @ up) * (across @ across)) or variances[-2:].sum() < 3 * variances[:2].sum():
+        return None
+    line = variances.mean() + (data - float(brightness.mean())) * float(up @ across / (across @ across))
+    return np.sqrt(np.maximum(line, max(variances[0], 1e-3 * variances.mean()))).astype(data.dtype)
 
 
 def photon_size(counts: Array) -> float:

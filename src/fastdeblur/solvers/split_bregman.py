@@ -17,6 +17,7 @@ from fastdeblur.run import Run
 from fastdeblur.solvers._bregman import accelerated, deblurring, fused, loop
 from fastdeblur.solvers._bregman.packed_system import torus_of
 from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
+from fastdeblur.solvers._bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.base import Solver
 from fastdeblur.solvers.flat import flat_minimiser, flattening, plane_minimiser
 
@@ -24,7 +25,6 @@ from fastdeblur.solvers.flat import flat_minimiser, flattening, plane_minimiser
 _HEAVY_WEIGHT = 2.0
 #: After this many sweeps, transforms take over.
 _PATIENCE = 300
-_DEBLURRING_TOL = 1e-2
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class SplitBregman(Solver):
     ``tol`` bounds the energy's relative excess over the minimum. For plain TV denoising the residual is the duality
     gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap plus the squared
     primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms without bounds, a mask,
-    Poisson noise or the zero stencil. A photograph has stopped changing by then; a scene of a few flat regions gains
-    from 1e-4. ``max_iter`` defaults to 20,000.
+    Poisson noise or the zero stencil. A photograph has stopped changing by then. In deblurring a scene of flat regions
+    the default is 1e-3 or less. ``max_iter`` defaults to 20,000.
 
     Parameters
     ----------
@@ -85,7 +85,10 @@ class SplitBregman(Solver):
             if u is not None:
                 return u
         unit, unit_model, gain = _with_unit_gain(problem, model)
-        u = self._minimise(unit, unit_model, run)
+        try:
+            u = self._minimise(unit, unit_model, run)
+        except PrecisionError:
+            u = self._minimise(replace(unit, data=unit.data.astype(np.float64)), unit_model, run)
         return u if gain == 1 else u / gain
 
     def predict(self, problem: Problem, model: Any, run: Run) -> Array:
@@ -97,7 +100,7 @@ class SplitBregman(Solver):
     def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
         deblurs = problem.psf is not None and problem.plain and not self._stabilizes(problem, model)
         deblurs &= getattr(model, "stencil", None) != "zero"  # its steps are short, so it needs more of them
-        return _DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
+        return DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
         if self._fuses(problem, model):
@@ -113,7 +116,7 @@ class SplitBregman(Solver):
             arrays += (self.krylov + 1) * 2 * arrays // 3
         if self._stabilizes(problem, model):
             return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
-        return int(arrays * grid * problem.data.itemsize)
+        return int(arrays * grid * (8 if problem.weight > _HEAVY_WEIGHT else problem.data.itemsize))
 
     def _minimise(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._stabilizes(problem, model):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastdeblur import catalog
 from fastdeblur.models.base import Model
-from fastdeblur.operators.noise import photon_size
+from fastdeblur.operators.noise import noise_profile, photon_size
 from fastdeblur.operators.noise_spectrum import NoiseSpectrum
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
@@ -67,7 +67,7 @@ class Trials:
                 problem = replace(problem, data=np.ascontiguousarray(whitened, problem.data.dtype))
             draws = np.resize(_uniform()[used % 200_000 :], problem.data.shape)
             used += draws.size
-            change, reading = _perturbation(problem, noise, draws)
+            change, reading = _perturbation(problem, noise, importance > 0, draws)
             perturbed = replace(problem, data=problem.data + change)
             steps = _POISSON_STEPS if problem.noise == "poisson" and problem.psf is not None else _STEPS
             self._parts.append(_Part(problem, perturbed, importance, importance * reading, Run(0.0, steps, workers)))
@@ -103,7 +103,7 @@ class Trials:
         )
 
     def _freedom(self, k: int) -> float:
-        """The degrees of freedom, from 0 to 1. For counts, each pixel is weighted by its own."""
+        """The degrees of freedom, from 0 to 1. Each pixel is weighted by the variance of its noise."""
         pairs = zip(self._parts, self._response(k), strict=True)
         return sum(_total(part.reading * response) for part, response in pairs) / self._identity
 
@@ -133,7 +133,7 @@ class Trials:
         return (fit + problem.background if problem.noise == "poisson" else fit), image
 
 
-def _perturbation(problem: Problem, noise: NoiseSpectrum, draws: Array) -> tuple[Array, Array]:
+def _perturbation(problem: Problem, noise: NoiseSpectrum, observed: Array, draws: Array) -> tuple[Array, Array]:
     """A random change of the data with mean zero, and the factors that read the trace from the response to it.
 
     Counts vary by whole photons, and a fit answers far more to a lone photon than its derivative tells. So some pixels
@@ -142,7 +142,9 @@ def _perturbation(problem: Problem, noise: NoiseSpectrum, draws: Array) -> tuple
     data = problem.data
     if problem.noise == "gaussian":
         signs = np.where(draws < 0.5, data.dtype.type(-1), data.dtype.type(1))
-        return signs * (_PERTURBATION * noise.level), signs
+        profile = noise_profile(data, observed) if noise.variances is None else None
+        change = signs * _PERTURBATION * (noise.level if profile is None else profile)
+        return change, change / noise.level
     size = np.minimum(np.maximum(2 * _PERTURBATION * noise.sigma, photon_size(data)), data)
     signs = np.where(draws < _THINNED, data.dtype.type(-1), data.dtype.type(_THINNED / (1 - _THINNED)))
     return signs * size, signs * data / np.where(size > 0, size, 1)

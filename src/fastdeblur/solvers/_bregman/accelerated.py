@@ -14,13 +14,10 @@ from fastdeblur.solvers._bregman.splits import Progress
 from fastdeblur.solvers._bregman.system import Penalties, System
 
 
-class Movable(Protocol):
+class Movable(stopping.Iterating, Protocol):
     """An iteration whose state may be changed between steps."""
 
     state: list[Array]
-
-    def step(self) -> tuple[float, float]:
-        """Take one step. Returns the energy and its excess over the minimum."""
 
     def moved(self) -> None:
         """Recompute what depends on the state."""
@@ -51,16 +48,22 @@ class TransformIteration(loop.Iteration):
             np.subtract(self.data.v, self.data.b, out=self.data.target)
 
 
+class Accelerated:
+    """An iteration with an extrapolation before each step but the first."""
+
+    def __init__(self, iteration: Movable, depth: int, run: Run) -> None:
+        self._iteration, self._accelerator, self._started = iteration, KrylovAccelerator(depth, run.workers), False
+        self.image_in_frame, self.restart_penalty = iteration.image_in_frame, iteration.restart_penalty
+
+    def step(self) -> tuple[float, float]:
+        if self._started and self._accelerator.extrapolate(self._iteration.state):
+            self._iteration.moved()
+        self._started = True
+        return self._iteration.step()
+
+
 def converge(problem: Problem, iteration: Movable, depth: int, run: Run) -> None:
-    """`stopping.converge`, with an extrapolation before each step but the first."""
-    accelerator = KrylovAccelerator(depth, run.workers)
-
-    def accelerated_step() -> tuple[float, float]:
-        if run.iterations and accelerator.extrapolate(iteration.state):
-            iteration.moved()
-        return iteration.step()
-
-    stopping.converge(accelerated_step, problem, run)
+    stopping.converge(Accelerated(iteration, depth, run), problem, run)
 
 
 def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:

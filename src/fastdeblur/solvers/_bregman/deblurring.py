@@ -28,13 +28,13 @@ class Iteration:
             data, corner, self._u.values, self._t, self._ratios, self._side.values, self._per_length, pull, run.workers
         )
         system.take_data(self._u)
-        self._blank = problem.periodic
+        self._blank, self._energy = problem.periodic, 0.0
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
         system, weight, now = self.system, self._weight, self._penalty
         self.steps += 1
-        relaxation, then = self._schedule.after(self.steps, now, *self._progress)
+        relaxation, then = self._schedule.after(self.steps, now, *self._progress, self._energy)
         misfit, fall = system.solve(self._side, now, self._blank)
         self._u, self._side = self._side, self._u
         terms = system.domain, self._per_length, weight / now, relaxation, self._carry, now / then, then, self._workers
@@ -42,18 +42,25 @@ class Iteration:
         inside, outside = move_weights(self.steps, 3)
         gap, move = weight * slack if slack > 0 else 0.0, inside * move + outside * drift
         self._penalty, self._carry, self._progress, self._blank = then, now / then, (gap, move), False
-        return misfit + weight * length, self._caution * (gap + now * move + fall)
+        self._energy = misfit + weight * length
+        return self._energy, self._caution * (gap + now * move + fall)
+
+    def restart_penalty(self) -> None:
+        self._schedule.continuation.start()
 
     def image_in(self, rows: slice, columns: slice) -> Array:
         """A view of a part of ``u``."""
         return self._u.values[:, rows, columns]
 
+    def image_in_frame(self) -> Array:
+        return self.image_in(*self.system.frame)
+
 
 def minimise(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     iteration = Iteration(problem, isotropic, size, run)
-    converge(iteration.step, problem, run)
-    return iteration.image_in(*iteration.system.frame).copy()
+    converge(iteration, problem, run)
+    return iteration.image_in_frame().copy()
 
 
 def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> tuple[Array, Array]:
@@ -64,4 +71,4 @@ def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) 
     top, bottom, left, right, _ = iteration.system.domain
     blur = kept_blur(problem, iteration.system, run)
     fit = blur.forward(iteration.image_in(slice(top, bottom), slice(left, right)))
-    return fit, iteration.image_in(*iteration.system.frame)
+    return fit, iteration.image_in_frame()

@@ -99,6 +99,9 @@ class Iteration:
             excess += self.clipping_cost()
         return energy, excess
 
+    def restart_penalty(self) -> None:
+        self.schedule.continuation.start()
+
     def duality_gap(self) -> float:
         """The exact gap of plain denoising with a regulariser of the image alone."""
         u = self.system.fields[0]
@@ -163,5 +166,5 @@ def minimise(problem: Problem, model: Any, run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     system = transform_system(problem, model, run)
     iteration = Iteration(problem, system, Schedule(problem, system), run)
-    converge(iteration.step, problem, run)
+    converge(iteration, problem, run)
     return iteration.finish(model)

@@ -22,6 +22,23 @@ RELAXATION = 1.75
 _FREEDOM = 1e4
 
 
+class Continuation:
+    """A second, geometric rise of the regulariser's penalty, from a value so low that edges and margins move freely."""
+
+    def __init__(self, weight: float, ceiling: float) -> None:
+        self._weight, self._ceiling, self._ratio = weight, ceiling, 0.0
+
+    def start(self) -> None:
+        self._ratio = 0.7
+
+    def next(self, gap: float, energy: float) -> float:
+        """The next penalty; 0 before the start, and once the flat regions are flat again."""
+        self._ratio *= 1.07 if self._ratio < 4 else 1.25
+        if (self._ratio > 30 and gap < 2e-4 * energy) or self._ratio * self._weight > self._ceiling:
+            self._ratio = 0.0
+        return self._ratio * self._weight
+
+
 class Schedule:
     """The penalties of each step."""
 
@@ -45,6 +62,7 @@ class Schedule:
         data *= system.blurred is not None
         self._guess = Penalties(data, image * splits_image(problem, system), first, second)
         self._problem, self._step = problem, 0
+        self.continuation = Continuation(weight, self._ceiling)
         #: The first step starts from d = 0 and takes the data at their full weight, so it is a Wiener filter.
         self.first = self._guess._replace(data=self._guess.data and 1.5 * curvature)
 
@@ -66,12 +84,11 @@ class Schedule:
             _slope_power(self._step, now.second, second.gap, second.dual),
         )
         growth = self._step / (self._step - 1)
-        return Penalties(
-            *(
-                _limited(rho * growth**power, guess, self._ceiling)
-                for rho, power, guess in zip(now, powers, self._guess, strict=True)
-            )
-        )
+        limits = zip(now, powers, self._guess, strict=True)
+        then = Penalties(*(_limited(rho * growth**power, guess, self._ceiling) for rho, power, guess in limits))
+        if penalty := self.continuation.next(first.gap + second.gap, first.energy + second.energy):
+            return then._replace(first=penalty, second=penalty * now.second / now.first)
+        return then
 
 
 class SlopeSchedule:
@@ -82,12 +99,14 @@ class SlopeSchedule:
 
     def __init__(self, problem: Problem) -> None:
         self._weight, self._ceiling = _moderate(problem.weight), _ceiling(problem)
-        self.first = self._OPENING[0] * self._weight
+        self.first, self.continuation = self._OPENING[0] * self._weight, Continuation(self._weight, self._ceiling)
 
-    def after(self, step: int, now: float, gap: float, move: float) -> tuple[float, float]:
+    def after(self, step: int, now: float, gap: float, move: float, energy: float) -> tuple[float, float]:
         """This step's relaxation and the next one's penalty, given the progress of the step before."""
         if step < len(self._OPENING):
             return 2.05 if step < 4 else 1.65, self._OPENING[step] * self._weight
+        if penalty := self.continuation.next(gap, energy):
+            return 1.8, penalty
         penalty = now * (step / (step - 1)) ** _slope_power(step, now, gap, move)
         return 1.65, _limited(penalty, self.first, self._ceiling)
 

@@ -118,5 +118,11 @@ class StabilizedIteration:
         # What the blur nearly erases converges like a power of the step count, so steps * decrease is still to come.
         return misfit + norms.energy, norms.gap + penalty * norms.dual + self._steps * system.decrease
 
+    def restart_penalty(self) -> None:
+        """The penalty is fixed."""
+
+    def image_in_frame(self) -> Array:
+        return self._blur.crop(self._system.u)
+
     def image(self) -> Array:
-        return np.array(self._blur.crop(self._system.u))
+        return np.array(self.image_in_frame())

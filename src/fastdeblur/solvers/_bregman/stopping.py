@@ -1,13 +1,18 @@
 """When the split Bregman loops stop."""
 
-from collections.abc import Callable
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 
+#: The default tolerance of deblurring a photograph.
+DEBLURRING_TOL = 1e-2
+_SAMPLES = 8000
+#: A scene whose `_evenness` is below this consists of flat regions.
+_FLAT = 0.27
 #: The steps after which an energy no larger than its rounding errors is taken for zero.
 _PATIENCE = 100
 _EPSILON = {4: float(np.finfo(np.float32).eps), 8: float(np.finfo(np.float64).eps)}
@@ -32,14 +37,59 @@ def move_weights(step: int, margins: float) -> tuple[float, float]:
     return min(max(step / 20, 1), 200), step * margins * min(step / 60, 1)
 
 
-def converge(step: Callable[[], tuple[float, float]], problem: Problem, run: Run) -> None:
-    """Take steps, each of which returns the energy and its excess over the minimum, until that is within ``tol``."""
+class PrecisionError(Exception):
+    """The rounding errors of float32 would hide whether the run has converged."""
+
+
+class Iterating(Protocol):
+    """The state of a loop."""
+
+    def step(self) -> tuple[float, float]:
+        """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
+
+    def image_in_frame(self) -> Array:
+        """A view of ``u``, shaped like the data."""
+
+    def restart_penalty(self) -> None:
+        """Take the regulariser's penalty back to a low value, from which it rises again."""
+
+
+def converge(iteration: Iterating, problem: Problem, run: Run) -> None:
+    """Take steps until the energy is within ``tol`` of the minimum.
+
+    The energy hardly tells a sharp edge from a soft one. In a photograph the lost texture outweighs that error, but in
+    a scene of flat regions it is all that is left. So once such a scene shows, its penalty starts again, which
+    sharpens the edges, and its default tolerance falls.
+    """
     size, error = problem.data.size, 30 * epsilon_of(problem.data)
     # What rounding errors alone add to the data term, and to the regulariser.
     rounding, roughness = size * error**2, size * error * min(problem.weight, 1)
+    undecided = problem.psf is not None
     for number in count(run.iterations + 1):
-        energy, excess = step()
+        energy, excess = iteration.step()
+        if undecided and excess <= DEBLURRING_TOL * energy:
+            undecided, evenness = False, _evenness(iteration.image_in_frame())
+            if evenness < _FLAT:
+                iteration.restart_penalty()
+                if run.adapts_tol:  # a bright spot's edges may outweigh all the rest of the energy
+                    run.tol = min(run.tol, 1e-3 * min(max(evenness / 0.03, 0.03), 1))
+                    excess = max(excess, DEBLURRING_TOL * energy)
+        if problem.data.itemsize == 4 and (0 < run.tol * energy < rounding or energy <= roughness):
+            raise PrecisionError
         if number >= _PATIENCE and energy <= roughness:  # a minimum of zero allows no relative accuracy
             excess = 0.0
         if run.record(number, max(excess - rounding, 0) / max(energy, rounding), energy):
             return
+
+
+def _evenness(u: Array) -> float:
+    """The slope that three pixels in ten exceed, over the mean slope."""
+    moving = [n > 1 for n in u.shape[1:]]
+    stride = int((u[0].size / _SAMPLES) ** (1 / max(sum(moving), 1))) | 1
+    here = [slice(0, -1 if moves else None, stride) for moves in moving]
+    squares = np.zeros(u[0, *here].shape)
+    for axis in np.flatnonzero(moving):
+        ahead = [slice(1, None, stride) if k == axis else part for k, part in enumerate(here)]
+        squares += np.square(u[:, *ahead] - u[:, *here]).sum(axis=0)
+    slopes = np.sqrt(np.sort(squares, axis=None))
+    return float(slopes[7 * len(slopes) // 10] / slopes.mean()) if slopes[-1] else 1.0
