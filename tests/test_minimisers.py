@@ -34,6 +34,16 @@ each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 each_boundary = pytest.mark.parametrize("boundary", BOUNDARIES)
 
 
+def shaken_psf():
+    path = np.zeros((5, 6))
+    path[[0, 1, 2, 2, 3, 4, 4, 3], [0, 1, 2, 3, 4, 4, 5, 5]] = [1, 2, 3, 1, 1, 2, 1, 0.5]
+    return path / path.sum()
+
+
+#: These lose frequencies, so many images have nearly the least energy.
+REAL_BLURS = {"gaussian": fd.psf.gaussian(1.5, 7), "disk": fd.psf.disk(2), "shake": shaken_psf()}
+
+
 def check(image, psf, weight, model, solver=None, **options):
     options.setdefault("channel_axis", None)
     expected, energy = minimiser(image, psf, weight, model, **options)
@@ -48,6 +58,33 @@ def check(image, psf, weight, model, solver=None, **options):
 @pytest.mark.parametrize("psf", PSFS.values(), ids=PSFS)
 def test_grey_image(model, boundary, psf):
     check(blocks((9, 11)), psf, 0.03, model, boundary=boundary)
+
+
+@each_model
+@each_boundary
+@pytest.mark.parametrize("psf", REAL_BLURS.values(), ids=REAL_BLURS)
+def test_real_blurs_reach_the_least_energy(model, boundary, psf):
+    image = fd.scenes.add_noise(fd.blur(blocks((12, 14), noise=0), psf), 0.01)
+    expected, energy = minimiser(image, psf, 0.003, model, boundary)
+    result = fd.restore(image, psf, 0.003, model=model, boundary=boundary, tol=1e-7, max_iter=100_000)
+    assert result.converged
+    assert result.energy == pytest.approx(energy, rel=1e-4)
+    assert np.sqrt(np.mean((result.image - expected) ** 2)) < 0.02
+
+
+@pytest.mark.parametrize("psf", REAL_BLURS.values(), ids=REAL_BLURS)
+@pytest.mark.parametrize("kind", ["bounds", "krylov", "mask", "poisson"])
+def test_real_blurs_with_constraints(psf, kind):
+    rng, light = np.random.default_rng(6), fd.blur(blocks((12, 14), noise=0), psf)
+    image = rng.poisson(200 * light) / 200 if kind == "poisson" else fd.scenes.add_noise(light, 0.01)
+    options = {"mask": {"mask": rng.random(light.shape) > 0.2}, "poisson": {"noise": "poisson"}}.get(
+        kind, {"bounds": (0.25, 0.7)}
+    )
+    solver = fd.solvers.SplitBregman(krylov=3 * (kind == "krylov"))
+    _, energy = minimiser(image, psf, 0.005, fd.TV(), **options)
+    for tol, allowed in ((1e-3, 5e-3), (1e-7, 1e-4)):
+        result = fd.restore(image, psf, 0.005, solver=solver, tol=tol, max_iter=100_000, **options)
+        assert result.converged and result.energy == pytest.approx(energy, rel=allowed)
 
 
 @pytest.mark.parametrize("model", VARIANTS.values(), ids=VARIANTS)

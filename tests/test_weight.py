@@ -34,9 +34,9 @@ def gains(truth, f, psf, **options):
     return automatic, best
 
 
-def as_jpeg(image):
+def as_jpeg(image, quality=85):
     file = io.BytesIO()
-    Image.fromarray(np.round(255 * image.clip(0, 1)).astype(np.uint8)).save(file, "JPEG", quality=85)
+    Image.fromarray(np.round(255 * image.clip(0, 1)).astype(np.uint8)).save(file, "JPEG", quality=quality)
     return np.asarray(Image.open(file), np.float32) / 255
 
 
@@ -94,6 +94,90 @@ def test_photon_counts_get_a_weight_of_their_own(psf, peak, background):
     counts = np.random.default_rng(0).poisson((truth if psf is None else fd.blur(truth, psf)) + background)
     automatic, best = gains(truth, counts.astype(np.float32), psf, noise="poisson", background=background)
     assert best > 2 and automatic > best - 0.5
+
+
+@pytest.mark.parametrize("psf", [None, PSF], ids=["denoise", "deblur"])
+@pytest.mark.parametrize("peak", [0.5, 2])
+@pytest.mark.parametrize("scene", [TRUTH, fd.scenes.shapes(160)], ids=["photograph", "on black"])
+def test_a_photon_or_two_a_pixel(scene, peak, psf):
+    truth = peak * scene
+    counts = np.random.default_rng(0).poisson(truth if psf is None else fd.blur(truth, psf)).astype(np.uint8)
+    automatic, best = gains(truth, counts, psf, noise="poisson")
+    assert best > 8 and automatic > best - 0.5
+
+
+def resized(noise):
+    return ndimage.zoom(noise, 1.7)[: len(noise), : len(noise)]
+
+
+DAMAGE = {
+    "jpeg": lambda f, noise: as_jpeg(f + 0.004 * noise, 80),
+    "smooth noise": lambda f, noise: f + ndimage.gaussian_filter(0.02 * noise, 0.8),
+    "resized noise": lambda f, noise: f + resized(0.01 * noise),
+    "noise that grows with the light": lambda f, noise: f + 0.03 * f * noise,
+}
+
+
+@pytest.mark.parametrize("model", ["tv", "tgv"])
+@pytest.mark.parametrize("psf", [fd.psf.gaussian(2.0), fd.psf.motion(11, 30)], ids=["gaussian", "motion"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_deblurring_survives_noise_that_is_not_white(damage, psf, model):
+    f = DAMAGE[damage](fd.blur(TRUTH, psf), np.random.default_rng(0).standard_normal(TRUTH.shape))
+    automatic, best = gains(TRUTH, f.astype(np.float32), psf, model=model)
+    assert automatic > max(best - 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("psf", "guess"),
+    [
+        (fd.psf.gaussian(2.0), fd.psf.gaussian(2.4)),
+        (fd.psf.disk(4), fd.psf.disk(4.5)),
+        (fd.psf.motion(11, 30), fd.psf.motion(12, 35)),
+    ],
+    ids=["gaussian", "disk", "motion"],
+)
+def test_a_psf_that_is_a_little_wrong_still_helps(psf, guess):
+    automatic, best = gains(TRUTH, degraded(TRUTH, psf, 0.005), guess)
+    assert automatic > max(best - 1, 0.5)
+
+
+def test_stripes_are_not_taken_for_noise():
+    y, x = np.indices(TRUTH.shape)
+    truth, psf = TRUTH + 0.12 * np.sin(1.3 * x + 0.4 * y) * (x > 50), fd.psf.motion(11, 30)
+    automatic, best = gains(truth, degraded(truth, psf, 0.003), psf)
+    assert best > 8 and automatic > best - 1
+
+
+@pytest.mark.parametrize("zoom", [1.5, 3])
+def test_denoising_survives_resizing(zoom):
+    small = TRUTH[:80, :80] if zoom > 2 else TRUTH
+    truth, f = (ndimage.zoom(image, zoom) for image in (small, degraded(small, None, 0.08)))
+    automatic, best = gains(truth, f, None)
+    assert best > 4 and automatic > best - 1
+
+
+@pytest.mark.parametrize("psf", [None, PSF], ids=["denoise", "deblur"])
+@pytest.mark.parametrize("corners", [[(400, 300)], [(20, 20), (500, 530), (100, 450)]], ids=["one", "scattered"])
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_a_small_subject_in_a_blank_frame_gets_its_own_weight(corners, psf):
+    truth = np.zeros((600, 620), np.float32)
+    for y, x in corners:
+        truth[y : y + 60, x : x + 60] = TRUTH[40:100, 40:100] + 0.3
+    lit = (truth if psf is None else fd.blur(truth, psf)) > 1e-3
+    automatic, best = gains(truth, lit * degraded(truth, psf, 0.03), psf)
+    assert best > 2 and automatic > best - 0.5
+
+
+@pytest.mark.parametrize(("psf", "sigma"), [(None, 0.05), (PSF, 0.01)], ids=["denoise", "deblur"])
+@pytest.mark.parametrize("brightness", [100, 1e4])
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_one_bright_spot_costs_the_rest_of_the_scene_little(brightness, psf, sigma):
+    lit = TRUTH.copy()
+    lit[12:17, 100:105] = brightness
+    errors = [
+        fd.metrics.psnr(TRUTH[40:], fd.restore(degraded(scene, psf, sigma), psf).image[40:]) for scene in (TRUTH, lit)
+    ]
+    assert errors[1] > errors[0] - 0.4
 
 
 @each_model

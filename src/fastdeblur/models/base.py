@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from fastdeblur.operators.noise import typical_count
 from fastdeblur.problem import Problem
 
 
@@ -27,7 +28,7 @@ class Model(ABC):
         """A weight that suits photographs with this much noise, from which the automatic search starts."""
         spread = 1.0 if problem.psf is None else float(np.linalg.norm(problem.psf))
         weight = 0.5 * sigma * (sigma / 0.01) ** 0.25 * spread * len(problem.data) ** 0.4
-        return weight if problem.noise == "gaussian" else weight / max(float(problem.data.mean()), 1e-6)
+        return weight if problem.noise == "gaussian" else weight / typical_count(problem.data)
 
     def fitted(self, problem: Problem) -> Self:
         """The model with every field that the user left open taken from the data."""

@@ -39,12 +39,12 @@ def _detail(data: Array) -> tuple[Array, float]:
 def noise_profile(data: Array, observed: Array) -> Array | None:
     """Each pixel's standard deviation of noise, if it clearly changes with the brightness; else None.
 
-    That of photons grows with it. The variance is a line fitted to the darkest eighth of the pixels, the next, and so on.
+    That of photons grows with it. The variance is a line fitted to eight groups of pixels, from dark to bright.
     """
     detail, variance = _detail(data)
     centre = tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in zip(data.shape, detail.shape, strict=True))
-    places = np.flatnonzero(observed[centre])
-    places = np.unravel_index(places[:: len(places) // 4096 | 1], detail.shape)
+    usable = np.flatnonzero(observed[centre])
+    places = np.unravel_index(usable[:: len(usable) // 4096 | 1], detail.shape)
     levels, magnitudes = data[centre][places], np.abs(detail[places])
     if len(levels) < 512 or variance == 1:
         return None
@@ -65,3 +65,10 @@ def photon_size(counts: Array) -> float:
     """The smallest step between the values of a sample: one photon if they are counts, and next to 0 if not."""
     steps = np.diff(np.unique(counts.flat[:: counts.size // 8192 | 1]))
     return float(steps.min()) if steps.size else 0.0
+
+
+def typical_count(counts: Array) -> float:
+    """The mean count of the pixel that a photon falls in, less that photon. A black background does not lower it."""
+    sample = counts.flat[:: counts.size // 32768 | 1].astype(np.float64)
+    mean = float(sample.mean())
+    return max(float(np.square(sample).mean()) / (mean or 1) - photon_size(counts), mean, 1e-6)

@@ -15,7 +15,7 @@ _SAMPLES = 48_000
 #: The edges of the bands of frequency, where 1 is the corner of the spectrum.
 _BANDS = (0.0, 0.095, 0.155, 0.245, 0.355, 0.49, 0.665, 1.0)
 #: In flat blocks, a scene's power is seldom above ``_SCENE * lowest band * (frequency / its frequency)**-_DECAY``.
-_SCENE, _DECAY = 2.4, 2.9
+_SCENE, _DECAY = 3.2, 2.9
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def noise_spectrum(data: Array, mask: Array | None = None, white: bool = False) 
     power = np.array([np.bincount(band, row)[1:] / counts for row in _flat_power(blocks)])
     if not white:
         noise = _noise_in(power, np.bincount(band, frequency)[1:] / counts)
-        if noise.max() > 1.25 * noise.min():
+        if noise.max() > 3 * noise.min() or (noise[:, -2:].max(axis=1) > 1.5 * noise[:, -1]).any():
             variances = noise[:, np.maximum(band - 1, 0)].reshape(-1, *block)
             return NoiseSpectrum(math.sqrt(variances.mean()), variances)
     return NoiseSpectrum(math.sqrt(power[:, -1].mean()))
@@ -80,10 +80,14 @@ def noise_spectrum(data: Array, mask: Array | None = None, white: bool = False) 
 def _noise_in(power: Array, frequency: Array) -> Array:
     """The noise's part of the power of each colour component (rows) in each band (columns).
 
-    The scene rules the lowest band even in flat blocks, and falls steeply from there. What exceeds that is noise,
-    which JPEG, demosaicing and resizing weaken at high frequencies only, so it is as strong at all lower ones.
+    The scene rules the lowest band even in flat blocks, and falls steeply from there. What exceeds that is noise, and
+    so is a band that hardly falls from the one before, or is the last before a cut-off. JPEG, demosaicing and resizing
+    weaken noise at high frequencies only, so it is as strong at all lower ones.
     """
-    noise = least = np.minimum(power, np.maximum(power[:, -1:], 0.6 * power[:, -2:][:, :1]))
+    level = np.zeros(power.shape)
+    level[:, 2:] = 4 * (power[:, 2:] - power[:, 1:-1] * (frequency[2:] / frequency[1:-1]) ** -1.2)
+    level[:, :-2] = np.where(power[:, :-2] > 150 * power[:, 2:], 0.6 * power[:, :-2], level[:, :-2])
+    noise = least = np.minimum(power, np.maximum(level, np.maximum(power[:, -1:], 0.5 * power[:, -2:][:, :1])))
     for _ in range(3):  # the lowest band holds noise too
         scene = _SCENE * np.maximum(power[:, :1] - noise[:, :1], 0) * (frequency / frequency[0]) ** -_DECAY
         noise = np.maximum.accumulate(np.maximum(power - scene, least)[:, ::-1], axis=1)[:, ::-1]

@@ -116,7 +116,8 @@ class SplitBregman(Solver):
             arrays += (self.krylov + 1) * 2 * arrays // 3
         if self._stabilizes(problem, model):
             return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
-        return int(arrays * grid * (8 if problem.weight > _HEAVY_WEIGHT else problem.data.itemsize))
+        widened = _HEAVY_WEIGHT < problem.weight < math.inf  # an infinite weight stands for one not yet known
+        return int(arrays * grid * (8 if widened else problem.data.itemsize))
 
     def _minimise(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._stabilizes(problem, model):

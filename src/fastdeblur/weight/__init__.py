@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdeblur.models.base import Model
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.noise import photon_size
+from fastdeblur.operators.noise import photon_size, typical_count
 from fastdeblur.operators.noise_spectrum import NoiseSpectrum, noise_spectrum
 from fastdeblur.problem import Array, Problem
 from fastdeblur.solvers._bregman.contrast import slopes_by_axis
@@ -34,34 +34,42 @@ def choose_weight(problem: Problem, model: Model, sigma: float | None, workers: 
 
 
 def _search(problem: Problem, model: Model, noise: NoiseSpectrum, known: bool, workers: int) -> float:
-    patches = patches_of(problem)
+    patches, counts = patches_of(problem), problem.noise == "poisson"
 
-    def trials_of(model: Model, level: float) -> Trials:
-        return Trials(patches, model, model.typical_weight(problem, level), noise, workers)
+    def trials_of(model: Model, level: float, ratio: float) -> Trials:
+        return Trials(patches, model, model.typical_weight(problem, level), ratio, noise, workers)
 
-    trials = trials_of(TV() if problem.psf is not None and not known else model, noise.level)
+    if problem.psf is None:  # a denoiser's best weight is the sharper, and that for few photons the sharpest
+        trials = trials_of(model, noise.level, 1.3 if counts else 1.5)
+    else:
+        trials = trials_of(model if known else TV(), noise.level, 2.0)
     if not trials.informed:
-        return model.typical_weight(problem, noise.sigma)
+        return model.typical_weight(problem, noise.level)
     if known:
         return trials.weight(rule.stein(trials, noise.sigma**2))
     if problem.psf is None:
-        return trials.weight(rule.cross_validated(trials, problem.noise == "poisson"))
+        position = rule.cross_validated(trials, -9 if counts else -3 if noise.variances is None else -2)
+        return trials.weight(position) * (noise.sigma / noise.level) ** 0.2  # the real data are less noisy
+
     position = rule.safeguarded(trials)
+    if counts:  # lone photons leave spikes, which K u hardly shows
+        position += 0.35 * min(photon_size(problem.data) / noise.sigma, 1)
     if model == TV():
         return trials.weight(position)
     # The safeguard's constants are those of TV. Another model gets the noise that TV's weight stands for.
     variance = max(rule.implied_variance(trials, position), _LEAST_NOISE**2)
-    trials = trials_of(model, math.sqrt(variance))
+    trials = trials_of(model, math.sqrt(variance), 2.0)
     return trials.weight(rule.stein(trials, variance))
 
 
 def _noise_of(problem: Problem, sigma: float | None) -> NoiseSpectrum:
     """Only Gaussian denoising takes the noise's colour from the image; a blur hides it."""
-    plain = problem.psf is None and problem.noise == "gaussian"
-    noise = NoiseSpectrum(sigma) if sigma is not None else noise_spectrum(problem.data, problem.mask, white=not plain)
-    if problem.noise == "poisson":  # the flattest blocks may hold no photon
-        noise = NoiseSpectrum(max(noise.sigma, math.sqrt(photon_size(problem.data) * float(problem.data.mean()))))
-    return noise
+    if sigma is not None:
+        return NoiseSpectrum(sigma)
+    if problem.noise == "gaussian":
+        return noise_spectrum(problem.data, problem.mask, white=problem.psf is not None)
+    measured = noise_spectrum(problem.data, problem.mask, white=True).sigma  # the flattest blocks may hold no photon
+    return NoiseSpectrum(max(measured, math.sqrt(photon_size(problem.data) * typical_count(problem.data))))
 
 
 def _in_canonical_order(problem: Problem) -> Problem:

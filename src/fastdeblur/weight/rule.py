@@ -6,9 +6,8 @@ results worse than their input, on the images that ``bench/robustness.py`` lists
 """
 
 import math
-from functools import partial
 
-from fastdeblur.weight.search import RATIO, interpolated, local_minimum, refined, slope
+from fastdeblur.weight.search import interpolated, local_minimum, slope
 from fastdeblur.weight.trials import Trials
 
 
@@ -17,11 +16,9 @@ def stein(trials: Trials, variance: float) -> float:
     return local_minimum(lambda k: trials.misfit(k) + 2 * variance * trials.freedom(k), 0)
 
 
-def cross_validated(trials: Trials, finely: bool) -> float:
-    """The least generalised cross-validation score."""
-    score = partial(_gcv, trials)
-    best = local_minimum(score, 0, give_up=lambda k: k <= -3)  # near weight 0 the score is a ratio of two zeros
-    return refined(score, best) if finely else best
+def cross_validated(trials: Trials, lowest: int) -> float:
+    """The least generalised cross-validation score. Any correlation left in the noise draws it towards weight 0."""
+    return local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: k <= lowest)
 
 
 def safeguarded(trials: Trials) -> float:
@@ -29,7 +26,7 @@ def safeguarded(trials: Trials) -> float:
     best = local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: _doubt(trials, k) > 1)
     doubt = _ramp(_doubt(trials, best))
     # The errors of a measured PSF, like most real noise, are stronger at low frequencies than at the rest.
-    best += math.log(4.2, RATIO) * _ramp((interpolated(trials.low_frequency_excess, best) - 0.5) / 0.45)
+    best += math.log(4.2, trials.ratio) * _ramp((interpolated(trials.low_frequency_excess, best) - 0.5) / 0.45)
     if doubt == 0:
         return best
     cautious = local_minimum(lambda k: _amplification(trials, k), math.ceil(best), give_up=lambda k: k <= best)
@@ -38,7 +35,8 @@ def safeguarded(trials: Trials) -> float:
 
 def implied_variance(trials: Trials, position: float) -> float:
     """The variance for which `stein` would choose this weight."""
-    return slope(trials.misfit, position) / max(-2 * slope(trials.freedom, position), 1e-6)
+    least = 0.15 * interpolated(trials.freedom, position) + 1e-6  # a small sample's slope may come out as 0
+    return slope(trials.misfit, position) / (2 * max(-slope(trials.freedom, position), least))
 
 
 def _gcv(trials: Trials, k: int) -> float:
@@ -60,7 +58,7 @@ def _doubt(trials: Trials, position: float) -> float:
 def _amplification(trials: Trials, k: int) -> float:
     """The variation that the result has, against that which it explains in the data. It needs no model of the noise."""
     image, fit = trials.variation(k)
-    return _log(image) - 2.1 * _log(fit) + 0.095 * k * math.log(RATIO)
+    return _log(image) - 2.1 * _log(fit) + 0.095 * k * math.log(trials.ratio)
 
 
 def _ramp(value: float) -> float:

@@ -41,8 +41,8 @@ def without_outliers(problem: Problem, sigma: float) -> tuple[Problem, float]:
     """
     data = problem.data
     values = np.sort(data.flat[:: data.size // 4096 | 1])
-    low, high = float(values[len(values) // 100]), float(values[-1 - len(values) // 100])
-    if not 8 * sigma < high - low < 1 / 16:
+    low, high = float(values[len(values) // 20]), float(values[-1 - len(values) // 20])
+    if not 6 * sigma < high - low < 1 / 16:
         return problem, 1.0
     spots = ((data < 2 * low - high) | (data > 2 * high - low)).any(axis=0)
     observed = ~ndimage.maximum_filter(spots, 3 if problem.psf is None else problem.psf.shape)

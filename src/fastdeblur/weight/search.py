@@ -1,17 +1,13 @@
-"""The minimum of a function of the weight, from few of its values."""
+"""The minimum of a function of the weight number ``k``, from few of its values."""
 
 import math
 from collections.abc import Callable
 
-#: The factor between neighbouring weights of the search. Weight number ``k`` is ``guess * RATIO**k``.
-RATIO = 2.0
 #: The lowest and the highest weight number.
 _LOWEST, _HIGHEST = -9, 16
 
 
-def local_minimum(
-    function: Callable[[float], float], start: int, give_up: Callable[[int], bool] | None = None
-) -> float:
+def local_minimum(function: Callable[[int], float], start: int, give_up: Callable[[int], bool] | None = None) -> float:
     """Walk downhill from ``start`` until a minimum is bracketed, and return the vertex of the parabola through it.
 
     ``give_up(k)`` may end a walk towards lower weights at ``k``.
@@ -22,23 +18,11 @@ def local_minimum(
         best = min(values, key=values.__getitem__)
         missing = [k for k in (best - 1, best + 1) if k not in values]
         if not missing:
-            return _vertex(function, best, 1)
+            below, above = values[best - 1] - values[best], values[best + 1] - values[best]
+            return best + (below - above) / (2 * (below + above) or math.inf)
         if not _LOWEST <= missing[0] <= _HIGHEST or (give_up and missing[0] < best and give_up(best)):
             return best
         values[missing[0]] = function(missing[0])
-
-
-def refined(function: Callable[[float], float], position: float) -> float:
-    """The minimum near ``position`` again, from half steps. A parabola misplaces one that has a steep and a flat side."""
-    best = round(position)
-    if best in (_LOWEST, _HIGHEST):
-        return position
-    return _vertex(function, min((best, best - 0.5, best + 0.5), key=function), 0.5)
-
-
-def _vertex(function: Callable[[float], float], middle: float, step: float) -> float:
-    below, above = (function(middle + side) - function(middle) for side in (-step, step))
-    return middle + step * (below - above) / (2 * (below + above) or math.inf)
 
 
 def interpolated(function: Callable[[int], float], position: float) -> float:

@@ -14,7 +14,6 @@ from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 from fastdeblur.solvers.split_bregman import SplitBregman, short_solve
 from fastdeblur.weight.sample import Patch
-from fastdeblur.weight.search import RATIO
 
 #: The perturbation's size against the noise: small enough for a derivative, large enough to smooth over kinks.
 _PERTURBATION = 0.2
@@ -46,14 +45,16 @@ class _Part:
 
 
 class Trials:
-    """The sample restored at the weights ``guess * RATIO**k``. Each solve is made once, when it is first needed.
+    """The sample restored at the weights ``guess * ratio**k``. Each solve is made once, when it is first needed.
 
     All measures are means over the sample. The degrees of freedom are the derivative of a pixel of ``K u`` by its own
     datum, which a second solve with randomly perturbed data gives (Ramani, Blu and Unser, 2008).
     """
 
-    def __init__(self, patches: list[Patch], model: Model, guess: float, noise: NoiseSpectrum, workers: int) -> None:
-        self.guess, self._model = guess, model
+    def __init__(
+        self, patches: list[Patch], model: Model, guess: float, ratio: float, noise: NoiseSpectrum, workers: int
+    ) -> None:
+        self._guess, self.ratio, self._model = guess, ratio, model
         if not hasattr(model, "splitting"):  # only split Bregman takes a mask
             patches = [replace(patch, problem=replace(patch.problem, mask=None)) for patch in patches]
         self._solver = catalog.solver_for(patches[0].problem, model, None)
@@ -83,7 +84,7 @@ class Trials:
         return self._identity > 0
 
     def weight(self, position: float) -> float:
-        return self.guess * RATIO**position
+        return self._guess * self.ratio**position
 
     def low_frequency_excess(self, k: int) -> float:
         """The logarithm of the noise that the residual implies at low frequencies, over that at all frequencies."""

@@ -1,5 +1,6 @@
 """When the split Bregman loops stop."""
 
+import math
 from itertools import count
 from typing import Protocol
 
@@ -12,7 +13,7 @@ from fastdeblur.run import Run
 DEBLURRING_TOL = 1e-2
 _SAMPLES = 8000
 #: A scene whose `_evenness` is below this consists of flat regions.
-_FLAT = 0.27
+_FLAT = 0.3
 #: The steps after which an energy no larger than its rounding errors is taken for zero.
 _PATIENCE = 100
 _EPSILON = {4: float(np.finfo(np.float32).eps), 8: float(np.finfo(np.float64).eps)}
@@ -64,16 +65,20 @@ def converge(iteration: Iterating, problem: Problem, run: Run) -> None:
     size, error = problem.data.size, 30 * epsilon_of(problem.data)
     # What rounding errors alone add to the data term, and to the regulariser.
     rounding, roughness = size * error**2, size * error * min(problem.weight, 1)
-    undecided = problem.psf is not None
+    undecided, restarted, lowest = problem.psf is not None, False, [math.inf]
     for number in count(run.iterations + 1):
         energy, excess = iteration.step()
         if undecided and excess <= DEBLURRING_TOL * energy:
             undecided, evenness = False, _evenness(iteration.image_in_frame())
-            if evenness < _FLAT:
+            if restarted := evenness < _FLAT:
                 iteration.restart_penalty()
                 if run.adapts_tol:  # a bright spot's edges may outweigh all the rest of the energy
                     run.tol = min(run.tol, 1e-3 * min(max(evenness / 0.03, 0.03), 1))
                     excess = max(excess, DEBLURRING_TOL * energy)
+        lowest.append(min(energy, lowest[-1]))
+        if restarted and not run.adapts_tol and run.tol < 3e-4 and number < 1000:
+            # The high penalty at the end of that rise leaves small residuals, while the energy goes on falling.
+            excess = max(excess, 0.5 * (lowest[len(lowest) // 2] - energy))
         if problem.data.itemsize == 4 and (0 < run.tol * energy < rounding or energy <= roughness):
             raise PrecisionError
         if number >= _PATIENCE and energy <= roughness:  # a minimum of zero allows no relative accuracy
