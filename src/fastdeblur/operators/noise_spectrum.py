@@ -12,6 +12,8 @@ from fastdeblur.operators.noise import noise_level
 from fastdeblur.problem import Array
 
 _SAMPLES = 48_000
+#: For 1, 2 and 3 axes, the side of the blocks that show a spectrum, and of those that show a level alone.
+_SIDES = ((64, 32), (16, 8), (8, 4))
 #: The edges of the bands of frequency, where 1 is the corner of the spectrum.
 _BANDS = (0.0, 0.095, 0.155, 0.245, 0.355, 0.49, 0.665, 1.0)
 #: In flat blocks, a scene's power is seldom above ``_SCENE * lowest band * (frequency / its frequency)**-_DECAY``.
@@ -58,10 +60,9 @@ def noise_spectrum(data: Array, mask: Array | None = None, white: bool = False) 
     long = sum(n > 1 for n in data.shape[1:])
     if long == 0:
         return NoiseSpectrum(0.0)
-    for side in ((64, 32), (16, 8), (8, 4))[long - 1][white:]:
-        blocks = _usable_blocks(data, mask, tuple(min(n, side) for n in data.shape[1:]))
-        if len(blocks) >= 48:
-            break
+    large, small = (tuple(min(n, side) for n in data.shape[1:]) for side in _SIDES[long - 1])
+    if white or len(blocks := _usable_blocks(data, mask, large)) < 48 or math.prod(large) < 64:
+        white, blocks = True, _usable_blocks(data, mask, small)
     block = blocks.shape[2:]
     if len(blocks) < 12 or math.prod(block) < 24:
         few = data[:, *(slice(256),) * len(block)] if mask is None else data[mask][np.newaxis, :_SAMPLES]
@@ -81,13 +82,16 @@ def _noise_in(power: Array, frequency: Array) -> Array:
     """The noise's part of the power of each colour component (rows) in each band (columns).
 
     The scene rules the lowest band even in flat blocks, and falls steeply from there. What exceeds that is noise, and
-    so is a band that hardly falls from the one before, or is the last before a cut-off. JPEG, demosaicing and resizing
-    weaken noise at high frequencies only, so it is as strong at all lower ones.
+    so is a band that hardly falls from the one before, or after which the spectrum bends down, as no scene's does.
+    JPEG, demosaicing and resizing weaken noise at high frequencies only, so it is as strong at all lower ones.
     """
     level = np.zeros(power.shape)
     level[:, 2:] = 4 * (power[:, 2:] - power[:, 1:-1] * (frequency[2:] / frequency[1:-1]) ** -1.2)
-    level[:, :-2] = np.where(power[:, :-2] > 150 * power[:, 2:], 0.6 * power[:, :-2], level[:, :-2])
-    noise = least = np.minimum(power, np.maximum(level, np.maximum(power[:, -1:], 0.5 * power[:, -2:][:, :1])))
+    cut_off = (power[:, 1:-2] > 150 * power[:, 3:]) & (power[:, -2:-1] > 2 * power[:, -1:])
+    level[:, 1:-2] = np.where(cut_off, 0.6 * power[:, 1:-2], level[:, 1:-2])
+    bends_down = power[:, -2] ** 2 > power[:, -3] * power[:, -1]
+    level[:, -3] = np.maximum(level[:, -3], bends_down * np.minimum(power[:, -3], 4.5 * power[:, -1]))
+    noise = least = np.minimum(power, np.maximum(level, np.maximum(power[:, -1:], 0.5 * power[:, -2:-1])))
     for _ in range(3):  # the lowest band holds noise too
         scene = _SCENE * np.maximum(power[:, :1] - noise[:, :1], 0) * (frequency / frequency[0]) ** -_DECAY
         noise = np.maximum.accumulate(np.maximum(power - scene, least)[:, ::-1], axis=1)[:, ::-1]

@@ -35,7 +35,7 @@ class SplitBregman(Solver):
     gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap plus the squared
     primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms without bounds, a mask,
     Poisson noise or the zero stencil. A photograph has stopped changing by then. In deblurring a scene of flat regions
-    the default is 1e-3 or less. ``max_iter`` defaults to 20,000.
+    the default is 1e-3. ``max_iter`` defaults to 20,000.
 
     Parameters
     ----------

@@ -35,6 +35,9 @@ def choose_weight(problem: Problem, model: Model, sigma: float | None, workers: 
 
 def _search(problem: Problem, model: Model, noise: NoiseSpectrum, known: bool, workers: int) -> float:
     patches, counts = patches_of(problem), problem.noise == "poisson"
+    if counts and problem.psf is None:  # one perturbation of a few thousand photons tells too little
+        photons = sum(float(patch.problem.data.sum()) for patch in patches) / (photon_size(problem.data) or 1e-30)
+        patches *= min(math.ceil(40_000 / (photons + 1)), 5)
 
     def trials_of(model: Model, level: float, ratio: float) -> Trials:
         return Trials(patches, model, model.typical_weight(problem, level), ratio, noise, workers)
@@ -47,13 +50,14 @@ def _search(problem: Problem, model: Model, noise: NoiseSpectrum, known: bool, w
         return model.typical_weight(problem, noise.level)
     if known:
         return trials.weight(rule.stein(trials, noise.sigma**2))
+    sparsity = min(photon_size(problem.data) / noise.sigma, 1) if counts else 0
     if problem.psf is None:
-        position = rule.cross_validated(trials, -9 if counts else -3 if noise.variances is None else -2)
+        lowest = -9 if counts else -3 if noise.variances is None else -2
+        position = rule.cross_validated(trials, lowest, None if counts else noise.level**2)
+        position -= 0.5 * sparsity  # the perturbed counts are fewer, and want a larger weight
         return trials.weight(position) * (noise.sigma / noise.level) ** 0.2  # the real data are less noisy
 
-    position = rule.safeguarded(trials)
-    if counts:  # lone photons leave spikes, which K u hardly shows
-        position += 0.35 * min(photon_size(problem.data) / noise.sigma, 1)
+    position = rule.safeguarded(trials) + 0.35 * sparsity  # lone photons leave spikes, which K u hardly shows
     if model == TV():
         return trials.weight(position)
     # The safeguard's constants are those of TV. Another model gets the noise that TV's weight stands for.

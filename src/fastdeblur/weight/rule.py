@@ -16,9 +16,14 @@ def stein(trials: Trials, variance: float) -> float:
     return local_minimum(lambda k: trials.misfit(k) + 2 * variance * trials.freedom(k), 0)
 
 
-def cross_validated(trials: Trials, lowest: int) -> float:
-    """The least generalised cross-validation score. Any correlation left in the noise draws it towards weight 0."""
-    return local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: k <= lowest)
+def cross_validated(trials: Trials, lowest: int, variance: float | None) -> float:
+    """The least generalised cross-validation score, down to the weight number ``lowest``.
+
+    Correlated or noise-free pixels draw the score towards weight 0. Texture draws a measured variance the other
+    way. So if the walk gets to the end, the mean of the two answers is taken.
+    """
+    best = local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: k <= lowest)
+    return best if best > lowest or variance is None else (lowest + min(max(stein(trials, variance), lowest), 0)) / 2
 
 
 def safeguarded(trials: Trials) -> float:

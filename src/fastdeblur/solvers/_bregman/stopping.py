@@ -9,8 +9,9 @@ import numpy as np
 from fastdeblur.problem import Array, Problem
 from fastdeblur.run import Run
 
-#: The default tolerance of deblurring a photograph.
+#: The default tolerance of deblurring a photograph, and a scene of flat regions.
 DEBLURRING_TOL = 1e-2
+_FLAT_TOL = 1e-3
 _SAMPLES = 8000
 #: A scene whose `_evenness` is below this consists of flat regions.
 _FLAT = 0.3
@@ -66,15 +67,19 @@ def converge(iteration: Iterating, problem: Problem, run: Run) -> None:
     # What rounding errors alone add to the data term, and to the regulariser.
     rounding, roughness = size * error**2, size * error * min(problem.weight, 1)
     undecided, restarted, lowest = problem.psf is not None, False, [math.inf]
+    share = 1.0
     for number in count(run.iterations + 1):
         energy, excess = iteration.step()
         if undecided and excess <= DEBLURRING_TOL * energy:
             undecided, evenness = False, _evenness(iteration.image_in_frame())
             if restarted := evenness < _FLAT:
                 iteration.restart_penalty()
-                if run.adapts_tol:  # a bright spot's edges may outweigh all the rest of the energy
-                    run.tol = min(run.tol, 1e-3 * min(max(evenness / 0.03, 0.03), 1))
-                    excess = max(excess, DEBLURRING_TOL * energy)
+                if run.adapts_tol:
+                    run.tol, excess = min(run.tol, _FLAT_TOL), max(excess, DEBLURRING_TOL * energy)
+                    # The edges of a very bright spot outweigh all the rest of the energy.
+                    share = min(max(evenness / 0.03, problem.weight / 5e-6, 0.03), 1)
+        if number < 300:
+            excess /= share
         lowest.append(min(energy, lowest[-1]))
         if restarted and not run.adapts_tol and run.tol < 3e-4 and number < 1000:
             # The high penalty at the end of that rise leaves small residuals, while the energy goes on falling.
