@@ -12,8 +12,8 @@ from bench.harness import print_table
 from bench.papers.common import camera, run_parts
 from fastdeblur import _kernels
 from fastdeblur._reference.csr import to_scipy
-from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.operators.stabilizers import Stabilizer
+from fastdeblur.preconditioners.stabilized import StabilizedMatrix
 from fastdeblur.solvers import AMG
 
 

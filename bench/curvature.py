@@ -17,8 +17,8 @@ from bench.papers.curvature_cases import GAUSS, psnr, set12, tuned, tuned_tv
 from bench.profiles import TARGET, print_profiles
 from bench.timing import interleaved
 from fastdeblur import _kernels
-from fastdeblur.linalg import fas
 from fastdeblur.solvers import CurvatureGMRES, CurvatureMultigrid
+from fastdeblur.solvers.curvature import fas
 
 #: A good weight for camera at noise 0.1, and at noise 0.01 under a blur.
 DENOISING, DEBLURRING = 0.025, 2.5e-4

@@ -42,7 +42,7 @@ def row(name, image, psf, weight):
         return found
 
     calls = (lambda: fd.restore(image, psf, weight, workers=1), lambda: fd.restore(image, psf, workers=1))
-    with mock.patch("fastdeblur.examination.search", timed):
+    with mock.patch("fastdeblur._driver.screening.search", timed):
         whole = rounds_of(*calls, rounds=7 if image.size > 1e6 else 31, clock=time.thread_time)
     searches = np.reshape(spent, (-1, 2))[1:]
     return name, 1e3 * np.median(searches), *(f"{share:.1%}" for share in np.median(searches / whole, axis=0))

@@ -31,7 +31,7 @@ def name_of(page):
 
 
 def test_the_examples_are_found():
-    assert "fastdeblur.api" in MODULES and ROOT / "docs" / "guide.md" in PAGES
+    assert "fastdeblur.api.functions" in MODULES and ROOT / "docs" / "guide.md" in PAGES
 
 
 @pytest.mark.parametrize("module", MODULES)

@@ -6,9 +6,13 @@ After an intended change: ``python tests/test_interface.py > tests/interface.txt
 import argparse
 import dataclasses
 import inspect
+import pickle
 from pathlib import Path
 
+import numpy as np
+
 import fastdeblur as fd
+from fastdeblur._driver.options import Options
 from fastdeblur.cli.arguments import parser
 
 
@@ -54,11 +58,23 @@ def test_the_interface_is_the_recorded_one():
     assert interface() == Path(__file__).with_name("interface.txt").read_text(encoding="utf-8").splitlines()
 
 
-def test_every_entry_point_takes_the_same_options():
+def test_every_entry_point_takes_the_declared_options():
     def options(function):
-        return {p for p in signature(function).parameters.values() if p.kind == p.KEYWORD_ONLY}
+        return [(p.name, p.default) for p in signature(function).parameters.values() if p.name not in own]
 
-    assert options(fd.denoise) == options(fd.deblur) == options(fd.Restorer) == options(fd.restore)
+    own = {"image", "source", "psf", "out", "memory", "overlap"}
+    declared = [(field.name, "tv" if field.name == "model" else field.default) for field in dataclasses.fields(Options)]
+    for function in (fd.restore, fd.denoise, fd.deblur, fd.Restorer, fd.restore_tiled):
+        assert options(function) == declared, function
+    flagged = vars(parser().parse_args(["deblur", "in", "-o", "out", "--psf", "disk:1"]))
+    assert {name for name, _ in declared} - set(flagged) == {"callback"}
+
+
+def test_pickles_of_the_first_release_still_load():
+    restorer, result = pickle.loads(Path(__file__).with_name("first_release.pickle").read_bytes())
+    assert result.mask is None
+    np.testing.assert_allclose(restorer([0.0, 0.0, 1.0, 1.0]).image, result.image, atol=1e-3)
+    np.testing.assert_allclose(result.image, [0.1, 0.1, 0.9, 0.9], atol=1e-3)
 
 
 if __name__ == "__main__":

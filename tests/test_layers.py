@@ -9,26 +9,16 @@ PACKAGE = Path(fd.__file__).parent
 
 #: From the top down. A module imports from its own package and from later lines, never from its own line.
 LAYERS = [
-    "__main__",
     "cli",
     "tiles",
-    "io",
-    "api restorer",
-    "parallel paging remote survey",
-    "engine estimation forward",
-    "examination",
-    "posing weight",
-    "options _estimation",
-    "catalog",
+    "api io",
+    "_driver",
     "solvers",
-    "models",
-    "linalg",
+    "models preconditioners",
+    "_estimation linalg",
     "operators psf metrics scenes",
-    "gamma inputs machine run",
-    "workspace",
-    "_kernels _reference result",
-    "checks problem",
-    "__version__",
+    "_core",
+    "_kernels _reference __version__",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 
@@ -49,7 +39,7 @@ def imports(node, function=None):
 
 def test_imports_run_downward_but_for_the_dask_dispatch():
     upward, seen = set(), {"__version__"}
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}:
         source = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         seen.add(source)
         for name, function in imports(ast.parse(path.read_text(encoding="utf-8"))):

@@ -9,8 +9,8 @@ import fastdeblur as fd
 from bench.harness import print_table
 from bench.papers.common import camera, run_parts
 from bench.papers.curvature_cases import SCENES, multigrid, psnr, set12, tuned_tv
-from fastdeblur.linalg import fas
 from fastdeblur.solvers import curvature_smoothing_rate
+from fastdeblur.solvers.curvature import fas
 
 MOST_CYCLES = 30
 #: The printed (PSNR, cycles) of the global and of the local smoother.

@@ -7,9 +7,9 @@ import numpy as np
 import fastdeblur as fd
 from bench.papers.common import camera
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.saddle_point import SaddlePoint, schur_approximation
 from fastdeblur.operators.diffusion import FractionalDiffusion
 from fastdeblur.operators.plane_blur import PlaneBlur
+from fastdeblur.preconditioners.saddle_point import SaddlePoint, schur_approximation
 
 PSFS = {"gauss": fd.psf.gaussian(1.5, 13), "motion": fd.psf.motion(9)}
 

@@ -10,7 +10,7 @@ import fastdeblur as fd
 from bench.harness import print_table, seconds
 from bench.papers import fractional_cases as paper
 from bench.papers.common import run_parts
-from fastdeblur.linalg.saddle_point import TVSchur
+from fastdeblur.preconditioners.saddle_point import TVSchur
 from fastdeblur.solvers import FractionalFGMRES
 
 PRECONDITIONERS = ("none", "p1", "p2", "cosine")

@@ -5,13 +5,13 @@ from scipy import fft, ndimage
 
 import fastdeblur as fd
 from bench.papers.common import camera
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Problem
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import stabilizer_for
-from fastdeblur.problem import Problem
-from fastdeblur.run import Run
 from fastdeblur.solvers import LaggedAMG
-from fastdeblur.solvers._bregman.accelerated import converge
-from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
+from fastdeblur.solvers.bregman.accelerated import converge
+from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
 
 _PEAKED = np.array([1, 2, 3, 16, 3, 2, 1])
 

@@ -7,24 +7,29 @@
 (64, 64)
 """
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from fastdeblur._core.former_names import FormerNames as _FormerNames
+
 if TYPE_CHECKING:
     from fastdeblur import io, metrics, psf, scenes, solvers
-    from fastdeblur.api import deblur, denoise, restore
-    from fastdeblur.estimation import estimate_noise
-    from fastdeblur.forward import blur
-    from fastdeblur.machine import show_config
+    from fastdeblur._core.resources import show_config
+    from fastdeblur._core.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
+    from fastdeblur.api.estimates import estimate_noise
+    from fastdeblur.api.forward import blur
+    from fastdeblur.api.functions import deblur, denoise, restore
+    from fastdeblur.api.restorer import Restorer
     from fastdeblur.models.curvature import MeanCurvature
     from fastdeblur.models.fractional import FractionalTV
     from fastdeblur.models.tgv import TGV
     from fastdeblur.models.tv import TV
-    from fastdeblur.restorer import Restorer
-    from fastdeblur.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
     from fastdeblur.tiles.stored import restore_tiled
 
 __version__ = "0.1.0"
+
+_sys.meta_path.append(_FormerNames())
 
 __all__ = [
     "TGV",
@@ -55,21 +60,21 @@ __all__ = [
 _HOMES = {
     "TGV": "models.tgv",
     "TV": "models.tv",
-    "ConvergenceWarning": "result",
-    "DataWarning": "result",
-    "DivergenceError": "result",
+    "ConvergenceWarning": "_core.result",
+    "DataWarning": "_core.result",
+    "DivergenceError": "_core.result",
     "FractionalTV": "models.fractional",
     "MeanCurvature": "models.curvature",
-    "Restorer": "restorer",
-    "Result": "result",
-    "Step": "result",
-    "blur": "forward",
-    "deblur": "api",
-    "denoise": "api",
-    "estimate_noise": "estimation",
-    "restore": "api",
+    "Restorer": "api.restorer",
+    "Result": "_core.result",
+    "Step": "_core.result",
+    "blur": "api.forward",
+    "deblur": "api.functions",
+    "denoise": "api.functions",
+    "estimate_noise": "api.estimates",
+    "restore": "api.functions",
     "restore_tiled": "tiles.stored",
-    "show_config": "machine",
+    "show_config": "_core.resources",
 }
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import checks
+from fastdeblur._core import checks
 
 __all__ = ["isnr", "psnr", "snr"]
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import checks
-from fastdeblur.problem import Array
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Array
 
 __all__ = ["add_noise", "hemisphere", "satellite", "shapes", "triangle"]
 

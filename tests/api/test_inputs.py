@@ -6,7 +6,7 @@ from PIL import Image
 from scipy import ndimage, signal
 
 import fastdeblur as fd
-from fastdeblur.problem import BOUNDARIES
+from fastdeblur._core.problem import BOUNDARIES
 from support.images import blocks, camera, lopsided_psf
 
 PSF = lopsided_psf((3, 4))

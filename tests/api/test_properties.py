@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import fastdeblur as fd
-from fastdeblur.problem import BOUNDARIES
+from fastdeblur._core.problem import BOUNDARIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastdeblur.ConvergenceWarning")
 

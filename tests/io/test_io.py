@@ -18,8 +18,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import fastdeblur as fd
+from fastdeblur._core.memmaps import memmap_under
 from fastdeblur.io import _atomic, _npy, _samples
-from fastdeblur.paging import memmap_under
 
 
 def noise(shape, dtype=np.uint8, top=None):
@@ -305,7 +305,10 @@ def test_full_disk_leaves_the_old_file(folder, monkeypatch):
 def test_real_write_failure_and_kill_leave_nothing(tmp_path):
     script = """
 import os, resource, signal, numpy as np, fastdeblur.io as io
-from fastdeblur.io import _jpeg, _npy, _png, _tiff
+from fastdeblur.io import _jpeg
+from fastdeblur.io import _npy
+from fastdeblur.io import _png
+from fastdeblur.io import _tiff
 values = np.random.default_rng(0).integers(0, 255, (300, 300), np.uint8)
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))

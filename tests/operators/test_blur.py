@@ -3,7 +3,7 @@ import pytest
 from scipy import fft
 
 import fastdeblur as fd
-from fastdeblur.inputs import checked_psf
+from fastdeblur._core.arrays import checked_psf
 from fastdeblur.operators.blur import Blur, cosine_symbol, is_even
 from support.images import blocks, lopsided_psf
 from support.matrices import BOUNDARIES, convolve

@@ -8,11 +8,11 @@ from scipy import fft, signal
 
 import fastdeblur as fd
 from bench.papers import cosine_cases as paper
-from fastdeblur.linalg import approximants
-from fastdeblur.linalg.approximants import Circulants, Cosines, basis_for
-from fastdeblur.linalg.cosine_preconditioner import CosinePreconditioner, DiagonalPreconditioner
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
+from fastdeblur.preconditioners import approximants
+from fastdeblur.preconditioners.approximants import Circulants, Cosines, basis_for
+from fastdeblur.preconditioners.cosine import CosinePreconditioner, DiagonalPreconditioner
 from fastdeblur.solvers import LaggedPCG
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import blur_matrix, gradient_matrices, matrix_of

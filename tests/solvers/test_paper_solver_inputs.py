@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastdeblur as fd
 from bench.harness import peak_bytes
 from fastdeblur import _kernels
-from fastdeblur.problem import Problem
+from fastdeblur._core.problem import Problem
 from fastdeblur.solvers import DualClip, FractionalFGMRES, LaggedAMG, LaggedPCG, SplitBregman
 from support.images import blocks, camera, lopsided_psf
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 
 def real_array(name: str, values: Any) -> Array:

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from fastdeblur import checks
-from fastdeblur.problem import Array
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Array
 
 #: sRGB (IEC 61966-2-1) is a line of this slope up to this encoded value, and a shifted power beyond.
 _SLOPE, _KNEE, _SHIFT, _POWER = 12.92, 0.04045, 0.055, 2.4

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 
 def scratch_array(shape: tuple[int, ...], dtype: DTypeLike, folder: Path | None) -> Array:

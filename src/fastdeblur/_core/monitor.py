@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from fastdeblur.result import DivergenceError, Step
-from fastdeblur.workspace import Workspace
+from fastdeblur._core.result import DivergenceError, Step
+from fastdeblur._core.workspace import Workspace
 
 
 @dataclass

@@ -1,8 +1,13 @@
 """What a restoration returns, warns of and raises."""
 
+import sys
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
+from types import FrameType
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 
 class ConvergenceWarning(UserWarning):
@@ -69,3 +74,17 @@ class Result:
     energy: float
     history: tuple[Step, ...] = field(repr=False)
     mask: Array | None = field(default=None, repr=False)
+
+
+#: What takes a warning's message and class.
+Notify = Callable[[str, type[Warning]], object]
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line of the call stack that lies outside this package."""
+    package = str(Path(__file__).parents[1])
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import machine
-from fastdeblur.problem import Array
 
 T = TypeVar("T")
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from fastdeblur.engine import restore_checked, warn
-from fastdeblur.options import Options
-from fastdeblur.problem import Array
-from fastdeblur.result import Result
-from fastdeblur.workspace import Workspace
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import Result, warn
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.options import Options
+from fastdeblur._driver.restoration import restore_checked
 
 #: A result, and the message and class of each of its warnings.
 Outcome = tuple[Result, list[tuple[str, type[Warning]]]]

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import catalog, checks
-from fastdeblur.gamma import Gamma, checked_gamma
+from fastdeblur._core import checks
+from fastdeblur._core.gamma import Gamma, checked_gamma
+from fastdeblur._core.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
+from fastdeblur._core.result import Step
+from fastdeblur._driver import registry
 from fastdeblur.models.base import Model
-from fastdeblur.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
-from fastdeblur.result import Step
 from fastdeblur.solvers.base import Solver
 
 Weight = float | Literal["auto"]
@@ -23,47 +25,6 @@ Mask = ArrayLike | Literal["auto"] | None
 Curve = float | Literal["srgb"] | None
 
 
-@dataclass(frozen=True, eq=False)
-class Options:
-    """The options after checking. `fastdeblur.restore` describes them."""
-
-    weight: Weight = "auto"
-    model: Model = catalog.MODELS["tv"]
-    solver: Solver | None = None
-    boundary: Boundary = "unknown"
-    channel_axis: ChannelAxis = "auto"
-    spacing: tuple[float, ...] | None = None
-    noise: Noise = "gaussian"
-    background: float | Array = 0.0
-    sigma: float | None = None
-    bounds: tuple[float, float] | None = None
-    mask: Array | Literal["auto"] | None = None
-    normalize: bool = True
-    tol: float | None = None
-    max_iter: int | None = None
-    workers: int | None = None
-    callback: Callback = None
-    gamma: Gamma | None = None
-
-    @property
-    def finds_mask(self) -> bool:
-        """Whether the mask is ``"auto"``."""
-        return isinstance(self.mask, str)
-
-    @classmethod
-    def checked(cls, **given: Any) -> "Options":
-        """Check every option that does not depend on the image."""
-        options = cls(**{name: _CHECKS[name](value) for name, value in given.items() if value is not _DEFAULTS[name]})
-        if options.noise == "poisson":
-            if options.sigma is not None:
-                raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
-            if options.bounds is not None and options.bounds[1] <= 0:
-                raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
-        elif options.background if isinstance(options.background, float) else options.background.any():
-            raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
-        return options
-
-
 def _weight(weight: object) -> Weight:
     if isinstance(weight, str):
         if weight != "auto":
@@ -72,8 +33,8 @@ def _weight(weight: object) -> Weight:
     return checks.number("weight", weight, 0)
 
 
-def _solver(solver: object) -> Solver | None:
-    if solver is None or isinstance(solver, Solver):
+def _solver(solver: object) -> Solver:
+    if isinstance(solver, Solver):
         return solver
     raise TypeError(f"solver must be None or an object such as fastdeblur.solvers.SplitBregman(); got {solver!r}")
 
@@ -133,29 +94,51 @@ def _callback(callback: Any) -> Callback:
     return callback
 
 
-def _optional(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return lambda value: None if value is None else check(value)
+def _option(default: Any, check: Callable[[Any], Any]) -> Any:
+    """A field of `Options`. ``check`` gets any value but the default, and returns what is kept."""
+    return field(default=default, metadata={"check": check})
 
 
-_CHECKS: dict[str, Callable[[Any], Any]] = {
-    "weight": _weight,
-    "model": catalog.model_of,
-    "solver": _solver,
-    "boundary": lambda value: checks.one_of("boundary", value, BOUNDARIES),
-    "channel_axis": checked_channel_axis,
-    "spacing": _optional(_spacing),
-    "noise": lambda value: checks.one_of("noise", value, NOISES),
-    "background": _background,
-    "sigma": _optional(lambda value: checks.number("sigma", value, 0)),
-    "bounds": _optional(_bounds),
-    "mask": _optional(_mask),
-    "normalize": lambda value: checks.one_of("normalize", value, (True, False)),
-    "tol": _optional(lambda value: checks.number("tol", value, 0)),
-    "max_iter": _optional(lambda value: checks.integer("max_iter", value, 1)),
-    "workers": _optional(lambda value: checks.integer("workers", value, 1)),
-    "callback": _optional(_callback),
-    "gamma": checked_gamma,
-}
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The options after checking. `fastdeblur.restore` describes them, and every entry point spells them out."""
 
-#: What the public calls pass when the user gives nothing. These need no check.
-_DEFAULTS = {field.name: field.default for field in fields(Options)} | {"model": "tv", "background": 0}
+    weight: Weight = _option("auto", _weight)
+    model: Model = _option(registry.MODELS["tv"], registry.model_of)
+    solver: Solver | None = _option(None, _solver)
+    boundary: Boundary = _option("unknown", partial(checks.one_of, "boundary", accepted=BOUNDARIES))
+    channel_axis: ChannelAxis = _option("auto", checked_channel_axis)
+    spacing: tuple[float, ...] | None = _option(None, _spacing)
+    noise: Noise = _option("gaussian", partial(checks.one_of, "noise", accepted=NOISES))
+    background: float | Array = _option(0, _background)
+    sigma: float | None = _option(None, partial(checks.number, "sigma", low=0))
+    bounds: tuple[float, float] | None = _option(None, _bounds)
+    mask: Array | Literal["auto"] | None = _option(None, _mask)
+    normalize: bool = _option(True, partial(checks.one_of, "normalize", accepted=(True, False)))
+    tol: float | None = _option(None, partial(checks.number, "tol", low=0))
+    max_iter: int | None = _option(None, partial(checks.integer, "max_iter", low=1))
+    workers: int | None = _option(None, partial(checks.integer, "workers", low=1))
+    callback: Callback = _option(None, _callback)
+    gamma: Gamma | None = _option(None, checked_gamma)
+
+    @property
+    def finds_mask(self) -> bool:
+        """Whether the mask is ``"auto"``."""
+        return isinstance(self.mask, str)
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """Check every option that does not depend on the image."""
+        changed = ((_FIELDS[name], value) for name, value in given.items() if value is not _FIELDS[name].default)
+        options = cls(**{option.name: option.metadata["check"](value) for option, value in changed})
+        if options.noise == "poisson":
+            if options.sigma is not None:
+                raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
+            if options.bounds is not None and options.bounds[1] <= 0:
+                raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
+        elif options.background.any() if isinstance(options.background, np.ndarray) else options.background:
+            raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
+        return options
+
+
+_FIELDS = {option.name: option for option in fields(Options)}

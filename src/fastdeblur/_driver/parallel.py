@@ -8,9 +8,9 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from fastdeblur.options import Callback, Options
-from fastdeblur.result import Step
-from fastdeblur.workspace import Workspace
+from fastdeblur._core.result import Step
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.options import Callback, Options
 
 T = TypeVar("T")
 R = TypeVar("R")

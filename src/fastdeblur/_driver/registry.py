@@ -1,17 +1,17 @@
 """The models that have names, and the solver that each problem gets by default."""
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Problem
 from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.fractional import FractionalTV
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
-from fastdeblur.problem import Problem
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.curvature_alm import CurvatureALM
-from fastdeblur.solvers.curvature_lbfgs import CurvatureLBFGS
-from fastdeblur.solvers.curvature_multigrid import CurvatureMultigrid
-from fastdeblur.solvers.split_bregman import SplitBregman
+from fastdeblur.solvers.bregman.solver import SplitBregman
+from fastdeblur.solvers.curvature.alm import CurvatureALM
+from fastdeblur.solvers.curvature.lbfgs import CurvatureLBFGS
+from fastdeblur.solvers.curvature.multigrid import CurvatureMultigrid
 
 MODELS: dict[str, Model] = {
     "tv": TV(),

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from fastdeblur import catalog
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver import registry
+from fastdeblur._driver.checking import Checked, check
+from fastdeblur._driver.normalisation import Normalised, normalise
+from fastdeblur._driver.options import Options
 from fastdeblur._estimation.defects import Findings, search
-from fastdeblur.options import Options
-from fastdeblur.posing import Checked, Posed, check, normalise
-from fastdeblur.problem import Array, Problem
-from fastdeblur.workspace import Workspace
 
 
-def examined(checked: Checked, options: Options) -> tuple[Checked, Findings]:
+def screened(checked: Checked, options: Options) -> tuple[Checked, Findings]:
     """The image, with its automatic mask if one was asked for, and what was found in it."""
     if not options.finds_mask:
         only_copies = checked.problem.psf is None and options.weight == 0
@@ -27,15 +28,15 @@ def examined(checked: Checked, options: Options) -> tuple[Checked, Findings]:
         raise ValueError(f"mask='auto' left no pixel{where}: all are NaN, infinite or fill values")
     problem = replace(checked.problem, data=data, mask=mask)
     require_masks(problem, findings, options)
-    solver = catalog.solver_for(problem, options.model, options.solver)
+    solver = registry.solver_for(problem, options.model, options.solver)
     return replace(checked, problem=problem, solver=solver), findings
 
 
-def pose_quietly(image: Any, psf: Array | None, options: Options) -> Posed:
+def normalised_quietly(image: Any, psf: Array | None, options: Options) -> Normalised:
     """The problem that `restore` would solve, for an estimate that warns of no defect."""
     workspace = Workspace()
     checked = check(image, psf, options, workspace)
-    return normalise(examined(checked, options)[0] if options.finds_mask else checked, options, workspace)
+    return normalise(screened(checked, options)[0] if options.finds_mask else checked, options, workspace)
 
 
 def require_masks(problem: Problem, findings: Findings, options: Options) -> None:
@@ -56,7 +57,7 @@ def warnings_of(findings: Findings, problem: Problem, options: Options) -> list[
 def _advice_on_solver(problem: Problem, options: Options) -> str:
     """The end of a sentence on what else must change for a mask; empty if nothing must."""
     masked = replace(problem, mask=np.broadcast_to(True, problem.data.shape))
-    if all(solver.objection(masked, options.model) for solver in catalog.DEFAULT_SOLVERS):
+    if all(solver.objection(masked, options.model) for solver in registry.DEFAULT_SOLVERS):
         return f" and use model='tv', 'tgv' or 'fractional', since {type(options.model).__name__} takes no mask"
     if options.solver is not None and options.solver.objection(masked, options.model):
         return f" and use the default solver, since this {type(options.solver).__name__} takes no mask"

@@ -3,33 +3,32 @@
 from dataclasses import replace
 from typing import Any
 
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import Notify, warn
+from fastdeblur._driver.normalisation import Normalised
+from fastdeblur._driver.options import Options
+from fastdeblur._driver.restoration import automatic_weight
+from fastdeblur._driver.screening import normalised_quietly
 from fastdeblur._estimation.blank import is_blank
-from fastdeblur.engine import Notify, automatic_weight, warn
-from fastdeblur.examination import pose_quietly
-from fastdeblur.options import Options
-from fastdeblur.posing import Posed
-from fastdeblur.problem import Array
 
 
-def settled(image: Any, psf: Array | None, options: Options) -> Options:
+def shared_options(image: Any, psf: Array | None, options: Options) -> Options:
     """The options with the weight, and the model's open fields, as `restore` would choose them for this image."""
-    return _settled(pose_quietly(image, psf, options), options)
+    return _shared(normalised_quietly(image, psf, options), options)
 
 
-def settled_for_series(image: Any, psf: Array | None, options: Options) -> Options | None:
+def shared_by_series(image: Any, psf: Array | None, options: Options) -> Options | None:
     """The same, or None if the image is blank or needs no smoothing, which says nothing of the next."""
-    posed = pose_quietly(image, psf, options)
-    if is_blank(posed.problem):
+    unit = normalised_quietly(image, psf, options)
+    if is_blank(unit.problem):
         return None
-    chosen = _settled(posed, options, lambda *_: None)  # the image's own solve gives the warning
+    chosen = _shared(unit, options, lambda *_: None)  # the image's own solve gives the warning
     return chosen if chosen.weight else None
 
 
-def _settled(posed: Posed, options: Options, notify: Notify = warn) -> Options:
-    weight = automatic_weight(posed, options, notify) if options.weight == "auto" else options.weight
+def _shared(unit: Normalised, options: Options, notify: Notify = warn) -> Options:
+    weight = automatic_weight(unit, options, notify) if options.weight == "auto" else options.weight
     if weight == 0:
         return replace(options, weight=0.0)
-    fitted = posed.model.fitted(posed.problem.weighted(weight / posed.weight_unit))
-    return replace(
-        options, weight=weight, model=options.model if fitted is posed.model else fitted.rescaled(posed.scale)
-    )
+    fitted = unit.model.fitted(unit.problem.weighted(weight / unit.weight_unit))
+    return replace(options, weight=weight, model=options.model if fitted is unit.model else fitted.rescaled(unit.scale))

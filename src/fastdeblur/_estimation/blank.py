@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastdeblur.problem import Array, Problem
+from fastdeblur._core.problem import Array, Problem
 
 
 def is_blank(problem: Problem) -> bool:

@@ -1,8 +1,8 @@
 """Cheap statistics of the data's gradient, taken on a lattice of pixels that a transposed image shares."""
 
+from fastdeblur._core.problem import Problem
 from fastdeblur._kernels import intensity
 from fastdeblur.operators.transforms import three_axes
-from fastdeblur.problem import Problem
 
 _SAMPLES = 1000
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 #: The median of ``|x|`` for a standard normal ``x``.
 _MEDIAN_MAGNITUDE = 0.6744897501960817

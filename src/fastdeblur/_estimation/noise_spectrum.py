@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from fastdeblur.operators.noise import noise_level
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
+from fastdeblur._estimation.noise import noise_level
 
 _SAMPLES = 48_000
 #: For 1, 2 and 3 axes, the side of the blocks that show a spectrum, and of those that show a level alone.

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
+from fastdeblur._reference import Array
 from fastdeblur._reference.csr import Csr, Triangles
-from fastdeblur.problem import Array
 
 def gauss_seidel(matrix: Triangles, b: Array, x: Array, work: Array) -> None: ...
 def v_cycle(

@@ -1,5 +1,5 @@
+from fastdeblur._reference import Array
 from fastdeblur._reference.csr import Csr, Triangles
-from fastdeblur.problem import Array
 
 def strength(matrix: Csr, threshold: float, dominance: float) -> Csr: ...
 def splitting(strong: Csr, second_pass: bool) -> Array: ...

@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def align(state: Array, beta: float, workers: int) -> None: ...
 def relax(

@@ -1,6 +1,6 @@
 from typing import TypeAlias
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 _Grid: TypeAlias = tuple[int, ...]
 

@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, fresh: bool, workers: int) -> int: ...
 def sweep(

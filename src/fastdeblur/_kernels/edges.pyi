@@ -1,5 +1,5 @@
+from fastdeblur._reference import Array
 from fastdeblur._reference.csr import Csr
-from fastdeblur.problem import Array
 
 def midpoint_diffusivities(
     u: Array, weight: float, beta: float, down: Array, right: Array, periodic: bool, workers: int

@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def product(
     u: Array, down: Array, right: Array, shift: float, out: Array, accumulate: bool, periodic: bool, workers: int

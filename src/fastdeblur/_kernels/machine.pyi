@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def instruction_sets() -> tuple[str, ...]: ...
 def has_openmp() -> bool: ...

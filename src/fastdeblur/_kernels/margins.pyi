@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def fit(
     packed: Array,

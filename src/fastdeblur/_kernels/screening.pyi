@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def outer_values(values: Array) -> tuple[float, float, float, float]: ...
 def compare(

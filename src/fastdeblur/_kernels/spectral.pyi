@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def twist(rows: Array, factors: Array, forward: bool) -> None: ...
 def solve_fourier(

@@ -1,4 +1,4 @@
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 def relax(
     state: Array, rhs: Array, weight: float, penalty: float, beta: float, averaged: bool, sweeps: int, workers: int

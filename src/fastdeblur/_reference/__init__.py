@@ -1,1 +1,7 @@
 """A pure-NumPy twin of every compiled kernel, with the same name and signature."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]

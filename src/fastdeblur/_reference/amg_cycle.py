@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
+from fastdeblur._reference import Array
 from fastdeblur._reference.csr import Csr, Triangles, to_scipy
-from fastdeblur.problem import Array
 
 
 def _substitute(triangle: Csr, b: Array, lower: bool) -> Array:

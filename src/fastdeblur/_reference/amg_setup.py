@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from fastdeblur._reference import Array
 from fastdeblur._reference.csr import Csr, Triangles, from_scipy, to_scipy
-from fastdeblur.problem import Array
 
 ISOLATED, FINE, COARSE, UNDECIDED = -1, 0, 1, 2
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fastdeblur._reference import Array
 from fastdeblur._reference.staggered import face, minmod, slopes
-from fastdeblur.problem import Array
 
 
 def align(state: Array, beta: float, workers: int) -> None:

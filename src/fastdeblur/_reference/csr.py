@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 #: The starts of the rows and the columns, both int32, and the float64 values.
 Csr = tuple[Array, Array, Array]

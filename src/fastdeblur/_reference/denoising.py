@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 _AXES = (3, 1, 2)  # of the directions X, Z and Y in an array of shape (channels, Z, Y, X)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fastdeblur._reference import Array
 from fastdeblur._reference.csr import Csr
 from fastdeblur._reference.five_point import difference
-from fastdeblur.problem import Array
 
 
 def midpoint_diffusivities(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 
 def product(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 
 def extremes(values: Array) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 
 def instruction_sets() -> tuple[str, ...]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fastdeblur._reference import Array
 from fastdeblur._reference.packed import joined, shares, stiffness, unpacked
-from fastdeblur.problem import Array
 
 _DAMPING = 3e-5
 

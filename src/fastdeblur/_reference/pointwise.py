@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fastdeblur.problem import Array, Index
+from fastdeblur._core.problem import Index
+from fastdeblur._reference import Array
 
 _TINY = 1e-18
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._reference import Array
 
 
 def _adjoint(flux: Array, per_length: tuple[float, float]) -> Array:

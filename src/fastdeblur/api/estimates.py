@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from fastdeblur.examination import pose_quietly
-from fastdeblur.operators.noise_spectrum import noise_spectrum
-from fastdeblur.options import ChannelAxis, Mask, Options
+from fastdeblur._driver.options import ChannelAxis, Mask, Options
+from fastdeblur._driver.screening import normalised_quietly
+from fastdeblur._estimation.noise_spectrum import noise_spectrum
 
 
 def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: Mask = None) -> float:
@@ -19,5 +19,5 @@ def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask
     >>> round(fd.estimate_noise(fd.scenes.add_noise(fd.scenes.shapes(256), 0.05)), 2)
     0.05
     """
-    posed = pose_quietly(image, None, Options.checked(channel_axis=channel_axis, mask=mask))
-    return noise_spectrum(posed.problem.data, posed.problem.mask).sigma * posed.scale
+    unit = normalised_quietly(image, None, Options.checked(channel_axis=channel_axis, mask=mask))
+    return noise_spectrum(unit.problem.data, unit.problem.mask).sigma * unit.scale

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import checks
-from fastdeblur.gamma import checked_gamma
-from fastdeblur.inputs import Layout, checked_psf, real_array, result_type
+from fastdeblur._core import checks
+from fastdeblur._core.arrays import Layout, checked_psf, real_array, result_type
+from fastdeblur._core.gamma import checked_gamma
+from fastdeblur._core.problem import BOUNDARIES, Array, Boundary, Index
+from fastdeblur._driver.options import ChannelAxis, Curve, checked_channel_axis
 from fastdeblur.operators.blur import Blur, reach
-from fastdeblur.options import ChannelAxis, Curve, checked_channel_axis
-from fastdeblur.problem import BOUNDARIES, Array, Boundary, Index
 
 
 def blur(

@@ -5,14 +5,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastdeblur.engine import restore_checked
-from fastdeblur.inputs import checked_psf
+from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core.problem import Array, Boundary, Noise
+from fastdeblur._core.result import Result
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
+from fastdeblur._driver.restoration import restore_checked
 from fastdeblur.models.base import Model
-from fastdeblur.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
-from fastdeblur.problem import Array, Boundary, Noise
-from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
-from fastdeblur.workspace import Workspace
 
 
 def restore(

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import checks, machine, parallel, remote
-from fastdeblur.engine import restore_checked
-from fastdeblur.inputs import checked_psf
+from fastdeblur._core import checks, resources
+from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core.problem import Boundary, Noise
+from fastdeblur._core.result import Result
+from fastdeblur._driver import executors, parallel
+from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
+from fastdeblur._driver.restoration import restore_checked
+from fastdeblur._driver.shared_weight import shared_by_series
 from fastdeblur.models.base import Model
-from fastdeblur.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
-from fastdeblur.problem import Boundary, Noise
-from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
-from fastdeblur.survey import settled_for_series
 
 
 class Restorer:
@@ -80,14 +82,14 @@ class Restorer:
         1
         """
         ahead = None if ahead is None else checks.integer("ahead", ahead, 1)
-        workers = self._options.workers or machine.usable_cores()
+        workers = self._options.workers or resources.usable_cores()
         tasks = self._tasks(iter(images), checks.one_of("same_weight", same_weight, (True, False)))
         if not isinstance(images, list | tuple | np.ndarray):
             tasks = ((_snapshot(image), options) for image, options in tasks)
         if executor is not None:
-            ahead = ahead or 4 * (remote.threads_of(remote.checked_executor(executor)) or workers)
-            results = parallel.in_order(lambda task: remote.submit(executor, task[0], self._psf, task[1]), tasks, ahead)
-            return _numbered(map(remote.relayed, results))
+            ahead = ahead or 4 * (executors.threads_of(executors.checked_executor(executor)) or workers)
+            results = parallel.in_order(partial(self._submit, executor), tasks, ahead)
+            return _numbered(map(executors.relayed, results))
 
         lanes, threads = parallel.shares(workers, len(images) if isinstance(images, Sized) else math.inf)
 
@@ -97,10 +99,13 @@ class Restorer:
 
         return _numbered(parallel.threaded(solve, tasks, lanes, ahead or 4 * lanes))
 
+    def _submit(self, executor: Any, task: tuple[ArrayLike, Options]) -> Any:
+        return executors.submit(executor, task[0], self._psf, task[1])
+
     def _tasks(self, images: Iterator[ArrayLike], same_weight: bool) -> Iterator[tuple[ArrayLike, Options]]:
         options, undecided = self._options, same_weight and self._options.weight == "auto"
         for image in images:
-            if undecided and (shared := settled_for_series(image, self._psf, self._options)):
+            if undecided and (shared := shared_by_series(image, self._psf, self._options)):
                 options, undecided = shared, False
             yield image, options
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from fastdeblur import parallel
+from fastdeblur._driver import parallel
 from fastdeblur.cli import plot
 from fastdeblur.cli.pipeline import Pipeline
 from fastdeblur.cli.report import Report

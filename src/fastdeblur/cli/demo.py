@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fastdeblur import io, metrics, psf, scenes
-from fastdeblur.api import restore
-from fastdeblur.forward import blur
+from fastdeblur.api.forward import blur
+from fastdeblur.api.functions import restore
 from fastdeblur.io._atomic import check_target
 from fastdeblur.io._files import format_for
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fastdeblur._core.problem import Array, Index
 from fastdeblur.cli.settings import Settings
 from fastdeblur.io import Image
-from fastdeblur.problem import Array, Index
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.pieces import Arrays
 

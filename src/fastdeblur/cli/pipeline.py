@@ -14,7 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from fastdeblur import machine, parallel, remote
+from fastdeblur._core import resources
+from fastdeblur._core.memmaps import release, scratch_array
+from fastdeblur._core.problem import Array, Index
+from fastdeblur._core.result import DivergenceError, Result
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver import executors, parallel
+from fastdeblur._driver.restoration import restore_checked
 from fastdeblur.cli import plot
 from fastdeblur.cli.frames import Frames
 from fastdeblur.cli.messages import explained
@@ -22,16 +28,11 @@ from fastdeblur.cli.report import SOURCE, Report
 from fastdeblur.cli.settings import Settings
 from fastdeblur.cli.targets import Pair
 from fastdeblur.cli.voxels import Calibration, mismatch
-from fastdeblur.engine import restore_checked
 from fastdeblur.io._files import prepared, read_as, store
 from fastdeblur.io._image import Image, Request
-from fastdeblur.paging import release, scratch_array
-from fastdeblur.problem import Array, Index
-from fastdeblur.result import DivergenceError, Result
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.pieces import Arrays
 from fastdeblur.tiles.stored import restore_tiles, surveyed
-from fastdeblur.workspace import Workspace
 
 _FILE_ERRORS = (ValueError, OSError, MemoryError, DivergenceError)
 
@@ -51,7 +52,7 @@ class Pipeline:
 
     def __init__(self, args: argparse.Namespace, settings: Settings, report: Report, files: int, client: Any) -> None:
         self._args, self._settings, self._report, self._client = args, settings, report, client
-        self._workers = (client and remote.threads_of(client)) or args.workers or machine.usable_cores()
+        self._workers = (client and executors.threads_of(client)) or args.workers or resources.usable_cores()
         #: How many files may be solved at once.
         self.lanes = min(self._workers, files)
         self.keeps_views = args.plot is not None
@@ -170,11 +171,11 @@ class Pipeline:
         options = job.options_for(arrays)
         if self._client is None:
             return restore_checked(arrays.image, job.psf, parallel.stoppable(options), workspace)
-        future = remote.submit(self._client, np.array(arrays.image), job.psf, options)
+        future = executors.submit(self._client, np.array(arrays.image), job.psf, options)
         while True:
             parallel.stop_if_asked()
             with suppress(TimeoutError):
-                return remote.relayed(future.result(timeout=0.5))
+                return executors.relayed(future.result(timeout=0.5))
 
     @contextmanager
     def _holding(self, lanes: int) -> Iterator[None]:

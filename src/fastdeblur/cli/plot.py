@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fastdeblur import checks
-from fastdeblur.forward import blur
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import Result, Step
+from fastdeblur.api.forward import blur
 from fastdeblur.io._atomic import atomic_file, check_target
-from fastdeblur.problem import Array
-from fastdeblur.result import Result, Step
 from fastdeblur.tiles.job import Job
 
 _LONGEST_SIDE = 1024

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from fastdeblur._core.result import Step
 from fastdeblur.cli.messages import explained
-from fastdeblur.result import Step
 
 #: The input on which this thread works.
 SOURCE: contextvars.ContextVar[Path | None] = contextvars.ContextVar("source", default=None)

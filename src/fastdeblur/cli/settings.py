@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fastdeblur import catalog, checks, io, machine, psf, solvers
+from fastdeblur import io, psf, solvers
+from fastdeblur._core import checks, resources
+from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core.problem import Array
+from fastdeblur._driver import registry
+from fastdeblur._driver.options import Options
 from fastdeblur.cli.voxels import Calibration, calibration_of_file
-from fastdeblur.inputs import checked_psf
-from fastdeblur.options import Options
-from fastdeblur.problem import Array
 
 _SHAPES = {"gaussian": "SIGMA or gaussian:Z,Y,X", "disk": "RADIUS", "motion": "LENGTH,ANGLE", "box": "SIZE"}
 _PASSED_ON = (
@@ -70,7 +72,7 @@ class Settings:
         for flag, value, least in (("--series", args.series, 0), ("--overlap", args.overlap, 1)):
             checks.integer(flag, least if value is None else value, least)
         files = [Path(name) for name in (args.psf, args.mask, args.background) if name]
-        memory = args.memory or min(machine.usable_memory() / 2, 1e15)
+        memory = args.memory or min(resources.usable_memory() / 2, 1e15)
         measured = args.psf is not None and Path(args.psf).is_file()
         calibration = calibration_of_file(Path(args.psf)) if measured else None
         dtype = _dtype(args.dtype)
@@ -104,7 +106,7 @@ def _mask(image: io.Image) -> Array:
 
 def _model(text: str) -> Any:
     name, _, fields = text.partition(":")
-    return _with_fields("--model", catalog.MODELS[checks.one_of("--model", name, catalog.MODELS)], fields)
+    return _with_fields("--model", registry.MODELS[checks.one_of("--model", name, registry.MODELS)], fields)
 
 
 def _solver(text: str) -> Any:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastdeblur import checks
-from fastdeblur.engine import warn
-from fastdeblur.inputs import real_array
+from fastdeblur._core import checks
+from fastdeblur._core.arrays import real_array
+from fastdeblur._core.result import warn
 from fastdeblur.io._atomic import atomic_file
 from fastdeblur.io._image import MAX_PIXELS, FileWarning, Image, Metadata, Request, bare_metadata
 from fastdeblur.io._samples import Samples

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 #: The default limit on the pixels of one file, over all its planes.
 MAX_PIXELS = 500_000_000

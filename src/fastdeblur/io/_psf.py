@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fastdeblur import psf as psfs
-from fastdeblur.engine import warn
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import warn
 from fastdeblur.io._files import SUFFIXES, PathLike, format_in, read
 from fastdeblur.io._image import FileWarning
 from fastdeblur.io._text import read_matrix
-from fastdeblur.problem import Array
+from fastdeblur.psf import centring
 
 
 def read_psf(path: PathLike, *, center: bool = False) -> Array:
@@ -31,10 +31,10 @@ def read_psf(path: PathLike, *, center: bool = False) -> Array:
     if not np.isfinite(values).all() or not values.any():
         raise ValueError(f"{path}: the PSF {'has NaN or infinite values' if values.any() else 'is all zeros'}")
     if center:
-        return psfs.center(values)
-    if psfs._is_far_off_centre(values):
+        return centring.center(values)
+    if centring.is_far_off_centre(values):
         warn(
-            f"{path}: the PSF lies ({', '.join(f'{n:.1f}' for n in psfs.offset(values))}) pixels off its centre, "
+            f"{path}: the PSF lies ({', '.join(f'{n:.1f}' for n in centring.offset(values))}) pixels off its centre, "
             "which shifts the result; pass center=True to centre it",
             FileWarning,
         )

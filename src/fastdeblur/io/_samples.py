@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastdeblur._core.memmaps import release
+from fastdeblur._core.problem import Array
 from fastdeblur.io._image import Metadata
-from fastdeblur.paging import release
-from fastdeblur.problem import Array
 
 _BLOCK = 1 << 21
 

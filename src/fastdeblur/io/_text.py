@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

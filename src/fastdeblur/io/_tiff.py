@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from fastdeblur._core.memmaps import release, scratch_array
+from fastdeblur._core.problem import Array
 from fastdeblur.io._image import Colour, Image, Metadata, Request, complaints, sizes_of, split_alpha, upright
 from fastdeblur.io._samples import Samples
-from fastdeblur.paging import release, scratch_array
-from fastdeblur.problem import Array
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _COLOURS: dict[int, Colour] = {_MIN_IS_WHITE: "grey", _MIN_IS_BLACK: "grey", _RGB: "rgb", _CMYK: "cmyk"}

@@ -1,5 +1,1 @@
-"""Linear algebra: Krylov methods and acceleration, multigrid, preconditioners."""
-
-from fastdeblur.linalg.amg import AMG
-
-__all__ = ["AMG"]
+"""Linear algebra: Krylov methods and acceleration, algebraic multigrid, L-BFGS."""

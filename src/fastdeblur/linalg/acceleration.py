@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import vectors
-from fastdeblur.problem import Array
 
 #: The deepest extrapolation. Beyond it the differences are dependent to within rounding.
 MAX_DEPTH = 10

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import ConvergenceWarning, DivergenceError
 from fastdeblur._kernels import amg_cycle, amg_setup
 from fastdeblur._reference.csr import Csr, Triangles, from_scipy, to_scipy
-from fastdeblur.problem import Array
-from fastdeblur.result import ConvergenceWarning, DivergenceError
 
 #: A level of at most this many unknowns is inverted.
 _DIRECT_SIZE = 16

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import vectors
-from fastdeblur.problem import Array
 
 Operator = Callable[[Array], Array]
 

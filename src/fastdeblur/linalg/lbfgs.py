@@ -6,8 +6,8 @@ SciPy's L-BFGS-B takes no preconditioner, works in float64 only, and sums in an 
 from collections import deque
 from typing import NamedTuple
 
+from fastdeblur._core.problem import Array
 from fastdeblur.linalg.krylov import combine, dot, scaled
-from fastdeblur.problem import Array
 
 
 class _Pair(NamedTuple):

@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from fastdeblur.operators.noise import typical_count
-from fastdeblur.problem import Problem
+from fastdeblur._core.problem import Problem
+from fastdeblur._estimation.noise import typical_count
 
 
 class Model(ABC):

@@ -7,12 +7,12 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import fft
 
-from fastdeblur import checks
-from fastdeblur.linalg.modes import power_spectrum
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.noise import noise_level
 from fastdeblur.models.base import Model
 from fastdeblur.operators.differences import laplacian_symbol
-from fastdeblur.operators.noise import noise_level
-from fastdeblur.problem import Array, Problem
+from fastdeblur.preconditioners.spectral import power_spectrum
 
 # The defaults below were fitted to photographs and smooth scenes, in units in which the data span 0 to 1.
 _LEAST_NOISE = 1e-3

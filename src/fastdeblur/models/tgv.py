@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Self
 
-from fastdeblur import checks
+from fastdeblur._core import checks
 from fastdeblur.models.base import Model
 from fastdeblur.models.splitting import Component, Norm, Splitting, Term
 

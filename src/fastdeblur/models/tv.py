@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Array
 from fastdeblur.models.base import Model
 from fastdeblur.models.splitting import Component, Splitting, Term, smoothed
 from fastdeblur.operators.differences import gradient
-from fastdeblur.problem import Array
 
 
 @dataclass(frozen=True)

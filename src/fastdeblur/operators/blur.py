@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import fft
 
-from fastdeblur.problem import Array, Boundary, Index, Problem
+from fastdeblur._core.problem import Array, Boundary, Index, Problem
 
 
 def reach(psf_shape: tuple[int, ...]) -> tuple[tuple[int, int], ...]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 
 def difference(u: Array, axis: int, periodic: bool) -> Array:

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import five_point, planes, vectors
 from fastdeblur.operators.fractional import FractionalGradient
-from fastdeblur.problem import Array
 
 
 class Diffusion(Protocol):

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
+from fastdeblur._core.problem import Array
 from fastdeblur.operators.differences import difference, difference_adjoint, second_difference_symbol
-from fastdeblur.problem import Array
 
 Stencil = Literal["staggered", "reflect", "zero"]
 STENCILS: tuple[Stencil, ...] = ("staggered", "reflect", "zero")

@@ -4,10 +4,10 @@ from typing import Self
 
 import numpy as np
 
+from fastdeblur._core.problem import Array, Boundary, Problem
 from fastdeblur._kernels import planes, vectors
 from fastdeblur.operators.blur import Blur, mirrored, reach, transfer_function
 from fastdeblur.operators.transforms import Fields, fast_size
-from fastdeblur.problem import Array, Boundary, Problem
 
 
 class PlaneBlur(Blur):

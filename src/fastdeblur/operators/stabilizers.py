@@ -19,8 +19,8 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.operators.blur import Blur, is_even, transfer_function
-from fastdeblur.problem import Array, Problem
 
 StabilizerName = Literal["gamma", "epsilon", "delta", "five-point"]
 STABILIZERS: tuple[StabilizerName, ...] = ("gamma", "epsilon", "delta", "five-point")

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import ccfd, vectors
-from fastdeblur.problem import Array
 
 
 class Surface:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core.problem import Array, Boundary
 from fastdeblur._kernels import filtering
 from fastdeblur.operators.blur import Blur, mirrored, reach, transfer_function
 from fastdeblur.operators.transforms import Fields, fast_size, three_axes
-from fastdeblur.problem import Array, Boundary
 
 
 class TorusBlur(Blur):

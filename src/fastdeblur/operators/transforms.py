@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import fft
 
+from fastdeblur._core.problem import Array
+from fastdeblur._core.workspace import aligned
 from fastdeblur._kernels import machine, spectral
-from fastdeblur.problem import Array
-from fastdeblur.workspace import aligned
 
 #: Rows are transformed in pieces of about this size, which stay in cache from one stage to the next.
 _PIECE_BYTES = 1 << 19

@@ -8,10 +8,10 @@ costs O(N log N) for N pixels.
 import numpy as np
 from scipy import fft
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import planes, vectors
 from fastdeblur.operators.blur import Blur, is_even, reach, transfer_function
 from fastdeblur.operators.differences import second_difference_symbol
-from fastdeblur.problem import Array
 
 
 class Cosines:

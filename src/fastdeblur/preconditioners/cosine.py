@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import five_point
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.approximants import Basis
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
-from fastdeblur.problem import Array
+from fastdeblur.preconditioners.approximants import Basis
 
 
 def blur_eigenvalues(basis: Basis, blur: Blur) -> Array:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.approximants import Circulants, basis_for
-from fastdeblur.linalg.cosine_preconditioner import CosinePreconditioner, blur_eigenvalues
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion, FractionalDiffusion
 from fastdeblur.operators.fractional import FractionalGradient
-from fastdeblur.problem import Array
+from fastdeblur.preconditioners.approximants import Circulants, basis_for
+from fastdeblur.preconditioners.cosine import CosinePreconditioner, blur_eigenvalues
 
 _INNER_TOL = 1e-2
 _INNER_STEPS = 200

@@ -6,13 +6,13 @@ from functools import reduce
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import filtering
 from fastdeblur.linalg.krylov import Operator
 from fastdeblur.operators.blur import Blur, cosine_symbol, is_even, transfer_function
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.torus import corner_of
 from fastdeblur.operators.transforms import Fields, fast_size, three_axes
-from fastdeblur.problem import Array
 
 
 class Modes:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import edges
 from fastdeblur._reference.csr import Csr
 from fastdeblur.linalg.amg import Hierarchy
 from fastdeblur.operators.stabilizers import Stabilizer
-from fastdeblur.problem import Array
 
 #: Sweeps alone cut the error of rows this dominant far faster than the outer iteration can use.
 _DOMINANCE = 0.5

@@ -2,16 +2,16 @@
 
 from fastdeblur.linalg.amg import AMG
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.curvature_alm import CurvatureALM
-from fastdeblur.solvers.curvature_gmres import CurvatureGMRES
-from fastdeblur.solvers.curvature_lbfgs import CurvatureLBFGS
-from fastdeblur.solvers.curvature_lfa import curvature_smoothing_rate
-from fastdeblur.solvers.curvature_multigrid import CurvatureMultigrid
-from fastdeblur.solvers.dual_clip import DualClip
-from fastdeblur.solvers.fractional_fgmres import FractionalFGMRES
-from fastdeblur.solvers.lagged_amg import LaggedAMG
-from fastdeblur.solvers.lagged_pcg import LaggedPCG
-from fastdeblur.solvers.split_bregman import SplitBregman
+from fastdeblur.solvers.bregman.dual_clip import DualClip
+from fastdeblur.solvers.bregman.solver import SplitBregman
+from fastdeblur.solvers.curvature.alm import CurvatureALM
+from fastdeblur.solvers.curvature.fourier_analysis import curvature_smoothing_rate
+from fastdeblur.solvers.curvature.gmres import CurvatureGMRES
+from fastdeblur.solvers.curvature.lbfgs import CurvatureLBFGS
+from fastdeblur.solvers.curvature.multigrid import CurvatureMultigrid
+from fastdeblur.solvers.lagged.amg import LaggedAMG
+from fastdeblur.solvers.lagged.fgmres import FractionalFGMRES
+from fastdeblur.solvers.lagged.pcg import LaggedPCG
 
 __all__ = [
     "AMG",

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.operators.blur import Blur, reach
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
 
 
 class Solver(ABC):

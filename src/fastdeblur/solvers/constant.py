@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.plane_blur import PlaneBlur
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
 
 
 def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:

@@ -6,8 +6,8 @@ So each tile keeps a rim beyond its core, and across a cut the two rims fade lin
 
 import numpy as np
 
-from fastdeblur.inputs import Layout
-from fastdeblur.problem import Array
+from fastdeblur._core.arrays import Layout
+from fastdeblur._core.problem import Array
 from fastdeblur.tiles.job import Tile
 from fastdeblur.tiles.pieces import axis_of
 

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import catalog, checks
+from fastdeblur._core import checks
+from fastdeblur._core.arrays import Layout, checked_psf, result_type
+from fastdeblur._core.gamma import Gamma
+from fastdeblur._core.problem import Array, Index, Problem
+from fastdeblur._core.result import ConvergenceWarning, DataWarning, Result, warn
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver import registry
+from fastdeblur._driver.checking import check, effective_bounds
+from fastdeblur._driver.options import Options
+from fastdeblur._driver.restoration import restore_checked
 from fastdeblur._estimation.defects import Findings
-from fastdeblur.engine import restore_checked, warn
-from fastdeblur.forward import blur
-from fastdeblur.gamma import Gamma
-from fastdeblur.inputs import Layout, checked_psf, result_type
-from fastdeblur.options import Options
-from fastdeblur.posing import check, effective_bounds
-from fastdeblur.problem import Array, Index, Problem
-from fastdeblur.result import ConvergenceWarning, DataWarning, Result
+from fastdeblur.api.forward import blur
 from fastdeblur.tiles.pieces import Arrays, Box, index_of, sliceable
-from fastdeblur.workspace import Workspace
 
 #: The default budget, in bytes.
 MEMORY = 512_000_000
@@ -115,7 +116,7 @@ class Job:
     @cached_property
     def can_mask(self) -> bool:
         try:
-            catalog.solver_for(self._outline(self.layout.shape, True), self.options.model, self.options.solver)
+            registry.solver_for(self._outline(self.layout.shape, True), self.options.model, self.options.solver)
         except ValueError:
             return False
         return True
@@ -136,7 +137,7 @@ class Job:
         """The bytes that a tile of this spatial shape takes while it is solved."""
         masked = self.masked or (self.options.finds_mask and self.can_mask)
         problem = self._outline(shape, masked or (self._masks_cuts and not whole))
-        solver = catalog.solver_for(problem, self.options.model, self.options.solver)
+        solver = registry.solver_for(problem, self.options.model, self.options.solver)
         return solver.memory(problem, self.options.model) + _COPIES * problem.data.nbytes
 
     def counts(self, budget: float) -> list[int]:
@@ -241,7 +242,7 @@ class Job:
             flat = np.full(piece.image[kept].shape, self.fill, self.dtype)
             return Result(np.clip(flat, *effective_bounds(options) or (-np.inf, np.inf)), 0.0, True, 0, 0.0, (), mask)
         try:
-            result = restore_checked(piece.image, self.psf, options, workspace, self.warn_once, examine=False)
+            result = restore_checked(piece.image, self.psf, options, workspace, self.warn_once, screen=False)
         except ValueError as error:
             error.add_note(f"This concerns the tile [{', '.join(f'{a}:{b}' for a, b in tile.reach)}].")
             raise

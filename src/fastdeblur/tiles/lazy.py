@@ -10,13 +10,13 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
+from fastdeblur._core.workspace import Workspace
 from fastdeblur.tiles.blending import folded
 from fastdeblur.tiles.job import MEMORY, Job
 from fastdeblur.tiles.overview import examined_job, overview_boxes
 from fastdeblur.tiles.pieces import Arrays, Box, axis_of, index_of
-from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
-from fastdeblur.workspace import Workspace
+from fastdeblur.tiles.sample import needs_sample, sample_boxes, with_shared_weight
 
 
 def restore_lazily(image: Any, psf: ArrayLike | None, given: dict[str, Any]) -> Any:
@@ -96,7 +96,7 @@ def _examine(job: Job, blocks: list[list[Any]]) -> Job:
 
 
 def _settle(job: Job, blocks: list[list[Any]]) -> Job:
-    return settled_job(job, [Arrays(*block) for block in blocks])
+    return with_shared_weight(job, [Arrays(*block) for block in blocks])
 
 
 def _solve(image: Array, mask: Any, background: Any, job: Job, edges: tuple[Array, ...], block_id: Any = None) -> Array:

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastdeblur.examination import examined, warnings_of
-from fastdeblur.posing import check
-from fastdeblur.result import DataWarning
+from fastdeblur._core.result import DataWarning
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.checking import check
+from fastdeblur._driver.screening import screened, warnings_of
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.pieces import Arrays, Box, axis_of, joined
-from fastdeblur.workspace import Workspace
 
 #: The most pixels of an overview. A smaller image is its own.
 _PIXELS = 1 << 21
@@ -50,7 +50,7 @@ def examined_job(job: Job, boxes: list[Box], blocks: list[Arrays], quiet: bool =
     if not job.is_observed(overview):
         return job
     options = job.options_for(overview)
-    checked, findings = examined(check(overview.image, job.psf, options, Workspace()), options)
+    checked, findings = screened(check(overview.image, job.psf, options, Workspace()), options)
     for message in () if quiet else warnings_of(findings, checked.problem, options):
         job.warn_once(message, DataWarning)
     return replace(job, findings=findings)

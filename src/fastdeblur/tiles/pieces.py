@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdeblur.inputs import Layout, real_array
-from fastdeblur.paging import release
-from fastdeblur.problem import Index
+from fastdeblur._core.arrays import Layout, real_array
+from fastdeblur._core.memmaps import release
+from fastdeblur._core.problem import Index
 
 #: A start and a stop on each spatial axis. Beyond the frame it wraps round.
 Box = tuple[tuple[int, int], ...]

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastdeblur.inputs import Layout
+from fastdeblur._core.arrays import Layout
+from fastdeblur._driver.shared_weight import shared_by_series, shared_options
 from fastdeblur.models.base import Model
-from fastdeblur.survey import settled, settled_for_series
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.overview import side_by_side
 from fastdeblur.tiles.pieces import Arrays, Box
@@ -39,7 +39,7 @@ def sample_boxes(job: Job) -> list[Box]:
     return [tuple((start, start + side) for start, side in zip(corner, sides, strict=True)) for corner in starts]
 
 
-def settled_job(job: Job, blocks: list[Arrays], for_series: bool = False) -> Job:
+def with_shared_weight(job: Job, blocks: list[Arrays], for_series: bool = False) -> Job:
     """The job with a numeric weight, a model that no longer depends on the data, and its fill.
 
     For a series, an image that says nothing of the others leaves the weight automatic.
@@ -54,7 +54,7 @@ def settled_job(job: Job, blocks: list[Arrays], for_series: bool = False) -> Job
         if options.weight != "auto":
             return job
         raise ValueError("the mask hides every block from which the weight would be chosen; give a weight")
-    chosen = (settled_for_series if for_series else settled)(sample.image, job.psf, options) or options
+    chosen = (shared_by_series if for_series else shared_options)(sample.image, job.psf, options) or options
     options = replace(job.options, weight=chosen.weight, model=chosen.model)
     return replace(job, options=options, fill=float(values.mean(dtype=np.float64)))
 

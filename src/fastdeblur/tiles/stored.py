@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur import checks, machine, parallel
-from fastdeblur.engine import warn
-from fastdeblur.inputs import Layout
+from fastdeblur._core import checks, resources
+from fastdeblur._core.arrays import Layout
+from fastdeblur._core.memmaps import memmap_under, release, scratch_array
+from fastdeblur._core.problem import Array, Boundary, Noise
+from fastdeblur._core.result import Result, warn
+from fastdeblur._driver import parallel
+from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Weight
 from fastdeblur.io._image import FileWarning, Metadata
 from fastdeblur.io._samples import Samples
 from fastdeblur.models.base import Model
-from fastdeblur.options import Bounds, Callback, ChannelAxis, Curve, Weight
-from fastdeblur.paging import memmap_under, release, scratch_array
-from fastdeblur.problem import Array, Boundary, Noise
-from fastdeblur.result import Result
 from fastdeblur.solvers.base import Solver
 from fastdeblur.tiles.blending import laid_over
 from fastdeblur.tiles.job import MEMORY, Job, Tile
 from fastdeblur.tiles.overview import examined_job, overview_boxes
 from fastdeblur.tiles.pieces import Arrays, index_of
-from fastdeblur.tiles.sample import needs_sample, sample_boxes, settled_job
+from fastdeblur.tiles.sample import needs_sample, sample_boxes, with_shared_weight
 
 
 def restore_tiled(
@@ -101,7 +101,7 @@ def surveyed(job: Job, arrays: Arrays, budget: float = math.inf, for_series: boo
         boxes = overview_boxes(job, budget)
         job = examined_job(job, boxes, [arrays.read(box, job.layout) for box in boxes], quiet=for_series)
     if needs_sample(job):
-        job = settled_job(job, [arrays.read(box, job.layout) for box in sample_boxes(job)], for_series)
+        job = with_shared_weight(job, [arrays.read(box, job.layout) for box in sample_boxes(job)], for_series)
     return job
 
 
@@ -116,7 +116,7 @@ def restore_tiles(
     """Solve tiles on threads. This thread alone reads and writes, since few stores allow more."""
     counts = job.counts(budget)
     job = surveyed(job, arrays, budget)
-    workers = job.options.workers or machine.usable_cores()
+    workers = job.options.workers or resources.usable_cores()
     lanes, threads = parallel.shares(workers, min(math.prod(counts), budget // job.memory(job.sides(counts))))
     job = replace(job, options=parallel.stoppable(replace(job.options, workers=threads)))
     workspaces = parallel.Workspaces()

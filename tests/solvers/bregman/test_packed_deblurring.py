@@ -7,9 +7,9 @@ import pytest
 from scipy import fft
 
 import fastdeblur as fd
-from fastdeblur.problem import Problem
-from fastdeblur.solvers._bregman import deblurring, packed_system
-from fastdeblur.solvers._bregman.packed_system import PackedSystem, torus_of
+from fastdeblur._core.problem import Problem
+from fastdeblur.solvers.bregman import deblurring, packed_system
+from fastdeblur.solvers.bregman.packed_system import PackedSystem, torus_of
 from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import blur_matrix, gradient_matrices

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import fastdeblur as fd
 from bench.papers.split_bregman_cases import PSFS, minimum, steps_to_reach
 from fastdeblur.solvers import SplitBregman
-from fastdeblur.solvers._bregman import loop
+from fastdeblur.solvers.bregman import admm
 from support.convex import minimiser
 from support.images import blocks
 from support.matrices import BOUNDARIES
@@ -67,7 +67,7 @@ def test_krylov_with_transforms(psf, model, options):
 @pytest.mark.parametrize("krylov", [0, 2])
 def test_no_run_ends_while_clipping_to_the_bounds_would_cost_too_much(monkeypatch, krylov):
     costs = iter([1.0, 1.0, 1.0])
-    monkeypatch.setattr(loop.Iteration, "clipping_cost", lambda iteration: next(costs, 0.0))
+    monkeypatch.setattr(admm.Iteration, "clipping_cost", lambda iteration: next(costs, 0.0))
     assert fd.restore(blocks((9, 12)), PSF, 0.05, bounds=(0.3, 0.6), solver=SplitBregman(krylov=krylov)).converged
     assert next(costs, None) is None
 

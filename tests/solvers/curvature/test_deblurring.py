@@ -6,12 +6,12 @@ from scipy import optimize
 
 import fastdeblur as fd
 from bench.papers.curvature_cases import CASES, capped, flat_disk, linear_step, manufactured_error, observed
+from fastdeblur._core.problem import Problem
 from fastdeblur.linalg.lbfgs import InverseHessian
-from fastdeblur.linalg.modes import Modes
 from fastdeblur.operators.blur import Blur
-from fastdeblur.problem import Problem
+from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers import CurvatureGMRES, CurvatureLBFGS
-from fastdeblur.solvers.curvature_base import variation_estimate
+from fastdeblur.solvers.curvature.base import variation_estimate
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import BOUNDARIES, blur_matrix, domain_of, gradient_matrices, matrix_of
 

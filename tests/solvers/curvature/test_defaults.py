@@ -5,7 +5,7 @@ import pytest
 
 import fastdeblur as fd
 from bench.papers.curvature_cases import CASES, GAUSS, SCENES, dome, psnr, tuned, tuned_tv
-from fastdeblur.problem import Problem
+from fastdeblur._core.problem import Problem
 from support.images import blocks, camera, lopsided_psf
 
 PHOTOGRAPH = camera(256)[40:104, 90:154]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fastdeblur as fd
-from fastdeblur.linalg import fas
 from fastdeblur.solvers import CurvatureMultigrid, curvature_smoothing_rate
+from fastdeblur.solvers.curvature import fas
 from support.images import blocks
 
 SMOOTHERS = ["red-black", "global", "local"]

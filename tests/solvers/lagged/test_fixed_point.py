@@ -8,8 +8,8 @@ import pytest
 
 import fastdeblur as fd
 from bench.papers.cosine_cases import NAMES
+from fastdeblur._core.problem import Problem
 from fastdeblur.operators.fractional import STENCILS
-from fastdeblur.problem import Problem
 from fastdeblur.solvers import FractionalFGMRES, LaggedPCG
 from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf

@@ -7,7 +7,7 @@ from scipy import ndimage
 import fastdeblur as fd
 from bench.papers import fractional_cases as paper
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.saddle_point import TVSchur
+from fastdeblur.preconditioners.saddle_point import TVSchur
 from fastdeblur.solvers import FractionalFGMRES
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import along, blur_matrix, gradient_matrices, matrix_of

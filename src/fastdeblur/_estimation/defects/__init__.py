@@ -5,15 +5,15 @@ from typing import Protocol
 
 import numpy as np
 
-from fastdeblur._estimation.borders import find_border
-from fastdeblur._estimation.channels import unequal_channels
-from fastdeblur._estimation.clipping import find_clipping
-from fastdeblur._estimation.fills import find_fills
-from fastdeblur._estimation.impulses import find_impulses
-from fastdeblur._estimation.pedestal import pedestal
-from fastdeblur._estimation.stars import Sky, find_sky
-from fastdeblur._estimation.statistics import statistics_of
-from fastdeblur.problem import Array, Problem
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.defects.borders import find_border
+from fastdeblur._estimation.defects.channels import unequal_channels
+from fastdeblur._estimation.defects.clipping import find_clipping
+from fastdeblur._estimation.defects.fills import find_fills
+from fastdeblur._estimation.defects.impulses import find_impulses
+from fastdeblur._estimation.defects.pedestal import pedestal
+from fastdeblur._estimation.defects.stars import Sky, find_sky
+from fastdeblur._estimation.defects.statistics import statistics_of
 
 
 class Defect(Protocol):

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-from fastdeblur._estimation.statistics import Statistics
-from fastdeblur.problem import Array, Index, Problem
+from fastdeblur._core.problem import Array, Index, Problem
+from fastdeblur._estimation.defects.statistics import Statistics
 
-#: How many lines along each axis are examined, and how many of their pixels just inside the border.
+#: How many lines along each axis are screened, and how many of their pixels just inside the border.
 _LINES, _INSIDE = 24, 8
 
 

@@ -1,6 +1,6 @@
 """Channels that are too unlike to share a weight."""
 
-from fastdeblur._estimation.statistics import Statistics
+from fastdeblur._estimation.defects.statistics import Statistics
 
 #: The brightest channel's range and roughness, in those of the dimmest, at which the dimmest is smoothed away.
 _RANGES, _ROUGHNESSES = 8.0, 3.0

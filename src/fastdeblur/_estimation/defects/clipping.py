@@ -12,10 +12,10 @@ from functools import cache
 
 import numpy as np
 
-from fastdeblur._estimation.statistics import Statistics
-from fastdeblur.problem import Array, Problem
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.defects.statistics import Statistics
 
-#: The most pixels of a plateau that are examined.
+#: The most pixels of a plateau that are screened.
 _SAMPLE = 512
 #: A shifted PSF counts as lying on the same white wherever it is at most this many times the PSF.
 _OVERLAP = 3

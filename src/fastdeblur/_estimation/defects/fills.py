@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdeblur._estimation.statistics import Statistics, statistics_of
-from fastdeblur.problem import Array, Problem
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.defects.statistics import Statistics, statistics_of
 
 #: The magnitudes that file formats and people choose for "no data".
 _CUSTOMARY = {10**k - 1 for k in range(3, 10)} | {2**k - less for k in (15, 16, 31, 32) for less in (0, 1)}

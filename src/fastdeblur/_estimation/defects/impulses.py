@@ -11,13 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from fastdeblur._estimation.statistics import ORDINARY, STRETCH, Statistics, neighbour_steps, plane_axes
-from fastdeblur._estimation.windows import Windows
-from fastdeblur.problem import Array, Problem
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.defects.statistics import ORDINARY, STRETCH, Statistics, neighbour_steps, plane_axes
+from fastdeblur._estimation.defects.windows import Windows
 
 #: The mean squared spike of confirmed impulses that is worth a warning, and a mask.
 _COSTLY, _NOTICEABLE = 0.04, 0.015
-#: How many spikes are examined for a warning, and for a mask.
+#: How many spikes are screened for a warning, and for a mask.
 _DRAWS, _THOROUGH_DRAWS = 32, 512
 #: An impulse's least height, in standard deviations: if impulses are rare, and if they are common or share a value.
 _RARE, _COMMON = 6.0, 3.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 #: The share of the PSF's sum at which a pedestal spoils the result.
 _COSTLY = 0.1

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdeblur._estimation.statistics import Statistics
-from fastdeblur.problem import Array, Problem
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.defects.statistics import Statistics
 
 _SAMPLE = 1024
 

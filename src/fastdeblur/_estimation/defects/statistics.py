@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
 from fastdeblur._kernels import screening
-from fastdeblur.problem import Array
 
 #: How many consecutive pixels share one entry of `Statistics.spikes`.
 STRETCH = 512

@@ -7,8 +7,8 @@ from types import EllipsisType
 
 import numpy as np
 
-from fastdeblur._estimation.statistics import Statistics, plane_axes
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
+from fastdeblur._estimation.defects.statistics import Statistics, plane_axes
 
 
 class Windows:

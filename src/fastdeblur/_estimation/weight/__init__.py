@@ -5,21 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastdeblur.models.base import Model
-from fastdeblur.models.tv import TV
-from fastdeblur.operators.noise import photon_size, typical_count
-from fastdeblur.operators.noise_spectrum import NoiseSpectrum, noise_spectrum
-from fastdeblur.problem import Array, Problem
-from fastdeblur.solvers._bregman.contrast import slopes_by_axis
-from fastdeblur.weight import rule
-from fastdeblur.weight.sample import patches_of, subject_of, without_outliers
-from fastdeblur.weight.trials import Trials
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.contrast import slopes_by_axis
+from fastdeblur._estimation.noise import photon_size, typical_count
+from fastdeblur._estimation.noise_spectrum import NoiseSpectrum, noise_spectrum
+from fastdeblur._estimation.weight import rule
+from fastdeblur._estimation.weight.sample import patches_of, subject_of, without_outliers
+from fastdeblur._estimation.weight.trials import Trials, TrialSolver
 
 #: Data that show no noise are still taken to have this much, as a share of their range, when a blur is undone.
 _LEAST_NOISE = 1e-4
 
 
-def choose_weight(problem: Problem, model: Model, sigma: float | None, workers: int) -> float:
+def choose_weight(problem: Problem, solver: TrialSolver, sigma: float | None) -> float:
     """The weight for a problem, in its own units. ``sigma`` is the noise level, if known."""
     problem = subject_of(_in_canonical_order(problem))
     noise = _noise_of(problem, sigma)
@@ -29,25 +27,25 @@ def choose_weight(problem: Problem, model: Model, sigma: float | None, workers: 
         noise = noise if noise.sigma > _LEAST_NOISE else NoiseSpectrum(_LEAST_NOISE)
     elif noise.level < 1e-6:
         return 0.0
-    unit = scale ** ((2 if problem.noise == "gaussian" else 1) - model.degree)
-    return unit * _search(problem, model.rescaled(1 / scale), noise, sigma is not None, workers)
+    unit = scale ** ((2 if problem.noise == "gaussian" else 1) - solver.degree)
+    return unit * _search(problem, solver.rescaled(1 / scale), noise, sigma is not None)
 
 
-def _search(problem: Problem, model: Model, noise: NoiseSpectrum, known: bool, workers: int) -> float:
+def _search(problem: Problem, solver: TrialSolver, noise: NoiseSpectrum, known: bool) -> float:
     patches, counts = patches_of(problem), problem.noise == "poisson"
     if counts and problem.psf is None:  # one perturbation of a few thousand photons tells too little
         photons = sum(float(patch.problem.data.sum()) for patch in patches) / (photon_size(problem.data) or 1e-30)
         patches *= min(math.ceil(40_000 / (photons + 1)), 5)
 
-    def trials_of(model: Model, level: float, ratio: float) -> Trials:
-        return Trials(patches, model, model.typical_weight(problem, level), ratio, noise, workers)
+    def trials_of(solver: TrialSolver, level: float, ratio: float) -> Trials:
+        return Trials(patches, solver, solver.typical_weight(problem, level), ratio, noise)
 
     if problem.psf is None:  # a denoiser's best weight is the sharper, and that for few photons the sharpest
-        trials = trials_of(model, noise.level, 1.3 if counts else 1.5)
+        trials = trials_of(solver, noise.level, 1.3 if counts else 1.5)
     else:
-        trials = trials_of(model if known else TV(), noise.level, 2.0)
+        trials = trials_of(solver if known else solver.with_total_variation(), noise.level, 2.0)
     if not trials.informed:
-        return model.typical_weight(problem, noise.level)
+        return solver.typical_weight(problem, noise.level)
     if known:
         return trials.weight(rule.stein(trials, noise.sigma**2))
     sparsity = min(photon_size(problem.data) / noise.sigma, 1) if counts else 0
@@ -58,11 +56,11 @@ def _search(problem: Problem, model: Model, noise: NoiseSpectrum, known: bool, w
         return trials.weight(position) * (noise.sigma / noise.level) ** 0.2  # the real data are less noisy
 
     position = rule.safeguarded(trials) + 0.35 * sparsity  # lone photons leave spikes, which K u hardly shows
-    if model == TV():
+    if solver == solver.with_total_variation():
         return trials.weight(position)
     # The safeguard's constants are those of TV. Another model gets the noise that TV's weight stands for.
     variance = max(rule.implied_variance(trials, position), _LEAST_NOISE**2)
-    trials = trials_of(model, math.sqrt(variance), 2.0)
+    trials = trials_of(solver, math.sqrt(variance), 2.0)
     return trials.weight(rule.stein(trials, variance))
 
 

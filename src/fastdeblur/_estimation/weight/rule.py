@@ -7,8 +7,8 @@ results worse than their input, on the images that ``bench/robustness.py`` lists
 
 import math
 
-from fastdeblur.weight.search import interpolated, local_minimum, slope
-from fastdeblur.weight.trials import Trials
+from fastdeblur._estimation.weight.search import interpolated, local_minimum, slope
+from fastdeblur._estimation.weight.trials import Trials
 
 
 def stein(trials: Trials, variance: float) -> float:

@@ -3,26 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Protocol, Self
 
 import numpy as np
 
-from fastdeblur import catalog
-from fastdeblur.models.base import Model
-from fastdeblur.operators.noise import noise_profile, photon_size
-from fastdeblur.operators.noise_spectrum import NoiseSpectrum
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers.split_bregman import SplitBregman, short_solve
-from fastdeblur.weight.sample import Patch
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._estimation.noise import noise_profile, photon_size
+from fastdeblur._estimation.noise_spectrum import NoiseSpectrum
+from fastdeblur._estimation.weight.sample import Patch
 
 #: The perturbation's size against the noise: small enough for a derivative, large enough to smooth over kinks.
 _PERTURBATION = 0.2
-#: Solver steps for one trial. The best weight shows long before a solve would converge.
-_STEPS = 12
 #: The share of the pixels that lose counts in the perturbation.
 _THINNED = 0.1
-#: Blurred counts need more, because at first their lower bound is far from being met.
-_POISSON_STEPS = 48
 #: The filter that keeps about a twentieth of the frequencies, for 1, 2 and 3 axes.
 _BINOMIAL_ORDER = (24, 6, 3)
 
@@ -33,15 +27,34 @@ def _uniform() -> Array:
     return np.random.default_rng(0).random(1 << 18, np.float32)
 
 
+class TrialSolver(Protocol):
+    """What the search needs of a model and its solver."""
+
+    @property
+    def degree(self) -> int: ...
+
+    def rescaled(self, factor: float) -> Self: ...
+
+    def with_total_variation(self) -> Self: ...
+
+    def typical_weight(self, problem: Problem, sigma: float) -> float: ...
+
+    def trusted(self, problem: Problem) -> Array:
+        """The pixels at which `solve` gives ``K u``."""
+
+    def solve(self, problem: Problem, data: Array, workspace: Workspace) -> tuple[Array, Array]:
+        """``K u`` and ``u`` after a fixed number of steps, with ``data`` in place of the problem's own."""
+
+
 @dataclass(frozen=True)
 class _Part:
     """A patch with its Monte Carlo perturbation. ``sum(reading * change of K u)`` estimates the trace."""
 
     problem: Problem
-    perturbed: Problem
+    perturbed: Array
     importance: Array
     reading: Array
-    run: Run
+    workspace: Workspace
 
 
 class Trials:
@@ -52,12 +65,9 @@ class Trials:
     """
 
     def __init__(
-        self, patches: list[Patch], model: Model, guess: float, ratio: float, noise: NoiseSpectrum, workers: int
+        self, patches: list[Patch], solver: TrialSolver, guess: float, ratio: float, noise: NoiseSpectrum
     ) -> None:
-        self._guess, self.ratio, self._model = guess, ratio, model
-        if not hasattr(model, "splitting"):  # only split Bregman takes a mask
-            patches = [replace(patch, problem=replace(patch.problem, mask=None)) for patch in patches]
-        self._solver = catalog.solver_for(patches[0].problem, model, None)
+        self._guess, self.ratio, self._solver = guess, ratio, solver
         self._parts: list[_Part] = []
         self._pixels = self._identity = 0.0  # the latter is the reading of a fit that follows the data exactly
         rng, used = np.random.default_rng(1), 0
@@ -69,9 +79,7 @@ class Trials:
             draws = np.resize(_uniform()[used % 200_000 :], problem.data.shape)
             used += draws.size
             change, reading = _perturbation(problem, noise, importance > 0, draws)
-            perturbed = replace(problem, data=problem.data + change)
-            steps = _POISSON_STEPS if problem.noise == "poisson" and problem.psf is not None else _STEPS
-            self._parts.append(_Part(problem, perturbed, importance, importance * reading, Run(0.0, steps, workers)))
+            self._parts.append(_Part(problem, problem.data + change, importance, importance * reading, Workspace()))
             self._pixels += _total(importance)
             self._identity += _total(importance * reading * change)
         self._fit, self._response = cache(self._fit_at), cache(self._response_at)
@@ -91,7 +99,7 @@ class Trials:
         sums = np.zeros(4)
         for part, (fit, _), response in zip(self._parts, self._fit(k), self._response(k), strict=True):
             residual = fit - part.problem.data
-            left = part.perturbed.data - part.problem.data - response  # what the fit leaves of white noise
+            left = part.perturbed - part.problem.data - response  # what the fit leaves of white noise
             pairs = (part.importance * residual, residual), (part.reading, left)
             sums += [_total(a * b) for a, b in pairs] + [_total(_low_pass(a) * _low_pass(b)) for a, b in pairs]
         return math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
@@ -117,20 +125,16 @@ class Trials:
         return image / self._pixels, fit / self._pixels
 
     def _fit_at(self, k: int) -> list[tuple[Array, Array]]:
-        return [self._solve(part.problem, part, k) for part in self._parts]
+        return [self._solve(part.problem.data, part, k) for part in self._parts]
 
     def _response_at(self, k: int) -> list[Array]:
         pairs = zip(self._parts, self._fit(k), strict=True)
         return [self._solve(part.perturbed, part, k)[0] - fit for part, (fit, _) in pairs]
 
-    def _solve(self, problem: Problem, part: _Part, k: int) -> tuple[Array, Array]:
-        """The expected data, and ``u`` if the solver is split Bregman."""
-        model = self._model.fitted(part.problem.weighted(self.weight(k)))
-        arguments = problem.weighted(self.weight(k)), model, replace(part.run, history=[])
-        if isinstance(self._solver, SplitBregman):
-            fit, image = short_solve(*arguments)
-        else:
-            fit = image = self._solver.predict(*arguments)
+    def _solve(self, data: Array, part: _Part, k: int) -> tuple[Array, Array]:
+        """The expected data, and ``u``."""
+        problem = part.problem.weighted(self.weight(k))
+        fit, image = self._solver.solve(problem, data, part.workspace)
         return (fit + problem.background if problem.noise == "poisson" else fit), image
 
 

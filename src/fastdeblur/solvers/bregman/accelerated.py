@@ -5,13 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg.acceleration import KrylovAccelerator, period_of
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import loop, stopping
-from fastdeblur.solvers._bregman.penalties import Schedule
-from fastdeblur.solvers._bregman.splits import Progress
-from fastdeblur.solvers._bregman.system import Penalties, System
+from fastdeblur.solvers.bregman import admm, stopping
+from fastdeblur.solvers.bregman.penalties import Schedule
+from fastdeblur.solvers.bregman.splits import Progress
+from fastdeblur.solvers.bregman.system import Penalties, System
 
 
 class Movable(stopping.Iterating, Protocol):
@@ -35,11 +35,11 @@ class HeldSchedule(Schedule):
         return self._due if next(self._releases) else now
 
 
-class TransformIteration(loop.Iteration):
+class TransformIteration(admm.Iteration):
     """The exact linear step forgets ``u``, so the splits are the whole state."""
 
     def __init__(self, problem: Problem, model: Any, depth: int, run: Run) -> None:
-        system = loop.transform_system(problem, model, run)
+        system = admm.transform_system(problem, model, run)
         super().__init__(problem, system, HeldSchedule(problem, system, period_of(depth)), run)
         self.state = [split.state for split in (self.regulariser, self.data, self.image) if split is not None]
 

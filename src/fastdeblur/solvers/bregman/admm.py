@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.transforms import three_axes
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman.cosine import CosineSystem, diagonalises
-from fastdeblur.solvers._bregman.fourier import FourierSystem, extended_shape
-from fastdeblur.solvers._bregman.kept import kept_blur, kept_system
-from fastdeblur.solvers._bregman.penalties import RELAXATION, Schedule
-from fastdeblur.solvers._bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
-from fastdeblur.solvers._bregman.stopping import caution_for, converge, move_weights
-from fastdeblur.solvers._bregman.system import System, box
+from fastdeblur.solvers.bregman.cache import kept_blur, kept_system
+from fastdeblur.solvers.bregman.cosine import CosineSystem, diagonalises
+from fastdeblur.solvers.bregman.fourier import FourierSystem, extended_shape
+from fastdeblur.solvers.bregman.penalties import RELAXATION, Schedule
+from fastdeblur.solvers.bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
+from fastdeblur.solvers.bregman.stopping import caution_for, converge, move_weights
+from fastdeblur.solvers.bregman.system import System, box
 
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Hashable
 from typing import TypeVar
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Problem
+from fastdeblur._core.workspace import expect
 from fastdeblur.operators.blur import Blur
-from fastdeblur.problem import Problem
-from fastdeblur.run import Run
-from fastdeblur.workspace import expect
 
 T = TypeVar("T")
 

@@ -8,14 +8,14 @@ term, so the loop still converges to the exact minimiser.
 import numpy as np
 from scipy import fft
 
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
 from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.blur import Blur, cosine_symbol, is_even, reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
 from fastdeblur.operators.transforms import Fields, three_axes
-from fastdeblur.problem import Array, Problem
-from fastdeblur.solvers._bregman.system import Penalties, System, box
+from fastdeblur.solvers.bregman.system import Penalties, System, box
 
 
 def diagonalises(problem: Problem) -> bool:

@@ -1,12 +1,12 @@
 """TV deblurring of an image with Gaussian noise: the loop of `loop`, with each half of a step in one pass."""
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import variation
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman.kept import kept_blur, kept_system
-from fastdeblur.solvers._bregman.packed_system import PackedSystem
-from fastdeblur.solvers._bregman.penalties import SlopeSchedule
-from fastdeblur.solvers._bregman.stopping import caution_for, converge, move_weights
+from fastdeblur.solvers.bregman.cache import kept_blur, kept_system
+from fastdeblur.solvers.bregman.packed_system import PackedSystem
+from fastdeblur.solvers.bregman.penalties import SlopeSchedule
+from fastdeblur.solvers.bregman.stopping import caution_for, converge, move_weights
 
 
 class Iteration:

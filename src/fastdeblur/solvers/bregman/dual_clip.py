@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import edges
 from fastdeblur.models.tv import TV
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
 from fastdeblur.solvers.base import GreySolver
-from fastdeblur.solvers.flat import flat_minimiser
+from fastdeblur.solvers.constant import flat_minimiser
 
 
 @dataclass(frozen=True)

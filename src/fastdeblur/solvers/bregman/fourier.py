@@ -6,14 +6,14 @@ outside it, so nothing is assumed there and nothing crosses the wrap.
 
 import numpy as np
 
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
 from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.blur import reach, transfer_function
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
 from fastdeblur.operators.transforms import Fields, fast_size, three_axes
-from fastdeblur.problem import Array, Problem
-from fastdeblur.solvers._bregman.system import Penalties, System
+from fastdeblur.solvers.bregman.system import Penalties, System
 
 
 def extended_shape(problem: Problem) -> tuple[int, ...]:

@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.workspace import aligned
 from fastdeblur._kernels import margins, packed
 from fastdeblur.operators.blur import reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.transforms import Packed
-from fastdeblur.problem import Array, Problem
-from fastdeblur.workspace import aligned
 
 #: The kernels need a torus this wide.
 _NARROWEST = 32

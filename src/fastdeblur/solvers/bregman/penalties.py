@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from fastdeblur.problem import Problem
-from fastdeblur.solvers._bregman.splits import Progress, splits_image
-from fastdeblur.solvers._bregman.stopping import epsilon_of
-from fastdeblur.solvers._bregman.system import Penalties, System
+from fastdeblur._core.problem import Problem
+from fastdeblur.solvers.bregman.splits import Progress, splits_image
+from fastdeblur.solvers.bregman.stopping import epsilon_of
+from fastdeblur.solvers.bregman.system import Penalties, System
 
 RELAXATION = 1.75
 #: How far a penalty may move from its first guess, as a factor.

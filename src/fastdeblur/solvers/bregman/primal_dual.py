@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.workspace import aligned, expect
+from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._kernels import denoising
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import cadence
-from fastdeblur.solvers._bregman.contrast import mean_slope
-from fastdeblur.workspace import aligned, expect
+from fastdeblur.solvers.bregman import step_sizes
 
 #: A thread's window on the arrays may take this much memory, or its share of half an image.
 _WINDOW_BYTES = 2 << 20
@@ -78,7 +78,7 @@ class Sweeps:
         """The schedule of the next leg."""
         diagonal = 2 * math.hypot(*self._grid.per_length) ** 2
         near = self.steps > 0 and self._run.history[-1].residual < 3e-4
-        return cadence.leg(self.steps, self.steps + steps, diagonal, self._isotropic, near)
+        return step_sizes.leg(self.steps, self.steps + steps, diagonal, self._isotropic, near)
 
     def advance(self, schedule: Array, measure: bool = True) -> tuple[float, float]:
         """Take the steps in as few passes over memory as the window allows. Returns the energy and the duality gap."""
@@ -122,7 +122,7 @@ def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Arr
     sweeps = Sweeps(problem, isotropic, run)
     stiffness = problem.weight / max(mean_slope(problem), 1e-3 * problem.weight)
     # A test costs as much as three steps, so each comes when the gap is expected to have reached the tolerance.
-    wanted = cadence.first_leg(stiffness, run.tol, isotropic, len(problem.data))
+    wanted = step_sizes.first_leg(stiffness, run.tol, isotropic, len(problem.data))
     while sweeps.steps < patience:
         schedule = sweeps.plan(min(wanted, run.max_iter - sweeps.steps))
         # A callback hears of every step, and a gap proves nothing after a rough one.
@@ -131,5 +131,5 @@ def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Arr
             lower_bound = max(energy - gap, 1e-3 * energy, 1e-300)
             if run.record(sweeps.steps, gap / lower_bound, energy):
                 return sweeps.image()
-        wanted = cadence.next_leg(sweeps.steps, run.history[-1].residual / max(run.tol, 1e-300))
+        wanted = step_sizes.next_leg(sweeps.steps, run.history[-1].residual / max(run.tol, 1e-300))
     return None

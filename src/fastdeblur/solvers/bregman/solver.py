@@ -6,20 +6,20 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg.acceleration import MAX_DEPTH
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import accelerated, deblurring, fused, loop
-from fastdeblur.solvers._bregman.packed_system import torus_of
-from fastdeblur.solvers._bregman.stabilized import StabilizedIteration
-from fastdeblur.solvers._bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.flat import flat_minimiser, flattening, plane_minimiser
+from fastdeblur.solvers.bregman import accelerated, admm, deblurring, primal_dual
+from fastdeblur.solvers.bregman.packed_system import torus_of
+from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
+from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
+from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimiser
 
 #: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
 _HEAVY_WEIGHT = 2.0
@@ -81,7 +81,7 @@ class SplitBregman(Solver):
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._fuses(problem, model):
-            u = fused.denoise(problem, model.isotropic, run, _PATIENCE if self.inner == "auto" else math.inf)
+            u = primal_dual.denoise(problem, model.isotropic, run, _PATIENCE if self.inner == "auto" else math.inf)
             if u is not None:
                 return u
         unit, unit_model, gain = _with_unit_gain(problem, model)
@@ -104,7 +104,7 @@ class SplitBregman(Solver):
 
     def memory(self, problem: Problem, model: Any) -> int:
         if self._fuses(problem, model):
-            return fused.memory(problem)
+            return primal_dual.memory(problem)
         axes = len(problem.shape)
         margins = problem.psf.shape if problem.psf is not None else (1,) * axes
         grid = len(problem.data) * math.prod(1.05 * (n + p - 1) for n, p in zip(problem.shape, margins, strict=True))
@@ -134,7 +134,7 @@ class SplitBregman(Solver):
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
         if _is_exact_tv(model) and (size := torus_of(problem)):
             return deblurring.minimise(problem, model.isotropic, size, run)
-        return loop.minimise(problem, model, run)
+        return admm.minimise(problem, model, run)
 
     def _stabilizes(self, problem: Problem, model: Any) -> bool:
         return self.inner in ("gauss-seidel", "amg") and not self._fuses(problem, model)
@@ -147,12 +147,12 @@ class SplitBregman(Solver):
 def short_solve(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
     """``K u`` and ``u`` within the frame, after a fixed number of steps."""
     if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
-        return (fused.predict(problem, model.isotropic, run),) * 2
+        return (primal_dual.predict(problem, model.isotropic, run),) * 2
     problem, model, gain = _with_unit_gain(problem, model)
     if _is_exact_tv(model) and (size := torus_of(problem)):
         fit, u = deblurring.predict(problem, model.isotropic, size, run)
     else:
-        fit, u = loop.predict(problem, model, run)
+        fit, u = admm.predict(problem, model, run)
     return fit, u / gain
 
 

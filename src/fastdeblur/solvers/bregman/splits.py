@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.workspace import Workspace
 from fastdeblur._kernels import pointwise, shrinkage
 from fastdeblur.operators.blur import mirrored, reach
 from fastdeblur.operators.transforms import three_axes
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman.system import System, box
-from fastdeblur.workspace import Workspace
+from fastdeblur.solvers.bregman.system import System, box
 
 
 class Progress(NamedTuple):

@@ -6,18 +6,18 @@ a V-cycle invert a matrix at least as large as that, so being inexact only adds 
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._kernels import amg_cycle, amg_setup, five_point
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.operators.stabilizers import Stabilizer
 from fastdeblur.operators.transforms import three_axes
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman.contrast import mean_slope
-from fastdeblur.solvers._bregman.splits import Shrinkage
-from fastdeblur.solvers._bregman.system import Penalties, System
+from fastdeblur.preconditioners.stabilized import StabilizedMatrix
+from fastdeblur.solvers.bregman.splits import Shrinkage
+from fastdeblur.solvers.bregman.system import Penalties, System
 
 
 def _penalty(problem: Problem, multigrid: bool) -> float:

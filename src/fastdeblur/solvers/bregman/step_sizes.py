@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastdeblur.problem import Array
+from fastdeblur._core.problem import Array
 
 #: The longest first leg. Legs that start later are damped throughout.
 _SPRINT = 40

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 
 #: The default tolerance of deblurring a photograph, and a scene of flat regions.
 DEBLURRING_TOL = 1e-2

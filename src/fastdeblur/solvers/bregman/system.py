@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from fastdeblur._core.problem import Array, Index
 from fastdeblur.models.splitting import Splitting
-from fastdeblur.problem import Array, Index
 
 
 class Penalties(NamedTuple):

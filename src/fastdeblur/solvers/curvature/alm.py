@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import ccfd
 from fastdeblur.linalg.krylov import combine, conjugate_gradients, norm, scaled
-from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.operators.blur import Blur
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers.curvature_base import CurvatureSolver, Energy, Leash
+from fastdeblur.preconditioners.spectral import Modes
+from fastdeblur.solvers.curvature.base import CurvatureSolver, Energy, Leash
 
 _TEST_EVERY = 10
 _CG_STEPS = 2

@@ -8,19 +8,19 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.result import DivergenceError
 from fastdeblur.linalg.krylov import Operator, combine, conjugate_gradients, dot, multiply, norm, scaled
-from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.surface import Surface
 from fastdeblur.operators.torus import TorusBlur, corner_of
-from fastdeblur.problem import Array, Problem
-from fastdeblur.result import DivergenceError
-from fastdeblur.run import Run
-from fastdeblur.solvers._bregman import loop
-from fastdeblur.solvers._bregman.penalties import Schedule
+from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers.base import GreySolver
+from fastdeblur.solvers.bregman import admm
+from fastdeblur.solvers.bregman.penalties import Schedule
 
 #: Above this weight the noisy data lie next to a poor local minimum, and are a bad place to start from.
 HEAVY = 3.0
@@ -102,8 +102,8 @@ def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Arra
     sigma, gain = min(max(math.sqrt(problem.weight / 2), 1e-4), 10.0), float(problem.psf.sum())
     problem = replace(problem, psf=problem.psf / gain)
     problem, run = problem.weighted(TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
-    system = loop.transform_system(problem, TV(), run)
-    iteration = loop.Iteration(problem, system, Schedule(problem, system), run)
+    system = admm.transform_system(problem, TV(), run)
+    iteration = admm.Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.step()
     u = corner_of(system.fields[0, 0], Blur.of(problem).domain, workers)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core.problem import Array
+from fastdeblur._core.resources import threads_for
 from fastdeblur._kernels import boxes, staggered
 from fastdeblur.linalg.krylov import combine, norm, scaled
-from fastdeblur.machine import threads_for
-from fastdeblur.problem import Array
 
 _COARSEST_SIDE = 8
 _LOCAL_UPDATES = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
 
 
 def curvature_smoothing_rate(

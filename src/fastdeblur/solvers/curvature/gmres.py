@@ -5,14 +5,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.result import DivergenceError
 from fastdeblur.linalg.krylov import Operator, combine, gmres, norm, scaled
-from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
-from fastdeblur.problem import Array, Problem
-from fastdeblur.result import DivergenceError
-from fastdeblur.run import Run
-from fastdeblur.solvers.curvature_base import CurvatureSolver, Energy, Leash
+from fastdeblur.preconditioners.spectral import Modes
+from fastdeblur.solvers.curvature.base import CurvatureSolver, Energy, Leash
 
 _MOST_INNER_STEPS = 1500
 #: A run has diverged when its energy is this many times that of its first step.

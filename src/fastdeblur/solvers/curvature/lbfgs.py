@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg.krylov import combine, dot, scaled
 from fastdeblur.linalg.lbfgs import InverseHessian
-from fastdeblur.linalg.modes import Modes
 from fastdeblur.models.curvature import MeanCurvature
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
-from fastdeblur.solvers.curvature_base import HEAVY, CurvatureSolver, Energy, Leash, variation_estimate
+from fastdeblur.preconditioners.spectral import Modes
+from fastdeblur.solvers.curvature.base import HEAVY, CurvatureSolver, Energy, Leash, variation_estimate
 
 _ARMIJO = 1e-4
 _HALVINGS = 30

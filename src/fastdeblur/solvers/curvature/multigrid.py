@@ -6,14 +6,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.result import DivergenceError
 from fastdeblur._kernels import intensity
-from fastdeblur.linalg import fas
 from fastdeblur.models.curvature import MeanCurvature, default_penalty
-from fastdeblur.problem import Array, Problem
-from fastdeblur.result import DivergenceError
-from fastdeblur.run import Run
-from fastdeblur.solvers.curvature_base import CurvatureSolver, Energy
+from fastdeblur.solvers.curvature import fas
+from fastdeblur.solvers.curvature.base import CurvatureSolver, Energy
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.result import DivergenceError
 from fastdeblur._kernels import edges, five_point
 from fastdeblur.linalg import krylov
 from fastdeblur.linalg.acceleration import MAX_DEPTH, KrylovAccelerator
-from fastdeblur.linalg.stabilized import StabilizedMatrix
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.operators.stabilizers import STABILIZERS, Stabilizer, StabilizerName, objection_to, stabilizer_for
-from fastdeblur.problem import Array, Problem
-from fastdeblur.result import DivergenceError
-from fastdeblur.run import Run
+from fastdeblur.preconditioners.stabilized import StabilizedMatrix
 from fastdeblur.solvers.base import GreySolver
-from fastdeblur.solvers.fixed_point import smoothing_objection
+from fastdeblur.solvers.lagged.fixed_point import smoothing_objection
 
 #: A stable run stays near or below its first energy. This many times more is taken for divergence.
 _BLOW_UP = 100

@@ -5,17 +5,17 @@ from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.saddle_point import SaddlePoint, schur_approximation
 from fastdeblur.models.fractional import FractionalTV
 from fastdeblur.operators.diffusion import FractionalDiffusion
 from fastdeblur.operators.fractional import FractionalGradient
 from fastdeblur.operators.plane_blur import PlaneBlur
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
+from fastdeblur.preconditioners.saddle_point import SaddlePoint, schur_approximation
 from fastdeblur.solvers.base import GreySolver
-from fastdeblur.solvers.fixed_point import lagged_diffusivity, smoothing_objection
+from fastdeblur.solvers.lagged.fixed_point import lagged_diffusivity, smoothing_objection
 
 Preconditioner = Literal["cosine", "p1", "p2", "none"]
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg import krylov
 from fastdeblur.operators.diffusion import Diffusion
 from fastdeblur.operators.plane_blur import PlaneBlur
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
 
 #: From ``u`` and ``b``, a ``d`` near the solution of ``(K'K + L) d = b``, and the steps that it took.
 Correction = Callable[[Array, Array], tuple[Array, int]]

@@ -6,18 +6,18 @@ from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from fastdeblur import checks
+from fastdeblur._core import checks
+from fastdeblur._core.monitor import Run
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg import krylov
-from fastdeblur.linalg.approximants import basis_for
-from fastdeblur.linalg.cosine_preconditioner import CosinePreconditioner, DiagonalPreconditioner, blur_eigenvalues
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
 from fastdeblur.operators.plane_blur import PlaneBlur
-from fastdeblur.problem import Array, Problem
-from fastdeblur.run import Run
+from fastdeblur.preconditioners.approximants import basis_for
+from fastdeblur.preconditioners.cosine import CosinePreconditioner, DiagonalPreconditioner, blur_eigenvalues
 from fastdeblur.solvers.base import GreySolver
-from fastdeblur.solvers.fixed_point import lagged_diffusivity, smoothing_objection
+from fastdeblur.solvers.lagged.fixed_point import lagged_diffusivity, smoothing_objection
 
 Preconditioner = Literal["cosine-scaled", "cosine", "product", "product-scaled", "diagonal", "none"]
 

@@ -1,0 +1,1 @@
+"""The preconditioners of the papers' solvers."""

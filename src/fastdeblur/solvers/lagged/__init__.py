@@ -1,0 +1,1 @@
+"""The lagged-diffusivity fixed point, and the solvers built on it."""
