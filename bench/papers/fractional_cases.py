@@ -7,8 +7,8 @@ import numpy as np
 import fastdeblur as fd
 from bench.papers.common import camera
 from fastdeblur.linalg import krylov
+from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import FractionalDiffusion
-from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.preconditioners.saddle_point import SaddlePoint, schur_approximation
 
 PSFS = {"gauss": fd.psf.gaussian(1.5, 13), "motion": fd.psf.motion(9)}
@@ -90,7 +90,7 @@ def saddle_point(u, psf, order, weight, beta):
     derivative = fd.FractionalTV(order, stencil="zero").operator(u.shape, (1, 1), False)
     diffusion = FractionalDiffusion(derivative, weight, beta)
     diffusion.lag(u)
-    return SaddlePoint(PlaneBlur(psf, u.shape, "zero"), diffusion)
+    return SaddlePoint(Blur(psf, u.shape, "zero"), diffusion)
 
 
 def first_solve(preconditioner, blur, n, order, weight, beta, limit=600, flexible=True):

@@ -20,9 +20,9 @@ from bench.papers.split_bregman_cases import (
     steps_to_reach,
     table_6_run,
 )
-from fastdeblur.operators.blur import cosine_symbol
 from fastdeblur.operators.differences import laplacian_symbol
 from fastdeblur.operators.stabilizers import critical_shift, five_point_mask
+from fastdeblur.operators.symbols import cosine_symbol
 from fastdeblur.solvers import DualClip, SplitBregman
 
 DIVERGES = math.inf

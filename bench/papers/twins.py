@@ -51,7 +51,6 @@ def kernel_calls():
     room = np.empty(b.size + 1, np.int32), np.empty(5 * b.size, np.int32), np.empty(5 * b.size)
     dual = np.array([u, u, 0 * u, 0 * u], np.float32)
     spectrum, turns = np.fft.rfft(u).view(np.float64), np.exp(1j * u[:, :257]).view(np.float64)
-    index = np.r_[8:0:-1, 0:504].astype(np.intp)
     return [
         ("setup", "amg_setup.strength", matrix, 0.25, 0.1),
         ("setup", "amg_setup.splitting", strong, True),
@@ -69,11 +68,9 @@ def kernel_calls():
         ("stencil", "edges.assemble", down, right, scale, 0.0, False, room, out[0]),
         ("stencil", "edges.clip_steps", *dual, 0.24, 0.09, 10, False, 1),
         ("stencil", "edges.clip_gap", *dual, 0.09, False, 1),
-        ("pointwise", "planes.gather", u, index, index, out[0], 1),
-        ("pointwise", "planes.scatter", u, index, index, out[0], 1),
-        ("pointwise", "planes.modulate", spectrum, turns, True, 1),
-        ("pointwise", "planes.cosine_sums", spectrum, u[:3], 1, out[0], False, 1),
-        ("pointwise", "planes.diffusivities", down, right, 0.1, 0.01, out[0], 1),
+        ("pointwise", "filtering.multiply", spectrum[None], turns[None], 1.0, True, 1),
+        ("pointwise", "filtering.cosine_sums", spectrum, u[:3], 1, out[0], False, 1),
+        ("pointwise", "five_point.pixel_diffusivities", down, right, 0.1, 0.01, out[0], 1),
         ("pointwise", "vectors.dot", b, x, 1),
         ("pointwise", "vectors.combine", 0.5, b, 0.5, x, 1),
         ("pointwise", "vectors.multiply", b, b, x, 1),

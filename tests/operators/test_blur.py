@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy import fft
 
 import fastdeblur as fd
 from fastdeblur._core.arrays import checked_psf
-from fastdeblur.operators.blur import Blur, cosine_symbol, is_even
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.symbols import cosine_symbol, is_even
 from support.images import blocks, lopsided_psf
-from support.matrices import BOUNDARIES, convolve
+from support.matrices import BOUNDARIES, blur_matrix, convolve, matrix_of
 
 CASES = [((17,), (4,)), ((9, 12), (3, 5)), ((11, 7), (4, 2)), ((6, 6), (6, 6)), ((5, 6, 7), (2, 3, 4))]
 
@@ -61,3 +63,28 @@ def test_a_non_negative_psf_keeps_the_range_of_the_image(boundary, dtype):
     assert (blurred.min(), blurred.max()) == (0, 1000)
     assert fd.blur(-1.0 * image, 3 * psf, boundary, normalize=False).max() == 0
     assert fd.blur(image, psf - 0.003, boundary).min() < -1
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("shape", "psf_shape"), [((7,), (4,)), ((5, 6), (3, 4)), ((1, 5), (1, 2)), ((2, 3), (5, 6)), ((2, 3, 4), (2, 3, 2))]
+)
+def test_the_blur_is_its_matrix(boundary, shape, psf_shape):
+    psf = lopsided_psf(psf_shape)
+    blur, K = Blur(psf, shape, boundary), blur_matrix(psf, shape, boundary)
+    np.testing.assert_allclose(matrix_of(blur.forward, blur.domain), K, atol=1e-14)
+    np.testing.assert_allclose(matrix_of(blur.adjoint, shape), K.T, atol=1e-14)
+    np.testing.assert_allclose(matrix_of(blur.normal, blur.domain), K.T @ K, atol=1e-14)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("shape", "psf_shape"), [((5, 7), (4, 3)), ((1, 6), (1, 2)), ((2, 2), (5, 6)), ((3, 1), (2, 1))]
+)
+def test_the_blur_and_its_transpose_are_the_dense_matrix(shape, psf_shape, boundary):
+    psf = lopsided_psf(psf_shape)
+    blur, dense = Blur(psf, shape, boundary), blur_matrix(psf, shape, boundary)
+    assert_allclose(matrix_of(blur.forward, blur.domain), dense, atol=1e-14)
+    assert_allclose(matrix_of(blur.adjoint, shape), dense.T, atol=1e-14)
+    colour = blocks((3, *blur.domain))
+    assert_allclose(blur.normal(colour).reshape(3, -1), colour.reshape(3, -1) @ dense.T @ dense, atol=1e-14)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DivergenceError, Step
 from fastdeblur._core.workspace import Workspace
 
@@ -55,3 +56,14 @@ class Run:
     def returns_earlier(self, energy: float) -> None:
         """Note that the image returned is not the last step's, but a better one with this energy."""
         self.energy = float(energy) * self.energy_unit
+
+
+class BestIterate:
+    """The iterate with the lowest score so far, for a solver whose last one need not be its best."""
+
+    def __init__(self, first: Array) -> None:
+        self.image, self.score = first.copy(), math.inf
+
+    def offer(self, image: Array, score: float) -> None:
+        if score <= self.score:
+            self.image[...], self.score = image, score

@@ -3,6 +3,7 @@
 ``down[i, j]`` joins pixel ``(i, j)`` to ``(i + 1, j)``, and ``right[i, j]`` joins it to ``(i, j + 1)``. The last row
 of ``down`` and the last column of ``right`` are the edges that wrap round. No output may overlap another array.
 """
+from cython cimport view
 from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
@@ -157,3 +158,25 @@ def scaled(const real[:, ::1] down, const real[:, ::1] right, const real[:, ::1]
         north = _before(i, m, True)
         _scaled(&scale[north, 0], &scale[i, 0], &scale[_after(i, m, True), 0], &down[north, 0], &down[i, 0],
                 &right[i, 0], &new_down[i, 0], &new_right[i, 0], &diagonal[i, 0], down.shape[1])
+
+
+cdef double _pixel_weights(const double* first, const double* second, double weight, double floor,
+                           double* restrict out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double variation
+    for j in range(n):
+        out[j] = root(first[j] * first[j] + second[j] * second[j] + floor)
+    variation = total(out, n)
+    for j in range(n):
+        out[j] = weight / out[j]
+    return variation
+
+
+def pixel_diffusivities(const double[:, ::view.contiguous] first, const double[:, ::view.contiguous] second,
+                        double weight, double beta, double[:, ::1] out, int workers):
+    """``out = weight / sqrt(first^2 + second^2 + beta^2)``. Returns the sum of the roots."""
+    cdef Py_ssize_t i, m = out.shape[0]
+    cdef double[::1] sums = np.empty(m)
+    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
+        sums[i] = _pixel_weights(&first[i, 0], &second[i, 0], weight, beta * beta, &out[i, 0], out.shape[1])
+    return total(&sums[0], m)

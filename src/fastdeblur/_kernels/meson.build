@@ -12,7 +12,6 @@ modules = [
   'machine',
   'margins',
   'packed',
-  'planes',
   'pointwise',
   'screening',
   'shrinkage',

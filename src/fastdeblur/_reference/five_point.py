@@ -67,3 +67,12 @@ def difference(u: Array, periodic: bool, out: Array) -> Array:
     np.subtract(u[1:], u[:-1], out=out[:-1])
     out[-1] = u[0] - u[-1] if periodic else 0
     return out
+
+
+def pixel_diffusivities(first: Array, second: Array, weight: float, beta: float, out: Array, workers: int) -> float:
+    np.square(first, out=out)
+    out += np.square(second)
+    out += beta * beta
+    variation = float(np.sqrt(out, out=out).sum())
+    np.divide(weight, out, out=out)
+    return variation

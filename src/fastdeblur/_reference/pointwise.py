@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fastdeblur._core.problem import Index
-from fastdeblur._reference import Array
+from fastdeblur._reference import Array, Index
 
 _TINY = 1e-18
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fastdeblur._core.problem import Index
-from fastdeblur._reference import Array
+from fastdeblur._reference import Array, Index
 
 
 def _terms(row: Array, factors: Array) -> list[tuple[int, int, float]]:

@@ -4,15 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-import numpy as np
-from scipy import fft
-
 from fastdeblur._core import checks
-from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.problem import Problem
 from fastdeblur._estimation.noise import noise_level
+from fastdeblur._estimation.texture import mean_square_laplacian
 from fastdeblur.models.base import Model
-from fastdeblur.operators.differences import laplacian_symbol
-from fastdeblur.preconditioners.spectral import power_spectrum
 
 # The defaults below were fitted to photographs and smooth scenes, in units in which the data span 0 to 1.
 _LEAST_NOISE = 1e-3
@@ -66,7 +62,7 @@ class MeanCurvature(Model):
             # Where the scene's slopes swing by much more than beta, strong stripes that the blur hides would lower
             # the curvature. So beta grows with the texture that this weight lets through.
             gain = float(problem.psf.sum())
-            texture = _mean_square_laplacian(problem.data, problem.psf / gain, problem.weight / 0.3**2)
+            texture = mean_square_laplacian(problem.data, problem.psf / gain, problem.weight / 0.3**2)
             return replace(self, beta=min(math.hypot(0.03, 3 * texture), 0.3) / abs(gain))
         sigma = max(noise_level(problem.data), _LEAST_NOISE)
         if self.power == 1:
@@ -92,19 +88,6 @@ def default_penalty(problem: Problem, averaged: bool) -> float:
     sigma, excess = _noise_and_excess(problem)
     typical = 20 * sigma if averaged else 18.5 * math.sqrt(sigma)
     return max(typical * excess**0.7, 20 * problem.weight)
-
-
-def _mean_square_laplacian(data: Array, psf: Array, stiffness: float) -> float:
-    """That of the linear restoration with this weight on ``|Laplacian u|^2``, from a sample of its cosine modes."""
-    # An odd step meets the modes of a symmetric image, every other one of which is 0, without bias.
-    steps = [int(n / 30_000 ** (1 / psf.ndim)) | 1 for n in data.shape[1:]]
-    size = tuple(n // step for n, step in zip(data.shape[1:], steps, strict=True))
-    spectrum = data[:, *(slice(n * step) for n, step in zip(size, steps, strict=True))]
-    for axis, step in enumerate(steps, 1):
-        spectrum = fft.dct(spectrum, axis=axis, norm="ortho")[(slice(None),) * axis + (slice(None, None, step),)]
-    power, bending = power_spectrum(psf, size, False, float), laplacian_symbol(size, (1.0,) * psf.ndim, False) ** 2
-    gains = power * bending / (power + min(stiffness, 1e30) * bending + 1e-12) ** 2
-    return float(np.mean(gains * np.square(spectrum)))
 
 
 def _denoising_weight(sigma: float) -> float:

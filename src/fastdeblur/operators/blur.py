@@ -1,43 +1,20 @@
 """The blur ``K`` and its transpose, exact under each boundary."""
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import DTypeLike
-from scipy import fft
 
 from fastdeblur._core.problem import Array, Boundary, Index, Problem
+from fastdeblur._kernels import vectors
+from fastdeblur.operators.filters import SpectralFilter
+from fastdeblur.operators.symbols import transfer_function
+from fastdeblur.operators.transforms import fast_size, three_axes
 
 
 def reach(psf_shape: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
     """How far a PSF centred at ``n // 2`` reads before and after a pixel, along each axis."""
     return tuple((n - 1 - n // 2, n // 2) for n in psf_shape)
-
-
-def transfer_function(psf: Array, size: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
-    """The real FFT of the PSF with its centre at the origin of a torus, wrapped round if it is the larger."""
-    spectrum = psf.astype(dtype)
-    for axis in reversed(range(psf.ndim)):  # one axis at a time, so that no line of zeros is transformed
-        n, p = size[axis], psf.shape[axis]
-        wrapped = np.zeros((*spectrum.shape[:axis], n, *spectrum.shape[axis + 1 :]), spectrum.dtype)
-        for start in range(0, p, n):
-            places = (np.arange(start, min(start + n, p)) - p // 2) % n
-            np.moveaxis(wrapped, axis, 0)[places] += np.moveaxis(spectrum, axis, 0)[start : start + n]
-        spectrum = fft.rfft(wrapped) if axis == psf.ndim - 1 else fft.fft(wrapped, axis=axis, overwrite_x=True)
-    return np.ascontiguousarray(spectrum)
-
-
-def is_even(psf: Array) -> bool:
-    """Whether the PSF equals its mirror image along every axis, so that the DCT diagonalises the reflecting blur."""
-    slack = 1e-14 * np.abs(psf).max()
-    return all(n % 2 and np.abs(psf - np.flip(psf, axis)).max() <= slack for axis, n in enumerate(psf.shape))
-
-
-def cosine_symbol(psf: Array, shape: tuple[int, ...]) -> Array:
-    """The DCT-II eigenvalues of the reflecting blur by the even part of the PSF."""
-    symbol = psf
-    for p, n in zip(psf.shape, shape, strict=True):
-        cosines = np.cos(np.pi / n * np.outer(np.arange(p) - p // 2, np.arange(n)))
-        symbol = np.einsum("i...,ij->...j", symbol, cosines)
-    return symbol
 
 
 def mirrored(index: Array, n: int) -> Array:
@@ -47,7 +24,9 @@ def mirrored(index: Array, n: int) -> Array:
 
 
 class Blur:
-    """``K``, acting on the last axes of its argument; any axes before them are channels.
+    """``K``, acting on the last axes of its argument; any axes before them are channels. It serves one thread.
+
+    The image lies in the corner of a padded periodic grid, and its boundary fills the padding.
 
     Attributes
     ----------
@@ -59,15 +38,10 @@ class Blur:
 
     def __init__(self, psf: Array | None, shape: tuple[int, ...], boundary: Boundary, workers: int = 1) -> None:
         self.psf, self.shape, self.boundary, self.workers = psf, shape, boundary, workers
-        self._axes = tuple(range(-len(shape), 0))
         self._reach = reach((1,) * len(shape) if psf is None else psf.shape)
-        extended = tuple(n + before + after for n, (before, after) in zip(shape, self._reach, strict=True))
-        self.domain = extended if boundary == "unknown" else shape
-        self._inside: Index = (..., *(slice(r[0], r[0] + n) for n, r in zip(shape, self._reach, strict=True)))
-        # Periodic blur goes through the margins too, so that a prime size costs no more than its neighbours.
-        self._extended: Index = (..., *(slice(n) for n in extended))
-        self._torus = tuple(fft.next_fast_len(n, real=True) for n in extended)
-        self._transfer: dict[np.dtype, Array] = {}
+        self._extended = tuple(n + before + after for n, (before, after) in zip(shape, self._reach, strict=True))
+        self.domain = self._extended if boundary == "unknown" else shape
+        self._grids: dict[np.dtype, _Grid] = {}
 
     @classmethod
     def of(cls, problem: Problem, workers: int = 1) -> "Blur":
@@ -75,56 +49,83 @@ class Blur:
 
     def crop(self, u: Array) -> Array:
         """The view of ``u`` that lies in the frame."""
-        return u[self._inside] if self.boundary == "unknown" else u
+        inside: Index = (..., *(slice(r[0], r[0] + n) for n, r in zip(self.shape, self._reach, strict=True)))
+        return u[inside] if self.boundary == "unknown" else u
 
     def extend(self, image: Array) -> Array:
         """A first guess at ``u``: a copy of the image, with its edges repeated over any margin."""
-        return self._pad(image, "edge") if self.boundary == "unknown" else image.copy()
+        margins = ((0, 0),) * (image.ndim - len(self.shape)) + self._reach
+        return np.pad(image, margins, "edge") if self.boundary == "unknown" else image.copy()
 
     def forward(self, u: Array) -> Array:
         """``K u``, in a new array."""
-        if self.psf is None:
-            return u.copy()
-        if self.boundary != "unknown":
-            u = self._pad(u, {"reflect": "symmetric", "periodic": "wrap", "zero": "constant"}[self.boundary])
-        spectrum = fft.rfftn(u, self._torus, self._axes, workers=self.workers)
-        spectrum *= self._transfer_as(spectrum.dtype)
-        return np.ascontiguousarray(self._inverse(spectrum)[self._inside])
+        return self._applied(u, True, False)
 
     def adjoint(self, v: Array) -> Array:
         """``K' v``, in a new array."""
-        if self.psf is None:
-            return v.copy()
-        placed = np.zeros(v.shape[: -len(self.shape)] + self._torus, v.dtype)
-        placed[self._inside] = v
-        spectrum = fft.rfftn(placed, axes=self._axes, workers=self.workers)
-        spectrum *= self._transfer_as(spectrum.dtype).conj()
-        spread = self._inverse(spectrum)[self._extended]
-        if self.boundary in ("reflect", "periodic"):
-            self._fold_margins(spread)
-        return np.ascontiguousarray(spread if self.boundary == "unknown" else spread[self._inside])
+        return self._applied(v, False, True)
 
     def normal(self, u: Array) -> Array:
-        """``K'K u``."""
-        return self.adjoint(self.forward(u))
+        """``K'K u``, in a new array."""
+        return self._applied(u, True, True)
 
-    def _pad(self, u: Array, mode: str) -> Array:
-        return np.pad(u, ((0, 0),) * (u.ndim - len(self.shape)) + self._reach, mode)  # type: ignore[call-overload]
+    def misfit(self, u: Array, data: Array) -> tuple[Array, float]:
+        """``K u - data``, and half its squared norm."""
+        difference = self.forward(u)
+        flat = difference.ravel()
+        return difference, vectors.add_and_dot(-1.0, data.ravel(), flat, flat, self.workers) / 2
 
-    def _inverse(self, spectrum: Array) -> Array:
-        return fft.irfftn(spectrum, self._torus, self._axes, overwrite_x=True, workers=self.workers)
+    def best_constant(self, data: Array) -> tuple[Array, Array]:
+        """For each channel, the constant ``c`` with the least ``|K c - data|``; and ``K c - data``."""
+        response, space = self.forward(np.ones(self.domain)), tuple(range(-len(self.shape), 0))
+        levels = (response * data).sum(axis=space, keepdims=True) / max(np.square(response).sum(), 1e-300)
+        return levels, levels * response - data
 
-    def _transfer_as(self, dtype: np.dtype) -> Array:
-        if dtype not in self._transfer:
-            assert self.psf is not None
-            self._transfer[dtype] = transfer_function(self.psf, self._torus).astype(dtype)
-        return self._transfer[dtype]
+    def _applied(self, image: Array, forward: bool, adjoint: bool) -> Array:
+        channels, shape = image.shape[: -len(self.shape)], self.domain if adjoint else self.shape
+        out = np.empty((*channels, *shape), image.dtype)
+        if self.psf is None:
+            vectors.combine(1.0, image.ravel(), 0.0, out.ravel(), self.workers)
+            return out
+        if image.dtype not in self._grids:
+            self._grids[image.dtype] = self._grid(self.psf, image.dtype)
+        grid, gains, margins = self._grids[image.dtype]
+        for channel in np.ndindex(channels):
+            grid.load(image[channel])
+            if forward:
+                for margin, source in margins:
+                    margin[...] = source
+                grid.filter(gains)
+            if forward and adjoint:
+                for axis, n in enumerate(three_axes(self.shape)):
+                    grid.values.swapaxes(0, axis)[n:] = 0
+            if adjoint:
+                grid.filter(gains, conjugate=True)
+                for margin, source in margins:
+                    source += margin
+            grid.corner(shape, out[channel])
+        return out
 
-    def _fold_margins(self, spread: Array) -> None:
-        """Add each margin pixel to the pixel that it was copied from."""
-        for axis, n, (before, after) in zip(self._axes, self.shape, self._reach, strict=True):
-            lines = np.moveaxis(spread, axis, 0)
-            outside = np.r_[-before:0, n : n + after]
-            sources = outside % n if self.boundary == "periodic" else mirrored(outside, n)
-            for source, position in zip(sources + before, outside + before, strict=True):
-                lines[source] += lines[position]
+    def _grid(self, psf: Array, dtype: np.dtype) -> "_Grid":
+        # Periodic blur goes through the margins too, so that a prime size costs no more than its neighbours.
+        size = fast_size(self._extended)
+        grid, margins = SpectralFilter(size, True, dtype, self.workers), []
+        if self.boundary == "unknown":  # u and K u both start in the corner, which moves the PSF's centre to its end
+            psf = np.pad(psf, [(0, p - 1) for p in psf.shape])
+        elif self.boundary != "zero":
+            for axis, n, (before, after) in zip(range(-len(size), 0), self.shape, self._reach, strict=True):
+                lines = grid.values.swapaxes(0, axis)
+                for start, stop in pairwise(sorted({-before, *range(-(before // n) * n, n + after, n), n + after})):
+                    first = start % n  # a stretch lies within one repeat of the frame
+                    source = lines[:n][::-1] if self.boundary == "reflect" and start // n % 2 else lines[:n]
+                    if start != 0:
+                        margins.append((lines[start:][: stop - start], source[first : first + stop - start]))
+        return _Grid(grid, transfer_function(psf, size, dtype), margins)
+
+
+class _Grid(NamedTuple):
+    """A buffer, the PSF's spectrum on it, and views of each part of its margins beside the pixels that it repeats."""
+
+    filter: SpectralFilter
+    gains: Array
+    margins: list[tuple[Array, Array]]

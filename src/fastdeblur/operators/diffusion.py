@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import five_point, planes, vectors
+from fastdeblur._kernels import five_point, vectors
 from fastdeblur.operators.fractional import FractionalGradient
 
 
@@ -67,7 +67,7 @@ class FractionalDiffusion:
 
     def lag(self, u: Array) -> float:
         down, right = (np.ascontiguousarray(self.gradient.along(u, axis)) for axis in (-2, -1))
-        return planes.diffusivities(down, right, self.weight, self.beta, self.weights, self.workers)
+        return five_point.pixel_diffusivities(down, right, self.weight, self.beta, self.weights, self.workers)
 
     def add(self, v: Array, out: Array) -> Array:
         for axis, edges in ((-2, (self.weights, self._closed)), (-1, (self._closed, self.weights))):

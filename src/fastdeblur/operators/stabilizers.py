@@ -20,7 +20,8 @@ import numpy as np
 from scipy import fft
 
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur.operators.blur import Blur, is_even, transfer_function
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.symbols import is_even, transfer_function
 
 StabilizerName = Literal["gamma", "epsilon", "delta", "five-point"]
 STABILIZERS: tuple[StabilizerName, ...] = ("gamma", "epsilon", "delta", "five-point")

@@ -69,7 +69,7 @@ class Packed:
         self._transform(fft.ifft, self.numbers, 2, "forward")
 
 
-class Fields:
+class FFTBuffer:
     """A stack of images, laid out so that each can be replaced by its own transform.
 
     Attributes

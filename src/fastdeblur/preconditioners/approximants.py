@@ -9,9 +9,11 @@ import numpy as np
 from scipy import fft
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import planes, vectors
-from fastdeblur.operators.blur import Blur, is_even, reach, transfer_function
+from fastdeblur._kernels import filtering
+from fastdeblur.operators.blur import Blur, reach
 from fastdeblur.operators.differences import second_difference_symbol
+from fastdeblur.operators.filters import SpectralFilter
+from fastdeblur.operators.symbols import autocorrelation, is_even, power_spectrum
 
 
 class Cosines:
@@ -19,6 +21,8 @@ class Cosines:
 
     def __init__(self, shape: tuple[int, ...], workers: int = 1) -> None:
         self.shape, self.workers = shape, workers
+        #: ``(v, gains) -> C' diag(gains) C v``
+        self.filter = SpectralFilter(shape, False, np.float64, workers)
         self._cells = [_doubled(np.r_[0.5, np.ones(n - 1)] / n, 0.5, 1) for n in shape]
         self._edges = [_doubled(second_difference_symbol(n, False) / n, 1.0, -1) for n in shape]
 
@@ -53,7 +57,7 @@ class Cosines:
         if blur.psf is None:
             return np.ones(self.shape)
         even = is_even(blur.psf)
-        values = blur.psf if even else _autocorrelation(blur.psf)
+        values = blur.psf if even else autocorrelation(blur.psf)
         if blur.boundary == "zero":
             values = self.of_toeplitz(values)
         else:
@@ -62,22 +66,6 @@ class Cosines:
         if blur.boundary == "unknown":  # only the part of each cosine that lies in the frame is seen
             values = values * self.of_diagonal(np.pad(np.ones(blur.shape), reach(blur.psf.shape)))
         return np.ascontiguousarray(values)
-
-    def filter(self, v: Array, gains: Array, overwrite: bool = False) -> Array:
-        """``C' diag(gains) C v``."""
-        padded = self._resized(v, self.shape)
-        spectrum = fft.dctn(padded, overwrite_x=overwrite or padded is not v, workers=self.workers)
-        vectors.multiply(spectrum.ravel(), gains.ravel(), spectrum.ravel(), self.workers)
-        return self._resized(fft.idctn(spectrum, overwrite_x=True, workers=self.workers), v.shape)
-
-    def _resized(self, v: Array, shape: tuple[int, ...]) -> Array:
-        if v.shape == shape:
-            return v
-        rows, columns = (
-            np.where(np.arange(new) < old, np.arange(new), -1) for old, new in zip(v.shape, shape, strict=True)
-        )
-        planes.gather(v, rows, columns, out := np.empty(shape), self.workers)
-        return out
 
     def _cell(self, weights: Array, axis: int, onto: Array | None = None) -> Array:
         """The sum of the weights times the square of each cosine: ``2 cos^2 t = 1 + cos 2t``."""
@@ -91,7 +79,7 @@ class Cosines:
         n = self.shape[axis]
         spectrum = np.ascontiguousarray(fft.rfft(weights, n, axis, workers=self.workers))
         out = np.empty((n, weights.shape[1]) if axis == 0 else (len(weights), n)) if onto is None else onto
-        planes.cosine_sums(spectrum.view(np.float64), factors, axis, out, onto is not None, self.workers)
+        filtering.cosine_sums(spectrum.view(np.float64), factors, axis, out, onto is not None, self.workers)
         return out
 
 
@@ -100,6 +88,7 @@ class Circulants:
 
     def __init__(self, shape: tuple[int, ...], workers: int = 1) -> None:
         self.shape, self.workers = shape, workers
+        self.filter = SpectralFilter(shape, True, np.float64, workers)
 
     def of_diagonal(self, diagonal: Array) -> Array:
         return np.asarray(diagonal.mean())
@@ -111,12 +100,7 @@ class Circulants:
 
     def of_blur(self, blur: Blur) -> Array:
         """The eigenvalues of ``C'C``, where ``C`` is the periodic blur."""
-        return np.square(abs(transfer_function(np.ones((1, 1)) if blur.psf is None else blur.psf, self.shape)))
-
-    def filter(self, v: Array, gains: Array, overwrite: bool = False) -> Array:
-        spectrum = fft.rfftn(v, workers=self.workers)
-        spectrum *= gains
-        return fft.irfftn(spectrum, self.shape, overwrite_x=True, workers=self.workers)
+        return power_spectrum(np.ones((1, 1)) if blur.psf is None else blur.psf, self.shape, True, np.float64)
 
 
 Basis = Cosines | Circulants
@@ -142,8 +126,3 @@ def _sums(lines: Array, n: int) -> Array:
     ring = np.zeros((len(lines), 2 * n))
     np.add.at(ring.T, (np.arange(lines.shape[1]) - lines.shape[1] // 2) % (2 * n), lines.T)
     return fft.rfft(ring)[:, :n]
-
-
-def _autocorrelation(psf: Array) -> Array:
-    size = [2 * n - 1 for n in psf.shape]
-    return fft.fftshift(fft.irfftn(np.square(abs(fft.rfftn(psf, size))), size))

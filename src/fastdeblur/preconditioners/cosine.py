@@ -81,4 +81,4 @@ class CosinePreconditioner:
     def __call__(self, r: Array) -> Array:
         if self._diagonal is None:
             return self._basis.filter(r, self._gains)
-        return self._diagonal.scaled(self._basis.filter(self._diagonal.scaled(r), self._gains, overwrite=True))
+        return self._diagonal.scaled(self._basis.filter(self._diagonal.scaled(r), self._gains))

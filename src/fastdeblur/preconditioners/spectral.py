@@ -1,18 +1,17 @@
 """The cosine or Fourier modes in which ``K'K + c * Laplacian^k`` is diagonal, exactly or nearly."""
 
-import math
 from functools import reduce
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import filtering
 from fastdeblur.linalg.krylov import Operator
-from fastdeblur.operators.blur import Blur, cosine_symbol, is_even, transfer_function
+from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.differences import second_difference_symbol
-from fastdeblur.operators.torus import corner_of
-from fastdeblur.operators.transforms import Fields, fast_size, three_axes
+from fastdeblur.operators.filters import SpectralFilter
+from fastdeblur.operators.symbols import is_even, power_spectrum
+from fastdeblur.operators.transforms import fast_size
 
 
 class Modes:
@@ -38,8 +37,8 @@ class Modes:
         self._fourier = boundary == "periodic" or (boundary == "unknown" and not even) if fourier is None else fourier
         reflects = psf is None or (boundary == "reflect" and even)
         self.exact = boundary == "periodic" if self._fourier else reflects
-        self._size = size = fast_size(blur.domain) if boundary == "unknown" and psf is not None else blur.domain
-        self._fields = Fields(1, 1, size, dtype, blur.workers)
+        size = fast_size(blur.domain) if boundary == "unknown" and psf is not None else blur.domain
+        self._filter = SpectralFilter(size, self._fourier, dtype, blur.workers)
 
         symbols = [second_difference_symbol(n, self._fourier).astype(dtype) for n in size]
         if self._fourier:
@@ -58,35 +57,5 @@ class Modes:
 
     def filter(self, symbol: Array) -> Operator:
         """The operator with this symbol."""
-        gains = np.empty(three_axes(self.laplacian.shape), self._dtype)
-        np.multiply(symbol, 1 / math.prod(self._size) if self._fourier else 1, out=gains)
-        fields, workers = self._fields, self._blur.workers
-        values, axes = fields.values[0, 0], [axis for axis, n in enumerate(three_axes(self._size)) if n > 1]
-
-        def apply(x: Array) -> Array:
-            filtering.paste(x.reshape(three_axes(x.shape)), values, workers)
-            if self._fourier:
-                fields.forward(1)
-                filtering.scale(fields.pairs[0, 0], gains, workers)
-                fields.inverse(1)
-            else:
-                for axis in axes:
-                    fields.cosine(0, 1, axis, True)
-                filtering.scale(values, gains, workers)
-                for axis in axes:
-                    fields.cosine(0, 1, axis, False)
-            return corner_of(values, x.shape, workers)
-
-        return apply
-
-
-def power_spectrum(psf: Array, size: tuple[int, ...], fourier: bool, dtype: DTypeLike) -> Array:
-    """The squared gain of the PSF for each mode. A cosine mode takes the mean over the waves that make it up."""
-    if fourier:
-        return np.square(np.abs(transfer_function(psf, size, dtype)))
-    if is_even(psf):
-        return np.square(cosine_symbol(psf, size), dtype=dtype)
-    power = np.square(np.abs(transfer_function(psf, tuple(2 * n for n in size), dtype)[..., : size[-1]]))
-    for axis, n in enumerate(size[:-1]):
-        power = (power.take(np.arange(n), axis) + power.take(-np.arange(n), axis)) / 2
-    return power
+        gains = np.broadcast_to(symbol, self.laplacian.shape).astype(self._dtype, order="C")
+        return lambda x: self._filter(x, gains)

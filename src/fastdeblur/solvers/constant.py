@@ -6,7 +6,7 @@ from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.plane_blur import PlaneBlur
+from fastdeblur.operators.blur import Blur
 
 
 def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
@@ -17,7 +17,7 @@ def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
     """
     if problem.weight < 0.1:  # for data that span 0 to 1, the search would seldom repay its cost
         return None
-    blur = PlaneBlur.of(problem, run.workers)
+    blur = Blur.of(problem, run.workers)
     levels, misfit = blur.best_constant(problem.data)
     pull = blur.adjoint(misfit)
     means = pull.mean(axis=2, keepdims=True)

@@ -11,10 +11,11 @@ from scipy import fft
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
 from fastdeblur.models.splitting import Splitting
-from fastdeblur.operators.blur import Blur, cosine_symbol, is_even, reach
+from fastdeblur.operators.blur import Blur, reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
-from fastdeblur.operators.transforms import Fields, three_axes
+from fastdeblur.operators.symbols import autocorrelation, cosine_symbol, is_even
+from fastdeblur.operators.transforms import FFTBuffer, three_axes
 from fastdeblur.solvers.bregman.system import Penalties, System, box
 
 
@@ -30,9 +31,7 @@ def _majorant(problem: Problem, domain: tuple[int, ...]) -> Array:
     if problem.boundary in ("periodic", "zero"):
         return np.full(domain, np.abs(psf).sum() ** 2)
     # K u is one of the 2^d mirror-image parts of the blur of the mirrored image, whose energy is diagonal.
-    size = [2 * n - 1 for n in psf.shape]
-    autocorrelation = fft.fftshift(fft.irfftn(np.abs(fft.rfftn(psf, size)) ** 2, size))
-    return 2**psf.ndim * np.maximum(cosine_symbol(autocorrelation, domain), 0)
+    return 2**psf.ndim * np.maximum(cosine_symbol(autocorrelation(psf), domain), 0)
 
 
 class CosineSystem(System):
@@ -47,7 +46,7 @@ class CosineSystem(System):
         self._holds_data = exact and problem.boundary == "reflect" and problem.sums_all_squares
         self._first = int(exact and not self._holds_data)
         derivative = splitting.derivative
-        self._stack = Fields(self._first + 1 + (len(domain) if derivative else 0), channels, domain, dtype, workers)
+        self._stack = FFTBuffer(self._first + 1 + (len(domain) if derivative else 0), channels, domain, dtype, workers)
         self.fields = self._stack.values[self._first :]
         self._target = self._stack.values[0]
         self._kernel = self._target[0]  # not read without a blur

@@ -1,13 +1,12 @@
 """Algorithm 4 of Shi and Chang (2013): anisotropic denoising with no linear solve."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from fastdeblur._core import checks
-from fastdeblur._core.monitor import Run
+from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import edges
 from fastdeblur.models.tv import TV
@@ -54,7 +53,7 @@ class DualClip(GreySolver):
         if (flat := flat_minimiser(problem, model, run)) is not None:
             return flat[0]
 
-        u, best, least = f.copy(), f.copy(), math.inf
+        u, best = f.copy(), BestIterate(f)
         down, right = np.zeros((2, *f.shape), f.dtype)
         done = 0
         while True:
@@ -63,11 +62,8 @@ class DualClip(GreySolver):
             edges.clip_steps(f, u, down, right, self.step, weight, count, periodic, run.workers)
             energy, gap = edges.clip_gap(f, u, down, right, weight, periodic, run.workers)
             done += count
+            best.offer(u, energy)
             if run.record(done, max(gap, 0) / (energy or 1), energy):
                 break
-            if energy < least:
-                best[...], least = u, energy
-        if energy <= least:
-            return u
-        run.returns_earlier(least)
-        return best
+        run.returns_earlier(best.score)
+        return best.image

@@ -9,10 +9,11 @@ import numpy as np
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
 from fastdeblur.models.splitting import Splitting
-from fastdeblur.operators.blur import reach, transfer_function
+from fastdeblur.operators.blur import reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
-from fastdeblur.operators.transforms import Fields, fast_size, three_axes
+from fastdeblur.operators.symbols import transfer_function
+from fastdeblur.operators.transforms import FFTBuffer, fast_size, three_axes
 from fastdeblur.solvers.bregman.system import Penalties, System
 
 
@@ -33,8 +34,8 @@ class FourierSystem(System):
         self._holds_data = problem.psf is not None and problem.periodic and problem.sums_all_squares
         self._first = int(problem.psf is not None and not self._holds_data)
         companions = len(size) if splitting.vector_field or splitting.derivative else 0
-        self._stack = Fields(self._first + 1 + companions, channels, size, dtype, workers)
-        self._target = Fields(1, channels, size, dtype, workers) if self._holds_data else self._stack
+        self._stack = FFTBuffer(self._first + 1 + companions, channels, size, dtype, workers)
+        self._target = FFTBuffer(1, channels, size, dtype, workers) if self._holds_data else self._stack
         self.fields = self._stack.values[self._first :]
         self.blurred = self._stack.values[0] if self._first else None
         self._kernel = self._stack.pairs[0, 0]  # not read without a blur

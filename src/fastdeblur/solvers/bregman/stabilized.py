@@ -12,7 +12,7 @@ from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._kernels import amg_cycle, amg_setup, five_point
 from fastdeblur.linalg import krylov
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.plane_blur import PlaneBlur
+from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import Stabilizer
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.preconditioners.stabilized import StabilizedMatrix
@@ -39,7 +39,7 @@ class StabilizedSystem(System):
     """
 
     def __init__(
-        self, problem: Problem, model: TV, blur: PlaneBlur, stabilizer: Stabilizer, penalty: float, multigrid: bool
+        self, problem: Problem, model: TV, blur: Blur, stabilizer: Stabilizer, penalty: float, multigrid: bool
     ) -> None:
         self.splitting = model.splitting(blur.domain, problem.spacing, problem.periodic)
         self.domain, self.closed = three_axes(blur.domain), not problem.periodic
@@ -94,7 +94,7 @@ class StabilizedIteration:
         penalty: float | None = None,
         relaxation: float = 1.7,
     ) -> None:
-        self._problem, self._blur, self._relaxation = problem, PlaneBlur.of(problem, run.workers), relaxation
+        self._problem, self._blur, self._relaxation = problem, Blur.of(problem, run.workers), relaxation
         self._penalties = Penalties(1.0, 0.0, penalty or _penalty(problem, multigrid), 0.0)
         self._system = StabilizedSystem(problem, model, self._blur, stabilizer, self._penalties.first, multigrid)
         self._system.start(problem.data)

@@ -12,7 +12,7 @@ from fastdeblur.linalg.krylov import combine, conjugate_gradients, norm, scaled
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.operators.blur import Blur
 from fastdeblur.preconditioners.spectral import Modes
-from fastdeblur.solvers.curvature.base import CurvatureSolver, Energy, Leash
+from fastdeblur.solvers.curvature.base import CurvatureSolver, DivergenceGuard, Energy
 
 _TEST_EVERY = 10
 _CG_STEPS = 2
@@ -75,17 +75,17 @@ class CurvatureALM(CurvatureSolver):
             ccfd.project(g, p, n, kappa, r1_by_r4, m, l1, l2, l3, l4, workers)
 
             if iteration == 1:
-                leash = Leash(energy, u)
+                guard = DivergenceGuard(energy, u)
             if iteration % _TEST_EVERY and iteration < run.max_iter:
                 continue
             if guarded:
-                leash.check(u, iteration, False)
+                guard.check(u, iteration, False)
             travelled = norm(blur.crop(u) - energy.data) + 1e4 * np.finfo(dtype).eps * norm(energy.data)
             change, tested = norm(blur.crop(u - tested)) / (travelled or 1.0), u
             if run.record(iteration, change, energy(u)):
                 break
         if guarded:
-            leash.check(u, run.iterations, True)
+            guard.check(u, run.iterations, True)
         return u
 
 

@@ -16,11 +16,12 @@ from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.surface import Surface
-from fastdeblur.operators.torus import TorusBlur, corner_of
+from fastdeblur.operators.transforms import three_axes
 from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.bregman import admm
 from fastdeblur.solvers.bregman.penalties import Schedule
+from fastdeblur.solvers.bregman.system import box
 
 #: Above this weight the noisy data lie next to a poor local minimum, and are a bad place to start from.
 HEAVY = 3.0
@@ -42,8 +43,6 @@ class Energy:
         assert model.beta is not None
         self.data, self.weight, self.beta = problem.data[0].astype(dtype, copy=False), problem.weight, model.beta
         self.blur, self.workers, self._power = Blur.of(problem, workers), workers, model.power
-        if problem.psf is not None:
-            self.blur = TorusBlur(problem.psf, problem.shape, problem.boundary, dtype, workers)
         self.surface = Surface(self.blur.domain, problem.periodic, model.beta, model.isotropic, dtype, workers)
         self.guess, self.gain = self.data, 1.0 if problem.psf is None else float(problem.psf.sum())
         self._mu: Array | None = None
@@ -63,8 +62,7 @@ class Energy:
         return self.add_margin(self.guess, self.blur.adjoint(self.data))
 
     def quadratic(self, u: Array) -> float:
-        fit = scaled(1.0, u, self.workers) if self.blur.psf is None else self.blur.forward(u)
-        error = combine(-1.0, self.data, 1.0, fit, self.workers)
+        error = combine(-1.0, self.data, 1.0, self.blur.forward(u), self.workers)
         margin = 0.0
         if self._mu is not None:
             away = combine(1.0, u, 1.0, scaled(-1.0, self.guess, self.workers), self.workers)
@@ -106,11 +104,12 @@ def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Arra
     iteration = admm.Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.step()
-    u = corner_of(system.fields[0, 0], Blur.of(problem).domain, workers)
-    return scaled(1 / gain, u.astype(dtype, copy=False), workers)
+    domain = Blur.of(problem).domain
+    u = system.fields[0, 0][box((0, 0, 0), three_axes(domain))].reshape(domain)
+    return scaled(1 / gain, np.ascontiguousarray(u, dtype), workers)
 
 
-class Leash:
+class DivergenceGuard:
     """Raises `DivergenceError` when an image swings far beyond the range of the first estimate.
 
     Curvature is bounded, so with too small a weight and ``beta``, strong oscillations that the blur hides lower the
@@ -173,9 +172,6 @@ class CurvatureSolver(GreySolver):
         if not (flattens or (problem.psf is None and problem.weight / model.beta < 1e-18)):
             return self.iterate(problem, model, run, guarded)
         energy = Energy(problem, model, np.float64, run.workers)
-        u = energy.data
-        if flattens:
-            flat = energy.blur.forward(np.ones(energy.blur.domain))
-            u = np.full(energy.blur.domain, dot(flat, energy.data) / (dot(flat, flat) or 1.0))
+        u = np.full(energy.blur.domain, energy.blur.best_constant(energy.data)[0]) if flattens else energy.data
         run.record(0, 0.0, energy(u))
         return u

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from fastdeblur._core import checks
-from fastdeblur._core.monitor import Run
+from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
 from fastdeblur.linalg.krylov import Operator, combine, gmres, norm, scaled
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.preconditioners.spectral import Modes
-from fastdeblur.solvers.curvature.base import CurvatureSolver, Energy, Leash
+from fastdeblur.solvers.curvature.base import CurvatureSolver, DivergenceGuard, Energy
 
 _MOST_INNER_STEPS = 1500
 #: A run has diverged when its energy is this many times that of its first step.
@@ -81,7 +81,7 @@ class CurvatureGMRES(CurvatureSolver):
         def apply(x: Array) -> Array:
             return energy.surface.add_lagged(problem.weight, x, energy.add_margin(x, modes.normal(x)), border)
 
-        u = best = np.zeros_like(b)
+        u, best = np.zeros_like(b), BestIterate(b)
         energy.surface.fit(u)
         target, values = self.inner_tol * norm(b), []
         for iteration in range(1, run.max_iter + 1):
@@ -105,10 +105,10 @@ class CurvatureGMRES(CurvatureSolver):
                     f"CurvatureGMRES diverged at step {iteration}; use a larger beta, or CurvatureLBFGS()"
                 )
             if iteration == 1:
-                leash = Leash(energy, u)
+                guard = DivergenceGuard(energy, u)
             if guarded:
-                leash.check(u, iteration, False)
-            best = u if values[-1] == min(values) else best
+                guard.check(u, iteration, False)
+            best.offer(u, values[-1])
             change = norm(step) / (norm(u) or 1.0)
             stalled = inner.residual > 0.5 or inner.steps == _MOST_INNER_STEPS
             if stalled:  # then a short step is no sign of convergence, and the next would stall too
@@ -116,10 +116,10 @@ class CurvatureGMRES(CurvatureSolver):
             if run.record(iteration, change, values[-1], inner.steps) or stalled:
                 break
         if not run.converged:
-            u = best
-            run.returns_earlier(min(values))
+            u = best.image
+            run.returns_earlier(best.score)
         if guarded:
-            leash.check(u, run.iterations, True)
+            guard.check(u, run.iterations, True)
         return u
 
     def _preconditioner(self, energy: Energy, modes: Modes) -> Operator | None:

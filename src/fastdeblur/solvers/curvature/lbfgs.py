@@ -13,7 +13,7 @@ from fastdeblur.linalg.krylov import combine, dot, scaled
 from fastdeblur.linalg.lbfgs import InverseHessian
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.preconditioners.spectral import Modes
-from fastdeblur.solvers.curvature.base import HEAVY, CurvatureSolver, Energy, Leash, variation_estimate
+from fastdeblur.solvers.curvature.base import HEAVY, CurvatureSolver, DivergenceGuard, Energy, variation_estimate
 
 _ARMIJO = 1e-4
 _HALVINGS = 30
@@ -68,13 +68,13 @@ class CurvatureLBFGS(CurvatureSolver):
         gradient = energy.surface.add_gradient(problem.weight, scaled(1.0, pull, workers))
         descent = precondition(gradient)
         rounding = (1e3 * float(np.finfo(dtype).eps)) ** 2 * dot(energy.data, energy.data, workers) + 1e-300
-        hessian, leash = InverseHessian(self.pairs, workers), Leash(energy, u)
+        hessian, guard = InverseHessian(self.pairs, workers), DivergenceGuard(energy, u)
         for iteration in range(run.max_iter + 1):
             decrement = abs(dot(gradient, descent, workers)) / (2 * abs(misfit + penalty) + rounding)
             if run.record(iteration, math.sqrt(decrement), misfit + penalty):
                 break
             if guarded and iteration % 50 == 49:
-                leash.check(u, iteration, False)
+                guard.check(u, iteration, False)
             direction = hessian.direction(gradient, descent)
             bent = energy.add_margin(direction, modes.normal(direction))
             slope, linear, quadratic = (dot(x, direction, workers) for x in (gradient, pull, bent))
@@ -99,6 +99,6 @@ class CurvatureLBFGS(CurvatureSolver):
                 combine(1.0, descent, -1.0, last_descent, workers),
             )
         if guarded:
-            leash.check(u, run.iterations, True)
+            guard.check(u, run.iterations, True)
             run.returns_earlier(energy(u))  # free of the rounding errors that the running misfit has gathered
         return u

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from fastdeblur._core import checks
-from fastdeblur._core.monitor import Run
+from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
 from fastdeblur._kernels import intensity
@@ -97,7 +97,7 @@ class CurvatureMultigrid(CurvatureSolver):
         finest.start_from(np.atleast_2d(energy.start()))
         grids = fas.hierarchy(finest, self.levels)
 
-        best, least, mean = energy.data, math.inf, energy.data.mean()
+        best, mean = BestIterate(energy.data), energy.data.mean()
         for cycle in range(1, run.max_iter + 1):
             residual = fas.v_cycle(grids, self.sweeps, self.safeguard) / first
             u = finest.image().reshape(problem.shape)
@@ -108,10 +108,9 @@ class CurvatureMultigrid(CurvatureSolver):
                 )
             # Every solution has the mean of the data, and the sweeps would reach it last.
             u += mean - u.mean()
-            if residual < least:
-                best, least = u, residual
+            best.offer(u, residual)
             if run.record(cycle, residual, energy(u)):
                 break
-        if best is not u:
-            run.returns_earlier(energy(best))
-        return best
+        if best.score < residual:
+            run.returns_earlier(energy(best.image))
+        return best.image

@@ -7,18 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastdeblur._core import checks
-from fastdeblur._core.monitor import Run
+from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
-from fastdeblur._kernels import edges, five_point
+from fastdeblur._kernels import edges
 from fastdeblur.linalg import krylov
 from fastdeblur.linalg.acceleration import MAX_DEPTH, KrylovAccelerator
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.plane_blur import PlaneBlur
+from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.diffusion import EdgeDiffusion
 from fastdeblur.operators.stabilizers import STABILIZERS, Stabilizer, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.preconditioners.stabilized import StabilizedMatrix
 from fastdeblur.solvers.base import GreySolver
-from fastdeblur.solvers.lagged.fixed_point import smoothing_objection
+from fastdeblur.solvers.lagged.fixed_point import Iterate, fixed_point, smoothing_objection
 
 #: A stable run stays near or below its first energy. This many times more is taken for divergence.
 _BLOW_UP = 100
@@ -74,70 +75,70 @@ class LaggedAMG(GreySolver):
         )
 
     def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
-        blur = PlaneBlur.of(problem, run.workers)
+        blur = Blur.of(problem, run.workers)
         stabilizer = stabilizer_for(self.stabilizer, blur, self.shift)
-        now = _Iterate(problem, model, blur, stabilizer, run.workers)
-        accelerator = KrylovAccelerator(self.krylov, run.workers)
-        best, least, ceiling = now.u.copy(), math.inf, _BLOW_UP * now.energy + 1e-20
+        diffusion = _StabilizedDiffusion(problem, model, stabilizer, run.workers)
+        iterate = Iterate(problem, blur, diffusion, blur.extend(problem.data[0].astype(np.float64)))
+        accelerator, rule = KrylovAccelerator(self.krylov, run.workers), _DiagonalRule(iterate, diffusion, stabilizer)
 
-        for step in range(1, run.max_iter + 1):
-            now.subtract(now.matrix.hierarchy().cycle(now.gradient))
-            if accelerator.extrapolate([now.u], [now.normalised]):
-                now.update()
-            if not now.energy <= ceiling:
-                raise DivergenceError(self._remedy(step, stabilizer))
-            if step == 1:  # a step that lands within rounding of the solution leaves nothing to reduce
-                first = max(now.norm, 1e-9 * math.sqrt(now.u.size))
-            if now.norm < least:
-                best[...], least = now.u, now.norm
-            if run.record(step, now.norm / first, now.energy, 1):
-                break
+        def accelerate(now: Iterate) -> None:
+            if accelerator.extrapolate([now.u], [diffusion.normalised(now.gradient)]):
+                now.move_to(now.u)
 
-        now.u = best
-        now.settle_level()
-        run.returns_earlier(now.energy)
-        return blur.crop(now.u)
+        def v_cycle(u: Array, gradient: Array) -> tuple[Array, int]:
+            return diffusion.matrix.hierarchy().cycle(gradient), 1
 
-    def _remedy(self, step: int, stabilizer: Stabilizer) -> str:
-        if stabilizer.shift < stabilizer.critical:
-            cause = f"shift={stabilizer.shift:g} is below the critical {stabilizer.critical:.4g} for this PSF"
-            return f"LaggedAMG diverged at step {step}: {cause}; raise shift, or leave it as None"
-        return f"LaggedAMG diverged at step {step}; use krylov=0, or a shift above {stabilizer.shift:.4g}"
+        fixed_point(iterate, v_cycle, rule, run, accelerate if self.krylov else None)
+        # L is blind to a constant, and so is the rule if the weight is large. So add the one that fits best.
+        best = rule.best.image
+        iterate.move_to(best - blur.best_constant(blur.misfit(best, iterate.data)[0])[0])
+        run.returns_earlier(iterate.energy)
+        return blur.crop(iterate.u)
 
 
-class _Iterate:
-    """``u`` with its matrix, its energy, and minus the residual (10), as it is and normalised as in (58)."""
+class _StabilizedDiffusion(EdgeDiffusion):
+    """``L`` with the gradient taken at the middle of each edge, and the matrix ``L + B``."""
 
-    def __init__(self, problem: Problem, model: TV, blur: PlaneBlur, stabilizer: Stabilizer, workers: int) -> None:
-        self._problem, self._model, self._blur, self._workers = problem, model, blur, workers
-        self._data = problem.data[0].astype(np.float64)
-        self.u = blur.extend(self._data)
-        self.matrix = StabilizedMatrix(stabilizer, problem.periodic)
-        self._down, self._right, self.normalised = np.empty((3, *blur.domain))
-        self.update()
+    def __init__(self, problem: Problem, model: TV, stabilizer: Stabilizer, workers: int) -> None:
+        shape, beta = stabilizer.diagonal.shape, max(model.beta, 1e-100)  # its square must not underflow
+        super().__init__(shape, problem.weight, beta, model.isotropic, problem.periodic, workers)
+        self.matrix, self._buffer = StabilizedMatrix(stabilizer, problem.periodic), np.empty(shape)
 
-    def subtract(self, correction: Array) -> None:
-        krylov.combine(-1, correction, 1, self.u, self._workers)
-        self.update()
+    def lag(self, u: Array) -> float:
+        variation = super().lag(u)
+        if self.isotropic:
+            edges.midpoint_diffusivities(u, self.weight, self.beta, self.down, self.right, self.periodic, self.workers)
+        self.matrix.assemble(self.down, self.right)
+        return variation
 
-    def update(self) -> None:
-        """Bring everything up to date with ``u``."""
-        u, down, right, workers = self.u, self._down, self._right, self._workers
-        weight, periodic, isotropic = self._problem.weight, self._problem.periodic, self._model.isotropic
-        beta = max(self._model.beta, 1e-100)  # its square must not underflow
-        variation = five_point.diffusivities(u, weight, beta, down, right, isotropic, periodic, workers)
-        if isotropic:
-            edges.midpoint_diffusivities(u, weight, beta, down, right, periodic, workers)
-        self.matrix.assemble(down, right)
+    def normalised(self, residual: Array) -> Array:
+        """The residual over the matrix's diagonal, as in (58), in a buffer that the next call reuses."""
+        return krylov.multiply(residual, self.matrix.reciprocal, self._buffer, self.workers)
 
-        misfit, data_term = self._blur.misfit(u, self._data)
-        self.energy, self.gradient = data_term + weight * variation, self._blur.adjoint(misfit)
-        five_point.product(u, down, right, 0, self.gradient, True, periodic, workers)
-        self.norm = krylov.norm(
-            krylov.multiply(self.gradient, self.matrix.reciprocal, self.normalised, workers), workers
-        )
 
-    def settle_level(self) -> None:
-        """Add the constant that fits the data best. ``L`` is blind to it, and so is (58) if the weight is large."""
-        self.u -= self._blur.best_constant(self._blur.misfit(self.u, self._data)[0])[0]
-        self.update()
+class _DiagonalRule:
+    """The norm of the normalised residual, as a fraction of that after the first step."""
+
+    def __init__(self, first: Iterate, diffusion: _StabilizedDiffusion, stabilizer: Stabilizer) -> None:
+        self._diffusion, self._stabilizer, self._ceiling = diffusion, stabilizer, _BLOW_UP * first.energy + 1e-20
+        self.best = BestIterate(first.u)
+
+    def residual(self, iterate: Iterate, iteration: int) -> float:
+        if not iterate.energy <= self._ceiling:
+            raise DivergenceError(f"LaggedAMG diverged at step {iteration}{self._remedy()}")
+        norm = krylov.norm(self._diffusion.normalised(iterate.gradient), self._diffusion.workers)
+        if iteration == 1:  # a step that lands within rounding of the solution leaves nothing to reduce
+            self._unit = max(norm, 1e-9 * math.sqrt(iterate.u.size))
+        self.best.offer(iterate.u, norm)
+        return norm / self._unit
+
+    def stalled(self, iteration: int) -> bool:
+        return False
+
+    def _remedy(self) -> str:
+        shift, critical = self._stabilizer.shift, self._stabilizer.critical
+        if shift < critical:
+            return (
+                f": shift={shift:g} is below the critical {critical:.4g} for this PSF; raise shift, or leave it as None"
+            )
+        return f"; use krylov=0, or a shift above {shift:.4g}"

@@ -10,9 +10,9 @@ from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg import krylov
 from fastdeblur.models.fractional import FractionalTV
+from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import FractionalDiffusion
 from fastdeblur.operators.fractional import FractionalGradient
-from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.preconditioners.saddle_point import SaddlePoint, schur_approximation
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.lagged.fixed_point import lagged_diffusivity, smoothing_objection
@@ -69,7 +69,7 @@ class FractionalFGMRES(GreySolver):
         return super().memory(problem, model) // self.working_arrays * (self.working_arrays + basis)
 
     def solve_grey(self, problem: Problem, model: FractionalTV, run: Run) -> Array:
-        blur, workers = PlaneBlur.of(problem, run.workers), run.workers
+        blur, workers = Blur.of(problem, run.workers), run.workers
         derivative = FractionalGradient(
             model.order, model.stencil, blur.domain, problem.spacing, problem.periodic, workers
         )

@@ -13,7 +13,6 @@ from fastdeblur.linalg import krylov
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
-from fastdeblur.operators.plane_blur import PlaneBlur
 from fastdeblur.preconditioners.approximants import basis_for
 from fastdeblur.preconditioners.cosine import CosinePreconditioner, DiagonalPreconditioner, blur_eigenvalues
 from fastdeblur.solvers.base import GreySolver
@@ -62,7 +61,7 @@ class LaggedPCG(GreySolver):
         return smoothing_objection(model.beta) or super().objection(problem, model)
 
     def solve_grey(self, problem: Problem, model: TV, run: Run) -> Array:
-        blur = PlaneBlur.of(problem, run.workers)
+        blur = Blur.of(problem, run.workers)
         diffusion = EdgeDiffusion(
             blur.domain, problem.weight, model.beta, model.isotropic, problem.periodic, run.workers
         )

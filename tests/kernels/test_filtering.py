@@ -1,0 +1,41 @@
+"""The kernels between a filter's transforms, against their references."""
+
+import numpy as np
+import pytest
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_kernels_match_their_twins(twins, dtype):
+    results = []
+    for module in twins("filtering"):
+        rng = np.random.default_rng(0)
+        padded, gains = rng.random((6, 2, 5, 48), dtype), rng.random((2, 5, 38), dtype)
+        views = padded[..., :38]
+        module.paste(gains[:1, :3, :20], views[0], 2)
+        module.paste(gains, views[1, :, :4, :7], 2)
+        module.scale(views[2], gains, 0.7, 2)
+        module.scale(views[3], gains[..., :19].copy(), 0.7, 2)
+        module.multiply(views[4], gains, 0.7, False, 2)
+        module.multiply(views[5], gains, 0.7, True, 2)
+        results.append(padded)
+    np.testing.assert_allclose(*results, rtol=0, atol=4 * np.finfo(dtype).eps)
+
+
+def sums_and_weights(filtering, five_point, shape, workers):
+    rng, found = np.random.default_rng(0), []
+    first, second = rng.random((2, shape[0], shape[1] + 3))[..., : shape[1]]
+    for add, axis in np.ndindex(2, 2):
+        half, sums = np.ascontiguousarray(np.fft.rfft(first, axis=axis)).view(float), second.copy()
+        filtering.cosine_sums(half, rng.random((3, shape[axis])), axis, sums, add, workers)
+        found.append(sums)
+    weights = np.empty(shape)
+    found += [five_point.pixel_diffusivities(first, second, 0.3, 0.1, weights, workers), weights]
+    return np.concatenate([np.ravel(part) for part in found])
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 6), (5, 1), (2, 2), (8, 37)])
+def test_kernels_match_their_twins_for_any_workers(twins, shape):
+    compiled, reference = zip(twins("filtering"), twins("five_point"), strict=True)
+    found = sums_and_weights(*compiled, shape, 1)
+    np.testing.assert_allclose(found, sums_and_weights(*reference, shape, 1), 1e-13, 1e-13, equal_nan=False)
+    np.testing.assert_array_equal(found, sums_and_weights(*compiled, shape, 3))
