@@ -31,11 +31,11 @@ def noisy(truth, sigma, psf=None, boundary="reflect"):
 
 def sweep():
     f, system = noisy(camera(), 0.1), fas.System(DENOISING, 6.0, 0.025, False)
-    grid, twin = fas.Grid.of(f, system, "red-black", 1), _kernels.load("staggered", "numpy")
+    grid, reference = fas.Grid.of(f, system, "red-black", 1), _kernels.load("staggered", "numpy")
     others = [fas.Grid.of(f, system, name, 1) for name in ("global", "local")]
     calls = {
         "red-black": partial(grid.smooth, 10),
-        "red-black in NumPy": partial(twin.relax, grid.state.copy(), grid.rhs, *system, 10, 1),
+        "red-black in NumPy": partial(reference.relax, grid.state.copy(), grid.rhs, *system, 10, 1),
         **{other.smoother: partial(other.smooth, 10) for other in others},
     }
     costs = dict(zip(calls, (1e8 * t / f.size for t in interleaved(*calls.values())), strict=True))
@@ -44,7 +44,7 @@ def sweep():
     print_table("One sweep of 512 x 512 in float32", ["smoother", "ns a pixel"], costs.items())
     own, ratio = costs["red-black"], costs["red-black in NumPy"] / costs["red-black"]
     yield "A red-black sweep costs at most 5 ns a pixel", own, own <= 5
-    yield "It is at least 10 times as fast as its NumPy twin", ratio, ratio >= 10
+    yield "It is at least 10 times as fast as its NumPy reference implementation", ratio, ratio >= 10
 
 
 def whole_calls():

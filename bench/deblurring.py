@@ -40,7 +40,7 @@ def _measure(cases):
     return rows, seconds
 
 
-HEADER = ["steps", "ms", "round trips", "dB", "energy excess", "dB below the minimiser"]
+HEADER = ["steps", "ms", "round trips", "dB", "relative suboptimality", "dB below the minimiser"]
 
 
 def deblurring():
@@ -88,7 +88,7 @@ def slow_peers():
         ("fastdeblur", result.iterations, 1e3 * ours, excess(result.image), psnr(truth, result.image)),
         ("SPORCO", steps, 1e3 * theirs, excess(u), psnr(truth, u)),
     ]
-    print_table("Periodic TV deblurring at 512 x 512", ["solver", "steps", "ms", "energy excess", "dB"], rows)
+    print_table("Periodic TV deblurring at 512 x 512", ["solver", "steps", "ms", "relative suboptimality", "dB"], rows)
 
 
 def _primal_dual(f, weight, primal_step, energy, most=5000):

@@ -17,7 +17,7 @@ from bench.harness import peak_bytes, print_table
 from bench.timing import fewest_steps, in_turns, median, once
 
 GOAL, WEIGHT = 1e-3, 0.09
-HEADER = ["solver", "steps", "ms", "energy excess", "peak memory, images", "times scikit-image's speed"]
+HEADER = ["solver", "steps", "ms", "relative suboptimality", "peak memory, images", "times scikit-image's speed"]
 
 
 class Case:
@@ -70,8 +70,8 @@ def _scikit_image_steps():
     return standard(512).steps_of(others.scikit_image, 170)
 
 
-def _twins(case):
-    """The row of the NumPy twins, from a process of its own: the kernels are chosen at import."""
+def _references(case):
+    """The row of the NumPy reference implementations, from a process of its own: the kernels are chosen at import."""
     command = [sys.executable, "-m", "bench.denoising", str(len(case.f))]
     environment = os.environ | {"FASTDEBLUR_KERNELS": "numpy"}
     steps, time, energy, memory = json.loads(subprocess.check_output(command, env=environment))
@@ -88,7 +88,7 @@ def denoising():
         case = standard(side)
         names = "fastdeblur, 1 thread", "fastdeblur, 2 threads", "scikit-image"
         rows = dict(zip(names, case.race(others.scikit_image, _scikit_image_steps(), (1, 2)), strict=True))
-        rows["fastdeblur's NumPy twins"] = _twins(case)
+        rows["fastdeblur's NumPy reference implementations"] = _references(case)
         _print(f"TV denoising at {side} x {side}", rows)
         for name, goal in (("fastdeblur, 1 thread", 80), ("fastdeblur, 2 threads", 140)):
             gain = rows["scikit-image"][1] / rows[name][1]
@@ -182,7 +182,9 @@ def plot():
     if find_spec("sporco"):
         axes.loglog(*zip(*_sporco_curve()[3:], strict=True), label="SPORCO")
     axes.axhline(GOAL, color="grey", linestyle=":")
-    axes.set(xlabel="ms on one thread", ylabel="energy excess over the minimum", title="TV denoising, 512 x 512")
+    axes.set(
+        xlabel="ms on one thread", ylabel="relative suboptimality over the minimum", title="TV denoising, 512 x 512"
+    )
     axes.legend()
     figure.savefig(PICTURES / "time-accuracy.png", dpi=100)
 

@@ -6,8 +6,8 @@ from fastdeblur import _kernels
 
 
 @pytest.fixture(params=[name for name in _kernels.AVAILABLE if name != "numpy"])
-def twins(request):
-    """A function from a kernel module's name to (compiled module, NumPy twin), for each compiled set."""
+def kernel_pairs(request):
+    """A function from a kernel module's name to (compiled module, reference), for each compiled set."""
     return lambda name: (_kernels.load(name, request.param), _kernels.load(name, "numpy"))
 
 

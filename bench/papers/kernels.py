@@ -1,6 +1,6 @@
-"""The kernels and solvers of the total- and fractional-variation papers against their NumPy twins, on one thread.
+"""The kernels and solvers of the total- and fractional-variation papers against their references, on one thread.
 
-``python -m bench.papers.twins [part ...]`` runs the named parts, or both: kernels, solvers.
+``python -m bench.papers.kernels [part ...]`` runs the named parts, or both: kernels, solvers.
 """
 
 import json
@@ -22,7 +22,7 @@ from bench.profiles import cases
 from fastdeblur import _kernels
 from fastdeblur.linalg.amg import Hierarchy
 
-#: The least gain over its twin that is asked of each kind of kernel.
+#: The least gain over its reference that is asked of each kind of kernel.
 TARGETS = {"setup": 10, "sweep": 10, "stencil": 4}
 
 
@@ -64,10 +64,10 @@ def kernel_calls():
         ("stencil", "five_point.diffusivities", u, 0.1, 0.01, *out[:2], True, False, 1),
         ("stencil", "five_point.scaling", down, right, 1.0, out[0], 1),
         ("stencil", "five_point.scaled", down, right, scale, *out, 1),
-        ("stencil", "edges.midpoint_diffusivities", u, 1.0, 1e-3, *out[:2], False, 1),
-        ("stencil", "edges.assemble", down, right, scale, 0.0, False, room, out[0]),
-        ("stencil", "edges.clip_steps", *dual, 0.24, 0.09, 10, False, 1),
-        ("stencil", "edges.clip_gap", *dual, 0.09, False, 1),
+        ("stencil", "edge_weights.midpoint_diffusivities", u, 1.0, 1e-3, *out[:2], False, 1),
+        ("stencil", "edge_weights.assemble", down, right, scale, 0.0, False, room, out[0]),
+        ("stencil", "edge_weights.clip_steps", *dual, 0.24, 0.09, 10, False, 1),
+        ("stencil", "edge_weights.clip_gap", *dual, 0.09, False, 1),
         ("pointwise", "filtering.multiply", spectrum[None], turns[None], 1.0, True, 1),
         ("pointwise", "filtering.cosine_sums", spectrum, u[:3], 1, out[0], False, 1),
         ("pointwise", "five_point.pixel_diffusivities", down, right, 0.1, 0.01, out[0], 1),
@@ -83,14 +83,14 @@ def kernels():
     for kind, name, *arguments in kernel_calls():
         module, function = name.split(".")
         pair = (getattr(_kernels.load(module, chosen), function) for chosen in (_kernels.ACTIVE, "numpy"))
-        compiled, twin = interleaved([partial(kernel, *arguments) for kernel in pair])
-        rows.append((name, kind, compiled, twin, twin / compiled))
-    print_table("Kernels at 512 x 512", ["kernel", "kind", "ms", "twin, ms", "ratio"], rows)
+        compiled, reference = interleaved([partial(kernel, *arguments) for kernel in pair])
+        rows.append((name, kind, compiled, reference, reference / compiled))
+    print_table("Kernels at 512 x 512", ["kernel", "kind", "ms", "reference, ms", "ratio"], rows)
     gain = sum(row[3] for row in rows if row[1] == "setup") / sum(row[2] for row in rows if row[1] == "setup")
-    yield f"AMG setup is at least {TARGETS['setup']} times as fast as its twin", gain, gain >= TARGETS["setup"]
+    yield f"AMG setup is at least {TARGETS['setup']} times as fast as its reference", gain, gain >= TARGETS["setup"]
     for name, kind, _, _, ratio in rows:
         if kind in ("sweep", "stencil"):
-            yield f"{name} is at least {TARGETS[kind]} times as fast as its twin", ratio, ratio >= TARGETS[kind]
+            yield f"{name} is at least {TARGETS[kind]} times as fast as its reference", ratio, ratio >= TARGETS[kind]
 
 
 def solver_times():
@@ -104,13 +104,13 @@ def solver_times():
 
 
 def solvers():
-    command = [sys.executable, "-c", "from bench.papers.twins import solver_times; solver_times()"]
-    compiled, twins = (
+    command = [sys.executable, "-c", "from bench.papers.kernels import solver_times; solver_times()"]
+    compiled, references = (
         json.loads(subprocess.check_output(command, env=os.environ | {"FASTDEBLUR_KERNELS": chosen}))
         for chosen in (_kernels.ACTIVE, "numpy")
     )
-    rows = ([name, ms, twins[name], twins[name] / ms] for name, ms in compiled.items())
-    print_table("The calls of bench.profiles at 256 x 256", ["solver", "ms", "on the twins, ms", "ratio"], rows)
+    rows = ([name, ms, references[name], references[name] / ms] for name, ms in compiled.items())
+    print_table("The calls of bench.profiles at 256 x 256", ["solver", "ms", "on the kernel_pairs, ms", "ratio"], rows)
 
 
 if __name__ == "__main__":

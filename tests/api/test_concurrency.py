@@ -58,7 +58,7 @@ def test_threads_that_start_threads_get_the_same_bits(psf):
         assert np.array_equal(list(pool.map(solve, (2, 2))), [solve(1)] * 2)
 
 
-@pytest.mark.skipif(_kernels.ACTIVE == "numpy", reason="the twins are Python")
+@pytest.mark.skipif(_kernels.ACTIVE == "numpy", reason="the references are Python")
 def test_other_threads_run_while_the_denoising_kernel_does(monkeypatch, request):
     """With forced switches put off, the other thread can move only if the kernel lets go of the interpreter."""
     sweep, ticks, during, done = _kernels.denoising.sweep, [0], [], threading.Event()

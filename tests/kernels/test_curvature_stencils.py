@@ -1,4 +1,4 @@
-"""The cell-centred kernels against their twins, and the operator that they make against dense matrices."""
+"""The cell-centred kernels against their kernel_pairs, and the operator that they make against dense matrices."""
 
 import numpy as np
 import pytest
@@ -17,11 +17,11 @@ def assert_close(found, expected):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("isotropic", [False, True])
-def test_differences_match_their_twins(twins, dtype, periodic, isotropic):
+def test_differences_match_their_references(kernel_pairs, dtype, periodic, isotropic):
     for shape in SHAPES:
         u = np.random.default_rng(0).random(shape).astype(dtype).ravel()
         grid, results = (*(1,) * (3 - len(shape)), *shape, periodic), []
-        for module in twins("ccfd"):
+        for module in kernel_pairs("curvature_stencils"):
             normal, flux, slopes = np.empty((3, len(shape), u.size), dtype)
             inverse, stretch = np.empty((2, 1 if isotropic else len(shape), u.size), dtype)
             kappa = np.empty_like(u)
@@ -37,9 +37,9 @@ def test_differences_match_their_twins(twins, dtype, periodic, isotropic):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_the_lagrangian_steps_match_their_twins(twins, dtype):
+def test_the_lagrangian_steps_match_their_references(kernel_pairs, dtype):
     results = []
-    for module in twins("ccfd"):
+    for module in kernel_pairs("curvature_stencils"):
         values = np.random.default_rng(0).uniform(-0.6, 0.6, (21, 4500)).astype(dtype)
         (g, p, n, m, l2, l4), (kappa, l1, l3) = values[:18].reshape(6, 3, -1), values[18:]
         module.shrink(g, m, kappa, l1, l2, l3, l4, 0.5, 0.1, p, n, 2)

@@ -1,9 +1,9 @@
-"""The kernels of the staggered grid, against their twins and against the equations written out cell by cell."""
+"""The kernels of the staggered grid, against their references and against the equations written out cell by cell."""
 
 import numpy as np
 import pytest
 
-from fastdeblur._kernels import boxes, staggered
+from fastdeblur._kernels import curvature_sweeps, fas_transfers
 
 SHAPES = [(1, 1), (1, 9), (8, 1), (2, 2), (3, 5), (12, 17), (13, 34)]
 WEIGHT, PENALTY, BETA = 0.02, 3.0, 0.1
@@ -43,7 +43,7 @@ def equations(state, averaged):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_residual_is_that_of_the_equations(shape, averaged):
     state, rhs, out = random_state(shape), random_state(shape, seed=1), np.empty((3, *shape))
-    staggered.residual(state, rhs, *SYSTEM, averaged, out, 1)
+    curvature_sweeps.residual(state, rhs, *SYSTEM, averaged, out, 1)
     assert_close(out, rhs - equations(state, averaged))
 
 
@@ -51,19 +51,19 @@ def test_residual_is_that_of_the_equations(shape, averaged):
 def test_every_smoother_leaves_a_solution_alone(averaged):
     solution = 0.2 * random_state((9, 12))
     rhs, states = equations(solution, averaged), [solution.copy() for _ in range(3)]
-    staggered.relax(states[0], rhs, *SYSTEM, averaged, 1, 1)
-    boxes.relax(states[1], solution, rhs, *SYSTEM, averaged, 1)
-    boxes.relax(states[2], states[2], rhs, *SYSTEM, averaged, 4)
+    curvature_sweeps.relax(states[0], rhs, *SYSTEM, averaged, 1, 1)
+    fas_transfers.relax(states[1], solution, rhs, *SYSTEM, averaged, 1)
+    fas_transfers.relax(states[2], states[2], rhs, *SYSTEM, averaged, 4)
     for state in states:
         assert_close(state, solution)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(("averaged", "planes"), [(False, 1), (True, 3)])
-def test_smoothers_and_residual_match_their_twins(twins, dtype, averaged, planes):
+def test_smoothers_and_residual_match_their_references(kernel_pairs, dtype, averaged, planes):
     for shape in SHAPES:
         rhs, results = 0.1 * random_state(shape, dtype, 1)[:planes], []
-        for rows, cells in zip(twins("staggered"), twins("boxes"), strict=True):
+        for rows, cells in zip(kernel_pairs("curvature_sweeps"), kernel_pairs("fas_transfers"), strict=True):
             found = np.stack([random_state(shape, dtype)] * 5)
             rows.residual(found[0], rhs, *SYSTEM, averaged, found[1], 1)
             rows.relax(found[0], rhs, *SYSTEM, averaged, 2, 1)
@@ -75,10 +75,10 @@ def test_smoothers_and_residual_match_their_twins(twins, dtype, averaged, planes
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_transfers_match_their_twins(twins, dtype):
+def test_transfers_match_their_references(kernel_pairs, dtype):
     for m, n in SHAPES:
         results = []
-        for module in twins("boxes"):
+        for module in kernel_pairs("fas_transfers"):
             fine, coarse = random_state((m, n), dtype), np.empty((3, (m + 1) // 2, (n + 1) // 2), dtype)
             module.coarsen(fine, coarse, 1)
             module.correct(fine, coarse, 0.5, 1)
@@ -92,15 +92,15 @@ def test_transfers_are_exact_for_planes_away_from_the_border():
         return np.stack([y + 2 * x, y + h / 2 + 2 * x, y + 2 * (x + h / 2)])
 
     coarse, fine = np.empty((3, 8, 8)), np.zeros((3, 16, 16))
-    boxes.coarsen(planes(16, 1), coarse, 1)
-    boxes.correct(fine, planes(8, 2), 1.0, 1)
+    fas_transfers.coarsen(planes(16, 1), coarse, 1)
+    fas_transfers.correct(fine, planes(8, 2), 1.0, 1)
     assert_close(coarse[:, :-1, :-1], planes(8, 2)[:, :-1, :-1])
     assert_close(fine[:, 1:-1, 1:-1], planes(16, 1)[:, 1:-1, 1:-1])
 
 
 @pytest.mark.parametrize("shape", [(131, 257), (66, 520)])
-def test_bands_do_not_change_a_bit(twins, shape):
-    compiled, results = twins("staggered")[0], []
+def test_bands_do_not_change_a_bit(kernel_pairs, shape):
+    compiled, results = kernel_pairs("curvature_sweeps")[0], []
     for workers in (1, 2, 4):
         state, rhs = random_state(shape, np.float32), 0.1 * random_state(shape, np.float32, 1)
         out = np.empty_like(state)

@@ -1,4 +1,4 @@
-"""The fused denoiser against its NumPy twin."""
+"""The fused denoiser against its NumPy reference implementation."""
 
 import numpy as np
 import pytest
@@ -30,22 +30,24 @@ def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("isotropic", [True, False])
-def test_sweep(twins, dtype, isotropic):
-    compiled, twin = twins("denoising")
+def test_sweep(kernel_pairs, dtype, isotropic):
+    compiled, reference = kernel_pairs("denoising")
     slack = 200 * np.finfo(dtype).eps
     for shape, per_length in CASES:
         f = np.random.default_rng(0).random(shape).astype(dtype)
         found = swept(compiled, f, per_length, isotropic, 1)
-        for ours, theirs in zip(found, swept(twin, f, per_length, isotropic, 1), strict=True):
+        for ours, theirs in zip(found, swept(reference, f, per_length, isotropic, 1), strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=slack, atol=slack, err_msg=str(shape))
         for workers in (2, 3):
             for ours, theirs in zip(found, swept(compiled, f, per_length, isotropic, workers), strict=True):
                 np.testing.assert_array_equal(ours, theirs)
 
 
-def test_rough_steps_stray_little_and_an_exact_one_makes_p_feasible(twins):
+def test_rough_steps_stray_little_and_an_exact_one_makes_p_feasible(kernel_pairs):
     f, schedule = np.random.default_rng(0).random((1, 60, 1, 70), np.float32), SCHEDULE.copy()
     schedule[:-1, -1] = 1
-    (u, p, _), (exact, *_) = (swept(module, f, (1.0, 1.0, 0.0), True, 1, schedule) for module in twins("denoising"))
+    (u, p, _), (exact, *_) = (
+        swept(module, f, (1.0, 1.0, 0.0), True, 1, schedule) for module in kernel_pairs("denoising")
+    )
     np.testing.assert_allclose(u, exact, atol=4e-4 * 0.1 * 4)
     assert np.hypot(*p.astype(float)).max() <= 1 + 1e-6

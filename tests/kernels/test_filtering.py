@@ -5,9 +5,9 @@ import pytest
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_the_kernels_match_their_twins(twins, dtype):
+def test_the_kernels_match_their_references(kernel_pairs, dtype):
     results = []
-    for module in twins("filtering"):
+    for module in kernel_pairs("filtering"):
         rng = np.random.default_rng(0)
         padded, gains = rng.random((6, 2, 5, 48), dtype), rng.random((2, 5, 38), dtype)
         views = padded[..., :38]
@@ -34,8 +34,8 @@ def sums_and_weights(filtering, five_point, shape, workers):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 6), (5, 1), (2, 2), (8, 37)])
-def test_kernels_match_their_twins_for_any_workers(twins, shape):
-    compiled, reference = zip(twins("filtering"), twins("five_point"), strict=True)
+def test_kernels_match_their_references_for_any_workers(kernel_pairs, shape):
+    compiled, reference = zip(kernel_pairs("filtering"), kernel_pairs("five_point"), strict=True)
     found = sums_and_weights(*compiled, shape, 1)
     np.testing.assert_allclose(found, sums_and_weights(*reference, shape, 1), 1e-13, 1e-13, equal_nan=False)
     np.testing.assert_array_equal(found, sums_and_weights(*compiled, shape, 3))

@@ -24,12 +24,12 @@ def outputs(module, u, isotropic, periodic, workers=1):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("isotropic", [False, True])
-def test_kernels_match_their_twins_for_any_workers(twins, isotropic, periodic, dtype):
-    compiled, twin = twins("five_point")
+def test_kernels_match_their_references_for_any_workers(kernel_pairs, isotropic, periodic, dtype):
+    compiled, reference = kernel_pairs("five_point")
     slack = 100 * float(np.finfo(dtype).eps)
     for shape in [*SHAPES, (37, 101)]:
         u = blocks(shape).astype(dtype)
-        found, expected = (outputs(module, u, isotropic, periodic) for module in (compiled, twin))
+        found, expected = (outputs(module, u, isotropic, periodic) for module in (compiled, reference))
         np.testing.assert_allclose(found[0], expected[0], atol=slack, equal_nan=False)
         assert found[1] == pytest.approx(expected[1], rel=slack)
         np.testing.assert_equal(outputs(compiled, u, isotropic, periodic, workers=3), found)
@@ -57,8 +57,8 @@ def test_kernels_match_dense_matrices(shape, isotropic, periodic):
     np.testing.assert_allclose(matrix_of(scaled_product, shape), np.outer(scale, scale) * dense, atol=1e-14)
 
 
-def test_reciprocal_roots_hold_fifteen_digits_at_every_size(twins):
+def test_reciprocal_roots_hold_fifteen_digits_at_every_size(kernel_pairs):
     x = 10 ** np.random.default_rng(0).uniform(-300, 300, (1, 20_000))
     scale = np.empty(x.shape)
-    twins("five_point")[0].scaling(x / 2, 0 * x, 0.0, scale, 1)
+    kernel_pairs("five_point")[0].scaling(x / 2, 0 * x, 0.0, scale, 1)
     np.testing.assert_allclose(scale, 1 / np.sqrt(x), rtol=1e-15)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support.twins import noise
+from support.references import noise
 
 each_type = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 
@@ -19,8 +19,8 @@ def spoilt(size, dtype):
 
 @each_type
 @pytest.mark.parametrize("size", [1, 2, 7, 64, 129, 256, 1000, 5003])
-def test_outer_values(twins, size, dtype):
-    compiled, reference = twins("screening")
+def test_outer_values(kernel_pairs, size, dtype):
+    compiled, reference = kernel_pairs("screening")
     rising = np.arange(size, dtype=dtype)
     for values in (spoilt(size, dtype), noise(size, dtype).round(), rising, -rising, 0 * rising, np.nan * rising):
         assert compiled.outer_values(values) == reference.outer_values(values)
@@ -30,16 +30,16 @@ def test_outer_values(twins, size, dtype):
 @each_type
 @pytest.mark.parametrize(("size", "near", "far"), [(5, 1, 2), (130, 1, 13), (1003, 1, 2), (5003, 3, 111)])
 @pytest.mark.parametrize(("stretch", "pitch"), [(64, 64), (37, 111)])
-def test_compare(twins, size, near, far, stretch, pitch, dtype):
+def test_compare(kernel_pairs, size, near, far, stretch, pitch, dtype):
     values, found = spoilt(size, dtype), []
-    for module in twins("screening"):
+    for module in kernel_pairs("screening"):
         spikes = np.full(-(-(size - 2 * far) // pitch), np.nan)
         found.append([*module.compare(values, near, far, 0.125, stretch, pitch, spikes), *spikes])
     assert_allclose(*found, rtol=300 * np.finfo(dtype).eps, equal_nan=False)
 
 
-def test_a_spike_is_its_height_less_the_spread_of_its_neighbours(twins):
-    for module in twins("screening"):
+def test_a_spike_is_its_height_less_the_spread_of_its_neighbours(kernel_pairs):
+    for module in kernel_pairs("screening"):
         spikes = np.empty(1)
         assert module.compare(np.array([1.0, 2, 10, 3, 2]), 1, 2, 1.0, 8, 8, spikes) == (8, 1, 1)
         assert spikes[0] == (10 - 3 - 2) ** 2

@@ -1,4 +1,4 @@
-"""The multigrid hierarchy against PyAMG and dense algebra, and its kernels against their twins."""
+"""The multigrid hierarchy against PyAMG and dense algebra, and its kernels against their references."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -34,7 +34,7 @@ def mixed_signs(size=150):
 
 MATRICES = {
     "rough": diffusion((17, 23)),
-    "torus": diffusion((12, 9), periodic=True),
+    "grid": diffusion((12, 9), periodic=True),
     "volume": diffusion((6, 7, 8), roughness=0.3),
     "partly dominant": diffusion((15, 15), np.where(np.arange(225) % 7, 1e-2, 1e3)),
     "mixed signs": mixed_signs(),
@@ -52,38 +52,38 @@ def random_vector(a):
 
 @each_matrix
 @pytest.mark.parametrize("second_pass", [False, True])
-def test_setup_kernels_match_their_twins_on_two_levels(twins, a, second_pass):
-    fast, twin = twins("amg_setup")
+def test_setup_kernels_match_their_references_on_two_levels(kernel_pairs, a, second_pass):
+    fast, reference = kernel_pairs("amg_setup")
     matrix = from_scipy(a)
     for _ in range(2):
-        for ours, theirs in zip(fast.triangles(matrix)[:2], twin.triangles(matrix)[:2], strict=True):
+        for ours, theirs in zip(fast.triangles(matrix)[:2], reference.triangles(matrix)[:2], strict=True):
             assert_allclose(dense(ours), dense(theirs))
         strong = fast.strength(matrix, 0.25, 0.1)
-        assert_array_equal(dense(strong), dense(twin.strength(matrix, 0.25, 0.1)))
+        assert_array_equal(dense(strong), dense(reference.strength(matrix, 0.25, 0.1)))
         kinds = fast.splitting(strong, second_pass)
-        assert_array_equal(kinds, twin.splitting(strong, second_pass))
+        assert_array_equal(kinds, reference.splitting(strong, second_pass))
         size = np.count_nonzero(kinds == 1)
         p = fast.interpolation(matrix, strong, kinds)
-        assert_allclose(dense(p, size), dense(twin.interpolation(matrix, strong, kinds), size), 1e-9)
+        assert_allclose(dense(p, size), dense(reference.interpolation(matrix, strong, kinds), size), 1e-9)
         expected = dense(p, size).T @ dense(matrix) @ dense(p, size)
-        assert_allclose(dense(twin.galerkin(matrix, p, size)), expected, atol=1e-10)
+        assert_allclose(dense(reference.galerkin(matrix, p, size)), expected, atol=1e-10)
         matrix = fast.galerkin(matrix, p, size)
         assert_allclose(dense(matrix), expected, atol=1e-10)
 
 
-def test_galerkin_product_may_be_far_denser_than_its_matrix(twins):
+def test_galerkin_product_may_be_far_denser_than_its_matrix(kernel_pairs):
     p = np.random.default_rng(0).random((40, 30))
-    product = twins("amg_setup")[0].galerkin(
+    product = kernel_pairs("amg_setup")[0].galerkin(
         from_scipy(sparse.csr_array(np.eye(40))), from_scipy(sparse.csr_array(p)), 30
     )
     assert_allclose(dense(product), p.T @ p)
 
 
 @each_matrix
-def test_cycle_kernels_match_their_twins(twins, a):
+def test_cycle_kernels_match_their_references(kernel_pairs, a):
     levels, b = Hierarchy(from_scipy(a)), random_vector(a)
     results = []
-    for kernels in twins("amg_cycle"):
+    for kernels in kernel_pairs("amg_cycle"):
         x, defect, work = np.empty_like(b), np.empty_like(b), np.empty(3 * sum(levels.sizes))
         kernels.v_cycle(levels.matrices, levels.prolongations, levels._inverse, b, x, work)
         kernels.gauss_seidel(levels.matrices[0], b, x, work)

@@ -16,7 +16,7 @@ def system(symmetric, n=60):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("n", [1, 17, 2048, 5003, 64 * 4096 + 5])
-def test_vector_kernels_match_their_twins_for_any_workers(twins, n, dtype):
+def test_vector_kernels_match_their_references_for_any_workers(kernel_pairs, n, dtype):
     x, y, z = np.random.default_rng(n).random((3, n)).astype(dtype)
 
     def results(module, workers):
@@ -27,9 +27,9 @@ def test_vector_kernels_match_their_twins_for_any_workers(twins, n, dtype):
         sums = [module.add_and_dot(0.6, x, added, other, workers) for other in (z, added)]
         return np.concatenate([mixed, fresh, product, added, sums, [module.dot(x, y, workers)]])
 
-    compiled, twin = twins("vectors")
+    compiled, reference = kernel_pairs("vectors")
     slack = 4 * np.finfo(dtype).eps  # a fused multiply-add rounds once, and NumPy twice
-    np.testing.assert_allclose(results(compiled, 1), results(twin, 1), max(slack, 1e-12), slack, equal_nan=False)
+    np.testing.assert_allclose(results(compiled, 1), results(reference, 1), max(slack, 1e-12), slack, equal_nan=False)
     np.testing.assert_array_equal(results(compiled, 1), results(compiled, 3))
     assert compiled.dot(x, y, 1) == pytest.approx(math.fsum(x.astype(float) * y), rel=1e-13)
 

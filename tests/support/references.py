@@ -1,4 +1,4 @@
-"""The comparison of a kernel with its NumPy twin."""
+"""The comparison of a kernel with its NumPy reference implementation."""
 
 import copy
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def agree(pair, name, *arguments, threaded=True):
-    """Call a kernel and its twin on copies; the results and every array must agree, and threads must not matter."""
+    """Call a kernel and its reference on copies; results and arrays must agree, and threads must not matter."""
 
     def call(module, *workers):
         mine = copy.deepcopy(arguments)

@@ -72,7 +72,7 @@ def test_memmaps_stay_within_the_budget_and_workers_change_no_bit(tmp_path, psf)
     finally:
         tracemalloc.stop()
     assert_array_equal(np.load(tmp_path / "out.npy"), expected)
-    if fd._kernels.ACTIVE != "numpy":  # the twins make temporaries
+    if fd._kernels.ACTIVE != "numpy":  # the references make temporaries
         assert peak < 4e6
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import machine
+from fastdeblur._kernels import processor
 
 T = TypeVar("T")
 
@@ -19,10 +19,10 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """An uninitialised array that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -machine.address(raw) % _CACHE_LINE)
+    return np.ndarray(shape, dtype, raw, -processor.address(raw) % _CACHE_LINE)
 
 
-def expect(size: int) -> None:
+def prime_allocator(size: int) -> None:
     """Announce that arrays of about this many bytes will be allocated and freed together.
 
     glibc keeps free memory up to twice the largest block that it has seen freed, to at most 32 MiB a block. Without

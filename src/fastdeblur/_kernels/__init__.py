@@ -1,6 +1,6 @@
 """The compiled kernels, from the best instruction set that this processor has.
 
-``from fastdeblur._kernels import shrinkage`` gives that module of the chosen set, or its NumPy twin
+``from fastdeblur._kernels import shrinkage`` gives that module of the chosen set, or its NumPy reference implementation
 from ``fastdeblur._reference`` under ``FASTDEBLUR_KERNELS=numpy``.
 """
 
@@ -20,18 +20,18 @@ def _load_with_openmp() -> ModuleType:
     if ours:
         os.environ["GOMP_SPINCOUNT"] = "3000"
     try:
-        return import_module("fastdeblur._kernels.baseline.machine")
+        return import_module("fastdeblur._kernels.baseline.processor")
     finally:
         if ours:
             del os.environ["GOMP_SPINCOUNT"]
 
 
-_machine = _load_with_openmp()
+_processor = _load_with_openmp()
 
 #: The sets that can run here, slowest first.
-AVAILABLE: tuple[str, ...] = ("numpy", "baseline", *_machine.instruction_sets())
+AVAILABLE: tuple[str, ...] = ("numpy", "baseline", *_processor.instruction_sets())
 ACTIVE: str = os.environ.get("FASTDEBLUR_KERNELS") or AVAILABLE[-1]
-OPENMP: bool = _machine.has_openmp()
+OPENMP: bool = _processor.has_openmp()
 
 if ACTIVE not in AVAILABLE:
     raise ImportError(f"FASTDEBLUR_KERNELS is {ACTIVE!r}; this machine can run: {', '.join(AVAILABLE)}")
@@ -42,7 +42,7 @@ _forked_with_threads = False
 def _before_fork() -> None:
     # A child that inherits libgomp's thread pool waits for ever for threads that it does not have.
     global _pool_released
-    _pool_released = _machine.release_threads()
+    _pool_released = _processor.release_threads()
 
 
 def _in_child() -> None:
@@ -61,11 +61,11 @@ def threads_are_safe() -> bool:
 
 
 def load(name: str, kernel_set: str = ACTIVE) -> ModuleType:
-    """One kernel module of one set."""
-    if kernel_set == "avx512" and find_spec(f"fastdeblur._kernels.avx512.{name}") is None:
-        kernel_set = "avx2"
-    package = "fastdeblur._reference" if kernel_set == "numpy" else f"fastdeblur._kernels.{kernel_set}"
-    return import_module(f"{package}.{name}")
+    """One kernel module of one set, or of the widest below it for which it was built."""
+    if kernel_set == "numpy":
+        return import_module(f"fastdeblur._reference.{name}")
+    wider = [f"fastdeblur._kernels.{each}.{name}" for each in AVAILABLE[AVAILABLE.index(kernel_set) : 1 : -1]]
+    return import_module(next(filter(find_spec, wider), f"fastdeblur._kernels.baseline.{name}"))
 
 
 def __getattr__(name: str) -> ModuleType:

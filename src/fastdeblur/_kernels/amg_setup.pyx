@@ -62,7 +62,7 @@ def strength(matrix, double threshold, double dominance):
 
 cdef tuple _transposed(Csr a, Py_ssize_t width, bint with_values):
     cdef Py_ssize_t i, k, place, entries = a.starts[a.rows]
-    # Counting two places ahead leaves the starts right once the entries have been dealt.
+    # Counting two places ahead leaves the starts right once the entries have been placed.
     starts = np.zeros(width + 2, np.int32)
     result = starts[:width + 1], np.empty(entries, np.int32), np.empty(entries if with_values else 0)
     cdef Csr t = view(result)

@@ -28,7 +28,7 @@ cdef extern from * nogil:
     """
     #define FD_ROWS "denoising_rows.h"
     #include "each_precision.h"
-    #define deal(...) FD_CALL(deal, __VA_ARGS__)
+    #define transpose_line(...) FD_CALL(transpose_line, __VA_ARGS__)
     #define fill_line(...) FD_CALL(fill_line, __VA_ARGS__)
     #define step_line(...) FD_CALL(step_line, __VA_ARGS__)
     #define measure_line(...) FD_CALL(measure_line, __VA_ARGS__)
@@ -53,7 +53,7 @@ cdef extern from * nogil:
         double dual, memory, data, primal, pull
         bint rough
 
-    void deal(size_t size, void* line, void* dealt, Py_ssize_t width, Py_ssize_t count, bint back)
+    void transpose_line(size_t size, void* line, void* transposed, Py_ssize_t width, Py_ssize_t count, bint back)
     void fill_line(size_t size, void* line, Py_ssize_t count, double value, Py_ssize_t last)
     void step_line(size_t size, const Shape* shape, const Line* line, const Step* step, bint red, Py_ssize_t beyond)
     void measure_line(size_t size, const Shape* shape, const Line* line, double weight, double* sums)
@@ -63,7 +63,7 @@ cdef enum:
     CACHE_LINE = 64
     BLOCK_BYTES = 16384  # of one array that a step covers before the next step takes its turn
 
-# The shape of a pass. Sizes are in bytes. A place is all the dealt lines of one Z and Y.
+# The shape of a pass. Sizes are in bytes. A place is all the transposed lines of one Z and Y.
 cdef struct Grid:
     Shape shape
     Py_ssize_t depth, height, item, row, line, place, last, beyond
@@ -153,7 +153,7 @@ cdef void _move_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_s
     """Bring a slab into the window, or write it back."""
     cdef Py_ssize_t y, c, array
     cdef bint fresh = arrays.fresh and not back, own = band.low <= z < band.high
-    cdef char* dealt = band.window + z % g.slots * g.height * g.place
+    cdef char* transposed = band.window + z % g.slots * g.height * g.place
     cdef char* line
     for y in range(g.height):
         for c in range(g.shape.channels):
@@ -161,11 +161,11 @@ cdef void _move_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_s
                 if back if array == DATA else fresh:
                     continue
                 line = _shared(arrays, array, c, z, y) if own or array == DATA else _in_halo(g, band, array, c, z, y)
-                deal(g.item, line, dealt + array * g.line, g.shape.width, g.shape.count, back)
+                transpose_line(g.item, line, transposed + array * g.line, g.shape.width, g.shape.count, back)
             if fresh:
-                memcpy(dealt, dealt + g.line, g.shape.count * FD_BYTES)
-                memset(dealt + 2 * g.line, 0, (g.shape.directions - 1) * g.line + g.shape.count * FD_BYTES)
-            dealt += (2 + g.shape.directions) * g.line
+                memcpy(transposed, transposed + g.line, g.shape.count * FD_BYTES)
+                memset(transposed + 2 * g.line, 0, (g.shape.directions - 1) * g.line + g.shape.count * FD_BYTES)
+            transposed += (2 + g.shape.directions) * g.line
 
 
 cdef void _visit_slabs(const Grid* g, const Band* band, Py_ssize_t k, const Step* step, double weight, double* sums,

@@ -1,8 +1,8 @@
 /* One line of a step of the fused denoiser, and of its duality gap. denoising.pyx has the equations.
  *
- * Lines are dealt out as in dealing.h. Those of one place lie `pitch` vectors apart: u, f and the components of p for
+ * Lines are transposed as in lane_layout.h. Those of one place lie `pitch` vectors apart: u, f and the components of p for
  * the directions X, Z and Y, channel after channel. Each has a spare vector before it and after it. */
-#include "dealing.h"
+#include "lane_layout.h"
 
 #if FD_FLOAT
 typedef struct {

@@ -1,6 +1,6 @@
 """The staggered grid box by box: the first guess, the lexicographic smoothers and the transfers between grids.
 
-A box is a cell with the faces below it and to its right. ``staggered.pyx`` describes the layout.
+A box is a cell with the faces below it and to its right. ``curvature_sweeps.pyx`` describes the layout.
 """
 from cython.parallel cimport prange
 

@@ -6,29 +6,29 @@ from .common cimport larger, real, root, smaller
 
 
 cdef void _extremes(const real* restrict values, Py_ssize_t n, double* found) noexcept nogil:
-    cdef real[64] low, high, poison
+    cdef real[64] low, high, non_finite
     cdef real value
     cdef Py_ssize_t j, k
     for k in range(64):
         low[k] = high[k] = values[0]
-        poison[k] = 0
+        non_finite[k] = 0
     for j in range(n // 64):
         for k in range(64):
             value = values[64 * j + k]
             low[k] = smaller(low[k], value)
             high[k] = larger(high[k], value)
-            poison[k] += value - value  # NaN for NaN and for infinity, else zero
+            non_finite[k] += value - value  # NaN for NaN and for infinity, else zero
     for k in range(n % 64):
         value = values[n - 1 - k]
         low[k] = smaller(low[k], value)
         high[k] = larger(high[k], value)
-        poison[k] += value - value
+        non_finite[k] += value - value
     for k in range(1, 64):
         low[0] = smaller(low[0], low[k])
         high[0] = larger(high[0], high[k])
-        poison[0] += poison[k]
-    found[0] = low[0] if poison[0] == 0 else NAN
-    found[1] = high[0] if poison[0] == 0 else NAN
+        non_finite[0] += non_finite[k]
+    found[0] = low[0] if non_finite[0] == 0 else NAN
+    found[1] = high[0] if non_finite[0] == 0 else NAN
 
 
 def extremes(const real[::1] values):

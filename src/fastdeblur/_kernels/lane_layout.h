@@ -1,9 +1,9 @@
-/* A line of pixels dealt out to `count` vectors, so that each lane holds one run of it: pixel x is lane x / count of
+/* A line of pixels in the lane-transposed layout, over `count` vectors, so that each lane holds one run of it: pixel x is lane x / count of
  * vector x % count. Neighbours along the line are then neighbouring vectors, and with an even count every vector has
  * one colour of the chequerboard. Lanes beyond the end of the line hold zero. */
 #if FD_FLOAT
 #define transpose FD_NAME(transpose)
-#define deal_square FD_NAME(deal_square)
+#define transpose_square FD_NAME(transpose_square)
 
 /* Of two vectors, the even blocks of `size` lanes, and the odd ones. */
 #define FD_EVEN(k, size) ((k) & (size) ? LANES + (k) - (size) : (k))
@@ -48,10 +48,10 @@ FD_INLINE void transpose(vec *v) {
 }
 
 /* Moves the vectors from j to j + LANES to or from the line. `whole` promises that each of their lanes is a pixel. */
-FD_INLINE void deal_square(int back, int whole, real *line, vec *dealt, ptrdiff_t width, ptrdiff_t count, ptrdiff_t j) {
+FD_INLINE void transpose_square(int back, int whole, real *line, vec *transposed, ptrdiff_t width, ptrdiff_t count, ptrdiff_t j) {
     vec v[LANES];
     if (back) {
-        FD_LANES(i) v[i] = whole || j + i < count ? dealt[j + i] : (vec){0};
+        FD_LANES(i) v[i] = whole || j + i < count ? transposed[j + i] : (vec){0};
         transpose(v);
     }
     FD_LANES(lane) {
@@ -62,16 +62,16 @@ FD_INLINE void deal_square(int back, int whole, real *line, vec *dealt, ptrdiff_
     }
     if (!back) {
         transpose(v);
-        FD_LANES(i) if (whole || j + i < count) dealt[j + i] = v[i];
+        FD_LANES(i) if (whole || j + i < count) transposed[j + i] = v[i];
     }
 }
 
-/* Copies a line to its dealt form or `back` from it. */
-FD_ROW void FD_NAME(deal)(void *line, void *dealt, ptrdiff_t width, ptrdiff_t count, int back) {
+/* Copies a line to its transposed form or `back` from it. */
+FD_ROW void FD_NAME(transpose_line)(void *line, void *transposed, ptrdiff_t width, ptrdiff_t count, int back) {
     const ptrdiff_t full = width - (LANES - 1) * count; /* the vectors whose last lane is a pixel */
     ptrdiff_t j = 0;
-    if (back) for (; j + LANES <= full; j += LANES) deal_square(1, 1, line, dealt, width, count, j);
-    else for (; j + LANES <= full; j += LANES) deal_square(0, 1, line, dealt, width, count, j);
+    if (back) for (; j + LANES <= full; j += LANES) transpose_square(1, 1, line, transposed, width, count, j);
+    else for (; j + LANES <= full; j += LANES) transpose_square(0, 1, line, transposed, width, count, j);
     for (; j < count; j += LANES) /* the last square overlaps the one before it, which spares short stores */
-        deal_square(back, 0, line, dealt, width, count, j + LANES > count && j ? count - LANES : j);
+        transpose_square(back, 0, line, transposed, width, count, j + LANES > count && j ? count - LANES : j);
 }

@@ -1,4 +1,4 @@
-"""The best data for the margins of a torus, which were not observed.
+"""The best data for the margins of a periodic grid, which were not observed.
 
 The linear step minimises ``|K u - v|^2 / 2 + penalty |G u|^2 / 2 - q . u`` over u, and the v of the margins is free
 too. With u eliminated, the residual K u - v falls by a convolution of any change of v; its spectrum is the *gain*.

@@ -1,34 +1,30 @@
-# Each module is translated to C once and compiled once for every instruction set.
-modules = [
-  'amg_cycle',
-  'amg_setup',
-  'boxes',
-  'ccfd',
-  'denoising',
-  'edges',
-  'filtering',
-  'five_point',
-  'intensity',
-  'machine',
-  'margins',
-  'packed',
-  'pointwise',
-  'screening',
-  'shrinkage',
-  'spectral',
-  'staggered',
-  'variation',
-  'vectors',
-]
-
-# The modules that gain from AVX-512. With that set, the others come from AVX2.
-wide = ['denoising', 'intensity', 'margins', 'packed', 'pointwise', 'shrinkage', 'spectral', 'variation']
+# Each module is translated to C once, and compiled for every instruction set up to the widest that it gains from.
+modules = {
+  'amg_cycle': 'baseline',
+  'amg_setup': 'baseline',
+  'curvature_stencils': 'avx2',
+  'curvature_sweeps': 'avx2',
+  'denoising': 'avx512',
+  'edge_weights': 'avx2',
+  'fas_transfers': 'avx2',
+  'filtering': 'avx2',
+  'five_point': 'avx2',
+  'intensity': 'avx2',
+  'margins': 'avx512',
+  'packed': 'avx512',
+  'pointwise': 'avx512',
+  'processor': 'baseline',
+  'screening': 'avx2',
+  'shrinkage': 'avx512',
+  'spectral': 'avx512',
+  'variation': 'avx512',
+  'vectors': 'avx2',
+}
 
 cc = meson.get_compiler('c')
 if cc.get_id() == 'msvc'
   error('The kernels use the vector extensions of GCC and Clang. On Windows, set CC=clang-cl.')
 endif
-cython = meson.get_compiler('cython').cmd_array()
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 libm = cc.find_library('m', required: false)
 
@@ -39,6 +35,19 @@ if host_machine.cpu_family() == 'x86_64'
   sets += {'avx2': cc.get_argument_syntax() == 'msvc' ? ['/arch:AVX2'] : ['-mavx2', '-mfma']}
   if cc.get_argument_syntax() == 'gcc'
     sets += {'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mavx512bw', '-mfma', '-mprefer-vector-width=512']}
+  endif
+endif
+
+# A build for this machine leaves out the sets that it cannot run, and spends little time on those that it will not.
+fastest = ''
+if get_option('kernels') == 'local' and not meson.is_cross_build() and sets.has_key('avx2')
+  probe = cc.run(
+    '#include <stdio.h>\n#include "processor.h"\nint main(void) { printf("%d", fd_has_avx2() + fd_has_avx512()); }',
+    include_directories: include_directories('.'),
+    dependencies: cc.find_library('dl', required: false),
+  )
+  if probe.compiled() and probe.returncode() == 0 and probe.stdout() != '0'
+    fastest = probe.stdout() == '1' ? 'avx2' : 'avx512'
   endif
 endif
 
@@ -55,25 +64,53 @@ py.extension_module(
   '_memoryview',
   custom_target(
     output: '_memoryview.c',
-    command: [cython, '-3', '--generate-shared=@OUTPUT@'],
+    command: [py, '-m', 'cython', '-3', '--generate-shared=@OUTPUT@'],
   ),
+  override_options: ['optimization=1'],
   install: true,
   subdir: 'fastdeblur/_kernels',
 )
 
-translated = {}
-foreach name : modules
-  translated += {name: custom_target(
-    input: name + '.pyx',
-    output: name + '.c',
-    depend_files: declarations,
-    command: [cython, directives, '@INPUT@', '-o', '@OUTPUT@'],
-  )}
+inputs = []
+outputs = []
+foreach name : modules.keys()
+  inputs += name + '.pyx'
+  outputs += name + '.c'
+endforeach
+translated = custom_target(
+  input: inputs,
+  output: outputs,
+  depend_files: declarations,
+  command: [py, files('translate.py'), '@OUTDIR@', directives, '@INPUT@'],
+)
+
+kernels = {'baseline': [], 'avx2': [], 'avx512': []}
+index = 0
+foreach name : modules.keys()
+  widest = modules[name]
+  source = translated[index]
+  index += 1
+  foreach set_name, flags : sets
+    if set_name == 'avx512' and fastest == 'avx2'
+      break
+    endif
+    unused = fastest != '' and set_name not in [widest, fastest]
+    kernels += {set_name: kernels[set_name] + [[name, source, {
+      'c_args': portable + flags,
+      'dependencies': [openmp, libm],
+      'include_directories': include_directories('.'),
+      'override_options': unused ? ['optimization=1'] : [],
+      'install': true,
+    }]]}
+    if set_name == widest
+      break
+    endif
+  endforeach
   py.install_sources(name + '.pyi', subdir: 'fastdeblur/_kernels')
 endforeach
 py.install_sources('__init__.py', subdir: 'fastdeblur/_kernels')
 
-kernel_headers = include_directories('.')
-foreach set_name, flags : sets
+# One folder an instruction set, because the modules of all sets share their file names.
+foreach set_name : kernels.keys()
   subdir(set_name)
 endforeach

@@ -1,4 +1,4 @@
-"""The linear half of a split Bregman step for an image on a torus, straight from one complex FFT to the next.
+"""The linear half of a split Bregman step for an image on a periodic grid, straight from one complex FFT to the next.
 
 The *packed* transform of an image of even width, at least 32, is the complex FFT of its pixels taken in pairs. It is
 (channels, Y, X + 2), with a spare number in each row. A *spectrum* is twice the image's own FFT for the frequencies

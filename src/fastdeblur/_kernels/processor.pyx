@@ -1,7 +1,7 @@
 """The processor's instruction sets, addresses and the thread pool."""
 from cython.parallel cimport prange
 
-cdef extern from "machine.h":
+cdef extern from "processor.h":
     bint FD_OPENMP
     bint fd_has_avx2()
     bint fd_has_avx512()

@@ -1,6 +1,6 @@
 """The regulariser's half of a split Bregman step, for any regulariser that is a sum of norms of differences.
 
-Arrays are (index, channels, Z, Y, X) on a torus. Row k of `table` describes component k of ``D x``:
+Arrays are (index, channels, Z, Y, X) on a periodic grid. Row k of `table` describes component k of ``D x``:
 
     norm, (field, axis) of its first term, (field, axis) of its second, the Z, Y and X that it is counted below
 
@@ -50,7 +50,7 @@ cdef enum:
 
 cdef inline const real* _neighbour(const real[:, :, :, :, ::view.contiguous] x, Py_ssize_t index, Py_ssize_t c,
                                    Py_ssize_t z, Py_ssize_t y, Py_ssize_t axis, Py_ssize_t shift) noexcept nogil:
-    """The next line (shift 1) or the one before (shift -1) along Z or Y, round the torus."""
+    """The next line (shift 1) or the one before (shift -1) along Z or Y, round the grid."""
     cdef Py_ssize_t n = x.shape[2 + axis], at = (y if axis else z) + shift
     at = 0 if at == n else n - 1 if at < 0 else at
     return &x[index, c, z, at, 0] if axis else &x[index, c, at, y, 0]

@@ -40,7 +40,7 @@ FD_INLINE void advance(const Part *parts, ptrdiff_t count, int terms, const Shri
         vec g = component(part, terms ? terms : part->terms, j, n, width, edge);
         vec b = vec_load(part->b, j, n), d = vec_load(part->q, j, n) + b, move = g - d;
         vec t = d + b + vec_all(s->relaxation) * move;
-        if (edge) { /* where nothing is counted, d follows g on a torus and stays zero on a closed grid */
+        if (edge) { /* where nothing is counted, d follows g on a periodic grid and stays zero on a closed grid */
             const bits counted = vec_first(part->counted - j);
             vec_store(part->b, j, s->closed ? vec_select(counted, t, zero) : t, n);
             if (!s->closed) sums[3] += vec_select(~counted & vec_first(n), move * move, zero);

@@ -74,7 +74,7 @@ cdef void _fourier_lines(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, ::
 def solve_fourier(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, ::view.contiguous] v,
                   const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol, const real[:, ::1] companions,
                   double data, double image, double first, double second, Py_ssize_t width, bint fixed, int workers):
-    """Solve ``(data K'K + image + first L) u = x[0] + data K'v`` in the spectrum of a torus whose X is `width`.
+    """Solve ``(data K'K + image + first L) u = x[0] + data K'v`` in the spectrum of a periodic grid whose X is `width`.
 
     u replaces ``x[0]`` and K u replaces v, both divided by the number of pixels. With `fixed`, v stays and
     ``|K u - v|^2 / 2`` is returned. With `data` = 0, v and the kernel are not read. `symbol` holds each value twice,

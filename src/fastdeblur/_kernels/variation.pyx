@@ -1,6 +1,6 @@
 """The regulariser's half of a split Bregman step for the total variation of an image, in one pass over memory.
 
-Images are (channels, Y, X) on a torus. The state is t = d + b, an image for X and one for Y, and the ratio
+Images are (channels, Y, X) on a periodic grid. The state is t = d + b, an image for X and one for Y, and the ratio
 m = min(1, threshold / |t|) of each norm, which the channels share. So d = (1 - m) t and b = m t. Where a difference
 is not counted, m is taken as 0.
 """

@@ -1,4 +1,4 @@
-"""A pure-NumPy twin of every compiled kernel, with the same name and signature."""
+"""A pure-NumPy reference implementation of every compiled kernel, with the same name and signature."""
 
 from typing import Any
 

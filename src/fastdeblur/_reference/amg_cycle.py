@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/amg_cycle.pyx``. A sweep is a triangular solve, which SciPy does far faster than NumPy could."""
+"""Reference for ``amg_cycle.pyx``. A sweep is a triangular solve, which SciPy does far faster."""
 
 from collections.abc import Sequence
 

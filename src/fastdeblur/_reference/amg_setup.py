@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/amg_setup.pyx``. Each choice of the splitting depends on the last, so that alone is a loop."""
+"""Reference for ``amg_setup.pyx``. Each choice of the splitting depends on the last, hence a loop."""
 
 from collections import OrderedDict, defaultdict
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/ccfd.pyx``."""
+"""The reference implementation of ``_kernels/curvature_stencils.pyx``."""
 
 import numpy as np
 

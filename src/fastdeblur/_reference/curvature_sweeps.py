@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/staggered.pyx``. What it does for the faces of a, it does for those of b on the transpose."""
+"""Reference for ``curvature_sweeps.pyx``. The faces of b are treated as those of a, on the transpose."""
 
 import numpy as np
 

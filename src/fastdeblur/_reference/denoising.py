@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/denoising.pyx``."""
+"""The reference implementation of ``_kernels/denoising.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/edges.pyx``."""
+"""The reference implementation of ``_kernels/edge_weights.pyx``."""
 
 import numpy as np
 

@@ -1,9 +1,9 @@
-"""Twin of ``_kernels/boxes.pyx``."""
+"""The reference implementation of ``_kernels/fas_transfers.pyx``."""
 
 import numpy as np
 
 from fastdeblur._reference import Array
-from fastdeblur._reference.staggered import face, minmod, slopes
+from fastdeblur._reference.curvature_sweeps import face, minmod, slopes
 
 
 def align(state: Array, beta: float, workers: int) -> None:

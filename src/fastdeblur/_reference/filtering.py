@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/filtering.pyx``."""
+"""The reference implementation of ``_kernels/filtering.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/five_point.pyx``. Transposed views turn the edges to the right into edges downward."""
+"""Reference for ``five_point.pyx``. Transposed views turn the edges to the right into edges downward."""
 
 import numpy as np
 

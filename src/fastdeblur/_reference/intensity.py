@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/intensity.pyx``."""
+"""The reference implementation of ``_kernels/intensity.pyx``."""
 
 import math
 

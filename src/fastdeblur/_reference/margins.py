@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/margins.pyx``."""
+"""The reference implementation of ``_kernels/margins.pyx``."""
 
 import numpy as np
 

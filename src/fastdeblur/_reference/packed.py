@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/packed.pyx``."""
+"""The reference implementation of ``_kernels/packed.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/pointwise.pyx``."""
+"""The reference implementation of ``_kernels/pointwise.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/machine.pyx``: NumPy has no instruction sets to choose from and no threads."""
+"""Reference for ``processor.pyx``: NumPy has no instruction sets to choose from and no threads."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/screening.pyx``."""
+"""The reference implementation of ``_kernels/screening.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/shrinkage.pyx``."""
+"""The reference implementation of ``_kernels/shrinkage.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/spectral.pyx``."""
+"""The reference implementation of ``_kernels/spectral.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/variation.pyx``."""
+"""The reference implementation of ``_kernels/variation.pyx``."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of ``_kernels/vectors.pyx``."""
+"""The reference implementation of ``_kernels/vectors.pyx``."""
 
 import numpy as np
 

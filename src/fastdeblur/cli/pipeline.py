@@ -32,7 +32,7 @@ from fastdeblur.io._files import prepared, read_as, store
 from fastdeblur.io._image import Image, Request
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.pieces import Arrays
-from fastdeblur.tiles.stored import restore_tiles, surveyed
+from fastdeblur.tiles.stored import prepared_job, restore_tiles
 
 _FILE_ERRORS = (ValueError, OSError, MemoryError, DivergenceError)
 
@@ -60,12 +60,12 @@ class Pipeline:
         self._turn = threading.Condition()
         self._load_limit = settings.memory / (4 * min(self.lanes + 2, files))
         self._chosen: dict[int, dict[str, Any]] = {}
-        self._unsurveyed: deque[Path] = deque()
-        self._surveying = threading.Lock()
+        self._unread: deque[Path] = deque()
+        self._choosing = threading.Lock()
 
     def share_weights(self, sources: list[Path]) -> None:
         """Give each fluorescence channel one weight: that of its first frame in these files that is not blank."""
-        self._unsurveyed.extend(sources)
+        self._unread.extend(sources)
 
     def __call__(self, pair: Pair) -> Outcome | str:
         """Restore a file, or return the cause of its failure."""
@@ -112,19 +112,19 @@ class Pipeline:
         return Outcome(frames.description + " in tiles" * tiled, records, time.perf_counter() - start, view)
 
     def _shared_by(self, channel: int) -> dict[str, Any]:
-        """A channel's shared weight and model. The files are surveyed in order, as far as it takes to find them."""
-        with self._surveying:
-            while channel not in self._chosen and self._unsurveyed:
-                self._survey(self._unsurveyed.popleft())
+        """A channel's shared weight and model. The files are read in order, as far as it takes to find them."""
+        with self._choosing:
+            while channel not in self._chosen and self._unread:
+                self._choose_from(self._unread.popleft())
             return self._chosen.get(channel, {})
 
-    def _survey(self, source: Path) -> None:
+    def _choose_from(self, source: Path) -> None:
         with _working_on(source), suppress(*_FILE_ERRORS):  # a bad file is reported in its turn
             frames = Frames.of(self._read(source, None), self._args, self._settings)
             for index in frames.indices:
                 parallel.stop_if_asked()
                 if frames.channel(index) not in self._chosen:
-                    options = surveyed(*frames.job(index), for_series=True).options
+                    options = prepared_job(*frames.job(index), for_series=True).options
                     if options.weight != "auto":
                         self._chosen[frames.channel(index)] = {"weight": options.weight, "model": options.model}
 

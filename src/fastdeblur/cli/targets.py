@@ -16,8 +16,8 @@ class Pair(NamedTuple):
     target: Path
 
 
-def planned(args: argparse.Namespace, precious: list[Path], note: Callable[[str], None]) -> list[Pair]:
-    """Every input with its output. ``precious`` are the other files that the command reads."""
+def planned(args: argparse.Namespace, protected: list[Path], note: Callable[[str], None]) -> list[Pair]:
+    """Every input with its output. ``protected`` are the other files that the command reads."""
     output = Path(args.output)
     several = len(args.inputs) > 1 or args.inputs[0].is_dir()
     if output.is_dir() or args.output.endswith(("/", os.sep)) or (several and output.suffix.lower() not in SUFFIXES):
@@ -38,7 +38,7 @@ def planned(args: argparse.Namespace, precious: list[Path], note: Callable[[str]
 
     outputs = pairs + [Pair(Path("--plot"), args.plot)] * (args.plot is not None)
     _refuse_shared_names(outputs)
-    inputs = {_identity(path) for path in [*(pair.source for pair in pairs), *precious]} - {None}
+    inputs = {_identity(path) for path in [*(pair.source for pair in pairs), *protected]} - {None}
     for _, target in outputs:
         if _identity(target) in inputs:
             raise ValueError(f"{target}: it is an input, and inputs are never replaced; choose another output")

@@ -92,10 +92,10 @@ def _normal_diagonal(psf: Array, blur: Blur) -> Array | float:
     interior = float(np.square(psf).sum())
     if not _is_cosine(psf, blur):
         return interior
-    # On the torus of the mirrored image, pixel j is 2 j + 1 from its twin. A smaller torus does if none wraps.
+    # On the mirrored, periodic grid, pixel j is 2 j + 1 from its image. A smaller grid does if none wraps.
     sizes = [min(n, p) for n, p in zip(blur.shape, psf.shape, strict=True)]
-    torus = tuple(2 * size for size in sizes)
-    overlap = fft.irfftn(np.abs(transfer_function(psf, torus)) ** 2, torus)
+    grid = tuple(2 * size for size in sizes)
+    overlap = fft.irfftn(np.abs(transfer_function(psf, grid)) ** 2, grid)
     for axis, (n, size) in enumerate(zip(blur.shape, sizes, strict=True)):
         depth = np.minimum(np.minimum(np.arange(n), np.arange(n)[::-1]), (size - 1) // 2)
         overlap = overlap.take([0], axis) + overlap.take(2 * depth + 1, axis)
@@ -105,7 +105,7 @@ def _normal_diagonal(psf: Array, blur: Blur) -> Array | float:
 def _coverage(psf: Array, blur: Blur) -> Array | float:
     """The row sums of ``|K|'|K|`` over ``S^2``. By Gershgorin's theorem, each pixel needs that share of ``B``.
 
-    It is below 1 in an unknown margin, which would otherwise crawl, and above 1 where reflection counts a pixel twice.
+    It is below 1 in an unknown margin, which would else stagnate, and above 1 where reflection counts a pixel twice.
     """
     if blur.boundary == "periodic" or _is_cosine(psf, blur):
         return 1.0
@@ -129,8 +129,8 @@ def _best_mask(power: Array, neighbours: Array) -> tuple[float, float]:
         return float(a), float(a - excess.min())
 
     low, high = 0.0, float(power.max()) / 4
-    nudge = 1e-8 * high
+    increment = 1e-8 * high
     for _ in range(24):
         b = (low + high) / 2
-        low, high = (b, high) if fit(b + nudge)[1] < fit(b)[1] - 1e-6 * nudge else (low, b)
+        low, high = (b, high) if fit(b + increment)[1] < fit(b)[1] - 1e-6 * increment else (low, b)
     return fit(low)[0], low

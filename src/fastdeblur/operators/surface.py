@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import ccfd, vectors
+from fastdeblur._kernels import curvature_stencils, vectors
 
 
 class Surface:
@@ -26,8 +26,8 @@ class Surface:
         self.inverse, self._stretch = np.empty((2, 1 if isotropic else len(shape), size), dtype)
 
     def fit(self, u: Array) -> "Surface":
-        ccfd.normals(u.ravel(), self.beta, self.grid, self._normal, self.inverse, self.workers)
-        ccfd.divergence(self._normal, 1.0, False, self.grid, self.kappa, self.workers)
+        curvature_stencils.normals(u.ravel(), self.beta, self.grid, self._normal, self.inverse, self.workers)
+        curvature_stencils.divergence(self._normal, 1.0, False, self.grid, self.kappa, self.workers)
         return self
 
     def value(self, power: int) -> float:
@@ -39,21 +39,23 @@ class Surface:
     def add_gradient(self, weight: float, out: Array) -> Array:
         """Add ``weight`` times the gradient of ``1/2 sum kappa^2``, which is ``L(u) u``, to ``out``."""
         self.assemble()
-        ccfd.divergence(self._flux, weight, True, self.grid, out.reshape(-1), self.workers)
+        curvature_stencils.divergence(self._flux, weight, True, self.grid, out.reshape(-1), self.workers)
         return out
 
     def assemble(self) -> None:
         """Prepare the stencil of ``L(u) = M^2 + G' diag(C / d^2) G``: ``M = G' diag(1 / d) G``, ``C = v . G kappa``."""
-        ccfd.assemble(self.kappa, self._normal, self.inverse, self.grid, self._flux, self._stretch, self.workers)
+        curvature_stencils.assemble(
+            self.kappa, self._normal, self.inverse, self.grid, self._flux, self._stretch, self.workers
+        )
 
     def add_lagged(self, weight: float, x: Array, out: Array, border: Array | None = None) -> Array:
         """Add ``weight * (L(u) + diag(border) M) x`` to ``out``, after `assemble`."""
         x, flat, bend = x.ravel(), out.reshape(-1), np.empty_like(self.kappa)
-        ccfd.gradient(x, self.inverse, 1.0, False, self.grid, self._flux, self.workers)
-        ccfd.divergence(self._flux, 1.0, False, self.grid, bend, self.workers)  # -M x
-        ccfd.gradient(bend, self.inverse, 1.0, False, self.grid, self._flux, self.workers)
-        ccfd.gradient(x, self._stretch, -1.0, True, self.grid, self._flux, self.workers)
-        ccfd.divergence(self._flux, weight, True, self.grid, flat, self.workers)
+        curvature_stencils.gradient(x, self.inverse, 1.0, False, self.grid, self._flux, self.workers)
+        curvature_stencils.divergence(self._flux, 1.0, False, self.grid, bend, self.workers)  # -M x
+        curvature_stencils.gradient(bend, self.inverse, 1.0, False, self.grid, self._flux, self.workers)
+        curvature_stencils.gradient(x, self._stretch, -1.0, True, self.grid, self._flux, self.workers)
+        curvature_stencils.divergence(self._flux, weight, True, self.grid, flat, self.workers)
         if border is not None:
             vectors.multiply(border.ravel(), bend, bend, self.workers)
             vectors.combine(-weight, bend, 1.0, flat, self.workers)
@@ -62,8 +64,8 @@ class Surface:
     def add_diffusion(self, factor: float, x: Array, out: Array, scale: Array | None = None) -> Array:
         """Add ``factor * G' diag(scale) G x`` to ``out``."""
         scale = None if scale is None else scale.reshape(1, -1)
-        ccfd.gradient(x.ravel(), scale, 1.0, False, self.grid, self._flux, self.workers)
-        ccfd.divergence(self._flux, -factor, True, self.grid, out.reshape(-1), self.workers)
+        curvature_stencils.gradient(x.ravel(), scale, 1.0, False, self.grid, self._flux, self.workers)
+        curvature_stencils.divergence(self._flux, -factor, True, self.grid, out.reshape(-1), self.workers)
         return out
 
     def mean_diagonal(self) -> float:

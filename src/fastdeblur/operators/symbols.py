@@ -8,7 +8,7 @@ from fastdeblur._core.problem import Array
 
 
 def transfer_function(psf: Array, size: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
-    """The real FFT of the PSF with its centre at the origin of a torus, wrapped round if it is the larger."""
+    """The real FFT of the PSF with its centre at the origin of a periodic grid, wrapped round if it is the larger."""
     spectrum = psf.astype(dtype)
     for axis in reversed(range(psf.ndim)):  # one axis at a time, so that no line of zeros is transformed
         n, p = size[axis], psf.shape[axis]

@@ -11,7 +11,7 @@ from scipy import fft
 
 from fastdeblur._core.problem import Array
 from fastdeblur._core.workspace import aligned
-from fastdeblur._kernels import machine, spectral
+from fastdeblur._kernels import processor, spectral
 
 #: Rows are transformed in pieces of about this size, which stay in cache from one stage to the next.
 _PIECE_BYTES = 1 << 19
@@ -25,7 +25,7 @@ def three_axes(values: Sequence[Any], fill: Any = 1) -> tuple[Any, ...]:
 
 
 def fast_size(shape: Sequence[int]) -> tuple[int, ...]:
-    """The smallest torus at least this large that transforms quickly and in place."""
+    """The smallest grid at least this large that transforms quickly and in place."""
     return (*(fft.next_fast_len(n, real=True) for n in shape[:-1]), 2 * fft.next_fast_len((shape[-1] + 1) // 2, True))
 
 
@@ -113,7 +113,7 @@ class FFTBuffer:
             if parts == 1:
                 _run_share(tasks, 1, 0)
             else:
-                machine.run_parts(partial(_run_share, tasks, parts), parts)
+                processor.run_parts(partial(_run_share, tasks, parts), parts)
 
     def _fourier_plan(self, count: int, forward: bool) -> list[list[Callable[[], None]]]:
         depth, height, width = self.values.shape[2:]
@@ -158,7 +158,7 @@ def _in_place(engine: Callable[..., Array], piece: Array, axis: int, norm: str) 
 
 def _on_threads(workers: int, engine: Callable[..., Array], image: Array, axis: int, norm: str) -> None:
     pieces = _pieces(image, 3 - axis, math.inf, workers)
-    machine.run_parts(lambda part: _in_place(engine, pieces[part], axis, norm), len(pieces))
+    processor.run_parts(lambda part: _in_place(engine, pieces[part], axis, norm), len(pieces))
 
 
 def _real_rows(pairs: Array, width: int, complex_type: np.dtype, twist: Array, forward: bool) -> None:

@@ -75,11 +75,11 @@ class TVSchur:
         shape, periodic = blur.domain, blur.boundary == "periodic"
         self._tol, self._buffer = tol, np.empty(shape)
         self._tv = EdgeDiffusion(shape, diffusion.weight, diffusion.beta, True, periodic, blur.workers)
-        self._torus = Circulants(shape, blur.workers)
-        self._circulant = blur_eigenvalues(self._torus, blur) if circulant and blur.psf is not None else None
+        self._circulants = Circulants(shape, blur.workers)
+        self._circulant = blur_eigenvalues(self._circulants, blur) if circulant and blur.psf is not None else None
         self._inner = None
         if self._circulant is not None:
-            self._inner = CosinePreconditioner(self._torus, self._circulant, self._tv, scaled=False)
+            self._inner = CosinePreconditioner(self._circulants, self._circulant, self._tv, scaled=False)
 
     def update(self, u: Array) -> None:
         """Take the diffusivities of total variation from ``u``."""
@@ -95,7 +95,7 @@ class TVSchur:
     def _apply(self, v: Array) -> Array:
         if self._circulant is None:
             return self._tv.plus_identity(v, self._buffer)
-        return self._tv.add(v, self._torus.filter(v, self._circulant))
+        return self._tv.add(v, self._circulants.filter(v, self._circulant))
 
 
 def schur_approximation(name: str, system: SaddlePoint) -> CosineSchur | TVSchur | None:

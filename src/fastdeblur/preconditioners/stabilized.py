@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import edges
+from fastdeblur._kernels import edge_weights
 from fastdeblur._reference.csr import Csr
 from fastdeblur.linalg.amg import Hierarchy
 from fastdeblur.operators.stabilizers import Stabilizer
@@ -32,7 +32,7 @@ class StabilizedMatrix:
     def assemble(self, down: Array, right: Array) -> None:
         """Set the weights, which are laid out as in the `five_point` kernels."""
         term = self._stabilizer
-        edges.assemble(down, right, term.diagonal, term.coupling, self._periodic, self._room, self.reciprocal)
+        edge_weights.assemble(down, right, term.diagonal, term.coupling, self._periodic, self._room, self.reciprocal)
 
     @property
     def rows(self) -> Csr:

@@ -95,7 +95,7 @@ def restore_tiled(
 _OWN_ARGUMENTS = ("source", "psf", "out", "memory", "overlap")
 
 
-def surveyed(job: Job, arrays: Arrays, budget: float = math.inf, for_series: bool = False) -> Job:
+def prepared_job(job: Job, arrays: Arrays, budget: float = math.inf, for_series: bool = False) -> Job:
     """The job with all that depends on the whole image settled. For a series, the solve itself warns of defects."""
     if job.options.finds_mask or not for_series:
         boxes = overview_boxes(job, budget)
@@ -115,7 +115,7 @@ def restore_tiles(
 ) -> Result:
     """Solve tiles on threads. This thread alone reads and writes, since few stores allow more."""
     counts = job.counts(budget)
-    job = surveyed(job, arrays, budget)
+    job = prepared_job(job, arrays, budget)
     workers = job.options.workers or resources.usable_cores()
     lanes, threads = parallel.shares(workers, min(math.prod(counts), budget // job.memory(job.sides(counts))))
     job = replace(job, options=parallel.stoppable(replace(job.options, workers=threads)))

@@ -9,11 +9,11 @@ from scipy import fft
 import fastdeblur as fd
 from fastdeblur._core.problem import Problem
 from fastdeblur.solvers.bregman import deblurring, packed_system
-from fastdeblur.solvers.bregman.packed_system import PackedSystem, torus_of
+from fastdeblur.solvers.bregman.packed_system import PackedSystem, padded_shape
 from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import blur_matrix, gradient_matrices
-from support.twins import agree, noise
+from support.references import agree, noise
 
 each_type = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 #: Frames and PSFs that give odd and even bands and heights, a band that is missing, and one wider than a vector.
@@ -32,7 +32,7 @@ def is_used(monkeypatch):
 
 def system_for(shape, psf_shape, dtype, channels=1, boundary="unknown"):
     problem = Problem(noise((channels, *shape), dtype), lopsided_psf(psf_shape), 0.1, boundary, (1.0, 1.5))
-    system = PackedSystem(problem, torus_of(problem), 1)
+    system = PackedSystem(problem, padded_shape(problem), 1)
     data, side = system.images
     data.values[...], side.values[...] = noise((2, *data.values.shape), dtype, 1)
     return problem, system
@@ -40,25 +40,27 @@ def system_for(shape, psf_shape, dtype, channels=1, boundary="unknown"):
 
 @each_type
 @pytest.mark.parametrize("norms", [1, 2])
-def test_shrink_against_its_twin(twins, dtype, norms):
+def test_shrink_against_its_reference(kernel_pairs, dtype, norms):
     for width, (channels, spacing) in itertools.product((5, 16, 38, 57), [(1, (1, 1)), (1, (1, 0.5)), (3, (0.7, 1))]):
         u, out = noise((2, channels, 7, width + 2), dtype)
         t, ratios = noise((2, channels, 7, width), dtype, 1), np.abs(noise((norms, 7, width), dtype, 2)).clip(0, 1)
         for domain in ((0, 7, 0, width, 1), (0, 7, 0, width, 0), (1, 5, width // 3, width - width // 4, 0)):
-            agree(twins("variation"), "shrink", u, t, ratios, out, domain, spacing, 1.5, 1.7, 0.9, 1.1, 0.3)
+            agree(kernel_pairs("variation"), "shrink", u, t, ratios, out, domain, spacing, 1.5, 1.7, 0.9, 1.1, 0.3)
 
 
 @each_type
 @pytest.mark.parametrize("penalty", [0.0, 0.3])
-def test_start_against_its_twin(twins, dtype, penalty):
+def test_start_against_its_reference(kernel_pairs, dtype, penalty):
     image, out = noise((2, 2, 9, 14), dtype)
     state = noise((2, 2, 9, 12), dtype), noise((1, 9, 12), dtype)
-    agree(twins("variation"), "start", noise((2, 5, 7), dtype, 1), (1, 3), image, *state, out, (0.5, 1.0), penalty)
+    agree(
+        kernel_pairs("variation"), "start", noise((2, 5, 7), dtype, 1), (1, 3), image, *state, out, (0.5, 1.0), penalty
+    )
 
 
 @each_type
 @pytest.mark.parametrize(("shape", "psf_shape"), CASES)
-def test_the_spectral_kernels_against_their_twins(twins, dtype, shape, psf_shape):
+def test_the_spectral_kernels_against_their_references(kernel_pairs, dtype, shape, psf_shape):
     _, system = system_for(shape, psf_shape, dtype, channels=2)
     system.take_data(system.images[0])
     side, tables = system.images[1], (*system._tables, system._kernel)
@@ -70,9 +72,9 @@ def test_the_spectral_kernels_against_their_twins(twins, dtype, shape, psf_shape
         fall = margins.fit(values, *tables, target, 0.3, *system._margins, workers)
         return spectra, target, fall, packed.solve(values, *tables, target, 0.3, workers), values[..., :-2]
 
-    compiled, twin = zip(twins("packed"), twins("margins"), strict=True)
+    compiled, reference = zip(kernel_pairs("packed"), kernel_pairs("margins"), strict=True)
     found, slack = outcome(*compiled, 1), 3000 * np.finfo(dtype).eps
-    for ours, theirs in zip(found, outcome(*twin, 1), strict=True):
+    for ours, theirs in zip(found, outcome(*reference, 1), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=slack * np.abs(theirs).max())
     for workers in (2, 3):
         for ours, theirs in zip(found, outcome(*compiled, workers), strict=True):
@@ -117,7 +119,7 @@ def test_the_minimiser_is_that_of_an_interior_point_solver(is_used, shape, psf_s
 
 
 @pytest.mark.parametrize("general", [False, True])
-def test_creeping_margins_do_not_pass_for_convergence(monkeypatch, general):
+def test_stagnating_margins_do_not_pass_for_convergence(monkeypatch, general):
     """Flat regions drive the penalty up, and a high one holds the margins nearly still, far from their place."""
     psf = fd.psf.disk(6)
     image = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(160), psf, "reflect")[:58, :53], 4e-4).astype(float)
@@ -128,7 +130,7 @@ def test_creeping_margins_do_not_pass_for_convergence(monkeypatch, general):
 
 
 @pytest.mark.parametrize("general", [False, True])
-def test_creeping_edges_do_not_pass_for_convergence(monkeypatch, general):
+def test_stagnating_edges_do_not_pass_for_convergence(monkeypatch, general):
     """The residual is an estimate, and on a scene of flat regions is good to a factor of ten."""
     psf = fd.psf.gaussian(2.0)
     image = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(128), psf, "periodic"), 0.01).astype(float)

@@ -182,7 +182,7 @@ def test_no_weight_or_beta_gives_garbage_in_silence(method):
     assert converged >= 2
 
 
-def test_every_solver_runs_on_the_numpy_twins(tmp_path):
+def test_every_solver_runs_on_the_numpy_references(tmp_path):
     script = """
 import sys, numpy as np, fastdeblur as fd
 from fastdeblur.solvers import CurvatureGMRES
@@ -192,6 +192,6 @@ found = [fd.restore(f, k, 3e-3, model=fd.MeanCurvature(0.3, p), solver=s).image 
 """
     saving = script + "np.save(sys.argv[1], found)"
     environment = os.environ | {"FASTDEBLUR_KERNELS": "numpy"}
-    subprocess.run([sys.executable, "-c", saving, tmp_path / "twins.npy"], env=environment, check=True)
+    subprocess.run([sys.executable, "-c", saving, tmp_path / "references.npy"], env=environment, check=True)
     exec(script, compiled := {})
-    np.testing.assert_allclose(np.load(tmp_path / "twins.npy"), compiled["found"], atol=1e-6)
+    np.testing.assert_allclose(np.load(tmp_path / "references.npy"), compiled["found"], atol=1e-6)

@@ -9,7 +9,7 @@ from fastdeblur._estimation.defects.statistics import Statistics, statistics_of
 
 #: The magnitudes that file formats and people choose for "no data".
 _CUSTOMARY = {10**k - 1 for k in range(3, 10)} | {2**k - less for k in (15, 16, 31, 32) for less in (0, 1)}
-#: A value's gap to the others, in widths of their range: far, far for a customary value, and beyond all doubt.
+#: A value's gap to the others, in widths of their range: far, far for a customary value, and beyond all share.
 _FAR, _FAR_IF_CUSTOMARY, _ABSURD = 3.0, 0.25, 1e6
 #: A saturated spot of this many pixels has a rim that leaves no gap below it.
 _WIDE = 25

@@ -28,14 +28,14 @@ def cross_validated(trials: Trials, lowest: int, variance: float | None) -> floa
 
 def safeguarded(trials: Trials) -> float:
     """Cross-validation, moved towards the least amplification as far as its result looks like amplified error."""
-    best = local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: _doubt(trials, k) > 1)
-    doubt = _ramp(_doubt(trials, best))
+    best = local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: _misspecification(trials, k) > 1)
+    share = _ramp(_misspecification(trials, best))
     # The errors of a measured PSF, like most real noise, are stronger at low frequencies than at the rest.
     best += math.log(4.2, trials.ratio) * _ramp((interpolated(trials.low_frequency_excess, best) - 0.5) / 0.45)
-    if doubt == 0:
+    if share == 0:
         return best
-    cautious = local_minimum(lambda k: _amplification(trials, k), math.ceil(best), give_up=lambda k: k <= best)
-    return best + doubt * max(cautious - best, 0)
+    conservative = local_minimum(lambda k: _amplification(trials, k), math.ceil(best), give_up=lambda k: k <= best)
+    return best + share * max(conservative - best, 0)
 
 
 def implied_variance(trials: Trials, position: float) -> float:
@@ -48,7 +48,7 @@ def _gcv(trials: Trials, k: int) -> float:
     return _log(trials.misfit(k)) - 2 * math.log(max(1 - trials.freedom(k), 1e-6))
 
 
-def _doubt(trials: Trials, position: float) -> float:
+def _misspecification(trials: Trials, position: float) -> float:
     """0 or less for a result that looks like a scene, and 1 or more for one that looks like amplified error.
 
     A scene's gradient does not grow with frequency, so as the weight falls, its total variation grows no faster than

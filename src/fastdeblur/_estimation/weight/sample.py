@@ -94,10 +94,10 @@ def _patch_shape(problem: Problem, budget: int) -> tuple[tuple[int, ...], int]:
     for done, axis in enumerate(np.argsort(problem.shape, kind="stable")):
         sides[axis] = min(problem.shape[axis], round(left ** (1 / (len(sides) - done))))
         left /= sides[axis]
-    if problem.psf is not None:  # the frame and its margins should fill a torus of a fast size
-        torus = fast_size([max(side, 4 * p) for side, p in zip(sides, psf_shape, strict=True)])
-        sides = [size - p + 1 for size, p in zip(torus, psf_shape, strict=True)]
-        count = max(1, min(count, round(1.5 * budget / math.prod(torus))))
+    if problem.psf is not None:  # the frame and its margins should fill a periodic grid of a fast size
+        grid = fast_size([max(side, 4 * p) for side, p in zip(sides, psf_shape, strict=True)])
+        sides = [size - p + 1 for size, p in zip(grid, psf_shape, strict=True)]
+        count = max(1, min(count, round(1.5 * budget / math.prod(grid))))
     return tuple(map(min, sides, problem.shape)), count
 
 

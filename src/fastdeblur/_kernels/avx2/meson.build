@@ -1,12 +1,4 @@
-# One folder an instruction set, because the modules of all sets share their file names.
-foreach name, source : translated
-  py.extension_module(
-    name, source,
-    c_args: portable + flags,
-    dependencies: [openmp, libm],
-    include_directories: kernel_headers,
-    install: true,
-    subdir: 'fastdeblur/_kernels' / set_name,
-  )
+foreach kernel : kernels[set_name]
+  py.extension_module(kernel[0], kernel[1], kwargs: kernel[2], subdir: 'fastdeblur/_kernels' / set_name)
 endforeach
 py.install_sources('__init__.py', subdir: 'fastdeblur/_kernels' / set_name)

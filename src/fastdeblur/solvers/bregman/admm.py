@@ -16,7 +16,7 @@ from fastdeblur.solvers.bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers.bregman.fourier import FourierSystem, extended_shape
 from fastdeblur.solvers.bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers.bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
-from fastdeblur.solvers.bregman.stopping import caution_for, converge, move_weights
+from fastdeblur.solvers.bregman.stopping import converge, move_weights, safety_factor
 from fastdeblur.solvers.bregman.system import System, box
 
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
@@ -29,16 +29,16 @@ def transform_system(problem: Problem, model: Any, run: Run) -> System:
         domain = extended_shape(problem) if problem.boundary == "unknown" else problem.shape
         splitting: Splitting = model.splitting(domain, problem.spacing, problem.periodic)
         if splitting.derivative is None:
-            on_torus = (
+            on_periodic_grid = (
                 splitting.vector_field or problem.periodic or domain != problem.shape or not diagonalises(problem)
             )
         else:
-            on_torus = problem.periodic and splitting.derivative.stencil != "zero"
-        if not on_torus and domain != problem.shape:
+            on_periodic_grid = problem.periodic and splitting.derivative.stencil != "zero"
+        if not on_periodic_grid and domain != problem.shape:
             # A cosine transform of prime length is ten times slower, and a wider margin assumes no more.
             domain = tuple(n if n <= 128 else fft.next_fast_len(n, real=True) for n in domain)
             splitting = model.splitting(domain, problem.spacing, problem.periodic)
-        return (FourierSystem if on_torus else CosineSystem)(problem, splitting, domain, run.workers)
+        return (FourierSystem if on_periodic_grid else CosineSystem)(problem, splitting, domain, run.workers)
 
     return kept_system(problem, model, run, make)
 
@@ -60,7 +60,7 @@ class Iteration:
         self._constrained = self._extension is not None or problem.bounds is not None
         self.penalties = schedule.first
         self.progress = [_IDLE] * 4
-        self._steps, self._caution = 0, caution_for(problem)
+        self._steps, self._safety = 0, safety_factor(problem)
 
     def advance(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
@@ -87,7 +87,7 @@ class Iteration:
         self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
-        return energy, self._caution * (excess + now.first * self.system.drift)
+        return energy, self._safety * (excess + now.first * self.system.drift)
 
     def step(self) -> tuple[float, float]:
         """`advance`, with the exact gap where there is one, and near the end with what the bounds still hide."""

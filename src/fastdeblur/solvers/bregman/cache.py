@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Problem
-from fastdeblur._core.workspace import expect
+from fastdeblur._core.workspace import prime_allocator
 from fastdeblur.operators.blur import Blur
 
 T = TypeVar("T")
@@ -15,7 +15,7 @@ def kept_system(problem: Problem, kind: Hashable, run: Run, make: Callable[[], T
     """The linear system of a problem, made anew if its layout, its blur or the ``kind`` of system has changed."""
 
     def made() -> T:
-        expect(8 * problem.data.nbytes)
+        prime_allocator(8 * problem.data.nbytes)
         return make()
 
     psf = None if problem.psf is None else (problem.psf.shape, problem.psf.tobytes())

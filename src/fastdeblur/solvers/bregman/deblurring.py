@@ -6,7 +6,7 @@ from fastdeblur._kernels import variation
 from fastdeblur.solvers.bregman.cache import kept_blur, kept_system
 from fastdeblur.solvers.bregman.packed_system import PackedSystem
 from fastdeblur.solvers.bregman.penalties import SlopeSchedule
-from fastdeblur.solvers.bregman.stopping import caution_for, converge, move_weights
+from fastdeblur.solvers.bregman.stopping import converge, move_weights, safety_factor
 
 
 class Iteration:
@@ -17,7 +17,7 @@ class Iteration:
         self.system = system = kept_system(problem, PackedSystem, run, lambda: PackedSystem(problem, size, run.workers))
         self._weight, self._workers = problem.weight, run.workers
         self._per_length = 1 / problem.spacing[1], 1 / problem.spacing[0]
-        self._schedule, self._caution, self.steps = SlopeSchedule(problem), caution_for(problem), 0
+        self._schedule, self._safety, self.steps = SlopeSchedule(problem), safety_factor(problem), 0
         self._penalty, self._carry, self._progress = self._schedule.first, 1.0, (0.0, 0.0)
 
         self._t = run.workspace.array("slopes", (2, len(data), *size), data.dtype)
@@ -43,7 +43,7 @@ class Iteration:
         gap, move = weight * slack if slack > 0 else 0.0, inside * move + outside * drift
         self._penalty, self._carry, self._progress, self._blank = then, now / then, (gap, move), False
         self._energy = misfit + weight * length
-        return self._energy, self._caution * (gap + now * move + fall)
+        return self._energy, self._safety * (gap + now * move + fall)
 
     def restart_penalty(self) -> None:
         self._schedule.continuation.start()

@@ -8,7 +8,7 @@ import numpy as np
 from fastdeblur._core import checks
 from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur._kernels import edges
+from fastdeblur._kernels import edge_weights
 from fastdeblur.models.tv import TV
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.constant import flat_minimiser
@@ -59,8 +59,8 @@ class DualClip(GreySolver):
         while True:
             # Tests thin out as the run goes on, but a batch stays short enough for Ctrl-C.
             count = min(max(10, done // 8), max(1, 200_000_000 // f.size), run.max_iter - done)
-            edges.clip_steps(f, u, down, right, self.step, weight, count, periodic, run.workers)
-            energy, gap = edges.clip_gap(f, u, down, right, weight, periodic, run.workers)
+            edge_weights.clip_steps(f, u, down, right, self.step, weight, count, periodic, run.workers)
+            energy, gap = edge_weights.clip_gap(f, u, down, right, weight, periodic, run.workers)
             done += count
             best.offer(u, energy)
             if run.record(done, max(gap, 0) / (energy or 1), energy):

@@ -1,6 +1,6 @@
-"""The linear system on a torus, solved by FFT.
+"""The linear system on a periodic grid, solved by FFT.
 
-An image that is not periodic lies in a corner of a larger torus. Neither the data term nor the regulariser counts
+An image that is not periodic lies in a corner of a padded periodic grid. Neither term of the energy counts
 outside it, so nothing is assumed there and nothing crosses the wrap.
 """
 

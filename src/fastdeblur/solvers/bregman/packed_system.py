@@ -1,6 +1,6 @@
 """The linear system of TV deblurring for an image, in one pair of FFTs whether its borders are periodic or unknown.
 
-With unknown borders the image lies within a larger torus. Instead of giving ``K u`` a copy of its own, each solve
+With unknown borders the image lies within a periodic grid. Instead of giving ``K u`` a copy of its own, each solve
 chooses the data of the margins as well, so the loop takes about as many steps as a periodic one.
 """
 
@@ -17,14 +17,14 @@ from fastdeblur.operators.blur import reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.transforms import Packed
 
-#: The kernels need a torus this wide.
+#: The kernels need a periodic grid this wide.
 _NARROWEST = 32
 #: The cost of a step grows with the width of the bands. Near this it is over twice that of the general loop.
 _WIDEST_BAND = 128
 
 
-def torus_of(problem: Problem) -> tuple[int, ...] | None:
-    """The shape of the torus, or None if this system does not suit the problem."""
+def padded_shape(problem: Problem) -> tuple[int, ...] | None:
+    """The shape of the grid, or None if this system does not suit the problem."""
     shape, psf = problem.shape, problem.psf
     if psf is None or len(shape) != 2 or not problem.plain or min(shape) < _NARROWEST:
         return None
@@ -38,18 +38,18 @@ def torus_of(problem: Problem) -> tuple[int, ...] | None:
 
 @lru_cache(maxsize=64)
 def _padded(frame: int, psf: int, unit: int) -> int:
-    """The length of the torus along one axis, a multiple of ``unit``, or 0 if its band would be too wide."""
+    """The length of the grid along one axis, a multiple of ``unit``, or 0 if its band would be too wide."""
     length = unit * fft.next_fast_len(math.ceil((frame + psf - 1) / unit))
     return length if length - frame <= min(frame, _WIDEST_BAND) else 0
 
 
 class PackedSystem:
-    """Minimises ``|K u - f|^2`` within the frame, plus ``penalty |G u - q|^2`` over the torus.
+    """Minimises ``|K u - f|^2`` within the frame, plus ``penalty |G u - q|^2`` over the grid.
 
     Attributes
     ----------
     images
-        Two images on the torus, which take turns to hold the right side and ``u``.
+        Two images on the periodic grid, which take turns to hold the right side and ``u``.
     frame
         The rows and the columns of the frame.
     domain

@@ -44,7 +44,7 @@ class Schedule:
 
     def __init__(self, problem: Problem, system: System) -> None:
         self._ceiling = _ceiling(problem)
-        # TGV tilts towards its best plane through the free margins of the torus, which a high penalty would freeze.
+        # TGV tilts towards its best plane through the free margins of the grid, which a high penalty would freeze.
         tilts = system.splitting.vector_field and not problem.periodic
         self._ceiling = min(self._ceiling, 300.0) if tilts else self._ceiling
         weight = min(_moderate(problem.weight), 0.3 if tilts else math.inf)

@@ -1,4 +1,4 @@
-"""TV denoising by the fused kernel: one red-black Gauss-Seidel sweep a step, stopped by the duality gap."""
+"""TV denoising by primal-dual steps: one red-black Gauss-Seidel sweep a step, stopped by the duality gap."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur._core.workspace import aligned, expect
+from fastdeblur._core.workspace import aligned, prime_allocator
 from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._kernels import denoising
 from fastdeblur.solvers.bregman import step_sizes
@@ -50,7 +50,7 @@ class Grid:
 
 
 class Sweeps:
-    """The state of the fused denoiser."""
+    """The state of the denoiser."""
 
     def __init__(self, problem: Problem, isotropic: bool, run: Run) -> None:
         self._rows = _axis_of_rows(problem)
@@ -61,7 +61,7 @@ class Sweeps:
         self._grid = grid = Grid(problem, run.workers)
         self._run, self._isotropic, f = run, isotropic, problem.data
         self._weight = min(problem.weight, 1e30)  # float32 holds this, and it has long since flattened any image
-        run.workspace.keep("room", f.nbytes, lambda: expect(3 * f.nbytes))
+        run.workspace.keep("room", f.nbytes, lambda: prime_allocator(3 * f.nbytes))
         self._u = aligned(f.shape, f.dtype)
         p = run.workspace.array("dual", (grid.directions, *grid.stored), f.dtype)
         self._arrays = grid.turned(f.reshape(grid.stored)), grid.turned(self._u.reshape(grid.stored)), grid.turned(p)
@@ -75,10 +75,10 @@ class Sweeps:
         return array if self._rows is None else np.ascontiguousarray(array.swapaxes(1 + self._rows, -1))
 
     def plan(self, steps: int) -> Array:
-        """The schedule of the next leg."""
+        """The schedule of the next interval."""
         diagonal = 2 * math.hypot(*self._grid.per_length) ** 2
         near = self.steps > 0 and self._run.history[-1].residual < 3e-4
-        return step_sizes.leg(self.steps, self.steps + steps, diagonal, self._isotropic, near)
+        return step_sizes.schedule_for(self.steps, self.steps + steps, diagonal, self._isotropic, near)
 
     def advance(self, schedule: Array, measure: bool = True) -> tuple[float, float]:
         """Take the steps in as few passes over memory as the window allows. Returns the energy and the duality gap."""
@@ -114,16 +114,16 @@ def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
     return sweeps.image()
 
 
-def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Array | None:
+def denoise(problem: Problem, isotropic: bool, run: Run, most_steps: float) -> Array | None:
     """Sweep until the gap proves that the energy is within ``tol`` of the minimum.
 
-    Sweeps cross a wide flat region only at a fixed speed. None is returned if ``patience`` steps do not suffice.
+    Sweeps cross a wide flat region only at a fixed speed. None is returned if ``most_steps`` steps do not suffice.
     """
     sweeps = Sweeps(problem, isotropic, run)
     stiffness = problem.weight / max(mean_slope(problem), 1e-3 * problem.weight)
     # A test costs as much as three steps, so each comes when the gap is expected to have reached the tolerance.
-    wanted = step_sizes.first_leg(stiffness, run.tol, isotropic, len(problem.data))
-    while sweeps.steps < patience:
+    wanted = step_sizes.first_interval(stiffness, run.tol, isotropic, len(problem.data))
+    while sweeps.steps < most_steps:
         schedule = sweeps.plan(min(wanted, run.max_iter - sweeps.steps))
         # A callback hears of every step, and a gap proves nothing after a rough one.
         for rows in (schedule * [1, 1, 1, 1, 0])[:, None] if run.callback else [schedule]:
@@ -131,5 +131,5 @@ def denoise(problem: Problem, isotropic: bool, run: Run, patience: float) -> Arr
             lower_bound = max(energy - gap, 1e-3 * energy, 1e-300)
             if run.record(sweeps.steps, gap / lower_bound, energy):
                 return sweeps.image()
-        wanted = step_sizes.next_leg(sweeps.steps, run.history[-1].residual / max(run.tol, 1e-300))
+        wanted = step_sizes.next_interval(sweeps.steps, run.history[-1].residual / max(run.tol, 1e-300))
     return None

@@ -16,7 +16,7 @@ from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.solvers.base import Solver
 from fastdeblur.solvers.bregman import accelerated, admm, deblurring, primal_dual
-from fastdeblur.solvers.bregman.packed_system import torus_of
+from fastdeblur.solvers.bregman.packed_system import padded_shape
 from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimiser
@@ -24,7 +24,7 @@ from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimi
 #: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
 _HEAVY_WEIGHT = 2.0
 #: After this many sweeps, transforms take over.
-_PATIENCE = 300
+_MOST_SWEEPS = 300
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class SplitBregman(Solver):
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._fuses(problem, model):
-            u = primal_dual.denoise(problem, model.isotropic, run, _PATIENCE if self.inner == "auto" else math.inf)
+            u = primal_dual.denoise(problem, model.isotropic, run, _MOST_SWEEPS if self.inner == "auto" else math.inf)
             if u is not None:
                 return u
         unit, unit_model, gain = _with_unit_gain(problem, model)
@@ -132,7 +132,7 @@ class SplitBregman(Solver):
         problem = _within_precision(problem, model)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
-        if _is_exact_tv(model) and (size := torus_of(problem)):
+        if _is_exact_tv(model) and (size := padded_shape(problem)):
             return deblurring.minimise(problem, model.isotropic, size, run)
         return admm.minimise(problem, model, run)
 
@@ -149,7 +149,7 @@ def short_solve(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
     if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
         return (primal_dual.predict(problem, model.isotropic, run),) * 2
     problem, model, gain = _with_unit_gain(problem, model)
-    if _is_exact_tv(model) and (size := torus_of(problem)):
+    if _is_exact_tv(model) and (size := padded_shape(problem)):
         fit, u = deblurring.predict(problem, model.isotropic, size, run)
     else:
         fit, u = admm.predict(problem, model, run)

@@ -150,7 +150,7 @@ class Pointwise:
 
 
 class Extension:
-    """Holds the margins of a copy of ``u`` on a torus to a reflecting or zero boundary.
+    """Holds the margins of a copy of ``u`` on a periodic grid to a reflecting or zero boundary.
 
     It redoes the projection of a `Pointwise` step for the few pixels that the boundary ties together, and keeps
     their Bregman variable itself so that the step's residuals do not count it.
@@ -189,7 +189,7 @@ class Extension:
 
 
 def extends(problem: Problem, system: System) -> bool:
-    """Whether the margins of a torus must be held to the boundary."""
+    """Whether the margins of a periodic grid must be held to the boundary."""
     return problem.psf is not None and not system.closed and problem.boundary in ("reflect", "zero")
 
 
@@ -199,7 +199,7 @@ def splits_image(problem: Problem, system: System) -> bool:
 
 
 def continued(image: Array, out: Array, origin: tuple[int, ...], closed: bool) -> None:
-    """Place an image in a grid. The rest repeats its edges, or on a torus blends one edge into the opposite one."""
+    """Place an image in a grid. The rest repeats its edges, or if the grid wraps, blends one into the other."""
     out[box(origin, image.shape[1:])] = image
     for axis in range(3):
         start, n, size = origin[axis], image.shape[1 + axis], out.shape[1 + axis]

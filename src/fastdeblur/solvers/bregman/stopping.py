@@ -16,7 +16,7 @@ _SAMPLES = 8000
 #: A scene whose `_evenness` is below this consists of flat regions.
 _FLAT = 0.3
 #: The steps after which an energy no larger than its rounding errors is taken for zero.
-_PATIENCE = 100
+_ZERO_ENERGY_STEPS = 100
 _EPSILON = {4: float(np.finfo(np.float32).eps), 8: float(np.finfo(np.float64).eps)}
 
 
@@ -25,16 +25,16 @@ def epsilon_of(array: Array) -> float:
     return _EPSILON[array.itemsize]
 
 
-def caution_for(problem: Problem) -> float:
+def safety_factor(problem: Problem) -> float:
     """A factor on the estimated excess. Margins that the data barely see leave little trace in the residuals."""
     return 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
 
 
 def move_weights(step: int, margins: float) -> tuple[float, float]:
-    """How much a squared move of the regulariser's copy counts: where the regulariser does, and where it does not.
+    """How much a squared move of the split variable counts: where the regulariser does, and where it does not.
 
-    Under a high penalty, edges creep with moves that are small beside the distance left, for about as many steps again.
-    So do free margins, which the copy only trails, and more slowly still; their weight rises to ``margins`` a step.
+    Under a high penalty, edges stagnate: their moves are small beside the distance left, for as many steps again.
+    So do free margins, which that variable only follows, more slowly still; their weight rises to ``margins`` a step.
     """
     return min(max(step / 20, 1), 200), step * margins * min(step / 60, 1)
 
@@ -86,7 +86,7 @@ def converge(iteration: Iterating, problem: Problem, run: Run) -> None:
             excess = max(excess, 0.5 * (lowest[len(lowest) // 2] - energy))
         if problem.data.itemsize == 4 and (0 < run.tol * energy < rounding or energy <= roughness):
             raise PrecisionError
-        if number >= _PATIENCE and energy <= roughness:  # a minimum of zero allows no relative accuracy
+        if number >= _ZERO_ENERGY_STEPS and energy <= roughness:  # a minimum of zero allows no relative accuracy
             excess = 0.0
         if run.record(number, max(excess - rounding, 0) / max(energy, rounding), energy):
             return

@@ -37,7 +37,7 @@ class System(ABC):
     blurred_frame
         Where it starts within `blurred`.
     closed
-        Whether differences end at the edge of the grid; otherwise the grid is a torus.
+        Whether differences end at the edge of the grid; otherwise the grid is a periodic grid.
     drift
         What a linearised regulariser adds to the square of its dual residual.
     """

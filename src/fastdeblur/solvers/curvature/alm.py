@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur._kernels import ccfd
+from fastdeblur._kernels import curvature_stencils
 from fastdeblur.linalg.krylov import combine, conjugate_gradients, norm, scaled
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.operators.blur import Blur
@@ -59,20 +59,20 @@ class CurvatureALM(CurvatureSolver):
         g, p, n, m, l2, l4 = np.zeros((6, 3, u.size), dtype)  # each multiplier l is kept as l / r
         kappa, l1, l3 = np.zeros((3, u.size), dtype)
         g[2] = beta
-        ccfd.gradient(u.ravel(), None, 1.0, False, grid, g[:2], workers)
+        curvature_stencils.gradient(u.ravel(), None, 1.0, False, grid, g[:2], workers)
         p[:], m[:] = g, g / np.sqrt(np.square(g).sum(axis=0))
-        ccfd.divergence(m[:2], 1.0, False, grid, kappa, workers)
+        curvature_stencils.divergence(m[:2], 1.0, False, grid, kappa, workers)
 
         for iteration in range(1, run.max_iter + 1):
             u = solve_u(u, combine(1.0, l2[:2], 1.0, p[:2], workers))
-            ccfd.gradient(u.ravel(), None, 1.0, False, grid, g[:2], workers)
-            ccfd.shrink(g, m, kappa, l1, l2, l3, l4, r1_by_r2, weight_by_r3, p, n, workers)
+            curvature_stencils.gradient(u.ravel(), None, 1.0, False, grid, g[:2], workers)
+            curvature_stencils.shrink(g, m, kappa, l1, l2, l3, l4, r1_by_r2, weight_by_r3, p, n, workers)
             # n -= G y, where (r4 / r3 + Laplacian) y = q + l3 - div n
             combine(1.0, l3, 0.0, kappa, workers)
-            ccfd.divergence(n[:2], -1.0, True, grid, kappa, workers)
-            ccfd.gradient(smooth(kappa.reshape(u.shape)).ravel(), None, -1.0, True, grid, n[:2], workers)
-            ccfd.divergence(n[:2], 1.0, False, grid, kappa, workers)
-            ccfd.project(g, p, n, kappa, r1_by_r4, m, l1, l2, l3, l4, workers)
+            curvature_stencils.divergence(n[:2], -1.0, True, grid, kappa, workers)
+            curvature_stencils.gradient(smooth(kappa.reshape(u.shape)).ravel(), None, -1.0, True, grid, n[:2], workers)
+            curvature_stencils.divergence(n[:2], 1.0, False, grid, kappa, workers)
+            curvature_stencils.project(g, p, n, kappa, r1_by_r4, m, l1, l2, l3, l4, workers)
 
             if iteration == 1:
                 guard = DivergenceGuard(energy, u)
@@ -99,7 +99,7 @@ class _ImageStep:
 
     def __call__(self, u: Array, target: Array) -> Array:
         b, workers = scaled(1.0, self._pull, self._energy.workers), self._energy.workers
-        ccfd.divergence(target, -self._r2, True, self._energy.surface.grid, b.reshape(-1), workers)
+        curvature_stencils.divergence(target, -self._r2, True, self._energy.surface.grid, b.reshape(-1), workers)
         if self._modes.exact:
             return self._inverse(b)
         rest = combine(-1.0, self._apply(u), 1.0, b, workers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdeblur._core.problem import Array
 from fastdeblur._core.resources import threads_for
-from fastdeblur._kernels import boxes, staggered
+from fastdeblur._kernels import curvature_sweeps, fas_transfers
 from fastdeblur.linalg.krylov import combine, norm, scaled
 
 _COARSEST_SIDE = 8
@@ -55,7 +55,7 @@ class Grid:
 
     def start_from(self, u: Array) -> None:
         self.state[0] = np.pad(u, _WRAP, "wrap") if self.periodic else u
-        boxes.align(self.state, self.system.beta, self.workers)
+        fas_transfers.align(self.state, self.system.beta, self.workers)
         self.wrap(self.state)
 
     def image(self) -> Array:
@@ -78,17 +78,17 @@ class Grid:
         at_once = 1 + (1 << 25) // self.state.size if self.smoother == "red-black" and not self.periodic else 1
         for done in range(0, sweeps, at_once):
             if self.smoother == "red-black":
-                staggered.relax(self.state, self.rhs, *self.system, min(at_once, sweeps - done), self.workers)
+                curvature_sweeps.relax(self.state, self.rhs, *self.system, min(at_once, sweeps - done), self.workers)
             elif self.smoother == "local":
-                boxes.relax(self.state, self.state, self.rhs, *self.system, _LOCAL_UPDATES)
+                fas_transfers.relax(self.state, self.state, self.rhs, *self.system, _LOCAL_UPDATES)
             else:
                 np.copyto(self.rest, self.state)
-                boxes.relax(self.state, self.rest, self.rhs, *self.system, 1)
+                fas_transfers.relax(self.state, self.rest, self.rhs, *self.system, 1)
             self.wrap(self.state)
 
     def residual(self) -> float:
         """Put ``rhs - N(state)`` in `rest`, and return its norm."""
-        staggered.residual(self.state, self.rhs, *self.system, self.rest, self.workers)
+        curvature_sweeps.residual(self.state, self.rhs, *self.system, self.rest, self.workers)
         self.wrap(self.rest)
         return norm(self.rest, self.workers)
 
@@ -122,15 +122,15 @@ def v_cycle(grids: list[Grid], sweeps: int, safeguard: bool) -> float:
     combine(1.0, fine.state, 0.0, fine.saved, fine.workers)
 
     coarse = below[0]
-    boxes.coarsen(fine.state, coarse.state, coarse.workers)
-    boxes.coarsen(fine.rest, coarse.rest, coarse.workers)
+    fas_transfers.coarsen(fine.state, coarse.state, coarse.workers)
+    fas_transfers.coarsen(fine.rest, coarse.rest, coarse.workers)
     combine(-1.0, coarse.rest, 0.0, coarse.rhs, coarse.workers)
     coarse.residual()
     combine(-1.0, coarse.rest, 0.0, coarse.rhs, coarse.workers)  # R(rhs - N(z)) + N(R z)
     change = scaled(-1.0, coarse.state, coarse.workers)
     v_cycle(below, sweeps, safeguard)
     combine(1.0, coarse.state, 1.0, change, coarse.workers)
-    boxes.correct(fine.state, change, 0.5 if safeguard else 1.0, fine.workers)
+    fas_transfers.correct(fine.state, change, 0.5 if safeguard else 1.0, fine.workers)
     fine.wrap(fine.state)
 
     fine.smooth(sweeps)

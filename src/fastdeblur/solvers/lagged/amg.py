@@ -10,7 +10,7 @@ from fastdeblur._core import checks
 from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
-from fastdeblur._kernels import edges
+from fastdeblur._kernels import edge_weights
 from fastdeblur.linalg import krylov
 from fastdeblur.linalg.acceleration import MAX_DEPTH, KrylovAccelerator
 from fastdeblur.models.tv import TV
@@ -107,7 +107,9 @@ class _StabilizedDiffusion(EdgeDiffusion):
     def lag(self, u: Array) -> float:
         variation = super().lag(u)
         if self.isotropic:
-            edges.midpoint_diffusivities(u, self.weight, self.beta, self.down, self.right, self.periodic, self.workers)
+            edge_weights.midpoint_diffusivities(
+                u, self.weight, self.beta, self.down, self.right, self.periodic, self.workers
+            )
         self.matrix.assemble(self.down, self.right)
         return variation
 

@@ -16,7 +16,7 @@ from fastdeblur.operators.diffusion import Diffusion
 Correction = Callable[[Array, Array], tuple[Array, int]]
 
 #: A run ends after this many steps in a row that lower neither the energy nor the gradient.
-_PATIENCE = 20
+_STALL_STEPS = 20
 
 
 def smoothing_objection(beta: float) -> str | None:
@@ -83,7 +83,7 @@ class GradientRule:
         return residual
 
     def stalled(self, iteration: int) -> bool:
-        return iteration - self._last_gain >= _PATIENCE
+        return iteration - self._last_gain >= _STALL_STEPS
 
 
 def lagged_diffusivity(
