@@ -1,7 +1,6 @@
 """The blur ``K`` and its transpose, exact under each boundary."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,9 @@ from fastdeblur._kernels import vectors
 from fastdeblur.operators.filters import SpectralFilter
 from fastdeblur.operators.symbols import transfer_function
 from fastdeblur.operators.transforms import fast_size, three_axes
+
+#: A buffer, the PSF's spectrum on it, and views of each part of its margins beside the pixels that it repeats.
+_Grid = tuple[SpectralFilter, Array, list[tuple[Array, Array]]]
 
 
 def reach(psf_shape: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
@@ -106,7 +108,7 @@ class Blur:
             grid.corner(shape, out[channel])
         return out
 
-    def _grid(self, psf: Array, dtype: np.dtype) -> "_Grid":
+    def _grid(self, psf: Array, dtype: np.dtype) -> _Grid:
         # Periodic blur goes through the margins too, so that a prime size costs no more than its neighbours.
         size = fast_size(self._extended)
         grid, margins = SpectralFilter(size, True, dtype, self.workers), []
@@ -120,12 +122,4 @@ class Blur:
                     source = lines[:n][::-1] if self.boundary == "reflect" and start // n % 2 else lines[:n]
                     if start != 0:
                         margins.append((lines[start:][: stop - start], source[first : first + stop - start]))
-        return _Grid(grid, transfer_function(psf, size, dtype), margins)
-
-
-class _Grid(NamedTuple):
-    """A buffer, the PSF's spectrum on it, and views of each part of its margins beside the pixels that it repeats."""
-
-    filter: SpectralFilter
-    gains: Array
-    margins: list[tuple[Array, Array]]
+        return grid, transfer_function(psf, size, dtype), margins

@@ -31,14 +31,6 @@ def gradient(u: Array, spacing: tuple[float, ...], periodic: bool) -> Array:
     return np.stack([difference(u, axis, periodic) / h for axis, h in enumerate(spacing, -len(spacing))])
 
 
-def gradient_adjoint(p: Array, spacing: tuple[float, ...], periodic: bool) -> Array:
-    """``G' p``, which is minus the divergence."""
-    out = np.zeros_like(p[0])
-    for component, (axis, h) in zip(p, enumerate(spacing, -len(spacing)), strict=True):
-        out += difference_adjoint(component, axis, periodic) / h
-    return out
-
-
 def second_difference_symbol(n: int, periodic: bool) -> Array:
     """The eigenvalues of ``G'G`` along one axis, in the order of the FFT (periodic) or of the DCT-II."""
     return (2 * np.sin(np.pi * np.arange(n) / (n if periodic else 2 * n))) ** 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.workspace import prime_allocator
 from fastdeblur.operators.blur import Blur, reach
 
 
@@ -70,6 +71,7 @@ class GreySolver(Solver):
         return None
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
+        prime_allocator(64 * problem.data[0].size)
         image = problem.data.copy()
         run.converged, run.energy, run.residual = True, 0.0, 0.0
         for index in range(len(image)):

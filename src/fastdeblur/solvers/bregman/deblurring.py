@@ -22,12 +22,12 @@ class Iteration:
 
         self._t = run.workspace.array("slopes", (2, len(data), *size), data.dtype)
         self._ratios = run.workspace.array("ratios", (1 if isotropic else 2, *size), data.dtype)
-        self._u, self._side = system.images
+        self.u, self._side = system.images
         corner, pull = (system.frame[0].start, system.frame[1].start), 0.0 if problem.periodic else self._penalty
         variation.start(
-            data, corner, self._u.values, self._t, self._ratios, self._side.values, self._per_length, pull, run.workers
+            data, corner, self.u.values, self._t, self._ratios, self._side.values, self._per_length, pull, run.workers
         )
-        system.take_data(self._u)
+        system.take_data(self.u)
         self._blank, self._energy = problem.periodic, 0.0
 
     def step(self) -> tuple[float, float]:
@@ -36,9 +36,9 @@ class Iteration:
         self.steps += 1
         relaxation, then = self._schedule.after(self.steps, now, *self._progress, self._energy)
         misfit, fall = system.solve(self._side, now, self._blank)
-        self._u, self._side = self._side, self._u
+        self.u, self._side = self._side, self.u
         terms = system.domain, self._per_length, weight / now, relaxation, self._carry, now / then, then, self._workers
-        length, slack, move, drift = variation.shrink(self._u.values, self._t, self._ratios, self._side.values, *terms)
+        length, slack, move, drift = variation.shrink(self.u.values, self._t, self._ratios, self._side.values, *terms)
         inside, outside = move_weights(self.steps, 3)
         gap, move = weight * slack if slack > 0 else 0.0, inside * move + outside * drift
         self._penalty, self._carry, self._progress, self._blank = then, now / then, (gap, move), False
@@ -48,12 +48,8 @@ class Iteration:
     def restart_penalty(self) -> None:
         self._schedule.continuation.start()
 
-    def image_in(self, rows: slice, columns: slice) -> Array:
-        """A view of a part of ``u``."""
-        return self._u.values[:, rows, columns]
-
     def image_in_frame(self) -> Array:
-        return self.image_in(*self.system.frame)
+        return self.u.values[:, *self.system.frame]
 
 
 def minimise(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) -> Array:
@@ -70,5 +66,5 @@ def predict(problem: Problem, isotropic: bool, size: tuple[int, ...], run: Run) 
         iteration.step()
     top, bottom, left, right, _ = iteration.system.domain
     blur = kept_blur(problem, iteration.system, run)
-    fit = blur.forward(iteration.image_in(slice(top, bottom), slice(left, right)))
+    fit = blur.forward(iteration.u.values[:, top:bottom, left:right])
     return fit, iteration.image_in_frame()

@@ -126,7 +126,7 @@ class SplitBregman(Solver):
             stabilizer = stabilizer_for(self.stabilizer, Blur.of(problem, run.workers))
             iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
             accelerated.converge(problem, iteration, self.krylov, run)
-            return iteration.image()
+            return np.array(iteration.image_in_frame())
         if isinstance(model, TGV) and (plane := plane_minimiser(problem, model, run)) is not None:
             return plane
         problem = _within_precision(problem, model)

@@ -123,6 +123,3 @@ class StabilizedIteration:
 
     def image_in_frame(self) -> Array:
         return self._blur.crop(self._system.u)
-
-    def image(self) -> Array:
-        return np.array(self.image_in_frame())
