@@ -189,6 +189,7 @@ def test_ctrl_c_ends_a_long_run(restore, request):
 def test_the_memory_estimate_covers_the_peak(restore):
     image = blocks((150, 160))
     estimate = restore.solver.memory(Problem(image[None], restore.psf, 0.05, "unknown", (1, 1)), restore.model)
+    restore(image[:20, :20], callback=after(1))  # loads the modules, which would count below
     assert peak_bytes(lambda: restore(image, workers=1, callback=after(4))) <= estimate + image.nbytes
 
 

@@ -148,6 +148,7 @@ def test_the_memory_estimate_covers_the_peak(method):
     problem = Problem(f[np.newaxis], np.array(PSFS[2]) if blurred else None, WEIGHT, "unknown", (1.0, 1.0))
     model = registry.model_of(options["model"])
     estimate = registry.solver_for(problem, model, options.get("solver")).memory(problem, model)
+    restore(method, f[:20, :20], callback=lambda step: True)  # loads the modules, which would count below
     peak = peak_bytes(lambda: restore(method, f, tol=1e-9, callback=lambda step: step.iteration >= 10))
     assert peak <= estimate + f.nbytes
 
