@@ -71,7 +71,7 @@ class GreySolver(Solver):
         return None
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
-        prime_allocator(min(64 * problem.data[0].size, self.memory(problem, model)))
+        prime_allocator(min(64 * problem.data[0].size, self.memory(problem, model) // 2))
         image = problem.data.copy()
         run.converged, run.energy, run.residual = True, 0.0, 0.0
         for index in range(len(image)):
