@@ -1,4 +1,5 @@
 """What a filter does besides its transforms. Arrays have three axes, and only the last need be contiguous."""
+from cython cimport view
 from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
@@ -16,40 +17,14 @@ def paste(const real[:, :, :] source, real[:, :, :] target, int workers):
         memset(&target[z, y, 0] + shared, 0, (n - shared) * sizeof(real))
 
 
-cdef void _scale(const real* gains, real factor, Py_ssize_t n, bint pairs, real* restrict x) noexcept nogil:
-    cdef Py_ssize_t j
-    if pairs:
-        for j in range(n):
-            x[2 * j] *= factor * gains[j]
-            x[2 * j + 1] *= factor * gains[j]
-    else:
-        for j in range(n):
-            x[j] *= factor * gains[j]
-
-
-def scale(real[:, :, :] values, const real[:, :, ::1] gains, double factor, int workers):
-    """Multiply by real gains and a factor. Rows twice as long as theirs hold complex numbers as pairs of reals."""
-    cdef Py_ssize_t row, height = gains.shape[1], n = gains.shape[2]
+def scale(real[:, :, ::view.contiguous] values, const real[:, :, ::1] gains, int workers):
+    """Multiply the values by the gains."""
+    cdef Py_ssize_t row, j, height = gains.shape[1]
+    cdef real* line
     for row in prange(gains.shape[0] * height, nogil=True, num_threads=workers, schedule="static"):
-        _scale(&gains[0, 0, 0] + row * n, <real>factor, n, values.shape[2] > n,
-               &values[row // height, row % height, 0])
-
-
-cdef void _multiply(const real* gains, Py_ssize_t n, real factor, real signed_factor, real* restrict x) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef real a, b, c, d
-    for j in range(n):
-        a, b, c, d = x[2 * j], x[2 * j + 1], factor * gains[2 * j], signed_factor * gains[2 * j + 1]
-        x[2 * j], x[2 * j + 1] = a * c - b * d, a * d + b * c
-
-
-def multiply(real[:, :, :] pairs, const real[:, :, ::1] gains, double factor, bint conjugate, int workers):
-    """Multiply by complex gains, or by their conjugates, and a factor. Both arrays hold pairs of reals."""
-    cdef Py_ssize_t row, height = gains.shape[1], n = gains.shape[2]
-    cdef real signed_factor = <real>(-factor if conjugate else factor)
-    for row in prange(gains.shape[0] * height, nogil=True, num_threads=workers, schedule="static"):
-        _multiply(&gains[0, 0, 0] + row * n, n // 2, <real>factor, signed_factor,
-                  &pairs[row // height, row % height, 0])
+        line = &values[row // height, row % height, 0]
+        for j in range(gains.shape[2]):
+            line[j] *= gains[row // height, row % height, j]
 
 
 def cosine_sums(const double[:, ::1] spectrum, const double[:, ::1] factors, int axis, double[:, ::1] out, bint add,

@@ -9,15 +9,13 @@ modules = {
   'fas_transfers': 'avx2',
   'filtering': 'avx2',
   'five_point': 'avx2',
+  'fourier': 'avx512',
   'intensity': 'avx2',
-  'margins': 'avx512',
-  'packed': 'avx512',
   'pointwise': 'avx512',
   'processor': 'baseline',
   'screening': 'avx2',
   'shrinkage': 'avx512',
   'spectral': 'avx512',
-  'variation': 'avx512',
   'vectors': 'avx2',
 }
 
@@ -57,7 +55,7 @@ directives = [
   '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
   '--shared=fastdeblur._kernels._memoryview',
 ]
-declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd', 'spectrum.pxd')
+declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd', 'plans.pxd')
 
 # Cython's memoryview support, built once instead of into every module.
 py.extension_module(

@@ -14,6 +14,6 @@ def update(
     high: float,
     penalty: float,
     carry: float,
-    relaxation: float,
+    relaxations: tuple[float, float],
     workers: int,
 ) -> Array: ...

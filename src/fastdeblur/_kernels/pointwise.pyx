@@ -26,7 +26,7 @@ cdef extern from * nogil:
         void* b
 
     ctypedef struct Prox:
-        double penalty, carry, relaxation, low, high
+        double penalty, carry, relaxation, free_relaxation, low, high
         bint poisson
 
     void update_line(size_t size, const Line* line, const Prox* prox, Py_ssize_t width, double* sums)
@@ -50,7 +50,7 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
     cdef Py_ssize_t width = a.shape[3], n = data.shape[3], x = origin[2]
     cdef Py_ssize_t line, c, z, y, fz, fy
     cdef Line frame
-    cdef real relaxation = <real>prox.relaxation
+    cdef real relaxation = <real>prox.free_relaxation
     cdef const real* here
     cdef real* out
     cdef real* split
@@ -74,16 +74,17 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
 def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target, real[:, :, :, ::1] v,
            real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
            const real[:, :, :, ::view.contiguous] trust, const real[:, :, :, ::view.contiguous] background, origin,
-           bint poisson, double low, double high, double penalty, double carry, double relaxation, int workers):
+           bint poisson, double low, double high, double penalty, double carry, relaxations, int workers):
     """Update v, the split copy of `a`, and its Bregman variable b; then ``target = v - b``. `target` may be `a`.
 
-    `trust` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's.
+    `trust` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's. `relaxations` are
+    those within the box and outside it.
     Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2.
     """
     cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], part
     cdef Py_ssize_t[3] corner = origin
     cdef int parts = min(workers, lines)
-    cdef Prox prox = Prox(penalty, carry, relaxation, low, high, poisson)
+    cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson)
     sums = np.zeros((lines, 4))
     cdef double[:, ::1] by_line = sums
     for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):

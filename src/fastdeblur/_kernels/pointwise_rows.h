@@ -6,7 +6,7 @@ typedef struct {
 } Line;
 
 typedef struct {
-    double penalty, carry, relaxation, low, high;
+    double penalty, carry, relaxation, free_relaxation, low, high;
     int poisson;
 } Prox;
 

@@ -1,16 +1,17 @@
 from fastdeblur._reference import Array
 
+def room(shape: tuple[int, ...], components: int, itemsize: int, workers: int) -> int: ...
 def shrink(
     x: Array,
-    q: Array,
-    b: Array,
+    t: Array,
     table: Array,
     factors: Array,
-    norms: Array,
-    relaxation: float,
+    steps: Array,
+    relaxations: tuple[float, float] | None,
     closed: bool,
+    extra: Array,
+    extra_penalty: float,
+    scratch: Array,
+    sums: Array,
     workers: int,
-) -> Array: ...
-def gather(
-    x: Array, q: Array, table: Array, factors: Array, penalties: Array, extra: Array, extra_penalty: float, workers: int
 ) -> None: ...

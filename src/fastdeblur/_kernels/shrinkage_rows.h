@@ -1,94 +1,142 @@
-/* Shrinkage of one norm along one line. shrinkage.pyx describes the splitting. */
+/* Shrinkage of one norm along one line, and the right side that follows. shrinkage.pyx describes the splitting.
+ * The lines of t and of the fluxes are padded to whole vectors. */
 #if FD_FLOAT
-/* One component in one channel: g = constant + the sum over its terms of factor * (plus - minus). */
+/* factor * (plus - minus) */
 typedef struct {
-    const void *plus[2], *minus[2];
-    double factor[2], constant;
-    int terms, wraps[2]; /* a difference along X wraps round at the last pixel */
-    void *q, *b;
+    const void *plus, *minus;
+    double factor;
+    int wraps; /* a difference along X wraps round at the last pixel */
+} Term;
+
+/* One component in one channel: g is the constant plus its terms. */
+typedef struct {
+    Term terms[2];
+    int count;
+    double constant;
+    void *t, *flux;
     ptrdiff_t counted;
 } Part;
 
 typedef struct {
-    double relaxation, threshold, carry;
+    double threshold, carry, keep, take;
+    double relaxation, free_relaxation;
     int closed;
 } Shrink;
 
+#define FD_PARTS(k) _Pragma("GCC unroll 6") for (ptrdiff_t k = 0; k < count; k++)
+
+#define Steps FD_NAME(Steps)
 #define component FD_NAME(component)
+#define within FD_NAME(within)
+#define ratio_of FD_NAME(ratio_of)
 #define advance FD_NAME(advance)
 #define shrink_parts FD_NAME(shrink_parts)
+#define gather_terms FD_NAME(gather_terms)
 #endif
 
+typedef struct {
+    vec threshold, carry, keep, take, relaxation;
+} Steps;
+
 /* `edge` marks the vectors that hold the last pixel, or pixels at which some component is not counted. */
-FD_INLINE vec component(const Part *part, int terms, ptrdiff_t j, ptrdiff_t n, ptrdiff_t width, int edge) {
+FD_INLINE vec component(const Part *part, int terms, ptrdiff_t j, ptrdiff_t width, int edge) {
+    const ptrdiff_t n = edge && width - j < LANES ? width - j : LANES;
+    const int count = terms ? terms : part->count;
     vec g = vec_all(part->constant);
-    for (int k = 0; k < terms; k++) {
-        const int wraps = edge && part->wraps[k] && j + n == width;
-        vec plus = vec_load(part->plus[k], j, n - wraps);
-        if (wraps) plus = vec_select(vec_first(n - 1), plus, vec_all(*(const real *)part->minus[k]));
-        g += vec_all(part->factor[k]) * (plus - vec_load(part->minus[k], j, n));
+    FD_UNROLLED(k, 0, 2) if (k < count) {
+        const Term *term = part->terms + k;
+        const int wraps = edge && term->wraps && j + n == width;
+        vec plus = vec_load(term->plus, j, n - wraps);
+        if (wraps) plus = vec_select(vec_first(n - 1), plus, vec_all(*(const real *)term->minus));
+        const vec value = vec_all(term->factor) * (plus - vec_load(term->minus, j, n));
+        g = k ? g + value : value;
     }
     return g;
 }
 
-/* Replaces b by t = d + relaxation * (g - d) + b, and stores m = min(1, threshold / |t|). */
-FD_INLINE void advance(const Part *parts, ptrdiff_t count, int terms, const Shrink *s, void *ratios, vec *sums,
-                       ptrdiff_t j, ptrdiff_t n, ptrdiff_t width, int edge) {
-    const vec zero = {0};
-    vec squares = zero, lengths = zero, dots = zero;
-    for (const Part *part = parts; part < parts + count; part++) {
-        vec g = component(part, terms ? terms : part->terms, j, n, width, edge);
-        vec b = vec_load(part->b, j, n), d = vec_load(part->q, j, n) + b, move = g - d;
-        vec t = d + b + vec_all(s->relaxation) * move;
-        if (edge) { /* where nothing is counted, d follows g on a periodic grid and stays zero on a closed grid */
-            const bits counted = vec_first(part->counted - j);
-            vec_store(part->b, j, s->closed ? vec_select(counted, t, zero) : t, n);
-            if (!s->closed) sums[3] += vec_select(~counted & vec_first(n), move * move, zero);
-            t = vec_select(counted, t, zero), g = vec_select(counted, g, zero), move = vec_select(counted, move, zero);
-        } else {
-            vec_store(part->b, j, t, n);
-        }
-        squares += t * t, lengths += g * g, dots += t * g, sums[2] += move * move;
+FD_INLINE vec within(ptrdiff_t stop, ptrdiff_t j, int edge, vec v) {
+    return edge ? vec_select(vec_first(stop - j), v, (vec){0}) : v;
+}
+
+/* min(1, threshold / |t|) */
+FD_INLINE vec ratio_of(const Part *parts, ptrdiff_t count, vec threshold, ptrdiff_t j, int edge) {
+    vec squares = {0};
+    FD_PARTS(k) {
+        const vec t = within(parts[k].counted, j, edge, vec_load(parts[k].t, j, LANES));
+        squares = k ? squares + t * t : t * t;
     }
-    vec inverse = vec_inverse_root(vec_max(squares, vec_all(s->threshold * s->threshold)), 0);
-    vec_store(ratios, j, vec_all(s->threshold) * inverse, LANES);
-    lengths = vec_root(lengths);
-    sums[0] += lengths;
-    sums[1] += lengths - inverse * dots;
+    return threshold * vec_inverse_root(vec_max(squares, threshold * threshold), 0);
+}
+
+/* Without `sums`, t stays as it is and only the fluxes are written. */
+FD_INLINE void advance(const Part *parts, ptrdiff_t count, int terms, const Shrink *s, const Steps *by, vec *sums,
+                       ptrdiff_t j, ptrdiff_t width, int edge) {
+    vec ratio = ratio_of(parts, count, by->threshold, j, edge);
+    if (sums) {
+        vec squares = {0}, lengths = {0}, dots = {0};
+        FD_PARTS(k) {
+            const Part *part = parts + k;
+            vec g = component(part, terms, j, width, edge), t = vec_load(part->t, j, LANES);
+            vec move = g - (t - within(part->counted, j, edge, ratio) * t);
+            const vec free = vec_select(vec_first(s->closed ? 0 : width - j) & ~vec_first(part->counted - j), move, (vec){0});
+            t += by->relaxation * within(part->counted, j, edge, move);
+            vec_store(part->t, j, edge ? t + vec_all(s->free_relaxation) * free : t, LANES);
+            if (edge) sums[3] += free * free;
+            t = within(part->counted, j, edge, t);
+            g = within(part->counted, j, edge, g), move = within(part->counted, j, edge, move);
+            squares = k ? squares + t * t : t * t, lengths = k ? lengths + g * g : g * g, dots = k ? dots + t * g : t * g;
+            sums[2] += move * move;
+        }
+        const vec inverse = vec_inverse_root(vec_max(squares, by->threshold * by->threshold), 0);
+        lengths = vec_root(lengths), ratio = by->threshold * inverse;
+        sums[0] += lengths, sums[1] += lengths - inverse * dots;
+    }
+    FD_PARTS(k) {
+        const vec t = vec_load(parts[k].t, j, LANES), m = within(parts[k].counted, j, edge, ratio);
+        vec_store(parts[k].flux, j, (by->keep - by->take * m) * t, LANES);
+        if (sums) vec_store(parts[k].t, j, (1 + by->carry * m) * t, LANES);
+    }
 }
 
 /* `count` and `terms` are constants in the common cases; 0 terms means that each part has its own number. */
-FD_INLINE void shrink_parts(const Part *parts, ptrdiff_t count, int terms, const Shrink *s, ptrdiff_t width,
-                            void *ratios, vec *sums) {
-    ptrdiff_t inner = width - 1, j = 0;
-    for (ptrdiff_t k = 0; k < count; k++) inner = parts[k].counted < inner ? parts[k].counted : inner;
-    for (; j + LANES <= inner; j += LANES) advance(parts, count, terms, s, ratios, sums, j, LANES, width, 0);
-    for (; j < width; j += LANES)
-        advance(parts, count, 0, s, ratios, sums, j, width - j < LANES ? width - j : LANES, width, 1);
+FD_INLINE void shrink_parts(const Part *restrict parts, ptrdiff_t count, int terms, const Shrink *s, ptrdiff_t width,
+                            vec *sums, ptrdiff_t inner) {
+    const Steps by = {vec_all(s->threshold), vec_all(s->carry - 1), vec_all(s->keep), vec_all(s->take),
+                      vec_all(s->relaxation)};
+    ptrdiff_t j = 0;
+    for (; j + LANES <= inner; j += LANES) advance(parts, count, terms, s, &by, sums, j, width, 0);
+    for (; j < width; j += LANES) advance(parts, count, terms, s, &by, sums, j, width, 1);
 }
 
-/* Writes the four sums of shrinkage.pyx. `ratios` is a padded scratch row. */
-FD_ROW void FD_NAME(shrink_line)(const Part *parts, ptrdiff_t count, const Shrink *shrink, ptrdiff_t width,
-                                 void *ratios, double *totals) {
-    const Shrink s = *shrink;
+/* Adds to the four sums of shrinkage.pyx, if they are given. Each flux is led by a copy of its last pixel. */
+FD_ROW void FD_NAME(shrink_line)(const Part *parts, ptrdiff_t count, const Shrink *s, ptrdiff_t width, double *totals) {
     vec sums[4] = {{0}};
-    if (count == 2 && parts[0].terms == 1 && parts[1].terms == 1) {
-        const Part pair[2] = {parts[0], parts[1]};
-        shrink_parts(pair, 2, 1, &s, width, ratios, sums);
-    } else {
-        shrink_parts(parts, count, 0, &s, width, ratios, sums);
-    }
-    for (int k = 0; k < 4; k++) totals[k] = vec_sum(sums[k]);
+    ptrdiff_t inner = width - 1;
+    int single = 1;
+    FD_PARTS(k) inner = parts[k].counted < inner ? parts[k].counted : inner, single &= parts[k].count == 1;
+    if (!totals) shrink_parts(parts, count, 0, s, width, NULL, inner);
+    else if (count == 2 && single) shrink_parts(parts, 2, 1, s, width, sums, inner);
+    else if (count == 3 && single) shrink_parts(parts, 3, 1, s, width, sums, inner);
+    else if (count == 2) shrink_parts(parts, 2, 0, s, width, sums, inner);
+    else if (count == 3) shrink_parts(parts, 3, 0, s, width, sums, inner);
+    else shrink_parts(parts, count, 0, s, width, sums, inner);
+    for (int k = 0; k < 4 && totals; k++) totals[k] += vec_sum(sums[k]);
+    FD_PARTS(k) ((real *)parts[k].flux)[-1] = ((real *)parts[k].flux)[width - 1];
+}
 
-    /* From t to b = carry * m t and q = d - b, with d = (1 - m) t. */
-    const real carry = (real)s.carry, *restrict m = ratios;
-    for (const Part *part = parts; part < parts + count; part++) {
-        real *restrict q = part->q, *restrict b = part->b;
-        for (ptrdiff_t j = 0; j < part->counted; j++) {
-            real taken = m[j] * b[j];
-            q[j] = b[j] - (1 + carry) * taken;
-            b[j] = carry * taken;
-        }
-        for (ptrdiff_t j = part->counted; j < width; j++) q[j] = b[j], b[j] = 0;
+FD_INLINE void gather_terms(const Term *restrict terms, ptrdiff_t count, void *out, ptrdiff_t width) {
+    for (ptrdiff_t j = 0; j < width; j += LANES) {
+        const ptrdiff_t n = width < LANES ? width : LANES, at = j + n > width ? width - n : j;
+        vec sum = {0};
+        FD_PARTS(k) sum += vec_all(terms[k].factor) * (vec_load(terms[k].plus, at, n) - vec_load(terms[k].minus, at, n));
+        vec_store(out, at, sum, n);
     }
+}
+
+FD_ROW void FD_NAME(gather_line)(const Term *terms, ptrdiff_t count, void *out, ptrdiff_t width) {
+    if (width < LANES) gather_terms(terms, count, out, width);
+    else if (count == 1) gather_terms(terms, 1, out, width);
+    else if (count == 2) gather_terms(terms, 2, out, width);
+    else if (count == 3) gather_terms(terms, 3, out, width);
+    else gather_terms(terms, count, out, width);
 }

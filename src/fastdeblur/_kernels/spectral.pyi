@@ -1,20 +1,20 @@
 from fastdeblur._reference import Array
 
-def twist(rows: Array, factors: Array, forward: bool) -> None: ...
 def solve_fourier(
     x: Array,
     v: Array,
     kernel: Array,
-    symbol: Array,
-    companions: Array,
-    data: float,
-    image: float,
-    first: float,
-    second: float,
-    width: int,
+    symbols: Array,
+    penalties: tuple[float, float, float, float],
     fixed: bool,
-    workers: int,
-) -> float: ...
+    tables: Array,
+    twiddles: Array,
+    bands: Array,
+    waves: Array,
+    pairs: Array,
+    scratch: Array,
+    sums: Array,
+) -> tuple[float, float]: ...
 def solve_cosine(
     u: Array, v: Array, kernel: Array, symbol: Array, data: float, image: float, first: float, fixed: bool, workers: int
 ) -> float: ...

@@ -1,104 +1,120 @@
-"""The linear half of a split Bregman step, frequency by frequency, and the last stage of a real FFT in place.
-
-Arrays are (channels, Z, Y, X), with complex numbers as pairs of reals along X. The eigenvalue L of the regulariser's
-normal operator is the sum of one value from each row of `symbol`, which are Z, Y and X.
-"""
+"""The linear half of a split Bregman step, frequency by frequency."""
 import numpy as np
 
 from cython cimport view
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 
 from .common cimport real, total
+from .denormals cimport flush_denormals, restore_denormals
+from .plans cimport FD_BYTES, Plan, unpack_plans
 
 cdef extern from * nogil:
     """
     #define FD_ROWS "spectral_rows.h"
     #include "each_precision.h"
-    #define twist_line(...) FD_CALL(twist_line, __VA_ARGS__)
-    #define solve_line(...) FD_CALL(solve_line, __VA_ARGS__)
+    #define begin_block(...) FD_CALL(begin_block, __VA_ARGS__)
+    #define fit_rows(...) FD_CALL(fit_rows, __VA_ARGS__)
+    #define finish_block(...) FD_CALL(finish_block, __VA_ARGS__)
     """
-    ctypedef struct Penalties:
-        double data, image, first, second, scale
-        bint fixed
+    ctypedef struct Band:
+        Py_ssize_t start, width, stage, length
+        const void* waves
 
-    ctypedef struct Line:
+    ctypedef struct System:
+        Plan[3] plans
+        Band[3] bands
+        double data, image, first, second, scale
+        int fixed, companions
+        const void* symbols
+        Py_ssize_t pitch
+
+    ctypedef struct Block:
         void* u
         void* v
         void* others[3]
         const void* kernel
-        const void* along
-        const void* symbols[3]
-        double offset
-        int count
+        Py_ssize_t frequency
 
-    void twist_line(size_t size, void* line, const void* factors, Py_ssize_t width, double scale)
-    double solve_line(size_t size, const Line* line, const Penalties* p, Py_ssize_t width, bint even)
+    double begin_block(size_t size, const System* system, const Block* block, void* scratch)
+    double fit_rows(size_t size, const System* system, const Block* first, Py_ssize_t pitch, const int* pairs,
+                    Py_ssize_t count, void* scratch)
+    double finish_block(size_t size, const System* system, const Block* block)
+
+cdef enum:
+    BEGIN = 1
+    FIT_ROWS = 2
+    FINISH = 4
 
 
-def twist(real[:, :, :, :, ::view.contiguous] rows, const real[::1] factors, bint forward):
-    """Convert each row between the FFT of its pixels taken in pairs as M complex numbers, and its real FFT.
+cdef void _task(real[:, :, :, ::1] x, real[:, :, ::1] v, const real[:, ::1] kernel, const int[:, ::1] pairs,
+                const System* s, int parts, Py_ssize_t channel, Py_ssize_t index, void* scratch,
+                double* sums) noexcept nogil:
+    """Some parts of the solve, for one block or for one group of pairs."""
+    cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), at = 0 if parts == FIT_ROWS else index, k
+    cdef Block block
+    cdef unsigned mode = flush_denormals()
+    block.u, block.v, block.kernel = &x[0, channel, at, 0], &v[channel, at, 0], &kernel[at, 0]
+    block.frequency = at * lanes
+    for k in range(s.companions):
+        block.others[k] = &x[1 + k, channel, at, 0]
+    if parts & BEGIN:
+        sums[1] += begin_block(sizeof(real), s, &block, scratch)
+    if parts & FIT_ROWS:
+        sums[1] += fit_rows(sizeof(real), s, &block, x.shape[3] // (2 * lanes), &pairs[index * lanes, 0],
+                            min(lanes, pairs.shape[0] - index * lanes), scratch)
+    if parts & FINISH:
+        sums[0] += finish_block(sizeof(real), s, &block)
+    restore_denormals(mode)
 
-    Both ways, ``z[k] = s conj(z[M - k]) + factors[k] (z[k] - conj(z[M - k]))``, with s = 1 forward and 2 backward.
+
+def solve_fourier(real[:, :, :, ::1] x, real[:, :, ::1] v, const real[:, ::1] kernel, const real[:, :, ::1] symbols,
+                  penalties, bint fixed, const int[:, ::1] tables, const real[:, ::1] twiddles,
+                  const Py_ssize_t[:, ::1] bands, const real[:, ::1] waves, const int[:, ::1] pairs,
+                  real[:, ::1] scratch, double[:, :, ::1] sums):
+    """Solve ``(data K'K + image + first L) u = x[0] + data K'v``, with penalties (data, image, first, second).
+
+    The arrays are spectra in the layout of fourier.pyx. x and v come and go transformed along X alone. u replaces
+    ``x[0]`` and K u replaces v, both divided by the number of pixels. With `fixed`, v is a whole spectrum, and stays.
+    With `data` = 0, v and the kernel are not read. For each axis and place, `symbols` has a term of the eigenvalue L,
+    the two parts of a symbol g, and for X how many frequencies the place stands for.
+
+    Further fields belong to the last axes, one each. They are the filtered images g u if `second` is 0. Otherwise they
+    are the vector field w of TGV, which is solved for as well: `first` is the penalty on ``g u - w`` and `second`
+    that on the symmetrised gradient of w.
+
+    Each axis has a row of `bands` and of `waves`, as in margins.h. Before the solve, v is fitted on each band in turn.
+    `sums` has two numbers for each channel and each block or group of `pairs`, and `scratch` a row for each thread.
+    Returns ``|K u - v|^2 / 2`` for fixed data, and how far the fit of the bands lowered the energy.
     """
-    cdef Py_ssize_t width = factors.shape[0], i, c, z, y
-    cdef real* row
-    with nogil:
-        for i in range(rows.shape[0]):
-            for c in range(rows.shape[1]):
-                for z in range(rows.shape[2]):
-                    for y in range(rows.shape[3]):
-                        row = &rows[i, c, z, y, 0]
-                        if forward:
-                            row[width - 2], row[width - 1] = row[0], row[1]
-                        twist_line(sizeof(real), row, &factors[0], width, 1 if forward else 2)
-
-
-cdef void _fourier_lines(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, ::view.contiguous] v,
-                         const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol,
-                         const real[:, ::1] companions, const Penalties* p, bint even, double[::1] sums,
-                         Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t index, c, k, axis
-    cdef Py_ssize_t[3] at = [0, 0, 0]
-    cdef Line line
-    line.along, line.count = &symbol[2, 0], x.shape[0] - 1
-    for index in range(start, stop):
-        c, at[0], at[1] = index // (x.shape[2] * x.shape[3]), index // x.shape[3] % x.shape[2], index % x.shape[3]
-        line.u, line.v, line.kernel = &x[0, c, at[0], at[1], 0], &v[c, at[0], at[1], 0], &kernel[at[0], at[1], 0]
-        line.offset = symbol[0, 2 * at[0]] + symbol[1, 2 * at[1]]
-        for k in range(line.count):
-            axis = 3 - line.count + k
-            line.others[k], line.symbols[k] = &x[1 + k, c, at[0], at[1], 0], &companions[axis, 2 * at[axis]]
-        sums[index] = solve_line(sizeof(real), &line, p, x.shape[4], even)
-
-
-def solve_fourier(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, ::view.contiguous] v,
-                  const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol, const real[:, ::1] companions,
-                  double data, double image, double first, double second, Py_ssize_t width, bint fixed, int workers):
-    """Solve ``(data K'K + image + first L) u = x[0] + data K'v`` in the spectrum of a periodic grid whose X is `width`.
-
-    u replaces ``x[0]`` and K u replaces v, both divided by the number of pixels. With `fixed`, v stays and
-    ``|K u - v|^2 / 2`` is returned. With `data` = 0, v and the kernel are not read. `symbol` holds each value twice,
-    once for each part of a complex number.
-
-    Further fields belong to the last axes, one each, with the symbols g in `companions`. They are the filtered
-    images g u if `second` is 0. Otherwise they are the vector field w of TGV, which is solved for as well:
-    `first` is the penalty on ``g u - w`` and `second` that on the symmetrised gradient of w.
-    """
-    cdef Py_ssize_t lines = x.shape[1] * x.shape[2] * x.shape[3], part
-    cdef int parts = min(workers, lines)
-    cdef Penalties p = Penalties(data, image, first, second, 1.0 / (x.shape[2] * x.shape[3] * width), fixed)
-    sums = np.zeros(lines)
-    cdef double[::1] by_line = sums
-    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        _fourier_lines(x, v, kernel, symbol, companions, &p, width % 2 == 0, by_line,
-                       lines * part // parts, lines * (part + 1) // parts)
-    return float(sums.sum()) * p.scale / 2
+    cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), channels = x.shape[1], axis, count, task, k
+    cdef double misfit = 0, fall = 0
+    cdef int parts
+    cdef Band* band
+    cdef System s
+    unpack_plans(tables, twiddles, s.plans)
+    s.data, s.image, s.first, s.second = penalties
+    s.scale, s.fixed, s.companions = 1.0 / (s.plans[0].n * s.plans[1].n * s.plans[2].n), fixed, x.shape[0] - 1
+    s.symbols, s.pitch = &symbols[0, 0, 0], symbols.shape[2]
+    for axis in range(3):
+        band = s.bands + axis
+        band.start, band.width, band.stage, band.length = bands[axis, 0], bands[axis, 1], bands[axis, 2], bands[axis, 3]
+        band.waves = <const void*>&waves[axis, 0]
+    sums[:, :, :] = 0
+    for parts in [BEGIN, FIT_ROWS, FINISH] if s.bands[2].width else [BEGIN | FINISH]:
+        count = (pairs.shape[0] + lanes - 1) // lanes if parts == FIT_ROWS else x.shape[2]
+        for task in prange(channels * count, nogil=True, num_threads=scratch.shape[0], schedule="guided"):
+            _task(x, v, kernel, pairs, &s, parts, task // count, task % count, &scratch[threadid(), 0],
+                  &sums[task // count, task % count, 0])
+    for task in range(channels):
+        for k in range(sums.shape[1]):
+            misfit, fall = misfit + sums[task, k, 0], fall + sums[task, k, 1]
+    return misfit, fall
 
 
 cdef double _cosine_line(real* restrict u, real* restrict v, const real* restrict kernel, const real* restrict along,
-                         real offset, real* restrict misfit, Py_ssize_t n, const Penalties* p,
-                         bint fixed) noexcept nogil:
-    cdef real data = <real>p.data, first = <real>p.first, floor = <real>p.image + first * offset
+                         real offset, real* restrict misfit, Py_ssize_t n, const System* s) noexcept nogil:
+    cdef real data = <real>s.data, first = <real>s.first, floor = <real>s.image + first * offset
+    cdef bint fixed = s.fixed
     cdef Py_ssize_t k
     if data == 0:
         for k in range(n):
@@ -116,10 +132,14 @@ cdef double _cosine_line(real* restrict u, real* restrict v, const real* restric
 def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contiguous] v,
                  const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol, double data, double image,
                  double first, bint fixed, int workers):
-    """`solve_fourier` for one field of orthonormal cosine coefficients, with a real kernel and no scaling."""
+    """`solve_fourier` for one field of orthonormal cosine coefficients, with a real kernel and no scaling.
+
+    Arrays are (channels, Z, Y, X), and L is the sum of one value from each row of `symbol`.
+    """
     cdef Py_ssize_t depth = u.shape[1], height = u.shape[2], lines = u.shape[0] * depth * height, part, line, c, z, y
     cdef int parts = min(workers, lines)
-    cdef Penalties p = Penalties(data, image, first, 0, 1, fixed)
+    cdef System s
+    s.data, s.image, s.first, s.fixed = data, image, first, fixed
     cdef real[:, ::1] scratch = np.empty((parts, u.shape[3] + 16), np.float32 if real is float else np.float64)
     sums = np.zeros(lines)
     cdef double[::1] by_line = sums
@@ -127,7 +147,7 @@ def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contig
         for line in range(lines * part // parts, lines * (part + 1) // parts):
             c, z, y = line // (depth * height), line // height % depth, line % height
             by_line[line] = _cosine_line(&u[c, z, y, 0], &v[c, z, y, 0], &kernel[z, y, 0], &symbol[2, 0],
-                                         symbol[0, z] + symbol[1, y], &scratch[part, 0], u.shape[3], &p, fixed)
+                                         symbol[0, z] + symbol[1, y], &scratch[part, 0], u.shape[3], &s)
     return float(sums.sum()) / 2
 
 

@@ -1,105 +1,149 @@
-/* One line of a spectrum, with complex numbers as pairs of reals. spectral.pyx has the equations. */
+/* The linear system in one block of a spectrum. spectral.pyx has the equations, and fourier.pyx the layout. */
+#include "fft.h"
+
 #if FD_FLOAT
+/* The `width` lines from `start` on, round the grid, whose data are unknown. margins.h reads the rest. */
 typedef struct {
+    ptrdiff_t start, width, stage, length;
+    const void *waves;
+} Band;
+
+typedef struct {
+    Plan plans[3];
+    Band bands[3];
     double data, image, first, second;
     double scale; /* of the result, for an inverse transform that leaves out its own */
-    int fixed;
-} Penalties;
+    int fixed, companions;
+    const void *symbols; /* (axis, EIGEN to SHARE, pitch) */
+    ptrdiff_t pitch;
+} System;
 
 typedef struct {
     void *u, *v, *others[3];
-    const void *kernel, *along; /* the eigenvalue is offset + along */
-    const void *symbols[3];     /* of the other fields: a line for the last, one number for each of the rest */
-    double offset;
-    int count; /* of the other fields */
-} Line;
+    const void *kernel;
+    ptrdiff_t frequency; /* of X, in the first lane */
+} Block;
 
-#define blend FD_NAME(blend)
-#define solve FD_NAME(solve)
-#define solve_case FD_NAME(solve_case)
-#define FD_PAIR(k) ((k) & 1)
+enum { EIGEN, SYMBOL_RE, SYMBOL_IM, SHARE };
+
+#define Penalties FD_NAME(Penalties)
+#define penalties_of FD_NAME(penalties_of)
+#define symbol_row FD_NAME(symbol_row)
+#define symbol_at FD_NAME(symbol_at)
+#define share_of FD_NAME(share_of)
+#define diagonal_of FD_NAME(diagonal_of)
+#define squared FD_NAME(squared)
+#define coupling FD_NAME(coupling)
+#define solve_lines FD_NAME(solve_lines)
 #endif
 
-/* Blends a vector at each end of the range from low to high with its mirror image. The two may overlap. */
-FD_INLINE void blend(real *z, const real *factors, vec scale, ptrdiff_t low, ptrdiff_t high) {
-    const ptrdiff_t n = LANES;
-    const vec front = vec_load(z, low, n), back = vec_load(z, high - n, n);
-    const vec to_front = vec_conjugate(vec_reverse_pairs(back)), to_back = vec_conjugate(vec_reverse_pairs(front));
-    vec_store(z, low, scale * to_front + vec_times(vec_load(factors, low, n), front - to_front), n);
-    vec_store(z, high - n, scale * to_back + vec_times(vec_load(factors, high - n, n), back - to_back), n);
+typedef struct {
+    vec data, image, first, second;
+    int has_vector_field;
+} Penalties;
+
+FD_INLINE Penalties penalties_of(const System *s) {
+    return (Penalties){vec_all(s->data), vec_all(s->image), vec_all(s->first), vec_all(s->second), s->second != 0};
 }
 
-FD_ROW void FD_NAME(twist_line)(void *line, const void *all_factors, ptrdiff_t width, double s) {
-    real *z = line, middle[LANES];
-    const real *factors = all_factors, scale = (real)s;
-    ptrdiff_t low = 0, high = width;
-    for (; high - low >= LANES; low += LANES, high -= LANES) blend(z, factors, vec_all(s), low, high);
-    for (ptrdiff_t j = low; j < high; j++) middle[j - low] = z[j];
-    for (ptrdiff_t j = low; j < high; j += 2) {
-        const real *mirror = middle + (high - 2 - j), re = z[j] - mirror[0], im = z[j + 1] + mirror[1];
-        z[j] = scale * mirror[0] + factors[j] * re - factors[j + 1] * im;
-        z[j + 1] = factors[j] * im + factors[j + 1] * re - scale * mirror[1];
-    }
+FD_INLINE const real *symbol_row(const System *s, int axis, int row) {
+    return (const real *)s->symbols + (4 * axis + row) * s->pitch;
 }
 
-/* Returns the squares of K u - v for fixed data. */
-FD_INLINE vec solve(int count, const Line *line, const Penalties *p, ptrdiff_t j, ptrdiff_t n) {
-    const vec first = vec_all(p->first), second = vec_all(p->second), scale = vec_all(p->scale), zero = {0};
-    vec eigen = vec_load(line->along, j, n) + vec_all(line->offset);
-    if (n < LANES) eigen = vec_select(vec_first(n), eigen, vec_all(1));
-    vec u = vec_load(line->u, j, n), diagonal = first * eigen, share = vec_all(1), sigma = zero, misfit = zero;
-    vec symbols[3], others[3];
-    for (int k = 0; k < count; k++) {
-        symbols[k] = k == count - 1 ? vec_load(line->symbols[k], j, n) : vec_load(line->symbols[k], 0, 2);
-        if (k < count - 1) symbols[k] = vec_shuffle(symbols[k], symbols[k], FD_PAIR);
-        others[k] = vec_load(line->others[k], j, n);
-        sigma += vec_times(vec_conjugate(symbols[k]), others[k]);
+FD_INLINE vec symbol_at(const System *s, int axis, int row, ptrdiff_t at) {
+    return axis == 2 ? vec_load(symbol_row(s, 2, row), at, LANES) : vec_all(symbol_row(s, axis, row)[at]);
+}
+
+FD_INLINE vec squared(Complex a) { return a.re * a.re + a.im * a.im; }
+
+/* The share of the further fields' right sides that passes to u when they are eliminated. */
+FD_INLINE vec share_of(const Penalties *p, vec eigen) {
+    return p->has_vector_field ? p->first / (p->first + p->second * eigen) : vec_all(1);
+}
+
+/* All of u's equation but the data term. */
+FD_INLINE vec diagonal_of(const Penalties *p, vec eigen) {
+    return p->image + eigen * (p->has_vector_field ? p->second * eigen * share_of(p, eigen) : p->first);
+}
+
+#include "margins.h"
+
+/* The sum of conj(g) times each further field. It also fetches the symbols g. */
+FD_INLINE Complex coupling(int count, const System *s, const Block *b, const ptrdiff_t *at, ptrdiff_t j, Complex *g) {
+    Complex sum = {{0}};
+    FD_UNROLLED(k, 0, count) {
+        const int axis = 3 - count + k;
+        g[k] = (Complex){symbol_at(s, axis, SYMBOL_RE, at[axis]), symbol_at(s, axis, SYMBOL_IM, at[axis])};
+        sum = plus(sum, times(conjugate(g[k]), ((Complex *)b->others[k])[j]));
     }
-    if (count && p->second != 0) { /* the vector field is eliminated from the equation for u */
-        share = first / (first + second * eigen);
-        diagonal = second * eigen * eigen * share;
+    return sum;
+}
+
+/* Eliminates the further fields from u's right side, or else solves. Returns the squares of K u - v for fixed data. */
+FD_INLINE vec solve_lines(int count, int eliminate, const System *s, const Block b) {
+    const Penalties p = penalties_of(s);
+    const int blurs = s->data != 0, fixed = s->fixed;
+    const vec scale = vec_all(s->scale), along = symbol_at(s, 2, EIGEN, b.frequency), half = (real)0.5 * p.second;
+    const real *down = symbol_row(s, 1, EIGEN);
+    const ptrdiff_t height = s->plans[1].n;
+    Complex *us = b.u, *vs = b.v, g[3];
+    vec misfit = {0};
+    for (ptrdiff_t z = 0; z < s->plans[0].n; z++) {
+        const vec offset = along + symbol_at(s, 0, EIGEN, z);
+        vec sum = {0};
+        for (ptrdiff_t y = 0, j = z * height; y < height; y++, j++) {
+            const vec eigen = offset + down[y];
+            const Complex sigma = coupling(count, s, &b, (ptrdiff_t[]){z, y, b.frequency}, j, g);
+            Complex u = us[j];
+            if (eliminate) {
+                us[j] = plus(u, scaled(sigma, share_of(&p, eigen)));
+                continue;
+            }
+            if (blurs) {
+                const Complex kernel = ((const Complex *)b.kernel)[j], v = vs[j];
+                u = plus(u, scaled(times(conjugate(kernel), v), p.data));
+                u = scaled(u, 1 / (diagonal_of(&p, eigen) + p.data * squared(kernel)));
+                if (fixed) sum += squared(minus(times(kernel, u), v));
+                else vs[j] = scaled(times(kernel, u), scale);
+            } else {
+                u = scaled(u, 1 / diagonal_of(&p, eigen));
+            }
+            us[j] = u = scaled(u, scale);
+            vec across = {0};
+            if (count && p.has_vector_field) {
+                const vec pull = half * share_of(&p, eigen);
+                across = 1 / (p.first + half * eigen);
+                u = minus(scaled(u, across * (p.first - pull * eigen)), scaled(sigma, across * pull * scale / p.first));
+            }
+            FD_UNROLLED(k, 0, count) {
+                Complex *other = (Complex *)b.others[k] + j;
+                *other = plus(scaled(*other, scale * across), times(g[k], u));
+            }
+        }
+        misfit += sum;
     }
-    if (count) u += share * sigma;
-    diagonal += vec_all(p->image);
-    if (p->data == 0) {
-        u /= diagonal;
-    } else {
-        const vec kernel = vec_load(line->kernel, j, n), v = vec_load(line->v, j, n), data = vec_all(p->data);
-        u = (u + data * vec_times(vec_conjugate(kernel), v)) / (diagonal + data * vec_squared_modulus(kernel));
-        const vec blurred = vec_times(kernel, u);
-        if (p->fixed) misfit = (blurred - v) * (blurred - v);
-        else vec_store(line->v, j, scale * blurred, n);
-    }
-    u *= scale;
-    vec_store(line->u, j, u, n);
-    vec across = zero;
-    if (count && p->second != 0) {
-        const vec half = vec_all(p->second / 2);
-        across = 1 / (first + half * eigen);
-        u = across * (first * u - half * share * (eigen * u + vec_all(p->scale / p->first) * sigma));
-    }
-    for (int k = 0; k < count; k++)
-        vec_store(line->others[k], j, scale * across * others[k] + vec_times(symbols[k], u), n);
     return misfit;
 }
 
-FD_INLINE double solve_case(int count, const Line line, const Penalties p, ptrdiff_t width, int even) {
-    vec sum = {0}, misfit = {0};
-    double ends = 0;
-    ptrdiff_t j = 0;
-    for (; j + LANES <= width; j += LANES) {
-        sum += misfit = solve(count, &line, &p, j, LANES);
-        if (j == 0) ends = misfit[0] + misfit[1];
-    }
-    if (j < width) sum += misfit = solve(count, &line, &p, j, width - j);
-    if (j == 0) ends = misfit[0] + misfit[1];
-    if (even) ends += misfit[(width - 2) % LANES] + misfit[(width - 1) % LANES];
-    /* Parseval: every column but the first, and the last of an even width, stands for its mirror image too. */
-    return 2 * vec_sum(sum) - ends;
+/* Transforms the block along Z and Y, and fits the margins of those axes. Returns how far that lowered the energy. */
+FD_ROW double FD_NAME(begin_block)(const System *s, const Block *b, void *scratch) {
+    for (int k = 0; k < s->companions; k++) fft_planes(s->plans, 0, b->others[k]);
+    fft_planes(s->plans, 0, b->u);
+    if (s->companions == 1) solve_lines(1, 1, s, *b);
+    if (s->companions == 2) solve_lines(2, 1, s, *b);
+    if (s->companions == 3) solve_lines(3, 1, s, *b);
+    if (s->data != 0 && !s->fixed) fft_planes(s->plans, 0, b->v);
+    const double fall = fit_columns(s, b, 0, scratch);
+    return fall + fit_columns(s, b, 1, scratch);
 }
 
-FD_ROW double FD_NAME(solve_line)(const Line *line, const Penalties *p, ptrdiff_t width, int even) {
-    if (line->count == 0) return solve_case(0, *line, *p, width, even);
-    if (line->count == 1) return solve_case(1, *line, *p, width, even);
-    return line->count == 2 ? solve_case(2, *line, *p, width, even) : solve_case(3, *line, *p, width, even);
+/* Solves, and transforms back along Z and Y. Returns the data term of fixed data. */
+FD_ROW double FD_NAME(finish_block)(const System *s, const Block *b) {
+    const int count = s->companions;
+    const vec misfit = count == 0 ? solve_lines(0, 0, s, *b) : count == 1 ? solve_lines(1, 0, s, *b)
+                     : count == 2 ? solve_lines(2, 0, s, *b) : solve_lines(3, 0, s, *b);
+    fft_planes(s->plans, 1, b->u);
+    for (int k = 0; k < count; k++) fft_planes(s->plans, 1, b->others[k]);
+    if (s->data != 0 && !s->fixed) fft_planes(s->plans, 1, b->v);
+    return vec_sum(misfit * symbol_at(s, 2, SHARE, b->frequency)) * s->scale / 2;
 }

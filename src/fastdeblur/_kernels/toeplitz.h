@@ -1,19 +1,20 @@
 /* Levinson's recursion for a batch of Hermitian Toeplitz systems, one in each lane. */
-#include <stddef.h>
-
-#define BATCH 8
-#define FD_BATCH(b) _Pragma("omp simd") for (int b = 0; b < BATCH; b++)
+#if FD_FLOAT
+#define FD_BATCH(b) _Pragma("omp simd") for (int b = 0; b < LANES; b++)
+#define Batch FD_NAME(Batch)
+#define toeplitz_solve FD_NAME(toeplitz_solve)
+#endif
 
 typedef struct {
-    double re[BATCH], im[BATCH];
+    double re[LANES], im[LANES];
 } Batch;
 
 /* Solves sum_j t(i - j) x(j) = y(i) for i, j < n, with t(0) raised by the share `damping` of itself. The matrices are
  * positive definite, and t(-k) = conj t(k). `work` holds 2 n batches. */
-static void toeplitz_solve(ptrdiff_t n, const Batch *restrict t, const Batch *restrict y, Batch *restrict x,
+FD_ROW void toeplitz_solve(ptrdiff_t n, const Batch *restrict t, const Batch *restrict y, Batch *restrict x,
                            Batch *restrict work, double damping) {
     Batch *old = work, *a = work + n; /* the solution for the right side (pivot, 0, 0, ...), with a(0) = 1 */
-    double pivot[BATCH], least[BATCH];
+    double pivot[LANES], least[LANES];
     FD_BATCH(b) {
         least[b] = damping * t[0].re[b] + 1e-300, pivot[b] = t[0].re[b] + least[b];
         a[0].re[b] = 1, a[0].im[b] = 0;

@@ -11,13 +11,8 @@ def paste(source: Array, target: Array, workers: int) -> None:
     target[corner] = source[corner]
 
 
-def scale(values: Array, gains: Array, factor: float, workers: int) -> None:
-    values *= factor * gains.repeat(values.shape[2] // gains.shape[2], axis=2)
-
-
-def multiply(pairs: Array, gains: Array, factor: float, conjugate: bool, workers: int) -> None:
-    spectrum, factors = (array.view(np.result_type(array, np.complex64)) for array in (pairs, gains))
-    spectrum *= factor * (factors.conj() if conjugate else factors)
+def scale(values: Array, gains: Array, workers: int) -> None:
+    values *= gains
 
 
 def cosine_sums(spectrum: Array, factors: Array, axis: int, out: Array, add: bool, workers: int) -> None:

@@ -21,13 +21,14 @@ def update(
     high: float,
     penalty: float,
     carry: float,
-    relaxation: float,
+    relaxations: tuple[float, float],
     workers: int,
 ) -> Array:
     box: Index = (..., *(slice(start, start + n) for start, n in zip(origin, data.shape[1:], strict=True)))
     old = v[box].copy()
-    v += relaxation * (a - v) + b
-    t, a = v[box], a[box]
+    v += relaxations[1] * (a - v) + b
+    a = a[box]
+    t = old + relaxations[0] * (a - old) + b[box]
     if poisson:
         half = 0.5 * (t + background - 1 / penalty)
         far = np.abs(half) + np.sqrt(half * half + data / penalty) + _TINY

@@ -17,55 +17,52 @@ def _counted(row: Array) -> Index:
     return (..., *map(slice, row[5:]))
 
 
+def room(shape: tuple[int, ...], components: int, itemsize: int, workers: int) -> int:
+    return 0
+
+
 def shrink(
     x: Array,
-    q: Array,
-    b: Array,
+    t: Array,
     table: Array,
     factors: Array,
-    norms: Array,
-    relaxation: float,
+    steps: Array,
+    relaxations: tuple[float, float] | None,
     closed: bool,
+    extra: Array,
+    extra_penalty: float,
+    scratch: Array,
+    sums: Array,
     workers: int,
-) -> Array:
-    sums = np.zeros((len(norms), 4))
-    for norm, (threshold, carry) in enumerate(norms.tolist()):
-        members = np.flatnonzero(table[:, 0] == norm)
-        squares, lengths, dots = np.zeros((3, *x.shape[2:]), x.dtype)
-        for k in members:
-            g = np.full(x.shape[1:], factors[k, 2], x.dtype)
-            for field, axis, factor in _terms(table[k], factors[k]):
-                g += _term(x[field], axis, 1, factor)
-            box = _counted(table[k])
-            d = q[k][box] + b[k][box]
-            if not closed:
-                free = g - q[k]
-                q[k] += relaxation * free
-                free[box] = 0
-                sums[norm, 3] += np.square(free).sum(dtype=np.float64)
-            g, t = g[box], b[k][box]
-            t += d + relaxation * (g - d)
-            squares[box] += np.square(t).sum(axis=0)
-            lengths[box] += np.square(g).sum(axis=0)
-            dots[box] += (t * g).sum(axis=0)
-            sums[norm, 2] += np.square(g - d).sum(dtype=np.float64)
-        m = threshold / np.maximum(np.sqrt(squares), threshold)
-        np.sqrt(lengths, out=lengths)
-        sums[norm, :2] = lengths.sum(dtype=np.float64), (lengths - m * dots / threshold).sum(dtype=np.float64)
-        for k in members:
-            box = _counted(table[k])
-            taken = m[box] * b[k][box]
-            q[k][box] = b[k][box] - (1 + carry) * taken
-            b[k][box] = carry * taken
-    return sums
-
-
-def gather(
-    x: Array, q: Array, table: Array, factors: Array, penalties: Array, extra: Array, extra_penalty: float, workers: int
 ) -> None:
-    x[...] = 0
+    out, t = np.zeros_like(x), t[..., : x.shape[-1]]
     if extra_penalty:
-        x[0] = extra_penalty * extra
-    for k, row in enumerate(table):
-        for field, axis, factor in _terms(row, factors[k]):
-            x[field] += _term(q[k], axis, -1, float(penalties[row[0]]) * factor)
+        out[0] = extra_penalty * extra
+    for norm, (threshold, carry, keep, take) in enumerate(steps.tolist()):
+        members = np.flatnonzero(table[:, 0] == norm)
+        own, counted = t[members[0] : members[-1] + 1], np.zeros((len(members), 1, *x.shape[2:]), bool)
+        for marks, k in zip(counted, members, strict=True):
+            marks[_counted(table[k])] = True
+        if relaxations:
+            g = np.empty_like(own)
+            for part, k in zip(g, members, strict=True):
+                terms = _terms(table[k], factors[k])
+                part[...] = sum((_term(x[field], axis, 1, factor) for field, axis, factor in terms), factors[k, 2].item())
+            move = g - (1 - _ratios(own, counted, threshold)) * own
+            inside, outside = move * counted, move * ~(counted | closed)
+            own += relaxations[0] * inside + relaxations[1] * outside
+        ratios = _ratios(own, counted, threshold)
+        if relaxations:
+            lengths = np.sqrt(np.square(g * counted).sum(axis=(0, 1)))
+            slack = lengths - (ratios / threshold * own * g).sum(axis=(0, 1))
+            sums[0, norm] = [part.sum(dtype=np.float64) for part in (lengths, slack, inside**2, outside**2)]
+        for flux, k in zip((keep - take * ratios) * own, members, strict=True):
+            for field, axis, factor in _terms(table[k], factors[k]):
+                out[field] += _term(flux, axis, -1, factor)
+        if relaxations:
+            own *= 1 + (carry - 1) * ratios
+    x[...] = out
+
+
+def _ratios(t: Array, counted: Array, threshold: float) -> Array:
+    return counted * (threshold / np.maximum(np.sqrt(np.square(t * counted).sum(axis=(0, 1))), threshold))

@@ -1,12 +1,9 @@
 """The reference implementation of ``_kernels/spectral.pyx``."""
 
 import numpy as np
+from scipy import fft
 
-from fastdeblur._reference import Array
-
-
-def _complex(pairs: Array) -> Array:
-    return pairs.view(np.result_type(pairs, np.complex64))
+from fastdeblur._reference import Array, fourier
 
 
 def _along(values: Array, axis: int, shape: tuple[int, ...]) -> Array:
@@ -17,57 +14,80 @@ def _eigenvalues(symbol: Array, shape: tuple[int, ...]) -> Array:
     return _along(symbol[0], 0, shape) + _along(symbol[1], 1, shape) + _along(symbol[2], 2, shape)
 
 
-def twist(rows: Array, factors: Array, forward: bool) -> None:
-    z = _complex(rows)
-    if forward:
-        z[..., -1] = z[..., 0]
-    mirror = z[..., ::-1].conj()
-    z -= mirror
-    z *= _complex(factors)
-    z += mirror if forward else 2 * mirror
+def _band_change(residual: Array, gain: Array, start: int, width: int) -> tuple[Array, Array]:
+    """For whole lines in the order of their frequencies: the change's spectrum, and its product with the residual."""
+    n, steps = residual.shape[-1], np.arange(width)
+    matrices = fft.ifft(gain.astype(float))[..., steps[:, None] - steps] * (1 + 3e-5 * np.eye(width))
+    change, pixels = np.zeros(residual.shape, complex), (start + steps) % n
+    wanted = fft.ifft(residual.astype(complex))[..., pixels]
+    change[..., pixels] = np.linalg.solve(matrices + 1e-300 * np.eye(width), wanted[..., None])[..., 0]
+    return fft.fft(change), n * (change[..., pixels].conj() * wanted).real.sum(axis=-1)
+
+
+def _fit_band(v: Array, residual: Array, gain: Array, shares: Array, tables: Array, axis: int, band: Array) -> float:
+    """Update v, and return the product of its change with the residual."""
+    z, y, x = (tables[k, 2 : 2 + tables[k, 0]] for k in range(3))
+    if axis < 2:
+        places = (z, y)[axis]
+        lines = (np.moveaxis(array, axis - 3, -1)[..., places] for array in (residual, gain))
+        change, products = _band_change(*lines, *band[:2])
+        np.moveaxis(v, axis - 3, -1)[..., places] += change
+        return float((products * shares).sum())
+    half, mirror = len(x) // 2 + 1, np.ix_(z[-np.argsort(z)], y[-np.argsort(y)], np.arange((len(x) - 1) // 2, 0, -1))
+    whole = (np.concatenate([array[..., :half], array[..., *mirror].conj()], axis=-1) for array in (residual, gain))
+    change, products = _band_change(*whole, *band[:2])
+    v[..., :half] += change[..., :half]
+    return float(products.sum())
 
 
 def solve_fourier(
     x: Array,
     v: Array,
     kernel: Array,
-    symbol: Array,
-    companions: Array,
-    data: float,
-    image: float,
-    first: float,
-    second: float,
-    width: int,
+    symbols: Array,
+    penalties: tuple[float, float, float, float],
     fixed: bool,
-    workers: int,
-) -> float:
-    u, *others = _complex(x)
-    scale = 1 / (u.shape[1] * u.shape[2] * width)
-    eigen = _eigenvalues(symbol[:, ::2], u.shape)
-    symbols = [_along(_complex(companions)[axis], axis, u.shape) for axis in range(3 - len(others), 3)]
+    tables: Array,
+    twiddles: Array,
+    bands: Array,
+    waves: Array,
+    pairs: Array,
+    scratch: Array,
+    sums: Array,
+) -> tuple[float, float]:
+    data, image, first, second = penalties
+    fields = fourier.planes(fourier.numbers_of(x, tables), tables, False)
+    u, *others = fields
+    scale, shares = 1 / float(tables[:, 0].prod()), symbols[2, 3, : u.shape[-1]]
+    eigen = _eigenvalues(symbols[:, 0], u.shape)
+    gs = [_along(symbols[axis, 1] + 1j * symbols[axis, 2], axis, u.shape) for axis in range(3 - len(others), 3)]
     share = first / (first + second * eigen) if second else 1
     diagonal = image + (second * eigen * eigen * share if second else first * eigen)
-    sigma = sum(g.conj() * field for g, field in zip(symbols, others, strict=True))
+    sigma = sum(g.conj() * field for g, field in zip(gs, others, strict=True))
     if others:
         u += share * sigma
-    misfit = 0.0
+    misfit = fall = 0.0
     if data:
-        transfer, target = _complex(kernel), _complex(v)
+        transfer, target = fourier.numbers_of(kernel, tables), fourier.numbers_of(v, tables)
+        target = target if fixed else fourier.planes(target, tables, False)
+        whole = diagonal + data * np.abs(transfer) ** 2
+        for axis in np.flatnonzero(bands[:, 1]):
+            residual = (transfer * u - diagonal * target) / whole
+            fall += _fit_band(target, residual, diagonal / whole, shares, tables, axis, bands[axis])
         u += data * transfer.conj() * target
-        u /= diagonal + data * np.abs(transfer) ** 2
+        u /= whole
         if fixed:
-            columns = np.square(np.abs(transfer * u - target)).sum(axis=(0, 1, 2), dtype=np.float64)
-            misfit = scale * (2 * columns.sum() - columns[0] - (0 if width % 2 else columns[-1])) / 2
-        else:
-            np.multiply(u, scale * transfer, out=target)
+            misfit = float((shares * np.square(np.abs(transfer * u - target))).sum(dtype=np.float64))
+        fourier.store(target if fixed else fourier.planes(scale * transfer * u, tables, True), v, tables)
     else:
         u /= diagonal
     u *= scale
     across = 1 / (first + second / 2 * eigen) if second else 0
     h = across * (first * u - second / 2 * share * (eigen * u + scale / first * sigma)) if second else u
-    for g, field in zip(symbols, others, strict=True):
+    for g, field in zip(gs, others, strict=True):
         field[...] = scale * across * field + g * h
-    return float(misfit)
+    fourier.store(fourier.planes(fields, tables, True), x, tables)
+    return misfit * scale / 2, fall * data * scale / 2
 
 
 def solve_cosine(

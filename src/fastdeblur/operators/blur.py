@@ -6,9 +6,9 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Boundary, Index, Problem
 from fastdeblur._kernels import vectors
+from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.filters import SpectralFilter
-from fastdeblur.operators.symbols import transfer_function
-from fastdeblur.operators.transforms import fast_size, three_axes
+from fastdeblur.operators.transforms import three_axes
 
 #: A buffer, the PSF's spectrum on it, and views of each part of its margins beside the pixels that it repeats.
 _Grid = tuple[SpectralFilter, Array, list[tuple[Array, Array]]]
@@ -97,12 +97,12 @@ class Blur:
             if forward:
                 for margin, source in margins:
                     margin[...] = source
-                grid.filter(gains)
+                grid.convolve(gains)
             if forward and adjoint:
                 for axis, n in enumerate(three_axes(self.shape)):
                     grid.values.swapaxes(0, axis)[n:] = 0
             if adjoint:
-                grid.filter(gains, conjugate=True)
+                grid.convolve(gains, conjugate=True)
                 for margin, source in margins:
                     source += margin
             grid.corner(shape, out[channel])
@@ -122,4 +122,4 @@ class Blur:
                     source = lines[:n][::-1] if self.boundary == "reflect" and start // n % 2 else lines[:n]
                     if start != 0:
                         margins.append((lines[start:][: stop - start], source[first : first + stop - start]))
-        return grid, transfer_function(psf, size, dtype), margins
+        return grid, grid.transfer_function(psf), margins

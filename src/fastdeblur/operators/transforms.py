@@ -1,22 +1,17 @@
-"""Fourier and cosine transforms in place, on the kernels' own threads."""
+"""Images in buffers that suit the compiled Fourier and cosine transforms."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy import fft
 
 from fastdeblur._core.problem import Array
 from fastdeblur._core.workspace import aligned
-from fastdeblur._kernels import processor, spectral
-
-#: Rows are transformed in pieces of about this size, which stay in cache from one stage to the next.
-_PIECE_BYTES = 1 << 19
-#: A piece holds a multiple of this many lines, so that each line meets the same vector code for any thread count.
-_LINES = 16
+from fastdeblur._kernels import fourier
+from fastdeblur._reference import fourier as by_scipy
+from fastdeblur.operators.fft_plan import cosine_tables, plans_for, radices_of
 
 
 def three_axes(values: Sequence[Any], fill: Any = 1) -> tuple[Any, ...]:
@@ -24,153 +19,99 @@ def three_axes(values: Sequence[Any], fill: Any = 1) -> tuple[Any, ...]:
     return (fill,) * (3 - len(values)) + tuple(values)
 
 
-def fast_size(shape: Sequence[int]) -> tuple[int, ...]:
-    """The smallest grid at least this large that transforms quickly and in place."""
-    return (*(fft.next_fast_len(n, real=True) for n in shape[:-1]), 2 * fft.next_fast_len((shape[-1] + 1) // 2, True))
+def padded_images(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Uninitialised images whose rows are padded with at least one zero, to a multiple of 128 bytes and 64 more.
 
-
-def _stride(width: int, dtype: DTypeLike) -> int:
-    """The length of a row with room for its transform.
-
-    An odd number of cache lines spreads a column over the whole cache; with a power of two the transform of the
-    columns takes twice as long.
+    An odd number of cache lines spreads a column over the whole cache, where a power of two would crowd it into one set.
     """
+    *rest, height, width = shape
     line = 64 // np.dtype(dtype).itemsize
-    return (-(-(width + 2) // line) | 1) * line
-
-
-class Packed:
-    """An image of even width whose pixels, taken in pairs as complex numbers, can be replaced by their FFT.
-
-    Attributes
-    ----------
-    values
-        Of shape ``(channels, Y, X + 2)``: each row has a spare pair.
-    numbers
-        The pairs that are not spare.
-    """
-
-    def __init__(self, channels: int, size: Sequence[int], dtype: np.dtype, workers: int) -> None:
-        height, width = size
-        buffer = aligned((channels, height, _stride(width, dtype)), dtype)
-        self.values = buffer[..., : width + 2]
-        self.numbers = buffer.view(np.complex64 if dtype.itemsize == 4 else np.complex128)[..., : width // 2]
-        self._transform = _in_place if workers == 1 else partial(_on_threads, workers)
-
-    def forward(self, columns_only: bool = False) -> None:
-        """The FFT along X, unless that is done, and along Y."""
-        if not columns_only:
-            self._transform(fft.fft, self.numbers, 2, "backward")
-        self._transform(fft.fft, self.numbers, 1, "backward")
-
-    def inverse(self) -> None:
-        """The inverse of `forward`, times the number of pairs."""
-        self._transform(fft.ifft, self.numbers, 1, "forward")
-        self._transform(fft.ifft, self.numbers, 2, "forward")
+    buffer = aligned((*rest, height | (rest[-1] > 1), (2 * -(-width // (2 * line)) + 1) * line), dtype)
+    buffer[..., width:] = 0
+    return buffer[..., :height, :width]
 
 
 class FFTBuffer:
-    """A stack of images, laid out so that each can be replaced by its own transform.
+    """A stack of images and their spectra, in the layouts of the kernel `fourier`.
+
+    SciPy takes the sizes with a large prime factor, and single rows, which would fill one lane of each vector.
 
     Attributes
     ----------
     values
         The images, of shape ``(count, channels, Z, Y, X)``.
-    pairs
-        The same memory after `forward`: the layout of ``rfftn``, with complex numbers as pairs of reals.
+    plans
+        The tables with which a kernel finishes the transform that `forward` began.
     """
 
     def __init__(self, count: int, channels: int, size: Sequence[int], dtype: DTypeLike, workers: int) -> None:
-        depth, height, width = three_axes(size)
-        self.workers = workers
-        shape = count, channels, depth, height | (depth > 1), _stride(width, dtype)  # planes of an odd height too
-        self._buffer = aligned(shape, dtype)[:, :, :, :height]
-        self._buffer[..., width:] = 0
-        self.values = self._buffer[..., :width]
-        self.pairs = self._buffer[..., : width // 2 * 2 + 2]
-        self.spectrum = self.pairs.view(np.result_type(dtype, np.complex64))
-        half = (1 - 1j * np.exp(-2j * np.pi / width * np.arange(width // 2 + 1))) / 2
-        self._twists = np.array([half, 2 * half.conj()], self.spectrum.dtype).view(dtype)
-        self._plans: dict[tuple[Any, ...], list[list[Callable[[], None]]]] = {}
+        self.size, self.workers, self.dtype = three_axes(size), workers, np.dtype(dtype)
+        self.values = padded_images((count, channels, *self.size), dtype)
+        self.lanes, self.lines = fourier.lanes(self.dtype.itemsize), self.size[0] * self.size[1]
+        self._takes = [radices_of(n) is not None and self.values[0, 0].size > n for n in self.size]
+        self._compiled = all(radices_of(n) is not None for n in self.size)
+        self._rows = fourier if self._compiled and self.lines > 1 else by_scipy
+        self.plans = plans_for(self.size, self.dtype, self.lanes, self._compiled)
 
-    def forward(self, count: int) -> None:
-        """The real FFT of the first ``count`` images."""
-        self._run(self._fourier_plan, count, True)
+    @cached_property
+    def spectra(self) -> Array:
+        return self.new_spectra(*self.values.shape[:2])
 
-    def inverse(self, count: int) -> None:
-        """The inverse of `forward`, times the number of pixels."""
-        self._run(self._fourier_plan, count, False)
+    @cached_property
+    def scratch(self) -> Array:
+        """A row for each thread, with room for a few lines of complex vectors."""
+        used = [n for n in self.size if n < self.values[0, 0].size] or [1]
+        return aligned((self.workers, 4 * self.lanes * (max(used) + 32)), self.dtype)
+
+    def new_spectra(self, count: int, channels: int) -> Array:
+        group = 2 * self.lanes if self.lines > 1 else 1
+        lines = -(-self.lines // group) * group | 1
+        return aligned((count, channels, self.size[2] // 2 // self.lanes + 1, lines * 2 * self.lanes), self.dtype)
+
+    def frequencies(self, axis: int) -> Array:
+        """The frequency at each place along Z or Y; or along X, in each lane of each block, and -1 beyond the last."""
+        n = self.size[axis]
+        if axis < 2:
+            return np.argsort(self.plans[0][axis, 2 : 2 + n])
+        lanes = np.arange((n // 2 // self.lanes + 1) * self.lanes)
+        return np.where(lanes <= n // 2, lanes, -1)
+
+    def arranged(self, gains: Array) -> Array:
+        """Real gains in the layout of ``rfftn``, laid out for the kernel."""
+        z, y, x = map(self.frequencies, range(3))
+        blocks = gains[z][:, y].take(x, axis=2).reshape(self.lines, -1, self.lanes).swapaxes(0, 1)
+        out = aligned(blocks.shape, self.dtype)
+        out[...] = blocks
+        return out.reshape(len(out), -1)
+
+    def transfer_function(self, psf: Array) -> Array:
+        """The spectrum of a PSF with its centre at the origin, wrapped round if it is the larger. It uses `values`."""
+        image, spectrum, psf = self.values[:1, :1], self.new_spectra(1, 1), psf.reshape(three_axes(psf.shape))
+        places = np.ix_(*((np.arange(p) - p // 2) % n for p, n in zip(psf.shape, self.size, strict=True)))
+        image.fill(0)
+        if all(p <= n for p, n in zip(psf.shape, self.size, strict=True)):
+            image[0, 0][places] = psf
+        else:
+            np.add.at(image[0, 0], places, psf)
+        self.forward(image, spectrum, whole=True)
+        return spectrum[0, 0]
+
+    def forward(self, images: Array, spectra: Array, whole: bool = False) -> None:
+        """Begin the transform of some of `values`, or with ``whole`` finish it too."""
+        self._rows.rows(images, spectra, *self.plans, False, self.scratch)
+        if not self._compiled:
+            by_scipy.columns(spectra, *self.plans, False, self.workers, always=True)
+        elif whole:
+            fourier.columns(spectra, *self.plans, False, self.workers)
+
+    def inverse(self, images: Array, spectra: Array) -> None:
+        """Finish an unscaled inverse transform. The spectra stay as they are, so this can be repeated."""
+        if not self._compiled:
+            by_scipy.columns(spectra := spectra.copy(), *self.plans, True, self.workers, always=True)
+        self._rows.rows(images, spectra, *self.plans, True, self.scratch)
 
     def cosine(self, start: int, stop: int, axis: int, forward: bool) -> None:
-        """The orthonormal DCT-II, or its inverse, of some images along one axis (0 is Z, 2 is X)."""
-        self._run(self._cosine_plan, start, stop, axis, forward)
-
-    def _run(self, planner: Callable[..., list[list[Callable[[], None]]]], *arguments: Any) -> None:
-        if arguments not in self._plans:
-            self._plans[arguments] = planner(*arguments)
-        for tasks in self._plans[arguments]:
-            parts = min(self.workers, len(tasks))
-            if parts == 1:
-                _run_share(tasks, 1, 0)
-            else:
-                processor.run_parts(partial(_run_share, tasks, parts), parts)
-
-    def _fourier_plan(self, count: int, forward: bool) -> list[list[Callable[[], None]]]:
-        depth, height, width = self.values.shape[2:]
-        engine, norm = (fft.fft, "backward") if forward else (fft.ifft, "forward")
-        twist = self._twists[0 if forward else 1]
-        rows = _pieces(self.pairs[:count], 2 if depth > 1 else 3, _PIECE_BYTES, self.workers)
-        stages: list[list[Callable[[], None]]] = [
-            [partial(_real_rows, piece, width, self.spectrum.dtype, twist, forward) for piece in rows]
-        ]
-        for axis, across in ((3, 2 if depth > 1 else 4), (2, 3)):
-            if (height, depth)[3 - axis] > 1:
-                pieces = _pieces(self.spectrum[:count], across, math.inf, self.workers)
-                stages.append([partial(_in_place, engine, piece, axis, norm) for piece in pieces])
-        return stages if forward else stages[::-1]
-
-    def _cosine_plan(self, start: int, stop: int, axis: int, forward: bool) -> list[list[Callable[[], None]]]:
-        images = self.values[start:stop]
-        across = max((other for other in (2, 3, 4) if other != 2 + axis), key=lambda other: images.shape[other])
-        engine = fft.dct if forward else fft.idct
-        pieces = _pieces(images, across, math.inf, self.workers)
-        return [[partial(_in_place, engine, piece, 2 + axis, "ortho") for piece in pieces]]
-
-
-def _pieces(array: Array, axis: int, most_bytes: float, workers: int) -> list[Array]:
-    groups = array.shape[axis] // _LINES
-    count = max(1, min(groups, workers * max(1, round(array.nbytes / most_bytes / workers))))
-    edges = [groups * part // count * _LINES for part in range(count)] + [array.shape[axis]]
-    return [array[(slice(None),) * axis + (slice(edges[part], edges[part + 1]),)] for part in range(count)]
-
-
-def _run_share(tasks: list[Callable[[], None]], parts: int, part: int) -> None:
-    for task in tasks[len(tasks) * part // parts : len(tasks) * (part + 1) // parts]:
-        task()
-
-
-def _in_place(engine: Callable[..., Array], piece: Array, axis: int, norm: str) -> None:
-    # Overwriting is a permission, and another back end may not take it.
-    result = engine(piece, axis=axis, norm=norm, overwrite_x=True, workers=1)
-    if result.base is not piece.base:
-        piece[...] = result
-
-
-def _on_threads(workers: int, engine: Callable[..., Array], image: Array, axis: int, norm: str) -> None:
-    pieces = _pieces(image, 3 - axis, math.inf, workers)
-    processor.run_parts(lambda part: _in_place(engine, pieces[part], axis, norm), len(pieces))
-
-
-def _real_rows(pairs: Array, width: int, complex_type: np.dtype, twist: Array, forward: bool) -> None:
-    """The real FFT along X. SciPy's own cannot work in place, so an even row goes as half as many complex numbers."""
-    spectrum = pairs.view(complex_type)
-    if width % 2 and forward:
-        spectrum[...] = fft.rfft(pairs[..., :width], workers=1)
-    elif width % 2:
-        pairs[..., :width] = fft.irfft(spectrum, width, norm="forward", workers=1)
-    elif forward:
-        _in_place(fft.fft, spectrum[..., :-1], -1, "backward")
-        spectral.twist(pairs, twist, True)
-    else:
-        spectral.twist(pairs, twist, False)
-        _in_place(fft.ifft, spectrum[..., :-1], -1, "forward")
+        """The orthonormal DCT-II, or its inverse, of some images in place along one axis (0 is Z, 2 is X)."""
+        plans, tables = plans_for(self.size, self.dtype, self.lanes), cosine_tables(self.size[axis], self.dtype)
+        kernel = fourier if self._takes[axis] else by_scipy
+        kernel.cosine(self.values[start:stop], axis, *plans, *tables, not forward, self.scratch)

@@ -21,8 +21,8 @@ class Cosines:
 
     def __init__(self, shape: tuple[int, ...], workers: int = 1) -> None:
         self.shape, self.workers = shape, workers
-        #: ``(v, gains) -> C' diag(gains) C v``
-        self.filter = SpectralFilter(shape, False, np.float64, workers)
+        #: From gains to the operator ``C' diag(gains) C``.
+        self.filter = SpectralFilter(shape, False, np.float64, workers).with_gains
         self._cells = [_doubled(np.r_[0.5, np.ones(n - 1)] / n, 0.5, 1) for n in shape]
         self._edges = [_doubled(second_difference_symbol(n, False) / n, 1.0, -1) for n in shape]
 
@@ -88,7 +88,7 @@ class Circulants:
 
     def __init__(self, shape: tuple[int, ...], workers: int = 1) -> None:
         self.shape, self.workers = shape, workers
-        self.filter = SpectralFilter(shape, True, np.float64, workers)
+        self.filter = SpectralFilter(shape, True, np.float64, workers).with_gains
 
     def of_diagonal(self, diagonal: Array) -> Array:
         return np.asarray(diagonal.mean())

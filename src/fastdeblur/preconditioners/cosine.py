@@ -70,9 +70,10 @@ class CosinePreconditioner:
             diffusion = basis.of_five_point(new_down, new_right, diagonal)
         np.maximum(diffusion, 0, out=diffusion)  # the constant's eigenvalue may round below zero
         if self._gamma is None:
-            self._gains = np.reciprocal(np.add(blur, diffusion, out=diffusion), out=diffusion)
+            gains = np.reciprocal(np.add(blur, diffusion, out=diffusion), out=diffusion)
         else:
-            self._gains = self._gamma / ((blur + self._gamma) * (diffusion + self._gamma))
+            gains = self._gamma / ((blur + self._gamma) * (diffusion + self._gamma))
+        self._filter = basis.filter(gains)
 
     def measure(self, r: Array) -> float:
         """The norm of the residual of the system that is preconditioned."""
@@ -80,5 +81,5 @@ class CosinePreconditioner:
 
     def __call__(self, r: Array) -> Array:
         if self._diagonal is None:
-            return self._basis.filter(r, self._gains)
-        return self._diagonal.scaled(self._basis.filter(self._diagonal.scaled(r), self._gains))
+            return self._filter(r)
+        return self._diagonal.scaled(self._filter(self._diagonal.scaled(r)))

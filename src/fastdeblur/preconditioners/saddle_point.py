@@ -62,10 +62,10 @@ class CosineSchur:
 
     def update(self, u: Array) -> None:
         """Follow the fixed point to the image ``u``, from which the fractional diffusivities were just taken."""
-        self._gains = 1 / (self._blur + self._diffusion.weights.mean() * self._symbol)
+        self._filter = self._basis.filter(1 / (self._blur + self._diffusion.weights.mean() * self._symbol))
 
     def __call__(self, r: Array) -> Array:
-        return self._basis.filter(r, self._gains)
+        return self._filter(r)
 
 
 class TVSchur:
@@ -80,6 +80,7 @@ class TVSchur:
         self._inner = None
         if self._circulant is not None:
             self._inner = CosinePreconditioner(self._circulants, self._circulant, self._tv, scaled=False)
+            self._blurred = self._circulants.filter(self._circulant)
 
     def update(self, u: Array) -> None:
         """Take the diffusivities of total variation from ``u``."""
@@ -95,7 +96,7 @@ class TVSchur:
     def _apply(self, v: Array) -> Array:
         if self._circulant is None:
             return self._tv.plus_identity(v, self._buffer)
-        return self._tv.add(v, self._circulants.filter(v, self._circulant))
+        return self._tv.add(v, self._blurred(v))
 
 
 def schur_approximation(name: str, system: SaddlePoint) -> CosineSchur | TVSchur | None:

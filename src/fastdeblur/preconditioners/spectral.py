@@ -11,7 +11,7 @@ from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.filters import SpectralFilter
 from fastdeblur.operators.symbols import is_even, power_spectrum
-from fastdeblur.operators.transforms import fast_size
+from fastdeblur.operators.fft_plan import fast_size
 
 
 class Modes:
@@ -57,5 +57,4 @@ class Modes:
 
     def filter(self, symbol: Array) -> Operator:
         """The operator with this symbol."""
-        gains = np.broadcast_to(symbol, self.laplacian.shape).astype(self._dtype, order="C")
-        return lambda x: self._filter(x, gains)
+        return self._filter.with_gains(np.broadcast_to(symbol, self.laplacian.shape))

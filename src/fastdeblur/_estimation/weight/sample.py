@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from fastdeblur._core.problem import Array, Index, Problem
-from fastdeblur.operators.transforms import fast_size
+from fastdeblur.operators.fft_plan import fast_size
 
 #: About how many pixels the patches hold together: a quarter of a 512 x 512 image.
 _PIXELS = 1 << 16

@@ -30,9 +30,9 @@ class HeldSchedule(Schedule):
         super().__init__(problem, system)
         self._due, self._releases = self.first, cycle([True] + [False] * (period - 1))
 
-    def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
-        self._due = super().next(self._due, progress)
-        return self._due if next(self._releases) else now
+    def next(self, now: Penalties, progress: list[Progress]) -> tuple[float, Penalties]:
+        relaxation, self._due = super().next(self._due, progress)
+        return relaxation, self._due if next(self._releases) else now
 
 
 class TransformIteration(admm.Iteration):
@@ -44,6 +44,7 @@ class TransformIteration(admm.Iteration):
         self.state = [split.state for split in (self.regulariser, self.data, self.image) if split is not None]
 
     def moved(self) -> None:
+        self.gathered = False
         if self.data is not None:
             np.subtract(self.data.v, self.data.b, out=self.data.target)
 

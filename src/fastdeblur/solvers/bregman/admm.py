@@ -14,7 +14,7 @@ from fastdeblur.operators.transforms import three_axes
 from fastdeblur.solvers.bregman.cache import kept_blur, kept_system
 from fastdeblur.solvers.bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers.bregman.fourier import FourierSystem, extended_shape
-from fastdeblur.solvers.bregman.penalties import RELAXATION, Schedule
+from fastdeblur.solvers.bregman.penalties import Schedule
 from fastdeblur.solvers.bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
 from fastdeblur.solvers.bregman.stopping import converge, move_weights, safety_factor
 from fastdeblur.solvers.bregman.system import System, box
@@ -52,8 +52,9 @@ class Iteration:
         guess = guess.reshape(-1, *three_axes(problem.shape))
         system.start(guess)
         self.regulariser = Shrinkage(system, problem, run.workspace, run.workers)
-        self.data = None if system.blurred is None else Pointwise(False, system, problem, guess, run)
-        self.image = Pointwise(True, system, problem, guess, run) if splits_image(problem, system) else None
+        self.data = None if system.blurred is None else Pointwise(False, system, problem, run)
+        self.image = Pointwise(True, system, problem, run) if splits_image(problem, system) else None
+        self._extra = system.fields[0] if self.image is None else self.image.target
         self._extension = None
         if self.image is not None and extends(problem, system):
             self._extension = Extension(self.image, system.fields[0], problem)
@@ -61,33 +62,35 @@ class Iteration:
         self.penalties = schedule.first
         self.progress = [_IDLE] * 4
         self._steps, self._safety = 0, safety_factor(problem)
+        self._blank = self.image is None and problem.periodic and not system.closed
+        #: Whether the fields hold the next right side, and not the last solution.
+        self.gathered = True
+        if not self._blank:
+            self.regulariser.start(self.penalties, self._extra)
 
     def advance(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
         now = self.penalties
-        then = self.schedule.next(now, self.progress)
-        fields = self.system.fields
-        target = fields[0] if self.image is None else self.image.target
-        self.regulariser.gather(fields, self.regulariser.q, list(now[2:]), target, now.image)
-        misfit = self.system.solve(now, blank=self._steps == 0 and self.image is None)
-        self._steps += 1
+        relaxation, then = self.schedule.next(now, self.progress)
+        if not self.gathered:
+            self.regulariser.gather(now, self._extra)
+        misfit = self.system.solve(now, self._blank)
+        self._steps, self._blank, self.gathered = self._steps + 1, False, True
 
-        orders = 2 if now.second else 1
         data = image = _IDLE
         if self.data is not None:
-            data = self.data.update(now.data, then.data, RELAXATION)
+            data = self.data.update(now.data, then.data, relaxation)
         if self.image is not None:
-            image = self.image.update(now.image, then.image, RELAXATION)
+            image = self.image.update(now.image, then.image, relaxation)
         if self._extension is not None:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
-        penalties = list(now[2 : 2 + orders]), list(then[2 : 2 + orders])
         risen = (rho >= first for rho, first in zip(now[2:], self.schedule.first[2:], strict=True))
         counts = [move_weights(self._steps, 0.7) if high else (1, 0) for high in risen]  # a low one holds nothing back
-        norms = self.regulariser.update(self.problem.weight, *penalties, RELAXATION, counts)
-        self.penalties, self.progress = then, [data, image, *norms, _IDLE][:4]
+        norms = self.regulariser.update(now, then, (relaxation, relaxation), self._extra, counts)
+        self.penalties, self.progress = then, [data, image, *norms]
         energy = misfit + sum(part.energy for part in self.progress)
         excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
-        return energy, self._safety * (excess + now.first * self.system.drift)
+        return energy, self._safety * (excess + self.system.excess)
 
     def step(self) -> tuple[float, float]:
         """`advance`, with the exact gap where there is one, and near the end with what the bounds still hide."""
@@ -104,9 +107,9 @@ class Iteration:
 
     def duality_gap(self) -> float:
         """The exact gap of plain denoising with a regulariser of the image alone."""
-        u = self.system.fields[0]
-        defect = np.empty(self.system.fields.shape, u.dtype)
-        self.regulariser.gather(defect, self.regulariser.b, [self.penalties.first], u, 1.0)
+        u = self._fields()[0]
+        defect = self._run.workspace.array("defect", self.system.fields.shape, u.dtype)
+        self.regulariser.multiplier(defect, self.penalties, u)
         defect -= self.problem.data.reshape(u.shape)
         return self.progress[2].gap + float(np.square(defect, out=defect).sum(dtype=np.float64)) / 2
 
@@ -120,7 +123,7 @@ class Iteration:
 
     def image_in_frame(self) -> Array:
         """A view of ``u``, shaped like the data."""
-        u = self.system.fields[0][box(self.system.frame, three_axes(self.problem.shape))]
+        u = self._fields()[0][box(self.system.frame, three_axes(self.problem.shape))]
         return u.reshape(self.problem.data.shape)
 
     def blurred_image(self) -> Array:
@@ -138,18 +141,23 @@ class Iteration:
         return self.schedule.curvature * float(squares) / 2
 
     def _image_under(self, blur: Blur) -> Array:
-        return self.system.fields[0][box((0, 0, 0), three_axes(blur.domain))]
+        return self._fields()[0][box((0, 0, 0), three_axes(blur.domain))]
+
+    def _fields(self) -> Array:
+        if self.gathered:
+            self.system.restore()
+            self.gathered = False
+        return self.system.fields
 
     def _feasible_energy(self, model: Any) -> float:
-        problem, fields = self.problem, self.system.fields
+        problem, fields = self.problem, self._fields()
         np.clip(fields[0], *(problem.bounds or (-math.inf, math.inf)), out=fields[0])
         terms = problem.misfit(self.blurred_image())
         misfit = float(terms.sum(dtype=np.float64, where=True if problem.mask is None else problem.mask))
         if self.system.splitting.derivative is not None:
             u = fields[0].reshape(-1, *self.system.domain[-len(problem.shape) :])
             return misfit + problem.weight * model.value(u, problem.spacing, problem.periodic)
-        penalties = [rho for rho in self.penalties[2:] if rho]
-        norms = self.regulariser.update(problem.weight, penalties, penalties, 1.0)
+        norms = self.regulariser.update(self.penalties, self.penalties, (1.0, 1.0), self._extra)
         return misfit + sum(part.energy for part in norms)
 
 

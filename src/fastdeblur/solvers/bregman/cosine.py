@@ -6,7 +6,6 @@ term, so the loop still converges to the exact minimiser.
 """
 
 import numpy as np
-from scipy import fft
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
@@ -16,7 +15,7 @@ from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
 from fastdeblur.operators.symbols import autocorrelation, cosine_symbol, is_even
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
-from fastdeblur.solvers.bregman.system import Penalties, System, box
+from fastdeblur.solvers.bregman.system import Penalties, System, box, continued
 
 
 def diagonalises(problem: Problem) -> bool:
@@ -48,6 +47,7 @@ class CosineSystem(System):
         derivative = splitting.derivative
         self._stack = FFTBuffer(self._first + 1 + (len(domain) if derivative else 0), channels, domain, dtype, workers)
         self.fields = self._stack.values[self._first :]
+        self._image = np.empty(self.fields.shape[1:], dtype)
         self._target = self._stack.values[0]
         self._kernel = self._target[0]  # not read without a blur
         if psf is not None:
@@ -79,16 +79,22 @@ class CosineSystem(System):
                 )
 
     def start(self, data: Array) -> None:
-        margins = [(start, n - start - m) for start, n, m in zip(self.frame, self.domain, data.shape[1:], strict=True)]
-        if self._toeplitz or self._blur is not None:  # linearise about the data, continued by its edges
-            u = np.pad(data, [(0, 0), *margins], "edge")
+        u = self.fields[0]
+        continued(data, u, self.frame, self.domain)
+        self.fields[1:] = 0
         if self._toeplitz:
             self._last_fields[0], self._last_fields[1:] = u, self._toeplitz.forward(u)
-        if self._holds_data:
-            self._target[...] = fft.dctn(data, axes=[1 + axis for axis in self._axes], norm="ortho")
-        elif self._blur is not None:
+        if self._blur is not None:  # linearise about the data
             self._last_blurred[...] = self._blurred_image(u)
-            self._target[...] = self._kernel * fft.dctn(u, axes=[1 + axis for axis in self._axes], norm="ortho")
+        if self._holds_data or self._blur is not None:
+            self._image[...] = u
+            for axis in self._axes:
+                self._stack.cosine(0, 1, axis, True)
+            np.multiply(u, 1 if self._holds_data else self._kernel, out=self._target)
+            self.restore()
+
+    def restore(self) -> None:
+        self.fields[0] = self._image
 
     def solve(self, penalties: Penalties, blank: bool = False) -> float:
         u, stack, first = self.fields[0], self._stack, self._first
@@ -113,7 +119,8 @@ class CosineSystem(System):
             if self._gains:
                 spectral.couple(self.fields[index], u, self._gains[axis], axis, False, self._workers)
             stack.cosine(0, first + 1 + (index if self._gains else 0), axis, False)
-        self._apply_linearised_operators()
+        self._image[...] = u
+        self._apply_linearised_operators(penalties)
         return misfit
 
     def _add_linearised_terms(self, penalties: Penalties) -> None:
@@ -127,7 +134,7 @@ class CosineSystem(System):
             u += self._toeplitz.adjoint(self.fields[1:] - penalties.first * self._last_fields[1:])
             u += penalties.first * self._symbol[:, 0].sum() * self._last_fields[0]
 
-    def _apply_linearised_operators(self) -> None:
+    def _apply_linearised_operators(self, penalties: Penalties) -> None:
         if self._blur is not None:
             assert self.blurred is not None
             self.blurred[...] = self._last_blurred[...] = self._blurred_image(self.fields[0])
@@ -135,7 +142,7 @@ class CosineSystem(System):
             self.fields[1:] = self._toeplitz.forward(self.fields[0])
             moved = float(np.square(self.fields[0] - self._last_fields[0]).sum(dtype=np.float64))
             # The proximal term lets smooth errors decay only slowly, so many moves as large as this are still to come.
-            self.drift = 30 * float(self._symbol[:, 0].sum()) * moved
+            self.excess = 30 * penalties.first * float(self._symbol[:, 0].sum()) * moved
             self._last_fields[...] = self.fields
 
     def _blurred_image(self, u: Array) -> Array:

@@ -11,10 +11,11 @@ from fastdeblur._kernels import spectral
 from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.blur import reach
 from fastdeblur.operators.differences import second_difference_symbol
-from fastdeblur.operators.fractional import multiplier
-from fastdeblur.operators.symbols import transfer_function
-from fastdeblur.operators.transforms import FFTBuffer, fast_size, three_axes
-from fastdeblur.solvers.bregman.system import Penalties, System
+from fastdeblur.operators.fft_plan import fast_size
+from fastdeblur.operators.fractional import FractionalGradient, multiplier
+from fastdeblur.operators.transforms import FFTBuffer, three_axes
+from fastdeblur.solvers.bregman.margins import margins_of, pays
+from fastdeblur.solvers.bregman.system import Penalties, System, continued
 
 
 def extended_shape(problem: Problem) -> tuple[int, ...]:
@@ -29,60 +30,62 @@ class FourierSystem(System):
 
     def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
         size = problem.shape if problem.periodic else fast_size(extended_shape(problem))
-        channels, dtype = len(problem.data), problem.data.dtype
-        self.splitting, self.domain, self._workers = splitting, three_axes(domain), workers
-        self._holds_data = problem.psf is not None and problem.periodic and problem.sums_all_squares
-        self._first = int(problem.psf is not None and not self._holds_data)
+        channels, dtype, blurs = len(problem.data), problem.data.dtype, problem.psf is not None
+        self.splitting, self.domain = splitting, three_axes(domain)
+        if problem.psf is not None and problem.boundary == "unknown":
+            self.frame = self.blurred_frame = three_axes([before for before, _ in reach(problem.psf.shape)], 0)
+        self.fits_margins = blurs and pays(problem.shape, size)
+        self._holds_data = blurs and (problem.periodic or self.fits_margins) and problem.sums_all_squares
+        self._first = int(blurs and not self._holds_data)
         companions = len(size) if splitting.vector_field or splitting.derivative else 0
-        self._stack = FFTBuffer(self._first + 1 + companions, channels, size, dtype, workers)
-        self._target = FFTBuffer(1, channels, size, dtype, workers) if self._holds_data else self._stack
-        self.fields = self._stack.values[self._first :]
-        self.blurred = self._stack.values[0] if self._first else None
-        self._kernel = self._stack.pairs[0, 0]  # not read without a blur
-        if problem.psf is not None:
-            self._kernel = transfer_function(problem.psf, size, dtype).reshape(*three_axes(size)[:2], -1).view(dtype)
-            if problem.boundary == "unknown":
-                self.frame = self.blurred_frame = three_axes([before for before, _ in reach(problem.psf.shape)], 0)
-
-        self._symbol = np.zeros((3, max(size)), dtype)
-        symbols = np.zeros((3, max(size)), self._stack.spectrum.dtype)
-        for axis, (n, h) in enumerate(zip(size, problem.spacing, strict=True), 3 - len(size)):
-            self._symbol[axis, :n] = second_difference_symbol(n, True) / h**2
-            symbols[axis, :n] = (np.exp(2j * np.pi / n * np.arange(n)) - 1) / h
-            if (derivative := splitting.derivative) is not None:
-                symbols[axis, :n] = gain = (
-                    multiplier(derivative.order, derivative.stencil, n, True) / h**derivative.order
-                )
-                self._symbol[axis, :n] = gain**2 * (
-                    second_difference_symbol(n, True) if derivative.stencil == "staggered" else 1
-                )
-        self._symbol = self._symbol.repeat(2, axis=1)
-        self._companions = symbols.view(dtype)
+        self._stack = stack = FFTBuffer(self._first + 1 + companions, channels, size, dtype, workers)
+        self.fields, self._spectra = stack.values[self._first :], stack.spectra[self._first :]
+        self.blurred = stack.values[0] if self._first else None
+        self._target = stack.new_spectra(1, channels) if self._holds_data else stack.spectra[:1]
+        self._kernel = self._target[0, 0] if problem.psf is None else stack.transfer_function(problem.psf)
+        self._symbols = _symbols(stack, problem.spacing, splitting.derivative)
+        self._margins = margins_of(stack, self.frame, three_axes(problem.shape) if self.fits_margins else stack.size)
+        self._sums = np.empty((channels, max(len(self._kernel), len(self._margins.pairs) // stack.lanes + 1), 2))
 
     def start(self, data: Array) -> None:
+        continued(data, self.fields[0], self.frame, self.domain)
+        self.fields[1:] = 0
         if self._holds_data:
-            self._target.values[0] = data
-            self._target.forward(1)
+            self._stack.forward(self.fields[:1], self._target, whole=True)
 
     def solve(self, penalties: Penalties, blank: bool = False) -> float:
-        stack = self._stack
+        stack, count = self._stack, self._first if blank else len(self._stack.values)
         if blank:
-            stack.pairs[self._first :, ..., stack.values.shape[-1] :] = 0
-        if not blank or self._first:
-            stack.forward(self._first if blank else len(stack.values))
-        misfit = spectral.solve_fourier(
-            stack.pairs[self._first :],
-            self._target.pairs[0],
-            self._kernel,
-            self._symbol,
-            self._companions,
-            1.0 if self._holds_data else penalties.data,
-            penalties.image,
-            penalties.first,
-            penalties.second,
-            stack.values.shape[-1],
-            self._holds_data,
-            self._workers,
+            self._spectra.view(np.uint8).fill(0)
+        if count:
+            stack.forward(stack.values[:count], stack.spectra[:count])
+        if self._holds_data:
+            penalties = penalties._replace(data=1.0)
+        spectra = self._spectra, self._target[0], self._kernel, self._symbols
+        misfit, self.excess = spectral.solve_fourier(
+            *spectra, penalties, self._holds_data, *stack.plans, *self._margins, self._sums
         )
-        stack.inverse(len(stack.values))
+        stack.inverse(stack.values, stack.spectra)
         return misfit
+
+    def restore(self) -> None:
+        self._stack.inverse(self.fields, self._spectra)
+
+
+def _symbols(stack: FFTBuffer, spacing: tuple[float, ...], derivative: FractionalGradient | None) -> Array:
+    """The table of `spectral.solve_fourier`."""
+    table = np.zeros((3, 4, max(stack.size) + stack.lanes), stack.dtype)
+    for axis, h in enumerate(spacing, 3 - len(spacing)):
+        n, frequencies = stack.size[axis], stack.frequencies(axis)
+        eigenvalues, symbol = second_difference_symbol(n, True), (np.exp(2j * np.pi / n * np.arange(n)) - 1) / h
+        if derivative is None:
+            eigenvalues = eigenvalues / h**2
+        else:
+            symbol = multiplier(derivative.order, derivative.stencil, n, True) / h**derivative.order
+            eigenvalues = symbol**2 * (eigenvalues if derivative.stencil == "staggered" else 1)
+        table[axis, :3, : len(frequencies)] = [row[frequencies] for row in (eigenvalues, symbol.real, symbol.imag)]
+    width = stack.size[2]
+    table[2, 0, width // 2 + 1 :] = 1  # lanes that hold no frequency must not divide by zero
+    table[2, 3, : width // 2 + 1] = 1
+    table[2, 3, 1 : (width + 1) // 2] = 2
+    return table

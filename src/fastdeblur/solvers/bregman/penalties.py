@@ -66,11 +66,11 @@ class Schedule:
         #: The first step starts from d = 0 and takes the data at their full weight, so it is a Wiener filter.
         self.first = self._guess._replace(data=self._guess.data and 1.5 * curvature)
 
-    def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
+    def next(self, now: Penalties, progress: list[Progress]) -> tuple[float, Penalties]:
         """The penalties of the step after this one, given the progress of the one before it."""
         self._step += 1
         if self._step == 1:
-            return self._guess
+            return RELAXATION, self._guess
         data, image, first, second = progress
         settled = self._step > 8  # until then the residuals of a data term say little
         if self._problem.psf is not None:
@@ -87,8 +87,8 @@ class Schedule:
         limits = zip(now, powers, self._guess, strict=True)
         then = Penalties(*(_limited(rho * growth**power, guess, self._ceiling) for rho, power, guess in limits))
         if penalty := self.continuation.next(first.gap + second.gap, first.energy + second.energy):
-            return then._replace(first=penalty, second=penalty * now.second / now.first)
-        return then
+            return RELAXATION, then._replace(first=penalty, second=penalty * now.second / now.first)
+        return RELAXATION, then
 
 
 class SlopeSchedule:

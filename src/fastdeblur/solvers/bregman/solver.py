@@ -15,8 +15,7 @@ from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.bregman import accelerated, admm, deblurring, primal_dual
-from fastdeblur.solvers.bregman.packed_system import padded_shape
+from fastdeblur.solvers.bregman import accelerated, admm, primal_dual
 from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimiser
@@ -132,8 +131,6 @@ class SplitBregman(Solver):
         problem = _within_precision(problem, model)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
-        if _is_exact_tv(model) and (size := padded_shape(problem)):
-            return deblurring.minimise(problem, model.isotropic, size, run)
         return admm.minimise(problem, model, run)
 
     def _stabilizes(self, problem: Problem, model: Any) -> bool:
@@ -149,10 +146,7 @@ def short_solve(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
     if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
         return (primal_dual.predict(problem, model.isotropic, run),) * 2
     problem, model, gain = _with_unit_gain(problem, model)
-    if _is_exact_tv(model) and (size := padded_shape(problem)):
-        fit, u = deblurring.predict(problem, model.isotropic, size, run)
-    else:
-        fit, u = admm.predict(problem, model, run)
+    fit, u = admm.predict(problem, model, run)
     return fit, u / gain
 
 

@@ -12,7 +12,7 @@ from fastdeblur._core.workspace import Workspace
 from fastdeblur._kernels import pointwise, shrinkage
 from fastdeblur.operators.blur import mirrored, reach
 from fastdeblur.operators.transforms import three_axes
-from fastdeblur.solvers.bregman.system import System, box
+from fastdeblur.solvers.bregman.system import Penalties, System, box
 
 
 class Progress(NamedTuple):
@@ -35,7 +35,13 @@ class Progress(NamedTuple):
 
 
 class Shrinkage:
-    """``d = D x``, with the regulariser's norms."""
+    """``d = D x``, with the regulariser's norms.
+
+    Attributes
+    ----------
+    state
+        ``d + b`` for each component.
+    """
 
     def __init__(self, system: System, problem: Problem, workspace: Workspace, workers: int) -> None:
         self._system, self._workers = system, workers
@@ -51,50 +57,67 @@ class Shrinkage:
                 scales = [term.factor for term in part.terms] + [0.0] * (2 - len(terms))
                 factors.append([*scales, part.constant / math.sqrt(len(problem.data))])
         self._table, self._factors = np.array(table, np.intp), np.array(factors)
-        self.state = workspace.array("shrinkage", (2, len(table), *system.fields.shape[1:]), system.fields.dtype)
+        *shape, width = system.fields.shape[1:]
+        dtype, self._weight = system.fields.dtype, problem.weight
+        self.state = workspace.array("shrinkage", (len(table), *shape, -(-width // 16) * 16), dtype)
         self.state.view(np.uint8).fill(0)  # as bytes, NumPy uses memset
-        self.q, self.b = self.state
+        room = shrinkage.room(system.fields.shape[1:], len(table), dtype.itemsize, workers)
+        self._scratch = workspace.bytes("fluxes", max(room, 1))
+        self._steps, self._sums = np.empty((len(self.norms), 4)), np.empty((max(shape[1:]), len(self.norms), 4))
 
-    def gather(self, out: Array, source: Array, penalties: list[float], extra: Array, extra_penalty: float) -> None:
-        """``out = D' (penalty * source)``, with ``extra_penalty * extra`` added to the image's field."""
-        by_norm = np.array([penalties[norm.order] for norm in self.norms])
-        shrinkage.gather(out, source, self._table, self._factors, by_norm, extra, extra_penalty, self._workers)
+    def start(self, penalties: Penalties, extra: Array) -> None:
+        """`gather`, after d has taken the values of the fields wherever the regulariser does not count."""
+        self._pass(self._system.fields, penalties, penalties, (0.0, 1.0), extra)
+
+    def gather(self, penalties: Penalties, extra: Array) -> None:
+        """Replace the fields by the right side: ``D'(penalty (d - b))``, and ``extra`` times the image's penalty."""
+        self._pass(self._system.fields, penalties, penalties, None, extra)
+
+    def multiplier(self, out: Array, penalties: Penalties, extra: Array) -> None:
+        """``out = D'(penalty b)``, plus ``extra``."""
+        self._pass(out, penalties, penalties._replace(image=1.0), None, extra, of_d=0.0, of_b=1.0)
 
     def update(
         self,
-        weight: float,
-        now: list[float],
-        then: list[float],
-        relaxation: float,
+        now: Penalties,
+        then: Penalties,
+        relaxations: tuple[float, float],
+        extra: Array,
         counts: Sequence[tuple[float, float]] = ((1, 0), (1, 0)),
     ) -> list[Progress]:
-        """Shrink with the penalties of this step, and scale b for those of the next. Reports on each order.
+        """Shrink with the penalties of this step, and `gather` with those of the next. Reports on each order.
 
-        ``counts`` has for each order the weights of a squared move: where the regulariser counts, and where not.
+        ``counts`` has for each order the weights of a squared move. Like ``relaxations``, they come as a pair: where
+        the regulariser counts, and where not.
         """
-        steps = [(max(weight * n.weight / now[n.order], 1e-18), now[n.order] / then[n.order]) for n in self.norms]
-        sums = shrinkage.shrink(
-            self._system.fields,
-            self.q,
-            self.b,
-            self._table,
-            self._factors,
-            np.array(steps),
-            relaxation,
-            self._system.closed,
-            self._workers,
-        )
-        totals = [[0.0, 0.0, 0.0] for _ in now]
-        for norm, (value, slack, move, free) in zip(self.norms, sums.tolist(), strict=True):
+        self._pass(self._system.fields, now, then, relaxations, extra)
+        totals = [[0.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
+        for norm, (value, slack, move, free) in zip(self.norms, self._sums[0].tolist(), strict=True):
             total = totals[norm.order]
-            total[0] += weight * norm.weight * value
-            total[1] += weight * norm.weight * max(slack, 0)
+            total[0] += self._weight * norm.weight * value
+            total[1] += self._weight * norm.weight * max(slack, 0)
             total[2] += counts[norm.order][0] * move + counts[norm.order][1] * free
         return [Progress(energy, gap, 0.0, move) for energy, gap, move in totals]
 
+    def _pass(
+        self,
+        out: Array,
+        now: Penalties,
+        then: Penalties,
+        relaxations: tuple[float, float] | None,
+        extra: Array,
+        of_d: float = 1.0,
+        of_b: float = -1.0,
+    ) -> None:
+        for k, norm in enumerate(self.norms):
+            old, new = now[2 + norm.order], then[2 + norm.order]
+            self._steps[k] = max(self._weight * norm.weight / old, 1e-18), old / new, of_d * new, of_d * new - of_b * old
+        tables, room = (self._table, self._factors, self._steps), (self._scratch, self._sums, self._workers)
+        shrinkage.shrink(out, self.state, *tables, relaxations, self._system.closed, extra, then.image, *room)
+
 
 class Pointwise:
-    """A copy of ``K u`` or of ``u``, with the data term, the bounds, or both. It starts from a guess at the frame.
+    """A copy of ``K u`` or of ``u``, with the data term, the bounds, or both. It starts from the image's field.
 
     Attributes
     ----------
@@ -102,15 +125,16 @@ class Pointwise:
         ``v - b``: what the linear system pulls towards.
     """
 
-    def __init__(self, of_image: bool, system: System, problem: Problem, guess: Array, run: Run) -> None:
+    def __init__(self, of_image: bool, system: System, problem: Problem, run: Run) -> None:
         field = system.fields[0] if of_image else system.blurred
         assert field is not None
         self._field, self._workers = field, run.workers
         self._origin = (0, 0, 0) if of_image else system.blurred_frame
+        self._follows = float(system.fits_margins and not of_image)
         self._bounds = problem.bounds if of_image and problem.bounds else (-math.inf, math.inf)
         fits_data = problem.psf is None or not of_image
         self._poisson = fits_data and problem.noise == "poisson"
-        shape = (len(field), *system.domain) if of_image else guess.shape
+        shape = (len(field), *system.domain) if of_image else (len(field), *three_axes(problem.shape))
 
         def spread(values: Array | float) -> Array:
             if isinstance(values, np.ndarray):
@@ -125,7 +149,7 @@ class Pointwise:
         self.state = run.workspace.array(f"copy {of_image}", (2 + of_image, *field.shape), field.dtype)
         self.v, self.b = self.state[:2]
         self.target = self.state[2] if of_image else field
-        continued(guess, self.v, system.frame if of_image else system.blurred_frame, system.closed)
+        self.v[...] = system.fields[0] if field.shape == system.fields.shape[1:] else system.fields[0][box(system.frame, shape[1:])]
         self.b[...] = 0
         self.target[...] = self.v
 
@@ -143,7 +167,7 @@ class Pointwise:
             *self._bounds,
             now,
             now / then,
-            relaxation,
+            (relaxation, self._follows or relaxation),
             self._workers,
         )
         return Progress(*sums.tolist())
@@ -196,21 +220,3 @@ def extends(problem: Problem, system: System) -> bool:
 def splits_image(problem: Problem, system: System) -> bool:
     """Whether ``u`` needs a copy: for the data term of denoising, for bounds, or for the boundary."""
     return problem.psf is None or problem.bounds is not None or extends(problem, system)
-
-
-def continued(image: Array, out: Array, origin: tuple[int, ...], closed: bool) -> None:
-    """Place an image in a grid. The rest repeats its edges, or if the grid wraps, blends one into the other."""
-    out[box(origin, image.shape[1:])] = image
-    for axis in range(3):
-        start, n, size = origin[axis], image.shape[1 + axis], out.shape[1 + axis]
-        if n == size:
-            continue
-        done = box((0,) * (axis + 1) + origin[axis + 1 :], out.shape[1 : axis + 2] + image.shape[axis + 2 :])
-        lines = np.moveaxis(out[done], 1 + axis, 0)
-        first, last = lines[start], lines[start + n - 1]
-        if closed:
-            lines[:start], lines[start + n :] = first, last
-        else:
-            steps = np.arange(1, size - n + 1)
-            blend = (steps / (size - n + 1)).astype(out.dtype).reshape(-1, 1, 1, 1)
-            lines[(start + n - 1 + steps) % size] = last + blend * (first - last)

@@ -56,6 +56,9 @@ class StabilizedSystem(System):
         self.u = self._blur.extend(self._data)
         self.refresh()
 
+    def restore(self) -> None:
+        krylov.combine(1, self.u, 0, self.fields, self._workers)
+
     def refresh(self) -> float:
         """Bring ``K u - f`` up to date with ``u``. Returns the data term."""
         self.misfit, data_term = self._blur.misfit(self.u, self._data)
@@ -69,7 +72,7 @@ class StabilizedSystem(System):
             change = self._correction(residual)
             self.decrease += krylov.dot(change, residual, workers)
             krylov.combine(1, change, 1, u, workers)
-        krylov.combine(1, self.u, 0, self.fields, workers)
+        self.restore()
         return self.refresh()
 
     def _correction(self, residual: Array) -> Array:
@@ -99,21 +102,23 @@ class StabilizedIteration:
         self._system = StabilizedSystem(problem, model, self._blur, stabilizer, self._penalties.first, multigrid)
         self._system.start(problem.data)
         self._shrinkage = Shrinkage(self._system, problem, run.workspace, run.workers)
-        self._steps, self._workers = 0, run.workers
+        self._steps, self._workers, self._gathered = 0, run.workers, False
         self.state = [self._system.u, self._shrinkage.state]
 
     def moved(self) -> None:
         self._system.refresh()
+        self._gathered = False
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and a bound or estimate of how far it lies above the minimum."""
         system, shrinkage, penalty = self._system, self._shrinkage, self._penalties.first
-        shrinkage.gather(system.fields, shrinkage.q, [penalty], system.fields[0], 0.0)
+        if not self._gathered:
+            shrinkage.gather(self._penalties, system.fields[0])
         misfit = system.solve(self._penalties)
-        (norms,) = shrinkage.update(self._problem.weight, [penalty], [penalty], self._relaxation)
-        self._steps += 1
+        norms, _ = shrinkage.update(self._penalties, self._penalties, (self._relaxation,) * 2, system.fields[0])
+        self._steps, self._gathered = self._steps + 1, self._problem.psf is not None
         if self._problem.psf is None:  # the rest of the duality gap is |u - f + penalty G'b|^2 / 2
-            shrinkage.gather(system.fields, shrinkage.b, [penalty], system.misfit.reshape(system.fields.shape[1:]), 1.0)
+            shrinkage.multiplier(system.fields, self._penalties, system.misfit.reshape(system.fields.shape[1:]))
             return misfit + norms.energy, norms.gap + krylov.dot(system.fields, system.fields, self._workers) / 2
         # What the blur nearly erases converges like a power of the step count, so steps * decrease is still to come.
         return misfit + norms.energy, norms.gap + penalty * norms.dual + self._steps * system.decrease

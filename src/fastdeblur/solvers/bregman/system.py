@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from fastdeblur._core.problem import Array, Index
 from fastdeblur.models.splitting import Splitting
 
@@ -38,8 +40,10 @@ class System(ABC):
         Where it starts within `blurred`.
     closed
         Whether differences end at the edge of the grid; otherwise the grid is a periodic grid.
-    drift
-        What a linearised regulariser adds to the square of its dual residual.
+    fits_margins
+        Whether each solve chooses the target for ``K u`` outside the frame, instead of leaving that to its split.
+    excess
+        What the last solve adds to the estimated distance of the energy from its minimum.
     """
 
     splitting: Splitting
@@ -49,17 +53,38 @@ class System(ABC):
     frame: tuple[int, ...] = (0, 0, 0)
     blurred_frame: tuple[int, ...] = (0, 0, 0)
     closed: bool
-    drift: float = 0.0
+    fits_margins: bool = False
+    excess: float = 0.0
 
     @abstractmethod
     def start(self, data: Array) -> None:
-        """Begin a solve for new data."""
+        """Begin a solve for new data. The image's field gets them too, continued over the grid."""
 
     @abstractmethod
     def solve(self, penalties: Penalties, blank: bool = False) -> float:
         """Solve in place; ``blank`` tells that `fields` are zero. Returns the data term if held here, else 0."""
 
+    @abstractmethod
+    def restore(self) -> None:
+        """Put the unknowns of the last solve back into `fields`, where the next right side has replaced them."""
+
 
 def box(origin: tuple[int, ...], shape: tuple[int, ...]) -> Index:
     """The index of a box within the last three axes."""
     return (..., *(slice(start, start + n) for start, n in zip(origin, shape, strict=True)))
+
+
+def continued(image: Array, out: Array, origin: tuple[int, ...], domain: tuple[int, ...]) -> None:
+    """Place an image in a grid. Its edges are repeated over the domain, and blend into each other beyond that."""
+    out[box(origin, image.shape[1:])] = image
+    for axis in range(3):
+        start, n, size = origin[axis], image.shape[1 + axis], out.shape[1 + axis]
+        if n == size:
+            continue
+        done = box((0,) * (axis + 1) + origin[axis + 1 :], out.shape[1 : axis + 2] + image.shape[axis + 2 :])
+        lines, rest = out[done].swapaxes(0, 1 + axis), size - domain[axis]
+        first, last = lines[start], lines[start + n - 1]
+        lines[:start], lines[start + n : size - rest] = first, last
+        if rest:
+            blend = (np.arange(1, rest + 1) / (rest + 1)).astype(out.dtype).reshape(-1, 1, 1, 1)
+            lines[size - rest :] = last + blend * (first - last)

@@ -1,0 +1,140 @@
+"""Real Fourier and cosine transforms, on the FFT of fft.h.
+
+Images are (count, channels, Z, Y, X), with rows that start on a cache line and are padded to a multiple of 128 bytes;
+the padding may be overwritten. A spectrum is (count, channels, blocks, reals). A *block* holds `lanes` neighbouring
+frequencies of X, from 0 to X // 2 and zeros beyond. It is (Z, Y, 2, lanes), real parts before imaginary ones, with room
+for a multiple of 2 * lanes lines. So a block's transforms along Z and Y, and what lies between them, stay in cache.
+
+`tables` and `twiddles` have a row for each of Z, Y and X. `scratch` has a row for each thread.
+"""
+from cython cimport view
+from cython.parallel cimport prange, threadid
+
+from .common cimport real
+from .denormals cimport flush_denormals, restore_denormals
+from .plans cimport FD_BYTES, Plan, unpack_plans
+
+cdef extern from * nogil:
+    """
+    #define FD_ROWS "fourier_rows.h"
+    #include "each_precision.h"
+    #define forward_rows(...) FD_CALL(forward_rows, __VA_ARGS__)
+    #define inverse_rows(...) FD_CALL(inverse_rows, __VA_ARGS__)
+    #define transform_block(...) FD_CALL(fft_planes, __VA_ARGS__)
+    #define filter_block(...) FD_CALL(filter_block, __VA_ARGS__)
+    #define cosine_group(...) FD_CALL(cosine_group, __VA_ARGS__)
+    """
+    void forward_rows(size_t size, const Plan* plan, void** rows, Py_ssize_t count, char* lines, Py_ssize_t pitch,
+                      void* scratch)
+    void inverse_rows(size_t size, const Plan* plan, void** rows, Py_ssize_t count, char* lines, Py_ssize_t pitch,
+                      void* scratch)
+    void transform_block(size_t size, const Plan* plans, bint inverse, void* block)
+    void filter_block(size_t size, const Plan* plans, void* block, const void* gains, bint is_complex, double factor,
+                      bint conjugated)
+    void cosine_group(size_t size, const Plan* plan, const void* twist, const int* reorder, bint inverse, void** rows,
+                      Py_ssize_t count, Py_ssize_t step, void* scratch)
+
+
+def lanes(Py_ssize_t itemsize):
+    """The frequencies of X in a block."""
+    return FD_BYTES // itemsize
+
+
+cdef Py_ssize_t _group_of(real[:, :, :, :, ::view.contiguous] images, Py_ssize_t image, Py_ssize_t first,
+                          void** rows) noexcept nogil:
+    """Find the rows of the group that starts at line `first`, and return their number."""
+    cdef Py_ssize_t height = images.shape[3], channels = images.shape[1], z = first // height, y = first % height, k
+    cdef Py_ssize_t count = min(2 * FD_BYTES // <Py_ssize_t>sizeof(real), images.shape[2] * height - first)
+    for k in range(count):
+        rows[k] = &images[image // channels, image % channels, z, y, 0]
+        y += 1
+        if y == height:
+            z, y = z + 1, 0
+    return count
+
+
+cdef void _rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contiguous] spectra, const Plan* plan,
+                bint inverse, Py_ssize_t image, Py_ssize_t first, void* scratch) noexcept nogil:
+    cdef void* rows[32]
+    cdef Py_ssize_t count = _group_of(images, image, first, rows), channels = images.shape[1]
+    cdef char* lines = <char*>&spectra[image // channels, image % channels, 0, 0] + 2 * FD_BYTES * first
+    cdef unsigned mode = flush_denormals()
+    if inverse:
+        inverse_rows(sizeof(real), plan, rows, count, lines, spectra.strides[2], scratch)
+    else:
+        forward_rows(sizeof(real), plan, rows, count, lines, spectra.strides[2], scratch)
+    restore_denormals(mode)
+
+
+def rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contiguous] spectra,
+         const int[:, ::1] tables, const real[:, ::1] twiddles, bint inverse, real[:, ::1] scratch):
+    """Transform along X, from the images to the spectra or back. The source is left as it is."""
+    cdef Plan[3] plans
+    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), task
+    cdef Py_ssize_t groups = (images.shape[2] * images.shape[3] + size - 1) // size
+    unpack_plans(tables, twiddles, plans)
+    for task in prange(images.shape[0] * images.shape[1] * groups, nogil=True, num_threads=scratch.shape[0],
+                       schedule="guided"):
+        _rows(images, spectra, plans + 2, inverse, task // groups, task % groups * size, &scratch[threadid(), 0])
+
+
+def columns(real[:, :, :, ::view.contiguous] spectra, const int[:, ::1] tables, const real[:, ::1] twiddles,
+            bint inverse, int workers):
+    """Transform the spectra along Z and Y, in place."""
+    cdef Plan[3] plans
+    cdef Py_ssize_t channels = spectra.shape[1], blocks = spectra.shape[2], task
+    cdef unsigned mode
+    unpack_plans(tables, twiddles, plans)
+    for task in prange(spectra.shape[0] * channels * blocks, nogil=True, num_threads=workers, schedule="guided"):
+        mode = flush_denormals()
+        transform_block(sizeof(real), plans, inverse,
+                        &spectra[task // blocks // channels, task // blocks % channels, task % blocks, 0])
+        restore_denormals(mode)
+
+
+def filter(real[:, ::view.contiguous] spectrum, const real[:, ::view.contiguous] gains, bint is_complex, double factor,
+           bint conjugate, const int[:, ::1] tables, const real[:, ::1] twiddles, int workers):
+    """Transform one spectrum along Z and Y, multiply it by the factor and by gains or their conjugates, and go back.
+
+    Complex gains are laid out as a spectrum is, and real ones with blocks of (Z, Y, lanes).
+    """
+    cdef Plan[3] plans
+    cdef Py_ssize_t block
+    cdef unsigned mode
+    unpack_plans(tables, twiddles, plans)
+    for block in prange(spectrum.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        mode = flush_denormals()
+        filter_block(sizeof(real), plans, &spectrum[block, 0], &gains[block, 0], is_complex, factor, conjugate)
+        restore_denormals(mode)
+
+
+cdef void _cosines(real[:, :, :, :, ::view.contiguous] images, int axis, const Plan* plan, const real* twist,
+                   const int* reorder, bint inverse, Py_ssize_t image, Py_ssize_t group, void* scratch) noexcept nogil:
+    cdef void* rows[32]
+    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), strips = (images.shape[4] + size - 1) // size, count = 0
+    cdef Py_ssize_t channels = images.shape[1], across = group // strips
+    cdef unsigned mode = flush_denormals()
+    if axis == 2:
+        count = _group_of(images, image, group * size, rows)
+    else:
+        rows[0] = &images[image // channels, image % channels, across * axis, across * (1 - axis), group % strips * size]
+    cosine_group(sizeof(real), plan, twist, reorder, inverse, rows, count, 0 if axis == 2 else images.strides[2 + axis],
+                 scratch)
+    restore_denormals(mode)
+
+
+def cosine(real[:, :, :, :, ::view.contiguous] images, int axis, const int[:, ::1] tables,
+           const real[:, ::1] twiddles, const real[::1] twist, const int[::1] reorder, bint inverse,
+           real[:, ::1] scratch):
+    """The orthonormal DCT-II, or its inverse, in place along one axis (0 is Z, 2 is X)."""
+    cdef Plan[3] plans
+    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), task, groups
+    if axis == 2:
+        groups = (images.shape[2] * images.shape[3] + size - 1) // size
+    else:
+        groups = images.shape[3 - axis] * ((images.shape[4] + size - 1) // size)
+    unpack_plans(tables, twiddles, plans)
+    for task in prange(images.shape[0] * images.shape[1] * groups, nogil=True, num_threads=scratch.shape[0],
+                       schedule="guided"):
+        _cosines(images, axis, plans + axis, &twist[0], &reorder[0], inverse, task // groups, task % groups,
+                 &scratch[threadid(), 0])

@@ -1,6 +1,0 @@
-from fastdeblur._reference import Array
-
-def unpack(packed: Array, table: Array, out: Array, workers: int) -> None: ...
-def solve(
-    packed: Array, table: Array, down: Array, kernel: Array, target: Array, penalty: float, workers: int
-) -> float: ...
