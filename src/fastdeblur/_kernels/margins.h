@@ -110,10 +110,13 @@ FD_ROW double FD_NAME(fit_rows)(const System *s, const Block *first, ptrdiff_t p
     }
     /* Lanes beyond the last frequency go to the spare place n. */
 #define FD_PLACES(mirror) FD_LANES(i) places[i] = 2 * (k + i) > n ? n : plan->place[mirror && k + i ? n - k - i : k + i];
+    Complex *ends[2] = {line + plan->place[0], line + plan->place[n / 2]}, unmirrored[2] = {{{0}}};
     for (ptrdiff_t k = 0, at = 0; k <= n / 2; k += LANES, at += pitch)
         for (int mirror = 0; mirror < 2; mirror++) {
             const vec along = symbol_at(s, 2, EIGEN, k), sign = vec_all(mirror ? -1 : 1);
             vec re[LANES], im[LANES], gain[LANES];
+            if (mirror && k == 0) unmirrored[0] = *ends[0];
+            if (mirror && k + LANES > n / 2 && n % 2 == 0) unmirrored[1] = *ends[1];
             FD_PLACES(mirror)
             FD_LANES(i) {
                 const Complex r = residual_at(&p, &b, at + rows[mirror][i], along + offsets[i], gain + i);
@@ -126,6 +129,8 @@ FD_ROW double FD_NAME(fit_rows)(const System *s, const Block *first, ptrdiff_t p
             transpose(gain);
             FD_LANES(i) line[n + 1 + places[i]] = (Complex){gain[i]};
         }
+    /* The first and the middle frequency are stored twice. Their rounding errors would grow if only one were read. */
+    for (int k = 0; k < 2 - n % 2; k++) *ends[k] = scaled(plus(*ends[k], unmirrored[k]), vec_all(0.5));
     const double fall = fit_line(plan, s->bands + 2, line, shares);
     line[n] = (Complex){{0}};
     for (ptrdiff_t k = 0, at = 0; k <= n / 2; k += LANES, at += pitch)

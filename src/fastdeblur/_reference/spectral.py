@@ -33,9 +33,11 @@ def _fit_band(v: Array, residual: Array, gain: Array, shares: Array, tables: Arr
         change, products = _band_change(*lines, *band[:2])
         np.moveaxis(v, axis - 3, -1)[..., places] += change
         return float((products * shares).sum())
-    half, mirror = len(x) // 2 + 1, np.ix_(z[-np.argsort(z)], y[-np.argsort(y)], np.arange((len(x) - 1) // 2, 0, -1))
-    whole = (np.concatenate([array[..., :half], array[..., *mirror].conj()], axis=-1) for array in (residual, gain))
-    change, products = _band_change(*whole, *band[:2])
+    half, mirror = len(x) // 2 + 1, np.ix_(z[-np.argsort(z)], y[-np.argsort(y)], -np.arange(len(x)) % len(x))
+    whole = np.zeros((3, *residual.shape[:-1], len(x)), complex)
+    whole[0, ..., :half], whole[1, ..., :half], whole[2, ..., :half] = residual[..., :half], gain[..., :half], 1
+    whole += whole[..., *mirror].conj()
+    change, products = _band_change(whole[0] / whole[2], (whole[1] / whole[2]).real, *band[:2])
     v[..., :half] += change[..., :half]
     return float(products.sum())
 
