@@ -1,7 +1,7 @@
 """Real Fourier and cosine transforms, on the FFT of fft.h.
 
-Images are (count, channels, Z, Y, X), with rows that start on a cache line and are padded to a multiple of 128 bytes;
-the padding may be overwritten. A spectrum is (count, channels, blocks, reals). A *block* holds `lanes` neighbouring
+Images are (count, channels, Z, Y, X), with rows that start on a cache line and are padded with zeros to a multiple of
+128 bytes. A spectrum is (count, channels, blocks, reals). A *block* holds `lanes` neighbouring
 frequencies of X, from 0 to X // 2 and zeros beyond. It is (Z, Y, 2, lanes), real parts before imaginary ones, with room
 for a multiple of 2 * lanes lines. So a block's transforms along Z and Y, and what lies between them, stay in cache.
 

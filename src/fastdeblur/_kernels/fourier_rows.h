@@ -11,6 +11,7 @@
 
 /* Between `count` rows and a line of numbers, in which pixel x lies at place[x], or at x without a `place`. */
 FD_INLINE void move_rows(int back, void *const *rows, ptrdiff_t count, ptrdiff_t width, Complex *line, const int *place) {
+    if (back) FD_LANES(i) line[width + i] = (Complex){{0}}; /* a column of padding shares its FFT with one of pixels */
     for (int half = 0; half < 2; half++) {
         real *row[LANES];
         FD_LANES(i) row[i] = rows[half * LANES + i < count ? half * LANES + i : count - 1];
