@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from support.references import agree, noise
+from fastdeblur._core.workspace import aligned
+from support.references import agree, noise, same_outcome
 
 each_type = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 WIDTHS = (1, 2, 5, 8, 9, 16, 17, 38)
@@ -27,19 +28,24 @@ def splitting(shape):
 
 @each_type
 @pytest.mark.parametrize("closed", [True, False])
-def test_shrink_and_gather(kernel_pairs, dtype, closed):
-    for width, channels in itertools.product(WIDTHS, (1, 3)):
-        table, factors = splitting((3, 4, width))
-        x, (q, b) = noise((2, channels, 3, 4, width), dtype), noise((2, 5, channels, 3, 4, width), dtype, 1)
-        for row, q_k, b_k in zip(table, q, b, strict=True):
-            outside = np.ones(x.shape[2:], bool)
-            outside[tuple(map(slice, row[5:]))] = False
-            b_k[:, outside] = 0
-            q_k[:, outside] *= not closed
-        norms = np.array([[2.0, 0.9], [4.0, 1.1]])
-        agree(kernel_pairs("shrinkage"), "shrink", x, q, b, table, factors, norms, 1.7, closed)
-        for extra in (0.0, 0.3):
-            agree(kernel_pairs("shrinkage"), "gather", x, q, table, factors, np.array([0.5, 2.0]), q[0], extra)
+@pytest.mark.parametrize("relaxations", [(1.7, 1.2), None])
+def test_shrink(kernel_pairs, dtype, closed, relaxations):
+    def outcome(module, workers):
+        fields, state, sums = x.copy(), t.copy(), np.zeros((max(grid), 2, 4))
+        scratch = aligned((module.room(x.shape[1:], 5, x.itemsize, workers) + 1,), np.uint8)
+        module.shrink(fields, state, table, factors, steps, relaxations, closed, extra, 0.3, scratch, sums, workers)
+        return fields, state, sums[0]
+
+    steps = np.array([[2.0, 0.9, 0.5, 1.1], [4.0, 1.1, 2.0, 3.0]])
+    for width, (channels, *grid) in itertools.product((*WIDTHS, 70), [(1, 3, 4), (3, 1, 50), (1, 35, 2)]):
+        table, factors = splitting((*grid, width))
+        (*x, extra), t = noise((3, channels, *grid, width), dtype), noise((5, channels, *grid, 80), dtype, 1)
+        x, t[..., width:] = np.array(x), 0
+        for row, component in zip(table, t, strict=True):
+            counted = np.zeros(t.shape[2:], bool)
+            counted[tuple(map(slice, row[5:]))] = True
+            component *= counted | (not closed)
+        same_outcome(outcome, *kernel_pairs("shrinkage"))
 
 
 @each_type
@@ -51,36 +57,32 @@ def test_pointwise_update(kernel_pairs, dtype, poisson, bounds):
         data, trust, background = np.abs(noise((3, 2, 2, 3, width), dtype, 1))
         data[data < 0.3] = 0
         trust = (trust > 0.3).astype(dtype)
-        arguments = (data, trust, background, (1, 1, 2), poisson, *bounds, 0.7, 0.9, 1.7)
-        agree(kernel_pairs("pointwise"), "update", a, target, v, b, *arguments)
+        terms = (data, trust, background, (1, 1, 2), poisson, *bounds, 0.7, 0.9, (1.7, 1.0))
+
+        def outcome(module, workers, arrays=(a, target, v, b), terms=terms):
+            arrays = np.array(arrays)
+            return arrays, module.update(*arrays, *terms, np.empty((12, 4)), workers)
+
+        same_outcome(outcome, *kernel_pairs("pointwise"))
 
 
 @each_type
-@pytest.mark.parametrize("forward", [True, False])
-def test_twist(kernel_pairs, dtype, forward):
-    for count in range(2, 40):
-        rows, factors = noise((2, 1, 2, 3, 2 * count), dtype), noise(2 * count, dtype, 1)
-        agree(kernel_pairs("spectral"), "twist", rows, factors, forward, threaded=False)
-
-
-@each_type
-@pytest.mark.parametrize(("data", "fixed"), [(0.0, False), (0.4, False), (1.0, True)])
-def test_solve_fourier(kernel_pairs, dtype, data, fixed):
-    for width, fields, second in itertools.product(WIDTHS, (1, 2, 3, 4), (0.0, 0.8)):
-        shape = (2, 3, 4, width // 2 * 2 + 2)
-        x, v, kernel = noise((fields, *shape), dtype), noise(shape, dtype, 1), noise(shape[1:], dtype, 2)
-        symbol, companions = np.abs(noise((3, 40), dtype)).repeat(2, axis=1), noise((3, 80), dtype, 3)
-        penalties = (data, 0.3, 0.5, second * (fields > 1))
-        agree(kernel_pairs("spectral"), "solve_fourier", x, v, kernel, symbol, companions, *penalties, width, fixed)
+def test_tie(kernel_pairs, dtype):
+    a, state = noise((2, 3, 4, 5), dtype), noise((3, 2, 3, 4, 5), dtype, 1)
+    pixels = np.stack(np.unravel_index(np.random.default_rng(0).permutation(60)[:9], (3, 4, 5)), axis=1).astype(np.intc)
+    groups = pixels, np.array([0, 1, 5, 7, 9], np.intc)
+    agree(kernel_pairs("pointwise"), "tie", a, state, noise((2, 9), dtype, 2), *groups, -0.3, 0.4, 0.8, threaded=False)
 
 
 @each_type
 @pytest.mark.parametrize(("data", "fixed"), [(0.0, False), (0.4, False), (1.0, True)])
 def test_solve_cosine(kernel_pairs, dtype, data, fixed):
-    u, v = noise((2, 2, 3, 4, 37), dtype)
-    agree(
-        kernel_pairs("spectral"), "solve_cosine", u, v, v[0] + 1, np.abs(noise((3, 37), dtype)), data, 0.3, 0.5, fixed
-    )
+    def outcome(module, workers):
+        u, v = noise((2, 2, 3, 4, 37), dtype)
+        room = np.empty((workers, 53), dtype), np.empty(24)
+        return u, v, module.solve_cosine(u, v, v[0] + 1, np.abs(noise((3, 37), dtype)), data, 0.3, 0.5, fixed, *room)
+
+    same_outcome(outcome, *kernel_pairs("spectral"))
 
 
 @each_type

@@ -9,14 +9,11 @@ def test_the_kernels_match_their_references(kernel_pairs, dtype):
     results = []
     for module in kernel_pairs("filtering"):
         rng = np.random.default_rng(0)
-        padded, gains = rng.random((6, 2, 5, 48), dtype), rng.random((2, 5, 38), dtype)
+        padded, gains = rng.random((3, 2, 5, 48), dtype), rng.random((2, 5, 38), dtype)
         views = padded[..., :38]
         module.paste(gains[:1, :3, :20], views[0], 2)
         module.paste(gains, views[1, :, :4, :7], 2)
-        module.scale(views[2], gains, 0.7, 2)
-        module.scale(views[3], gains[..., :19].copy(), 0.7, 2)
-        module.multiply(views[4], gains, 0.7, False, 2)
-        module.multiply(views[5], gains, 0.7, True, 2)
+        module.scale(views[2], gains, 2)
         results.append(padded)
     np.testing.assert_allclose(*results, rtol=0, atol=4 * np.finfo(dtype).eps)
 

@@ -18,6 +18,7 @@ static inline Plan plan_of(const int *table, const void *twiddles) {
 #define FD_LARGEST_RADIX 383
 
 #define Complex FD_NAME(Complex)
+#define prefetch FD_NAME(prefetch)
 #define plus FD_NAME(plus)
 #define minus FD_NAME(minus)
 #define scaled FD_NAME(scaled)
@@ -39,6 +40,11 @@ static inline Plan plan_of(const int *table, const void *twiddles) {
 typedef struct {
     vec re, im;
 } Complex;
+
+/* The processor foresees no jump from one block of a spectrum to the next. */
+FD_INLINE void prefetch(const void *start, ptrdiff_t count) {
+    for (size_t at = 0; at < count * sizeof(Complex); at += 64) __builtin_prefetch((const char *)start + at, 0, 2);
+}
 
 FD_INLINE Complex plus(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
 FD_INLINE Complex minus(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }

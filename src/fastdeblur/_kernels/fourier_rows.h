@@ -45,6 +45,7 @@ FD_ROW void FD_NAME(forward_rows)(const Plan *plan, void *const *rows, ptrdiff_t
         }
         FD_UNROLLED(part, 0, 4) { /* the real and imaginary parts of the first half of the group, then of the second */
             vec v[LANES];
+            prefetch((Complex *)(lines + pitch) + part * LANES / 2, LANES / 2);
             FD_LANES(i) {
                 const vec a = here[i][part == 1 || part == 2], b = mirror[i][part == 1 || part == 2];
                 v[i] = (real)0.5 * (part == 1 ? a - b : part == 3 ? b - a : a + b);
@@ -63,6 +64,7 @@ FD_ROW void FD_NAME(inverse_rows)(const Plan *plan, void *const *rows, ptrdiff_t
         vec parts[4][LANES];
         FD_UNROLLED(part, 0, 4) {
             vec v[LANES];
+            prefetch((const Complex *)(lines + pitch) + part * LANES / 2, LANES / 2);
             FD_LANES(i) v[i] = ((const vec *)lines)[2 * (part / 2 * LANES + i) + part % 2];
             if (count < 2 * LANES) FD_LANES(i) v[i] = part / 2 * LANES + i < count ? v[i] : (vec){0};
             transpose(v);

@@ -119,6 +119,8 @@ FD_ROW double FD_NAME(fit_rows)(const System *s, const Block *first, ptrdiff_t p
             if (mirror && k + LANES > n / 2 && n % 2 == 0) unmirrored[1] = *ends[1];
             FD_PLACES(mirror)
             FD_LANES(i) {
+                const ptrdiff_t next = at + pitch + rows[mirror][i];
+                prefetch(v + next, 1), prefetch((Complex *)b.u + next, 1), prefetch((const Complex *)b.kernel + next, 1);
                 const Complex r = residual_at(&p, &b, at + rows[mirror][i], along + offsets[i], gain + i);
                 re[i] = r.re, im[i] = sign * r.im;
             }
@@ -136,6 +138,7 @@ FD_ROW double FD_NAME(fit_rows)(const System *s, const Block *first, ptrdiff_t p
     for (ptrdiff_t k = 0, at = 0; k <= n / 2; k += LANES, at += pitch)
         for (int mirror = 0; mirror < 2; mirror++) {
             FD_PLACES(mirror)
+            FD_LANES(i) prefetch(v + at + pitch + rows[mirror][i], 1);
             FD_UNROLLED(part, 0, 2) {
                 const vec sign = vec_all(mirror && part ? -1 : 1);
                 vec change[LANES];

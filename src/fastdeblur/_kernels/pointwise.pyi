@@ -15,5 +15,9 @@ def update(
     penalty: float,
     carry: float,
     relaxations: tuple[float, float],
+    sums: Array,
     workers: int,
-) -> Array: ...
+) -> tuple[float, ...]: ...
+def tie(
+    a: Array, state: Array, b: Array, pixels: Array, starts: Array, low: float, high: float, carry: float
+) -> float: ...

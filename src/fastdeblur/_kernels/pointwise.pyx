@@ -2,8 +2,6 @@
 
 Arrays are (channels, Z, Y, X). The data occupy a box of the grid; outside it the split variable is free.
 """
-import numpy as np
-
 from cython cimport view
 from cython.parallel cimport prange
 
@@ -67,27 +65,57 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
         _follow(here + x + n, out + x + n, split + x + n, dual + x + n, width - x - n, relaxation)
         frame = Line(here + x, &data[c, fz, fy, 0], &trust[c, fz, fy, 0], &background[c, fz, fy, 0], out + x,
                      split + x, dual + x)
-        update_line(sizeof(real), &frame, prox, n, &sums[line, 0])
+        update_line(sizeof(real), &frame, prox, n, &sums[(c * data.shape[1] + fz) * data.shape[2] + fy, 0])
     restore_denormals(mode)
 
 
 def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target, real[:, :, :, ::1] v,
            real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
            const real[:, :, :, ::view.contiguous] trust, const real[:, :, :, ::view.contiguous] background, origin,
-           bint poisson, double low, double high, double penalty, double carry, relaxations, int workers):
-    """Update v, the split copy of `a`, and its Bregman variable b; then ``target = v - b``. `target` may be `a`.
+           bint poisson, double low, double high, double penalty, double carry, relaxations, double[:, ::1] sums,
+           int workers):
+    """Update v, the split variable for `a`, and its Bregman variable b; then ``target = v - b``. `target` may be `a`.
 
-    `trust` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's. `relaxations` are
-    those within the box and outside it.
+    `trust` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's.
+    `relaxations` are those within the box and outside it. `sums` has four numbers for each line of the box.
     Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2.
     """
-    cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], part
+    cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], part, line, k
     cdef Py_ssize_t[3] corner = origin
-    cdef int parts = min(workers, lines)
+    cdef int parts = 1 if workers == 1 else min(8 * workers, lines)
     cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson)
-    sums = np.zeros((lines, 4))
-    cdef double[:, ::1] by_line = sums
-    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        _lines(a, target, v, b, data, trust, background, corner, &prox, by_line,
+    cdef double[4] totals = [0, 0, 0, 0]
+    for part in prange(parts, nogil=True, num_threads=workers, schedule="dynamic"):
+        _lines(a, target, v, b, data, trust, background, corner, &prox, sums,
                lines * part // parts, lines * (part + 1) // parts)
-    return sums.sum(axis=0)
+    for line in range(sums.shape[0]):
+        for k in range(4):
+            totals[k] += sums[line, k]
+    return totals[0], totals[1], totals[2], totals[3]
+
+
+def tie(const real[:, :, :, ::view.contiguous] a, real[:, :, :, :, ::1] state, real[:, ::1] b,
+        const int[:, ::1] pixels, const int[::1] starts, double low, double high, double carry):
+    """Redo the projection of `update` for groups of pixels that must be equal, and return |a - v|^2 over them.
+
+    `state` holds that step's v, b and target. `pixels` has a row of Z, Y and X for each pixel, and group k is the rows
+    from ``starts[k]`` on. Their Bregman variable is kept in `b`, so that the residuals of `update` do not count it.
+    """
+    cdef Py_ssize_t c, k, i, z, y, x
+    cdef real mean, forward = <real>carry, back = <real>(1 / carry)
+    cdef double squares = 0
+    with nogil:
+        for c in range(a.shape[0]):
+            for k in range(starts.shape[0] - 1):
+                mean = 0
+                for i in range(starts[k], starts[k + 1]):
+                    z, y, x = pixels[i, 0], pixels[i, 1], pixels[i, 2]
+                    b[c, i] += state[0, c, z, y, x] + back * state[1, c, z, y, x]
+                    mean += b[c, i]
+                mean = min(max(mean / (starts[k + 1] - starts[k]), <real>low), <real>high)
+                for i in range(starts[k], starts[k + 1]):
+                    z, y, x = pixels[i, 0], pixels[i, 1], pixels[i, 2]
+                    b[c, i] = forward * (b[c, i] - mean)
+                    state[0, c, z, y, x], state[1, c, z, y, x], state[2, c, z, y, x] = mean, 0, mean - b[c, i]
+                    squares += (a[c, z, y, x] - mean) * (a[c, z, y, x] - mean)
+    return squares

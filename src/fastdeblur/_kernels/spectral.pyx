@@ -1,6 +1,4 @@
 """The linear half of a split Bregman step, frequency by frequency."""
-import numpy as np
-
 from cython cimport view
 from cython.parallel cimport prange, threadid
 
@@ -131,24 +129,23 @@ cdef double _cosine_line(real* restrict u, real* restrict v, const real* restric
 
 def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contiguous] v,
                  const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol, double data, double image,
-                 double first, bint fixed, int workers):
+                 double first, bint fixed, real[:, ::1] scratch, double[::1] sums):
     """`solve_fourier` for one field of orthonormal cosine coefficients, with a real kernel and no scaling.
 
-    Arrays are (channels, Z, Y, X), and L is the sum of one value from each row of `symbol`.
+    Arrays are (channels, Z, Y, X), and L is the sum of one value from each row of `symbol`. `scratch` has a row for
+    each thread, and `sums` a number for each line.
     """
-    cdef Py_ssize_t depth = u.shape[1], height = u.shape[2], lines = u.shape[0] * depth * height, part, line, c, z, y
-    cdef int parts = min(workers, lines)
+    cdef Py_ssize_t depth = u.shape[1], height = u.shape[2], line, c, z, y
+    cdef double misfit = 0
     cdef System s
     s.data, s.image, s.first, s.fixed = data, image, first, fixed
-    cdef real[:, ::1] scratch = np.empty((parts, u.shape[3] + 16), np.float32 if real is float else np.float64)
-    sums = np.zeros(lines)
-    cdef double[::1] by_line = sums
-    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        for line in range(lines * part // parts, lines * (part + 1) // parts):
-            c, z, y = line // (depth * height), line // height % depth, line % height
-            by_line[line] = _cosine_line(&u[c, z, y, 0], &v[c, z, y, 0], &kernel[z, y, 0], &symbol[2, 0],
-                                         symbol[0, z] + symbol[1, y], &scratch[part, 0], u.shape[3], &s)
-    return float(sums.sum()) / 2
+    for line in prange(sums.shape[0], nogil=True, num_threads=scratch.shape[0], schedule="guided"):
+        c, z, y = line // (depth * height), line // height % depth, line % height
+        sums[line] = _cosine_line(&u[c, z, y, 0], &v[c, z, y, 0], &kernel[z, y, 0], &symbol[2, 0],
+                                  symbol[0, z] + symbol[1, y], &scratch[threadid(), 0], u.shape[3], &s)
+    for line in range(sums.shape[0]):
+        misfit += sums[line]
+    return misfit / 2
 
 
 cdef inline void _couple(real* restrict target, const real* restrict source, const real* restrict gain, Py_ssize_t n,

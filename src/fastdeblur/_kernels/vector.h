@@ -38,7 +38,6 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define vec_inverse_root FD_NAME(vec_inverse_root)
 #define vec_log FD_NAME(vec_log)
 #define vec_sum FD_NAME(vec_sum)
-#define vec_times FD_NAME(vec_times)
 
 /* Lane k of the result is lane source(k) of a and b laid end to end. */
 #ifdef __clang__
@@ -50,20 +49,11 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define FD_FIRST_LANE(k) 0
 #define FD_LANE_BEFORE(k) (LANES - 1 + (k))
 #define FD_LANE_AFTER(k) (1 + (k))
-#define FD_REAL_PART(k) ((k) & ~1)
-#define FD_IMAGINARY_PART(k) ((k) | 1)
-#define FD_OTHER_PART(k) ((k) ^ 1)
-#define FD_MIRRORED_PAIR(k) ((k) ^ (LANES - 2))
-#define FD_SIGN_OF_PART(k) ((k) & 1 ? -1 : 1)
 
 /* v moved up one lane, with the last lane of `before` in front. */
 #define vec_shift_in(v, before) vec_shuffle(before, v, FD_LANE_BEFORE)
 /* v moved down one lane, with the first lane of `after` at the end. */
 #define vec_shift_out(v, after) vec_shuffle(v, after, FD_LANE_AFTER)
-/* Complex numbers are pairs of lanes. */
-#define vec_conjugate(z) ((z) * (vec){FD_EACH(FD_SIGN_OF_PART)})
-#define vec_reverse_pairs(z) vec_shuffle(z, z, FD_MIRRORED_PAIR)
-#define vec_squared_modulus(z) ((z) * (z) + vec_shuffle((z) * (z), (z) * (z), FD_OTHER_PART))
 #endif
 
 FD_INLINE vec vec_all(double x) {
@@ -149,10 +139,4 @@ FD_INLINE double vec_sum(vec v) {
     double sum = 0;
     for (int k = 0; k < LANES; k += 2) sum += v[k] + v[k + 1];
     return sum;
-}
-
-/* The complex product. */
-FD_INLINE vec vec_times(vec a, vec b) {
-    vec turned = -vec_conjugate(vec_shuffle(a, a, FD_IMAGINARY_PART));
-    return vec_shuffle(a, a, FD_REAL_PART) * b + turned * vec_shuffle(b, b, FD_OTHER_PART);
 }

@@ -22,8 +22,9 @@ def update(
     penalty: float,
     carry: float,
     relaxations: tuple[float, float],
+    sums: Array,
     workers: int,
-) -> Array:
+) -> tuple[float, ...]:
     box: Index = (..., *(slice(start, start + n) for start, n in zip(origin, data.shape[1:], strict=True)))
     old = v[box].copy()
     v += relaxations[1] * (a - v) + b
@@ -42,9 +43,19 @@ def update(
         new = np.clip(t + trust * (data - t) / (1 + penalty), low, high)
         primal = np.square(a - new)
         energy, gap = 0.5 * trust * np.square(a - data), 0.5 * trust * primal
-    sums = np.array([part.sum(dtype=np.float64) for part in (energy, gap, primal, np.square(new - old))])
+    totals = tuple(float(part.sum(dtype=np.float64)) for part in (energy, gap, primal, np.square(new - old)))
     b[...] = 0
     b[box] = carry * (t - new)
     v[box] = new
     np.subtract(v, b, out=target)
-    return sums
+    return totals
+
+
+def tie(a: Array, state: Array, b: Array, pixels: Array, starts: Array, low: float, high: float, carry: float) -> float:
+    at: Index = (..., *pixels.T)
+    b += state[0][at] + state[1][at] / carry
+    sizes = np.diff(starts)
+    v = (np.add.reduceat(b, starts[:-1], axis=1) / sizes).clip(low, high).repeat(sizes, axis=1)
+    b[...] = carry * (b - v)
+    state[0][at], state[1][at], state[2][at] = v, 0, v - b
+    return float(np.square(a[at] - v).sum(dtype=np.float64))

@@ -93,7 +93,7 @@ def solve_fourier(
 
 
 def solve_cosine(
-    u: Array, v: Array, kernel: Array, symbol: Array, data: float, image: float, first: float, fixed: bool, workers: int
+    u: Array, v: Array, kernel: Array, symbol: Array, data: float, image: float, first: float, fixed: bool, scratch: Array, sums: Array
 ) -> float:
     diagonal = image + first * _eigenvalues(symbol, u.shape)
     if data == 0:

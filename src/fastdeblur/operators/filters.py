@@ -1,6 +1,5 @@
 """Filters that are diagonal in the Fourier or the cosine basis."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import filtering, fourier
+from fastdeblur._kernels import filtering
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
 
 
@@ -39,12 +38,9 @@ class SpectralFilter:
     def load(self, image: Array) -> None:
         filtering.paste(np.ascontiguousarray(image).reshape(three_axes(image.shape)), self.values, self._workers)
 
-    def convolve(self, gains: Array, conjugate: bool = False, is_complex: bool = True) -> None:
+    def convolve(self, gains: Array, conjugate: bool = False) -> None:
         """Multiply the buffer's spectrum by a `transfer_function`, or by its conjugate."""
-        buffer, factor = self._buffer, 1 / math.prod(self.values.shape)
-        buffer.forward(buffer.values, buffer.spectra)
-        fourier.filter(buffer.spectra[0, 0], gains, is_complex, factor, conjugate, *buffer.plans, self._workers)
-        buffer.inverse(buffer.values, buffer.spectra)
+        self._buffer.filter(self._buffer.values, self._buffer.spectra, gains, conjugate)
 
     def corner(self, shape: tuple[int, ...], out: Array | None = None) -> Array:
         """A copy of the buffer's corner."""
@@ -55,7 +51,7 @@ class SpectralFilter:
     def _filtered(self, gains: Array, image: Array) -> Array:
         self.load(image)
         if self._periodic:
-            self.convolve(gains, is_complex=False)
+            self._buffer.filter(self._buffer.values, self._buffer.spectra, gains, real=True)
         else:
             for axis in self._axes:
                 self._buffer.cosine(0, 1, axis, True)

@@ -1,5 +1,6 @@
 """Images in buffers that suit the compiled Fourier and cosine transforms."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -109,6 +110,13 @@ class FFTBuffer:
         if not self._compiled:
             by_scipy.columns(spectra := spectra.copy(), *self.plans, True, self.workers, always=True)
         self._rows.rows(images, spectra, *self.plans, True, self.scratch)
+
+    def filter(self, images: Array, spectra: Array, gains: Array, conjugate: bool = False, real: bool = False) -> None:
+        """Filter some of `values` in place: by a `transfer_function` or its conjugate, or by real `arranged` gains."""
+        self.forward(images, spectra)
+        for spectrum in spectra.reshape(-1, *spectra.shape[2:]):
+            fourier.filter(spectrum, gains, not real, 1 / math.prod(self.size), conjugate, *self.plans, self.workers)
+        self.inverse(images, spectra)
 
     def cosine(self, start: int, stop: int, axis: int, forward: bool) -> None:
         """The orthonormal DCT-II, or its inverse, of some images in place along one axis (0 is Z, 2 is X)."""

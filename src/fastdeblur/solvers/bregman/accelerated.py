@@ -30,9 +30,9 @@ class HeldSchedule(Schedule):
         super().__init__(problem, system)
         self._due, self._releases = self.first, cycle([True] + [False] * (period - 1))
 
-    def next(self, now: Penalties, progress: list[Progress]) -> tuple[float, Penalties]:
-        relaxation, self._due = super().next(self._due, progress)
-        return relaxation, self._due if next(self._releases) else now
+    def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
+        self._due = super().next(self._due, progress)
+        return self._due if next(self._releases) else now
 
 
 class TransformIteration(admm.Iteration):
@@ -40,7 +40,7 @@ class TransformIteration(admm.Iteration):
 
     def __init__(self, problem: Problem, model: Any, depth: int, run: Run) -> None:
         system = admm.transform_system(problem, model, run)
-        super().__init__(problem, system, HeldSchedule(problem, system, period_of(depth)), run)
+        super().__init__(problem, model, system, HeldSchedule(problem, system, period_of(depth)), run)
         self.state = [split.state for split in (self.regulariser, self.data, self.image) if split is not None]
 
     def moved(self) -> None:
@@ -70,4 +70,4 @@ def converge(problem: Problem, iteration: Movable, depth: int, run: Run) -> None
 def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:
     iteration = TransformIteration(problem, model, depth, run)
     converge(problem, iteration, depth, run)
-    return iteration.finish(model)
+    return iteration.finish()

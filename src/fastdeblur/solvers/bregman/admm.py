@@ -9,12 +9,11 @@ from scipy import fft
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.splitting import Splitting
-from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.transforms import three_axes
-from fastdeblur.solvers.bregman.cache import kept_blur, kept_system
+from fastdeblur.solvers.bregman.cache import kept_system
 from fastdeblur.solvers.bregman.cosine import CosineSystem, diagonalises
 from fastdeblur.solvers.bregman.fourier import FourierSystem, extended_shape
-from fastdeblur.solvers.bregman.penalties import Schedule
+from fastdeblur.solvers.bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers.bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
 from fastdeblur.solvers.bregman.stopping import converge, move_weights, safety_factor
 from fastdeblur.solvers.bregman.system import System, box
@@ -46,8 +45,8 @@ def transform_system(problem: Problem, model: Any, run: Run) -> System:
 class Iteration:
     """The state of the loop. `advance` solves the linear system, then lets each split take its proximal step."""
 
-    def __init__(self, problem: Problem, system: System, schedule: Schedule, run: Run) -> None:
-        self.problem, self.system, self.schedule, self._run = problem, system, schedule, run
+    def __init__(self, problem: Problem, model: Any, system: System, schedule: Schedule, run: Run) -> None:
+        self.problem, self._model, self.system, self.schedule, self._run = problem, model, system, schedule, run
         guess = problem.data if problem.noise == "gaussian" else np.maximum(problem.data - problem.background, 0)
         guess = guess.reshape(-1, *three_axes(problem.shape))
         system.start(guess)
@@ -59,8 +58,9 @@ class Iteration:
         if self.image is not None and extends(problem, system):
             self._extension = Extension(self.image, system.fields[0], problem)
         self._constrained = self._extension is not None or problem.bounds is not None
-        self.penalties = schedule.first
+        self.penalties = self._used = schedule.first
         self.progress = [_IDLE] * 4
+        self._feasible: tuple[Array, float] | None = None
         self._steps, self._safety = 0, safety_factor(problem)
         self._blank = self.image is None and problem.periodic and not system.closed
         #: Whether the fields hold the next right side, and not the last solution.
@@ -68,38 +68,39 @@ class Iteration:
         if not self._blank:
             self.regulariser.start(self.penalties, self._extra)
 
-    def advance(self) -> tuple[float, float]:
-        """Take one step. Returns the energy, and an estimate of how far it lies above the minimum."""
+    def advance(self) -> float:
+        """Take one step. Returns the data term, if the system holds it."""
         now = self.penalties
-        relaxation, then = self.schedule.next(now, self.progress)
+        then = self.schedule.next(now, self.progress)
         if not self.gathered:
             self.regulariser.gather(now, self._extra)
         misfit = self.system.solve(now, self._blank)
-        self._steps, self._blank, self.gathered = self._steps + 1, False, True
+        self._steps, self._blank, self.gathered, self._feasible = self._steps + 1, False, True, None
 
         data = image = _IDLE
         if self.data is not None:
-            data = self.data.update(now.data, then.data, relaxation)
+            data = self.data.update(now.data, then.data, RELAXATION)
         if self.image is not None:
-            image = self.image.update(now.image, then.image, relaxation)
+            image = self.image.update(now.image, then.image, RELAXATION)
         if self._extension is not None:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
-        risen = (rho >= first for rho, first in zip(now[2:], self.schedule.first[2:], strict=True))
-        counts = [move_weights(self._steps, 0.7) if high else (1, 0) for high in risen]  # a low one holds nothing back
-        norms = self.regulariser.update(now, then, (relaxation, relaxation), self._extra, counts)
-        self.penalties, self.progress = then, [data, image, *norms]
-        energy = misfit + sum(part.energy for part in self.progress)
-        excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in zip(self.progress, now, strict=True))
-        return energy, self._safety * (excess + self.system.excess)
+        weights, low = move_weights(self._steps), self.schedule.opening  # a low penalty holds nothing back
+        counts = weights if now.first >= low.first else (1, 0), weights if now.second >= low.second else (1, 0)
+        norms = self.regulariser.update(now, then, (RELAXATION, RELAXATION), self._extra, counts)
+        self._used, self.penalties, self.progress = now, then, [data, image, *norms]
+        return misfit
 
     def step(self) -> tuple[float, float]:
-        """`advance`, with the exact gap where there is one, and near the end with what the bounds still hide."""
+        """`advance`. Returns the energy, and an estimate of how far it lies above the minimum."""
         problem = self.problem
-        energy, excess = self.advance()
+        energy = self.advance() + sum(part.energy for part in self.progress)
+        parts = zip(self.progress, self._used, strict=True)
+        excess = sum(part.gap + rho * (part.primal + part.dual) for part, rho in parts)
+        excess = self._safety * (excess + self.system.excess)
         if problem.psf is None and problem.plain and len(self.system.fields) == 1:
             return energy, self.duality_gap()
-        if problem.bounds is not None and problem.psf is not None and excess <= self._run.tol * energy:
-            excess += self.clipping_cost()
+        if self._constrained and excess <= self._run.tol * energy:  # under a low penalty the residuals hide this
+            excess += max(self._feasible_point()[1] - energy, 0)
         return energy, excess
 
     def restart_penalty(self) -> None:
@@ -113,35 +114,22 @@ class Iteration:
         defect -= self.problem.data.reshape(u.shape)
         return self.progress[2].gap + float(np.square(defect, out=defect).sum(dtype=np.float64)) / 2
 
-    def finish(self, model: Any) -> Array:
+    def finish(self) -> Array:
         """End the run. Returns the image within the frame, held to the constraints that the loop meets in the limit."""
-        u = self.image_in_frame()
-        image = np.array(u if self.problem.bounds is None else u.clip(*self.problem.bounds))
         if self._constrained:
-            self._run.returns_earlier(self._feasible_energy(model))
-        return image
+            self._run.returns_earlier(self._feasible_point()[1])
+        return np.array(self.image_in_frame())
 
     def image_in_frame(self) -> Array:
         """A view of ``u``, shaped like the data."""
-        u = self._fields()[0][box(self.system.frame, three_axes(self.problem.shape))]
-        return u.reshape(self.problem.data.shape)
+        u = self._fields()[0] if self._feasible is None else self._feasible[0]
+        return u[box(self.system.frame, three_axes(self.problem.shape))].reshape(self.problem.data.shape)
 
-    def blurred_image(self) -> Array:
-        """``K u`` within the frame, with ``u`` held to its bounds."""
-        blur = kept_blur(self.problem, self.system, self._run)
-        u, bounds = self._image_under(blur), self.problem.bounds
-        return blur.forward(u if bounds is None else u.clip(*bounds)).reshape(self.problem.data.shape)
-
-    def clipping_cost(self) -> float:
-        """What holding ``u`` to its bounds would add to the data term. Under a low penalty the residuals hide it."""
-        assert self.problem.bounds is not None
-        blur = kept_blur(self.problem, self.system, self._run)
-        u = self._image_under(blur)
-        squares = np.square(blur.forward(u.clip(*self.problem.bounds) - u)).sum(dtype=np.float64)
-        return self.schedule.curvature * float(squares) / 2
-
-    def _image_under(self, blur: Blur) -> Array:
-        return self._fields()[0][box((0, 0, 0), three_axes(blur.domain))]
+    def prediction(self) -> tuple[Array, Array]:
+        """End the run. Returns ``K u`` and ``u`` within the frame."""
+        self._constrain()
+        image = np.array(self.image_in_frame())
+        return image if self.problem.psf is None else np.array(self.system.convolve()).reshape(image.shape), image
 
     def _fields(self) -> Array:
         if self.gathered:
@@ -149,30 +137,44 @@ class Iteration:
             self.gathered = False
         return self.system.fields
 
-    def _feasible_energy(self, model: Any) -> float:
-        problem, fields = self.problem, self._fields()
-        np.clip(fields[0], *(problem.bounds or (-math.inf, math.inf)), out=fields[0])
-        terms = problem.misfit(self.blurred_image())
-        misfit = float(terms.sum(dtype=np.float64, where=True if problem.mask is None else problem.mask))
-        if self.system.splitting.derivative is not None:
-            u = fields[0].reshape(-1, *self.system.domain[-len(problem.shape) :])
-            return misfit + problem.weight * model.value(u, problem.spacing, problem.periodic)
-        norms = self.regulariser.update(self.penalties, self.penalties, (1.0, 1.0), self._extra)
-        return misfit + sum(part.energy for part in norms)
+    def _constrain(self) -> Array:
+        u = self._fields()[0]
+        if self.problem.bounds is not None:
+            np.clip(u, *self.problem.bounds, out=u)
+        if self._extension is not None:
+            self._extension.fill()
+        return u
+
+    def _feasible_point(self) -> tuple[Array, float]:
+        """The last ``u`` held to its constraints, and its energy."""
+        if self._feasible is None:
+            problem, system, u = self.problem, self.system, self._constrain().copy()
+            if system.splitting.derivative is None:
+                energy = self.regulariser.value(self.penalties, self._extra)
+                system.fields[0] = u
+            else:
+                planes = u.reshape(-1, *system.domain[-len(problem.shape) :])
+                energy = problem.weight * self._model.value(planes, problem.spacing, problem.periodic)
+            blurred = u[box((0, 0, 0), system.domain)] if problem.psf is None else system.convolve()
+            terms = problem.misfit(blurred.reshape(problem.data.shape))
+            if problem.mask is not None:
+                terms *= problem.mask
+            self._feasible = u, energy + float(terms.sum(dtype=np.float64))
+        return self._feasible
 
 
 def predict(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
-    """``K u`` and a view of ``u``, after ``run.max_iter`` steps."""
+    """``K u`` and ``u``, after ``run.max_iter`` steps."""
     system = transform_system(problem, model, run)
-    iteration = Iteration(problem, system, Schedule(problem, system), run)
+    iteration = Iteration(problem, model, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.advance()
-    return iteration.blurred_image(), iteration.image_in_frame()
+    return iteration.prediction()
 
 
 def minimise(problem: Problem, model: Any, run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     system = transform_system(problem, model, run)
-    iteration = Iteration(problem, system, Schedule(problem, system), run)
+    iteration = Iteration(problem, model, system, Schedule(problem, system), run)
     converge(iteration, problem, run)
-    return iteration.finish(model)
+    return iteration.finish()

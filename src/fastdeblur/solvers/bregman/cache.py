@@ -6,7 +6,6 @@ from typing import TypeVar
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Problem
 from fastdeblur._core.workspace import prime_allocator
-from fastdeblur.operators.blur import Blur
 
 T = TypeVar("T")
 
@@ -22,8 +21,3 @@ def kept_system(problem: Problem, kind: Hashable, run: Run, make: Callable[[], T
     data = problem.data
     key = (data.shape, data.dtype, psf, problem.boundary, problem.spacing, problem.sums_all_squares, kind, run.workers)
     return run.workspace.keep("system", key, made)
-
-
-def kept_blur(problem: Problem, system: object, run: Run) -> Blur:
-    """The problem's blur, for as long as its system lasts."""
-    return run.workspace.keep("blur", system, lambda: Blur.of(problem, run.workers))

@@ -39,7 +39,7 @@ class CosineSystem(System):
     def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
         channels, dtype, psf = len(problem.data), problem.data.dtype, problem.psf
         self.splitting, self.domain, self._workers = splitting, three_axes(domain), workers
-        self._axes = range(3 - len(domain), 3)
+        self._axes, self._shape = range(3 - len(domain), 3), three_axes(problem.shape)
         self._blur = None if diagonalises(problem) else Blur.of(problem, workers)
         exact = psf is not None and self._blur is None
         self._holds_data = exact and problem.boundary == "reflect" and problem.sums_all_squares
@@ -60,11 +60,12 @@ class CosineSystem(System):
             else:
                 self._target = np.empty(self._target.shape, dtype)
         if self._blur is not None:
-            self.blurred, self._last_blurred = np.empty((2, channels, *three_axes(problem.shape)), dtype)
+            self.blurred, self._last_blurred = np.empty((2, channels, *self._shape), dtype)
 
         self._toeplitz = derivative if derivative is not None and derivative.stencil == "zero" else None
         self._last_fields = np.empty(self.fields.shape if self._toeplitz else 0, dtype)
         self._symbol = np.zeros((3, max(domain)), dtype)
+        self._room = np.empty((workers, domain[-1] + 16), dtype), np.empty(self._image[..., 0].size)
         self._gains = {}
         for axis, n, h in zip(self._axes, domain, problem.spacing, strict=True):
             if derivative is None:
@@ -96,6 +97,16 @@ class CosineSystem(System):
     def restore(self) -> None:
         self.fields[0] = self._image
 
+    def convolve(self) -> Array:
+        if self._blur is not None:
+            return self._blurred_image(self.fields[0])
+        for axis in self._axes:
+            self._stack.cosine(self._first, self._first + 1, axis, True)
+        self.fields[0] *= self._kernel
+        for axis in self._axes:
+            self._stack.cosine(self._first, self._first + 1, axis, False)
+        return self.fields[0][box(self.frame, self._shape)]
+
     def solve(self, penalties: Penalties, blank: bool = False) -> float:
         u, stack, first = self.fields[0], self._stack, self._first
         self._add_linearised_terms(penalties)
@@ -113,7 +124,7 @@ class CosineSystem(System):
             penalties.image,
             penalties.first,
             self._holds_data,
-            self._workers,
+            *self._room,
         )
         for index, axis in enumerate(self._axes, 1):
             if self._gains:

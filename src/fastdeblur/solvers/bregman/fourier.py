@@ -15,7 +15,7 @@ from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.fractional import FractionalGradient, multiplier
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
 from fastdeblur.solvers.bregman.margins import margins_of, pays
-from fastdeblur.solvers.bregman.system import Penalties, System, continued
+from fastdeblur.solvers.bregman.system import Penalties, System, box, continued
 
 
 def extended_shape(problem: Problem) -> tuple[int, ...]:
@@ -31,7 +31,7 @@ class FourierSystem(System):
     def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
         size = problem.shape if problem.periodic else fast_size(extended_shape(problem))
         channels, dtype, blurs = len(problem.data), problem.data.dtype, problem.psf is not None
-        self.splitting, self.domain = splitting, three_axes(domain)
+        self.splitting, self.domain, self._shape = splitting, three_axes(domain), three_axes(problem.shape)
         if problem.psf is not None and problem.boundary == "unknown":
             self.frame = self.blurred_frame = three_axes([before for before, _ in reach(problem.psf.shape)], 0)
         self.fits_margins = blurs and pays(problem.shape, size)
@@ -44,7 +44,7 @@ class FourierSystem(System):
         self._target = stack.new_spectra(1, channels) if self._holds_data else stack.spectra[:1]
         self._kernel = self._target[0, 0] if problem.psf is None else stack.transfer_function(problem.psf)
         self._symbols = _symbols(stack, problem.spacing, splitting.derivative)
-        self._margins = margins_of(stack, self.frame, three_axes(problem.shape) if self.fits_margins else stack.size)
+        self._margins = margins_of(stack, self.frame, self._shape if self.fits_margins else stack.size)
         self._sums = np.empty((channels, max(len(self._kernel), len(self._margins.pairs) // stack.lanes + 1), 2))
 
     def start(self, data: Array) -> None:
@@ -70,6 +70,10 @@ class FourierSystem(System):
 
     def restore(self) -> None:
         self._stack.inverse(self.fields, self._spectra)
+
+    def convolve(self) -> Array:
+        self._stack.filter(self.fields[:1], self._spectra[:1], self._kernel)
+        return self.fields[0][box(self.frame, self._shape)]
 
 
 def _symbols(stack: FFTBuffer, spacing: tuple[float, ...], derivative: FractionalGradient | None) -> Array:

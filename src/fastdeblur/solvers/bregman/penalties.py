@@ -1,7 +1,7 @@
 """The penalties of the split Bregman loops.
 
-A low penalty moves edges quickly and a high one flattens quickly, so the regulariser's penalty starts low and grows
-as a power of the step number. Each split's own residuals then steer its power, which corrects a first guess that
+A low penalty moves edges quickly and a high one flattens quickly, so the regulariser's penalty starts low and grows:
+geometrically at first, then as a power of the step number. Each split's own residuals then steer its power, which corrects a first guess that
 does not suit the image. The change from step to step dies away, and the penalties stay within fixed limits.
 
 The constants minimise the distance to the minimiser after 10 to 40 steps, over photographs and synthetic scenes
@@ -13,11 +13,13 @@ import math
 import numpy as np
 
 from fastdeblur._core.problem import Problem
-from fastdeblur.solvers.bregman.splits import Progress, splits_image
+from fastdeblur.solvers.bregman.splits import Progress, extends, splits_image
 from fastdeblur.solvers.bregman.stopping import epsilon_of
 from fastdeblur.solvers.bregman.system import Penalties, System
 
 RELAXATION = 1.75
+#: For so many steps the regulariser's penalty rises by a fixed factor.
+_OPENING_STEPS = 6
 #: How far a penalty may move from its first guess, as a factor.
 _FREEDOM = 1e4
 
@@ -40,7 +42,13 @@ class Continuation:
 
 
 class Schedule:
-    """The penalties of each step."""
+    """The penalties of each step.
+
+    Attributes
+    ----------
+    first, opening
+        Those of the first step, and of the second, from which they rise.
+    """
 
     def __init__(self, problem: Problem, system: System) -> None:
         self._ceiling = _ceiling(problem)
@@ -49,68 +57,58 @@ class Schedule:
         self._ceiling = min(self._ceiling, 300.0) if tilts else self._ceiling
         weight = min(_moderate(problem.weight), 0.3 if tilts else math.inf)
         # The curvature of the data term, which for Poisson counts is one over their mean.
-        self.curvature = curvature = 1.0 if problem.noise == "gaussian" else 1 / max(float(problem.data.mean()), 1e-6)
+        counts = problem.noise == "poisson"
+        curvature = 1 / max(float(problem.data.mean()), 1e-6) if counts else 1.0
         if problem.psf is None:
-            first = 11 * weight
-            image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
+            start, first, self._growth = P['n0'] * weight, P['n1'] * weight, P['ng']
+            image = P['ni'] if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
+            s=P['ns']
         else:
-            first = image = 7 * weight
+            start, first, self._growth = P['r0'] * weight, P['r1'] * weight, P['g']
+            image = (P['ie'] if extends(problem, system) else P['iw']) * weight
             if problem.bounds is not None:  # however light the weight, bounds must be able to resist the data
-                image = max(image, curvature * float(np.square(problem.psf).sum()))
-        data = min(0.15 * math.sqrt(weight / 1e-3), 1.0) if problem.noise == "gaussian" else 0.25 * curvature
-        second = 10 * system.splitting.norms[-1].weight * first if system.splitting.vector_field else 0.0
-        data *= system.blurred is not None
-        self._guess = Penalties(data, image * splits_image(problem, system), first, second)
+                image = max(image, P['i1'] * curvature * float(np.square(problem.psf).sum()))
+            s=P['s']
+        second = s * system.splitting.norms[-1].weight if system.splitting.vector_field else 0.0
+        data = P['dp'] * curvature if counts else min(P['d'] * math.sqrt(weight / 1e-3), 1.0)
+        data, image = data * (system.blurred is not None), image * splits_image(problem, system)
+        self.opening = Penalties(data, image, first, second * first)
+        # The first step starts from d = 0 and takes the data at their full weight, so it is a Wiener filter.
+        self.first = Penalties(data and (P['dp0'] if counts else P['d0']) * curvature, image, start, second * start)
         self._problem, self._step = problem, 0
         self.continuation = Continuation(weight, self._ceiling)
-        #: The first step starts from d = 0 and takes the data at their full weight, so it is a Wiener filter.
-        self.first = self._guess._replace(data=self._guess.data and 1.5 * curvature)
 
-    def next(self, now: Penalties, progress: list[Progress]) -> tuple[float, Penalties]:
+    def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
         """The penalties of the step after this one, given the progress of the one before it."""
         self._step += 1
-        if self._step == 1:
-            return RELAXATION, self._guess
-        data, image, first, second = progress
+        if self._step <= _OPENING_STEPS:
+            rise, (data, image, first, second) = self._growth ** (self._step - 1), self.opening
+            then = Penalties(data, image, first * rise, second * rise)
+        else:
+            then = self._steered(now, *progress)
+        first, second = progress[2:]
+        if penalty := self.continuation.next(first.gap + second.gap, first.energy + second.energy):
+            return then._replace(first=penalty, second=penalty * now.second / now.first)
+        return then
+
+    def _steered(self, now: Penalties, data: Progress, image: Progress, first: Progress, second: Progress) -> Penalties:
         settled = self._step > 8  # until then the residuals of a data term say little
         if self._problem.psf is not None:
-            image_power = 0.3 * _imbalance(image.primal, 0.1 * image.dual)
+            image_power = P['ip'] * _imbalance(image.primal, P['ib'] * image.dual)
         else:
             image_power = 0.6 * _imbalance(image.primal, 0.5 * image.dual) if settled and not self._problem.plain else 0
         powers = (
             0.6 * _imbalance(data.primal, 0.5 * data.dual) if settled else 0,
             image_power,
-            _slope_power(self._step, now.first, first.gap, first.dual),
-            _slope_power(self._step, now.second, second.gap, second.dual),
+            P['p'] + 0.35 * _imbalance(first.gap, 7 * now.first * first.dual),
+            P['p2'] + 0.35 * _imbalance(second.gap, 7 * now.second * second.dual),
         )
         growth = self._step / (self._step - 1)
-        limits = zip(now, powers, self._guess, strict=True)
-        then = Penalties(*(_limited(rho * growth**power, guess, self._ceiling) for rho, power, guess in limits))
-        if penalty := self.continuation.next(first.gap + second.gap, first.energy + second.energy):
-            return RELAXATION, then._replace(first=penalty, second=penalty * now.second / now.first)
-        return RELAXATION, then
+        limits = zip(now, powers, self.opening, strict=True)
+        return Penalties(*(_limited(rho * growth**power, guess, self._ceiling) for rho, power, guess in limits))
 
 
-class SlopeSchedule:
-    """The penalties of deblurring with no split but the gradient, whose linear step is exact from the start."""
-
-    #: The first penalties, over the weight. Low ones put the edges in place.
-    _OPENING = (5, 3, 4, 7, 10, 14)
-
-    def __init__(self, problem: Problem) -> None:
-        self._weight, self._ceiling = _moderate(problem.weight), _ceiling(problem)
-        self.first, self.continuation = self._OPENING[0] * self._weight, Continuation(self._weight, self._ceiling)
-
-    def after(self, step: int, now: float, gap: float, move: float, energy: float) -> tuple[float, float]:
-        """This step's relaxation and the next one's penalty, given the progress of the step before."""
-        if step < len(self._OPENING):
-            return 2.05 if step < 4 else 1.65, self._OPENING[step] * self._weight
-        if penalty := self.continuation.next(gap, energy):
-            return 1.8, penalty
-        penalty = now * (step / (step - 1)) ** _slope_power(step, now, gap, move)
-        return 1.65, _limited(penalty, self.first, self._ceiling)
-
-
+P=dict(n0=11,n1=11,ng=1.2,ni=1,ns=10,r0=19,r1=4.3,g=1.25,ie=7,iw=1.5,i1=.13,s=19,dp=.5,d=.2,dp0=4,d0=1.3,ip=.3,ib=.1,p=.45,p2=.45)
 def _moderate(weight: float) -> float:
     return min(max(weight, 1e-9), 1e6)
 
@@ -122,10 +120,6 @@ def _ceiling(problem: Problem) -> float:
 
 def _limited(penalty: float, guess: float, ceiling: float) -> float:
     return min(max(penalty, guess / _FREEDOM), guess * _FREEDOM, max(guess, ceiling))
-
-
-def _slope_power(step: int, penalty: float, gap: float, move: float) -> float:
-    return 0.45 + 0.35 * _imbalance(gap, 7 * penalty * move) if step > 2 else 0.45
 
 
 def _imbalance(primal: float, dual: float) -> float:

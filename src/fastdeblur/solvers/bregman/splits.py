@@ -1,7 +1,8 @@
-"""The split variables: each copies one linear function of the unknown, and takes a proximal step of its own."""
+"""The split variables: each stands for one linear function of the unknown, and takes a proximal step of its own."""
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Progress(NamedTuple):
     gap
         Its share of the duality gap, in units of energy.
     primal, dual
-        Squares of the distance from the copy to what it copies, and of the copy's own move.
+        Squares of the distance from the split variable to what it stands for, and of its own move.
     """
 
     energy: float
@@ -99,6 +100,10 @@ class Shrinkage:
             total[2] += counts[norm.order][0] * move + counts[norm.order][1] * free
         return [Progress(energy, gap, 0.0, move) for energy, gap, move in totals]
 
+    def value(self, penalties: Penalties, extra: Array) -> float:
+        """The regulariser's term of the energy at the fields. It is `gather` in all else."""
+        return sum(part.energy for part in self.update(penalties, penalties, (0.0, 0.0), extra))
+
     def _pass(
         self,
         out: Array,
@@ -117,7 +122,7 @@ class Shrinkage:
 
 
 class Pointwise:
-    """A copy of ``K u`` or of ``u``, with the data term, the bounds, or both. It starts from the image's field.
+    """The split variable for ``K u`` or for ``u``, with the data term, the bounds, or both. It starts from the image's field.
 
     Attributes
     ----------
@@ -146,10 +151,12 @@ class Pointwise:
         self._background = spread(problem.background) if self._poisson else self._data
 
         # K u is not needed after its step, so the target takes its place; u is, so its target is a third array.
-        self.state = run.workspace.array(f"copy {of_image}", (2 + of_image, *field.shape), field.dtype)
+        self.state = run.workspace.array(f"pointwise {of_image}", (2 + of_image, *field.shape), field.dtype)
         self.v, self.b = self.state[:2]
         self.target = self.state[2] if of_image else field
-        self.v[...] = system.fields[0] if field.shape == system.fields.shape[1:] else system.fields[0][box(system.frame, shape[1:])]
+        whole = field.shape == system.fields.shape[1:]
+        self.v[...] = system.fields[0] if whole else system.fields[0][box(system.frame, shape[1:])]
+        self._sums = np.empty((math.prod(shape[:-1]), 4))
         self.b[...] = 0
         self.target[...] = self.v
 
@@ -168,48 +175,46 @@ class Pointwise:
             now,
             now / then,
             (relaxation, self._follows or relaxation),
+            self._sums,
             self._workers,
         )
-        return Progress(*sums.tolist())
+        return Progress(*sums)
 
 
 class Extension:
-    """Holds the margins of a copy of ``u`` on a periodic grid to a reflecting or zero boundary.
-
-    It redoes the projection of a `Pointwise` step for the few pixels that the boundary ties together, and keeps
-    their Bregman variable itself so that the step's residuals do not count it.
-    """
+    """Holds the margins of the split variable for ``u`` on a periodic grid to a reflecting or zero boundary."""
 
     def __init__(self, split: Pointwise, field: Array, problem: Problem) -> None:
         assert problem.psf is not None
-        self._split, self._field, self._bounds = split, field, problem.bounds or (-math.inf, math.inf)
-        shape, size = three_axes(problem.shape), field.shape[1:]
-        lines = [np.arange(-r[0], n + r[1]) for n, r in zip(shape, reach(three_axes(problem.psf.shape)), strict=True)]
-        sources = [mirrored(line, n) for line, n in zip(lines, shape, strict=True)]
-        self._zero = problem.boundary == "zero"
-        if self._zero:
-            tied = [line != source for line, source in zip(lines, sources, strict=True)]
-        else:
-            tied = [np.bincount(source)[source] > 1 for source in sources]
-        at = np.nonzero(np.logical_or.outer(np.logical_or.outer(tied[0], tied[1]), tied[2]))
-        self._pixels = [line[i] % n for line, i, n in zip(lines, at, size, strict=True)]
-        self._flat = np.ravel_multi_index(self._pixels, size)
-        homes = np.ravel_multi_index([source[i] for source, i in zip(sources, at, strict=True)], shape)
-        _, self._group, self._members = np.unique(homes, return_inverse=True, return_counts=True)
-        self._b = np.zeros((len(field), len(self._flat)), field.dtype)
+        self._split, self._field, self._zero = split, field, problem.boundary == "zero"
+        self._bounds = (0.0, 0.0) if self._zero else problem.bounds or (-math.inf, math.inf)
+        shapes = three_axes(problem.shape), three_axes(problem.psf.shape), field.shape[1:]
+        self._pixels, self._starts, self._sources = _tied_pixels(*shapes, self._zero)
+        self._b = np.zeros((len(field), len(self._pixels)), field.dtype)
 
     def project(self, carry: float) -> float:
-        """Returns the square of the distance from ``u`` to its copy over the tied pixels."""
-        state = self._split.state.reshape(3, len(self._field), -1)
-        v, b = state[:2].take(self._flat, axis=2)
-        t = v + b / carry + self._b
-        for channel, values in zip(v, t, strict=True):
-            means = np.bincount(self._group, values) / self._members
-            channel[...] = 0 if self._zero else means.clip(*self._bounds)[self._group]
-        self._b = carry * (t - v)
-        for row, values in zip(state, (v, 0, v - self._b), strict=True):
-            row[:, self._flat] = values
-        return float(np.square(self._field[:, *self._pixels] - v).sum(dtype=np.float64))
+        """Returns the square of the distance from ``u`` to its split variable over the tied pixels."""
+        return pointwise.tie(self._field, self._split.state, self._b, self._pixels, self._starts, *self._bounds, carry)
+
+    def fill(self) -> None:
+        """Continue the frame of ``u`` itself over the margins."""
+        self._field[:, *self._pixels.T] = 0 if self._zero else self._field[:, *self._sources]
+
+
+@lru_cache(maxsize=4)
+def _tied_pixels(
+    shape: tuple[int, ...], psf_shape: tuple[int, ...], size: tuple[int, ...], zero: bool
+) -> tuple[Array, Array, tuple[Array, ...]]:
+    """The pixels and the groups of `pointwise.tie`, and the pixel of the frame that each one mirrors."""
+    lines = [np.arange(-before, n + after) for n, (before, after) in zip(shape, reach(psf_shape), strict=True)]
+    sources = [mirrored(line, n) for line, n in zip(lines, shape, strict=True)]
+    tied = [a != b if zero else np.bincount(b)[b] > 1 for a, b in zip(lines, sources, strict=True)]
+    at = np.nonzero(np.logical_or.outer(np.logical_or.outer(tied[0], tied[1]), tied[2]))
+    homes = np.ravel_multi_index([source[i] for source, i in zip(sources, at, strict=True)], shape)
+    order = np.argsort(homes, kind="stable")
+    pixels = np.stack([line[i[order]] % n for line, i, n in zip(lines, at, size, strict=True)], axis=1)
+    starts = np.flatnonzero(np.diff(homes[order], prepend=-1, append=-1))
+    return pixels.astype(np.intc), starts.astype(np.intc), np.unravel_index(homes[order], shape)
 
 
 def extends(problem: Problem, system: System) -> bool:
@@ -218,5 +223,5 @@ def extends(problem: Problem, system: System) -> bool:
 
 
 def splits_image(problem: Problem, system: System) -> bool:
-    """Whether ``u`` needs a copy: for the data term of denoising, for bounds, or for the boundary."""
+    """Whether ``u`` needs a split variable: for the data term of denoising, for bounds, or for the boundary."""
     return problem.psf is None or problem.bounds is not None or extends(problem, system)

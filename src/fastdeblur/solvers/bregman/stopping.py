@@ -30,13 +30,13 @@ def safety_factor(problem: Problem) -> float:
     return 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
 
 
-def move_weights(step: int, margins: float) -> tuple[float, float]:
+def move_weights(step: int) -> tuple[float, float]:
     """How much a squared move of the split variable counts: where the regulariser does, and where it does not.
 
     Under a high penalty, edges stagnate: their moves are small beside the distance left, for as many steps again.
-    So do free margins, which that variable only follows, more slowly still; their weight rises to ``margins`` a step.
+    So do free margins, which that variable only follows, more slowly still; their weight grows with the steps.
     """
-    return min(max(step / 20, 1), 200), step * margins * min(step / 60, 1)
+    return min(max(step / 20, 1), 200), 0.7 * step * min(step / 60, 1)
 
 
 class PrecisionError(Exception):

@@ -68,6 +68,10 @@ class System(ABC):
     def restore(self) -> None:
         """Put the unknowns of the last solve back into `fields`, where the next right side has replaced them."""
 
+    def convolve(self) -> Array:
+        """``K u`` within the frame, for the ``u`` in `fields`. It may use up that field and what `restore` needs."""
+        raise NotImplementedError
+
 
 def box(origin: tuple[int, ...], shape: tuple[int, ...]) -> Index:
     """The index of a box within the last three axes."""
