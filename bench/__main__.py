@@ -1,10 +1,11 @@
 """The speed of the default solver: ``python -m bench [part ...]``. The headline parts are ``denoising deblurring``."""
 
-from bench.deblurring import automatic, deblurring, models
+from bench.deblurring import awkward_size, tgv_peer
 from bench.deblurring import slow_peers as deblurring_peers
 from bench.denoising import denoising, general, plot
 from bench.denoising import slow_peers as denoising_peers
 from bench.limits import limits, overhead, scaling
+from bench.options import deblurring, denoising_options, large, threads
 from bench.papers.common import run_parts
 
 
@@ -12,7 +13,9 @@ def peers():
     """PyProximal and SPORCO, which are slow to run."""
     denoising_peers()
     deblurring_peers()
+    yield from tgv_peer()
 
 
 if __name__ == "__main__":
-    run_parts(denoising, deblurring, peers, general, models, automatic, scaling, overhead, limits, plot)
+    options = denoising_options, large, threads, awkward_size
+    run_parts(denoising, deblurring, *options, peers, general, scaling, overhead, limits, plot)

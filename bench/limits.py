@@ -16,8 +16,7 @@ from bench.profiles import profile
 from bench.timing import median, once, round_trip
 from fastdeblur import _kernels
 
-HOT = ("denoising.sweep", "variation.shrink", "packed.solve", "margins.fit")
-HOT += ("shrinkage.shrink", "shrinkage.gather", "pointwise.update", "spectral.solve_fourier")
+HOT = ("denoising.sweep", "fourier.rows", "spectral.solve_fourier", "shrinkage.shrink", "pointwise.update")
 
 
 def _calls(side):
@@ -90,9 +89,9 @@ def limits():
     kernels = defaultdict(list)
     for side, bandwidth, *_ in rows:
         calls = _calls(side)
-        for call in (*calls.values(), partial(calls["deblurring"], model=fd.TV(beta=1e-3))):  # the general loop
+        for call in (*calls.values(), partial(calls["deblurring"], bounds=(0, 1))):
             runs = [_kernel_costs(call) for _ in range(9 if side == 512 else 1)]
-            for name in runs[0]:
+            for name in (name for name in runs[0] if len(kernels[name]) < (1 if side == 512 else 5)):
                 time, size, steps = np.median([run[name] for run in runs], axis=0)
                 time, size = 1e9 * time / steps / side**2, size / steps / side**2
                 kernels[name] += [*([] if kernels[name] else [round(size)]), time, time * bandwidth / size]

@@ -3,7 +3,10 @@
 The claims are on ``camera``. No constant of the solvers is fitted to any of the four scenes.
 """
 
+import subprocess
+import sys
 import time
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -76,7 +79,7 @@ def _table(task, goals, setting, unit_name, unit_of, tolerance):
         yield "Deblurring: no PSNR is over 0.1 dB below the minimiser's", loss, loss <= 0.1
 
 
-def deblurring_options():
+def deblurring():
     trip = round_trip()
     return _table("Deblurring", _DEBLURRING, (shake(), 0.01, 1e-3), "round trips", lambda scene: trip, 1e-2)
 
@@ -114,3 +117,33 @@ def large():
         rows.append((name, call().iterations, np.median(ours), cost := np.median(ours / trip)))
         yield f"Automatic deblurring, {name}: at most {goal} round trips", cost, cost <= goal
     print_table("Large images with the automatic weight, on one thread", ["case", "steps", "s", "round trips"], rows)
+
+
+@contextmanager
+def _busy_core():
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def threads():
+    """How much faster two threads are than one, beside SciPy's FFT; and with another process on one of the cores."""
+    scene = photograph((2048, 2048))
+    calls = {
+        "denoising at 2048": variant("plain", scene, None, 0.1, 0.09)[0],
+        "deblurring at 2048": variant("unknown borders", scene, shake(), 0.01, 1e-3)[0],
+        "volume, automatic weight": volume()[0],
+    }
+    rows, wall = [], partial(rounds_of, clock=time.perf_counter)
+    for name, call in calls.items():
+        ours, f = [partial(call, workers=count) for count in (1, 2)], call.args[0]
+        times = wall(*ours, *(_scipy_trip(f, range(f.ndim), count) for count in (1, 2)), rounds=7)
+        gain, scipy_gain = np.median(times[:, ::2] / times[:, 1::2], axis=0)
+        with _busy_core():
+            cost = np.median(np.divide(*wall(*ours[::-1], rounds=3).T))
+        rows.append((name, gain, scipy_gain, cost))
+        yield f"Two threads, {name}: at least 1.7 times as fast", gain, gain >= 1.7
+        yield f"Two threads beside a busy core, {name}: at most 1.5 times as long as one", cost, cost <= 1.5
+    print_table("Two threads against one", ["case", "speed", "SciPy's FFT", "time with a busy core"], rows)

@@ -50,7 +50,7 @@ def kernel_calls():
     b, x, work = u.ravel(), np.zeros(u.size), np.empty(3 * sum(levels.sizes))
     room = np.empty(b.size + 1, np.int32), np.empty(5 * b.size, np.int32), np.empty(5 * b.size)
     dual = np.array([u, u, 0 * u, 0 * u], np.float32)
-    spectrum, turns = np.fft.rfft(u).view(np.float64), np.exp(1j * u[:, :257]).view(np.float64)
+    spectrum = np.fft.rfft(u).view(np.float64)
     return [
         ("setup", "amg_setup.strength", matrix, 0.25, 0.1),
         ("setup", "amg_setup.splitting", strong, True),
@@ -68,7 +68,7 @@ def kernel_calls():
         ("stencil", "edge_weights.assemble", down, right, scale, 0.0, False, room, out[0]),
         ("stencil", "edge_weights.clip_steps", *dual, 0.24, 0.09, 10, False, 1),
         ("stencil", "edge_weights.clip_gap", *dual, 0.09, False, 1),
-        ("pointwise", "filtering.multiply", spectrum[None], turns[None], 1.0, True, 1),
+        ("pointwise", "filtering.scale", out[:1], np.ones_like(out[:1]), 1),
         ("pointwise", "filtering.cosine_sums", spectrum, u[:3], 1, out[0], False, 1),
         ("pointwise", "five_point.pixel_diffusivities", down, right, 0.1, 0.01, out[0], 1),
         ("pointwise", "vectors.dot", b, x, 1),

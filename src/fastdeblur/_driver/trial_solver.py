@@ -11,10 +11,8 @@ from fastdeblur.models.base import Model
 from fastdeblur.models.tv import TV
 from fastdeblur.solvers.bregman.solver import SplitBregman, short_solve
 
-#: The best weight shows long before a solve would converge.
+#: The best weight shows long before a solve would converge. Split Bregman sets its own number.
 _STEPS = 12
-#: Blurred counts need more, because at first their lower bound is far from being met.
-_POISSON_STEPS = 48
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,9 @@ class ShortSolves:
     @property
     def degree(self) -> int:
         return self.model.degree
+
+    def on_threads(self, workers: int) -> Self:
+        return replace(self, workers=workers)
 
     def rescaled(self, factor: float) -> Self:
         return replace(self, model=self.model.rescaled(factor))
@@ -43,8 +44,7 @@ class ShortSolves:
     def solve(self, problem: Problem, data: Array, workspace: Workspace) -> tuple[Array, Array]:
         problem = self._accepted(problem)
         model, solver = self.model.fitted(problem), registry.solver_for(problem, self.model, None)
-        steps = _POISSON_STEPS if problem.noise == "poisson" and problem.psf is not None else _STEPS
-        arguments = replace(problem, data=data), model, Run(0.0, steps, self.workers, workspace=workspace)
+        arguments = replace(problem, data=data), model, Run(0.0, _STEPS, self.workers, workspace=workspace)
         return short_solve(*arguments) if isinstance(solver, SplitBregman) else (solver.predict(*arguments),) * 2
 
     def _accepted(self, problem: Problem) -> Problem:

@@ -44,13 +44,14 @@ def noise_profile(data: Array, observed: Array) -> Array | None:
     detail, variance = _detail(data)
     centre = tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in zip(data.shape, detail.shape, strict=True))
     usable = np.flatnonzero(observed[centre])
-    places = np.unravel_index(usable[:: len(usable) // 4096 | 1], detail.shape)
-    levels, magnitudes = data[centre][places], np.abs(detail[places])
+    places = usable[:: len(usable) // 4096 | 1]
+    levels, sample = data[centre].take(places), detail.take(places)
+    magnitudes = np.abs(sample)
     if len(levels) < 512 or variance == 1:
         return None
     # A pixel's own noise would sort it, and its detail with it.
-    levels = levels - detail[places] * (-2.0) ** sum(n > 2 for n in data.shape[1:]) / variance
-    order = np.argsort(levels, kind="stable")[: len(levels) // 8 * 8].reshape(8, -1)
+    levels = levels - sample * (-2.0) ** sum(n > 2 for n in data.shape[1:]) / variance
+    order = np.argsort(levels)[: len(levels) // 8 * 8].reshape(8, -1)
     middle = order.shape[1] // 2
     brightness = levels[order[:, middle]].astype(np.float64)
     variances = (np.sort(magnitudes[order])[:, middle] / _MEDIAN_MAGNITUDE).astype(np.float64) ** 2 / variance

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from fastdeblur._core.workspace import Workspace
 from fastdeblur._estimation.noise import noise_profile, photon_size
 from fastdeblur._estimation.noise_spectrum import NoiseSpectrum
 from fastdeblur._estimation.weight.sample import Patch
+from fastdeblur._kernels import processor, vectors
 
 #: The perturbation's size against the noise: small enough for a derivative, large enough to smooth over kinks.
 _PERTURBATION = 0.2
@@ -32,6 +33,11 @@ class TrialSolver(Protocol):
 
     @property
     def degree(self) -> int: ...
+
+    @property
+    def workers(self) -> int: ...
+
+    def on_threads(self, workers: int) -> Self: ...
 
     def rescaled(self, factor: float) -> Self: ...
 
@@ -54,7 +60,6 @@ class _Part:
     perturbed: Array
     importance: Array
     reading: Array
-    workspace: Workspace
 
 
 class Trials:
@@ -67,7 +72,10 @@ class Trials:
     def __init__(
         self, patches: list[Patch], solver: TrialSolver, guess: float, ratio: float, noise: NoiseSpectrum
     ) -> None:
-        self._guess, self.ratio, self._solver = guess, ratio, solver
+        # The patches have one shape, so each thread keeps one linear system for all that it takes.
+        self._workspaces = [Workspace() for _ in range(min(solver.workers, len(patches)))]
+        self._guess, self.ratio = guess, ratio
+        self._solver = solver if len(self._workspaces) == 1 else solver.on_threads(1)
         self._parts: list[_Part] = []
         self._pixels = self._identity = 0.0  # the latter is the reading of a fit that follows the data exactly
         rng, used = np.random.default_rng(1), 0
@@ -76,15 +84,17 @@ class Trials:
             if noise.variances is not None:
                 whitened = problem.data + noise.complement(problem.data.shape, rng)
                 problem = replace(problem, data=np.ascontiguousarray(whitened, problem.data.dtype))
-            draws = np.resize(_uniform()[used % 200_000 :], problem.data.shape)
-            used += draws.size
+            start, size = used % 200_000, problem.data.size
+            draws = np.resize(_uniform()[start : start + size], problem.data.shape)
+            used += size
             change, reading = _perturbation(problem, noise, importance > 0, draws)
-            self._parts.append(_Part(problem, problem.data + change, importance, importance * reading, Workspace()))
-            self._pixels += _total(importance)
-            self._identity += _total(importance * reading * change)
+            reading *= importance
+            self._parts.append(_Part(problem, problem.data + change, importance, reading))
+            self._pixels += float(importance.sum())
+            self._identity += _dot(reading, change)
         self._fit, self._response = cache(self._fit_at), cache(self._response_at)
         self.misfit, self.freedom = cache(self._misfit), cache(self._freedom)
-        self.variation = cache(self._variation)
+        self.variation, self.low_frequency_excess = cache(self._variation), cache(self._low_frequency_excess)
 
     @property
     def informed(self) -> bool:
@@ -94,27 +104,35 @@ class Trials:
     def weight(self, position: float) -> float:
         return self._guess * self.ratio**position
 
-    def low_frequency_excess(self, k: int) -> float:
+    @cached_property
+    def _low_readings(self) -> list[Array]:
+        return [_low_pass(part.reading) for part in self._parts]
+
+    def _low_frequency_excess(self, k: int) -> float:
         """The logarithm of the noise that the residual implies at low frequencies, over that at all frequencies."""
         sums = np.zeros(4)
-        for part, (fit, _), response in zip(self._parts, self._fit(k), self._response(k), strict=True):
+        for part, (fit, _), response, low_reading in zip(
+            self._parts, self._fit(k), self._response(k), self._low_readings, strict=True
+        ):
             residual = fit - part.problem.data
             left = part.perturbed - part.problem.data - response  # what the fit leaves of white noise
-            pairs = (part.importance * residual, residual), (part.reading, left)
-            sums += [_total(a * b) for a, b in pairs] + [_total(_low_pass(a) * _low_pass(b)) for a, b in pairs]
+            weighted = part.importance * residual
+            lows = _low_pass(np.concatenate([weighted, residual, left])).reshape(3, -1)
+            sums += _dot(weighted, residual), _dot(part.reading, left), _dot(*lows[:2]), _dot(low_reading, lows[2])
         return math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
 
     def _misfit(self, k: int) -> float:
         """The square of ``K u - f``."""
-        pairs = zip(self._parts, self._fit(k), strict=True)
-        return (
-            sum(_total(part.importance * np.square(fit - part.problem.data)) for part, (fit, _) in pairs) / self._pixels
-        )
+        total = 0.0
+        for part, (fit, _) in zip(self._parts, self._fit(k), strict=True):
+            residual = fit - part.problem.data
+            total += _dot(part.importance, np.square(residual, out=residual))
+        return total / self._pixels
 
     def _freedom(self, k: int) -> float:
         """The degrees of freedom, from 0 to 1. Each pixel is weighted by the variance of its noise."""
         pairs = zip(self._parts, self._response(k), strict=True)
-        return sum(_total(part.reading * response) for part, response in pairs) / self._identity
+        return sum(_dot(part.reading, response) for part, response in pairs) / self._identity
 
     def _variation(self, k: int) -> tuple[float, float]:
         """The total variations of ``u`` and of ``K u``."""
@@ -125,17 +143,27 @@ class Trials:
         return image / self._pixels, fit / self._pixels
 
     def _fit_at(self, k: int) -> list[tuple[Array, Array]]:
-        return [self._solve(part.problem.data, part, k) for part in self._parts]
+        return self._solve([part.problem.data for part in self._parts], k)
 
     def _response_at(self, k: int) -> list[Array]:
-        pairs = zip(self._parts, self._fit(k), strict=True)
-        return [self._solve(part.perturbed, part, k)[0] - fit for part, (fit, _) in pairs]
+        pairs = zip(self._solve([part.perturbed for part in self._parts], k), self._fit(k), strict=True)
+        return [np.subtract(moved, fit, out=moved) for (moved, _), (fit, _) in pairs]
 
-    def _solve(self, data: Array, part: _Part, k: int) -> tuple[Array, Array]:
-        """The expected data, and ``u``."""
-        problem = part.problem.weighted(self.weight(k))
-        fit, image = self._solver.solve(problem, data, part.workspace)
-        return (fit + problem.background if problem.noise == "poisson" else fit), image
+    def _solve(self, data: list[Array], k: int) -> list[tuple[Array, Array]]:
+        """For each part, the expected data and ``u``. The parts are solved side by side."""
+        found, threads = {}, len(self._workspaces)
+
+        def solve_some(thread: int) -> None:
+            for index in range(thread, len(data), threads):
+                problem = self._parts[index].problem.weighted(self.weight(k))
+                fit, image = self._solver.solve(problem, data[index], self._workspaces[thread])
+                found[index] = (fit + problem.background if problem.noise == "poisson" else fit), image
+
+        if threads > 1:
+            processor.run_parts(solve_some, threads)
+        else:  # threads that start within others are not pooled
+            solve_some(0)
+        return [found[index] for index in range(len(data))]
 
 
 def _perturbation(problem: Problem, noise: NoiseSpectrum, observed: Array, draws: Array) -> tuple[Array, Array]:
@@ -146,7 +174,7 @@ def _perturbation(problem: Problem, noise: NoiseSpectrum, observed: Array, draws
     """
     data = problem.data
     if problem.noise == "gaussian":
-        signs = np.where(draws < 0.5, data.dtype.type(-1), data.dtype.type(1))
+        signs = 1 - 2 * (draws < 0.5).astype(data.dtype)
         profile = noise_profile(data, observed) if noise.variances is None else None
         change = signs * _PERTURBATION * (noise.level if profile is None else profile)
         return change, change / noise.level
@@ -155,8 +183,8 @@ def _perturbation(problem: Problem, noise: NoiseSpectrum, observed: Array, draws
     return signs * size, signs * data / np.where(size > 0, size, 1)
 
 
-def _total(values: Array) -> float:
-    return float(values.sum(dtype=np.float64))
+def _dot(a: Array, b: Array) -> float:
+    return vectors.dot(a.ravel(), b.astype(a.dtype, copy=False).ravel(), 1)
 
 
 def _low_pass(values: Array) -> Array:
@@ -174,4 +202,4 @@ def _total_variation(image: Array, part: _Part) -> float:
     squares = np.zeros(image.shape, image.dtype)
     for axis, size in enumerate(part.problem.spacing, 1):
         squares.swapaxes(0, axis)[:-1] += np.square(np.diff(image, axis=axis) / size).swapaxes(0, axis)
-    return _total(np.sqrt((squares * np.square(part.importance)).sum(axis=0)))
+    return float(np.sqrt((squares * np.square(part.importance)).sum(axis=0)).sum())

@@ -163,11 +163,14 @@ class Iteration:
         return self._feasible
 
 
-def predict(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
-    """``K u`` and ``u``, after ``run.max_iter`` steps."""
+def predict(problem: Problem, model: Any, run: Run, steps: int | None) -> tuple[Array, Array]:
+    """``K u`` and ``u`` after so many steps; with None, after the fewest that tell a good weight from a poor one."""
     system = transform_system(problem, model, run)
     iteration = Iteration(problem, model, system, Schedule(problem, system), run)
-    for _ in range(run.max_iter):
+    if steps is None:
+        exact = iteration.data is None and iteration.image is None and len(system.fields) == 1
+        steps = 6 if exact else 12 if problem.psf is None or problem.noise == "poisson" else 16
+    for _ in range(steps):
         iteration.advance()
     return iteration.prediction()
 

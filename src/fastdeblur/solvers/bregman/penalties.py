@@ -4,11 +4,12 @@ A low penalty moves edges quickly and a high one flattens quickly, so the regula
 geometrically at first, then as a power of the step number. Each split's own residuals then steer its power, which corrects a first guess that
 does not suit the image. The change from step to step dies away, and the penalties stay within fixed limits.
 
-The constants minimise the distance to the minimiser after 10 to 40 steps, over photographs and synthetic scenes
-with several blurs, noise levels and weights. The data span 0 to 1.
+The constants minimise the steps to the default tolerance and the distance to the minimiser that is then left, over
+crops of Set12 and a deep-sky image with several blurs, noise levels and options. The data span 0 to 1.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,25 @@ from fastdeblur.solvers.bregman.stopping import epsilon_of
 from fastdeblur.solvers.bregman.system import Penalties, System
 
 RELAXATION = 1.75
-#: For so many steps the regulariser's penalty rises by a fixed factor.
-_OPENING_STEPS = 6
+_GROWTH = 1.24
 #: How far a penalty may move from its first guess, as a factor.
 _FREEDOM = 1e4
+
+
+class _Rise(NamedTuple):
+    """How the regulariser's penalty opens, in units of the weight.
+
+    The `first` step starts from ``d = 0``, so it is a Wiener filter. The next has the `low` penalty, which then grows
+    by `_GROWTH` for so many `steps`. That of TGV's second sum is `second_order` times as large.
+    """
+
+    first: float
+    low: float
+    steps: int
+    second_order: float
+
+
+_DENOISING, _DEBLURRING = _Rise(28, 16, 10, 12), _Rise(19, 4.3, 6, 19)
 
 
 class Continuation:
@@ -59,31 +75,27 @@ class Schedule:
         # The curvature of the data term, which for Poisson counts is one over their mean.
         counts = problem.noise == "poisson"
         curvature = 1 / max(float(problem.data.mean()), 1e-6) if counts else 1.0
+        self._rise = rise = _DENOISING if problem.psf is None else _DEBLURRING
         if problem.psf is None:
-            start, first, self._growth = P['n0'] * weight, P['n1'] * weight, P['ng']
-            image = P['ni'] if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
-            s=P['ns']
+            image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
         else:
-            start, first, self._growth = P['r0'] * weight, P['r1'] * weight, P['g']
-            image = (P['ie'] if extends(problem, system) else P['iw']) * weight
+            image = (9 if extends(problem, system) else 1.5) * weight
             if problem.bounds is not None:  # however light the weight, bounds must be able to resist the data
-                image = max(image, P['i1'] * curvature * float(np.square(problem.psf).sum()))
-            s=P['s']
-        second = s * system.splitting.norms[-1].weight if system.splitting.vector_field else 0.0
-        data = P['dp'] * curvature if counts else min(P['d'] * math.sqrt(weight / 1e-3), 1.0)
+                image = max(image, 0.1 * curvature * float(np.square(problem.psf).sum()))
+        data = 1.2 * curvature if counts else min(0.2 * math.sqrt(weight / 1e-3), 1.0)
         data, image = data * (system.blurred is not None), image * splits_image(problem, system)
-        self.opening = Penalties(data, image, first, second * first)
-        # The first step starts from d = 0 and takes the data at their full weight, so it is a Wiener filter.
-        self.first = Penalties(data and (P['dp0'] if counts else P['d0']) * curvature, image, start, second * start)
+        second = rise.second_order * system.splitting.norms[-1].weight * system.splitting.vector_field
+        self.opening = Penalties(data, image, rise.low * weight, second * rise.low * weight)
+        self.first = Penalties(data and 1.3 * curvature, image, rise.first * weight, second * rise.first * weight)
         self._problem, self._step = problem, 0
         self.continuation = Continuation(weight, self._ceiling)
 
     def next(self, now: Penalties, progress: list[Progress]) -> Penalties:
         """The penalties of the step after this one, given the progress of the one before it."""
         self._step += 1
-        if self._step <= _OPENING_STEPS:
-            rise, (data, image, first, second) = self._growth ** (self._step - 1), self.opening
-            then = Penalties(data, image, first * rise, second * rise)
+        if self._step <= self._rise.steps:
+            factor, (data, image, first, second) = _GROWTH ** (self._step - 1), self.opening
+            then = Penalties(data, image, first * factor, second * factor)
         else:
             then = self._steered(now, *progress)
         first, second = progress[2:]
@@ -94,21 +106,20 @@ class Schedule:
     def _steered(self, now: Penalties, data: Progress, image: Progress, first: Progress, second: Progress) -> Penalties:
         settled = self._step > 8  # until then the residuals of a data term say little
         if self._problem.psf is not None:
-            image_power = P['ip'] * _imbalance(image.primal, P['ib'] * image.dual)
+            image_power = max(20 / self._step, 0.3) * _imbalance(image.primal, 0.15 * image.dual)
         else:
             image_power = 0.6 * _imbalance(image.primal, 0.5 * image.dual) if settled and not self._problem.plain else 0
         powers = (
             0.6 * _imbalance(data.primal, 0.5 * data.dual) if settled else 0,
             image_power,
-            P['p'] + 0.35 * _imbalance(first.gap, 7 * now.first * first.dual),
-            P['p2'] + 0.35 * _imbalance(second.gap, 7 * now.second * second.dual),
+            0.45 + 0.35 * _imbalance(first.gap, 7 * now.first * first.dual),
+            0.45 + 0.35 * _imbalance(second.gap, 7 * now.second * second.dual),
         )
         growth = self._step / (self._step - 1)
         limits = zip(now, powers, self.opening, strict=True)
         return Penalties(*(_limited(rho * growth**power, guess, self._ceiling) for rho, power, guess in limits))
 
 
-P=dict(n0=11,n1=11,ng=1.2,ni=1,ns=10,r0=19,r1=4.3,g=1.25,ie=7,iw=1.5,i1=.13,s=19,dp=.5,d=.2,dp0=4,d0=1.3,ip=.3,ib=.1,p=.45,p2=.45)
 def _moderate(weight: float) -> float:
     return min(max(weight, 1e-9), 1e6)
 

@@ -32,9 +32,9 @@ class SplitBregman(Solver):
 
     ``tol`` bounds the energy's relative excess over the minimum. For plain TV denoising the residual is the duality
     gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap plus the squared
-    primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms without bounds, a mask,
-    Poisson noise or the zero stencil. A photograph has stopped changing by then. In deblurring a scene of flat regions
-    the default is 1e-3. ``max_iter`` defaults to 20,000.
+    primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms, where a photograph
+    has stopped changing by then. It stays 1e-3 for a scene of flat regions, a mask with holes, and the zero stencil.
+    ``max_iter`` defaults to 20,000.
 
     Parameters
     ----------
@@ -91,13 +91,13 @@ class SplitBregman(Solver):
         return u if gain == 1 else u / gain
 
     def predict(self, problem: Problem, model: Any, run: Run) -> Array:
-        return short_solve(problem, model, run)[0]
+        return short_solve(problem, model, run, run.max_iter)[0]
 
     def trusted(self, problem: Problem) -> Array:
         return np.ones(problem.shape, bool)
 
     def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
-        deblurs = problem.psf is not None and problem.plain and not self._stabilizes(problem, model)
+        deblurs = problem.psf is not None and not self._stabilizes(problem, model) and not _has_holes(problem)
         deblurs &= getattr(model, "stencil", None) != "zero"  # its steps are short, so it needs more of them
         return DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
@@ -141,13 +141,24 @@ class SplitBregman(Solver):
         return (light or self.inner == "gauss-seidel") and not self.krylov and _can_fuse(problem, model)
 
 
-def short_solve(problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
-    """``K u`` and ``u`` within the frame, after a fixed number of steps."""
+def short_solve(problem: Problem, model: Any, run: Run, steps: int | None = None) -> tuple[Array, Array]:
+    """``K u`` and ``u`` within the frame, after so many steps. By default they are just enough to judge a weight."""
     if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
         return (primal_dual.predict(problem, model.isotropic, run),) * 2
     problem, model, gain = _with_unit_gain(problem, model)
-    fit, u = admm.predict(problem, model, run)
+    fit, u = admm.predict(problem, model, run, steps)
     return fit, u / gain
+
+
+def _has_holes(problem: Problem) -> bool:
+    """Whether the mask leaves out whole regions. They fill slowly, and hardly show in the energy."""
+    if problem.mask is None:
+        return False
+    near = problem.mask
+    for axis in (axis for axis, n in enumerate(problem.shape, 1) if n > 2):
+        lines = near.swapaxes(0, axis)
+        near = (lines[2:] | lines[1:-1] | lines[:-2]).swapaxes(0, axis)
+    return near.size - np.count_nonzero(near) > 5e-5 * near.size
 
 
 def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:

@@ -72,7 +72,7 @@ def converge(iteration: Iterating, problem: Problem, run: Run) -> None:
         energy, excess = iteration.step()
         if undecided and excess <= DEBLURRING_TOL * energy:
             undecided, evenness = False, _evenness(iteration.image_in_frame())
-            if restarted := evenness < _FLAT:
+            if restarted := evenness < (_FLAT / 2 if _is_noisy(problem, energy) else _FLAT):
                 iteration.restart_penalty()
                 if run.adapts_tol:
                     run.tol, excess = min(run.tol, _FLAT_TOL), max(excess, DEBLURRING_TOL * energy)
@@ -90,6 +90,12 @@ def converge(iteration: Iterating, problem: Problem, run: Run) -> None:
             excess = 0.0
         if run.record(number, max(excess - rounding, 0) / max(energy, rounding), energy):
             return
+
+
+def _is_noisy(problem: Problem, energy: float) -> bool:
+    """Whether the noise exceeds a twentieth of the range. The weight then flattens much of a photograph, too."""
+    variance = 2 * energy / problem.data.size * (float(problem.data.mean()) if problem.noise == "poisson" else 1)
+    return variance > 0.05**2
 
 
 def _evenness(u: Array) -> float:
