@@ -17,12 +17,31 @@ CASES = [((1, 40, 1, width), (1.0, 1.0, 0.0)) for width in WIDTHS] + [
 SCHEDULE = np.array([[1.0, 1.0, 0.2, 0.2, 0], [1.3, 0.3, 0.25, 0.15, 0], [1.6, 0.5, 0.2, 0.18, 0]])
 
 
-def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE):
+TERMS = ("plain", "box", "mask", "counts", "masked counts")
+
+
+def data_term(name, shape, dtype):
+    """The data, and the last arguments of `sweep`."""
+    rng = np.random.default_rng(0)
+    f, term = rng.random(shape).astype(dtype), {} if name == "plain" else {"box": (0.1, 0.8)}
+    if "mask" in name:
+        term["mask"] = (rng.random(shape) > 0.3).view(np.uint8)
+    if "counts" in name:
+        f *= f > 0.2
+        term["scale"] = np.broadcast_to((0.2 + rng.random(shape[1:])).astype(dtype), shape)
+        term["background"] = (0.2 * rng.random(shape)).astype(dtype)
+    if name == "counts":
+        term |= {"box": (0.0, 1.0), "background": np.broadcast_to(np.zeros(shape[-1], dtype), shape)}
+    return f, term
+
+
+def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE, **term):
     u = np.full_like(f, np.nan)
     p = np.full((3 if f.shape[2] > 1 else 2, *f.shape), np.nan, f.dtype)
-    scratch = np.full(module.room(f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers), 255, np.uint8)
+    room = module.room(f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers, "box" in term, "scale" in term)
+    scratch = np.full(room, 255, np.uint8)
     sums = [
-        module.sweep(f, u, p, per_length, isotropic, 0.1, schedule, fresh, measure, scratch, workers)
+        module.sweep(f, u, p, per_length, isotropic, 0.1, schedule, fresh, measure, scratch, workers, **term)
         for fresh, measure in ((True, True), (False, False), (False, True))
     ]
     return u, p, sums
@@ -30,16 +49,17 @@ def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("isotropic", [True, False])
-def test_sweep(kernel_pairs, dtype, isotropic):
+@pytest.mark.parametrize("name", TERMS)
+def test_sweep(kernel_pairs, dtype, isotropic, name):
     compiled, reference = kernel_pairs("denoising")
     slack = 200 * np.finfo(dtype).eps
     for shape, per_length in CASES:
-        f = np.random.default_rng(0).random(shape).astype(dtype)
-        found = swept(compiled, f, per_length, isotropic, 1)
-        for ours, theirs in zip(found, swept(reference, f, per_length, isotropic, 1), strict=True):
+        f, term = data_term(name, shape, dtype)
+        found = swept(compiled, f, per_length, isotropic, 1, **term)
+        for ours, theirs in zip(found, swept(reference, f, per_length, isotropic, 1, **term), strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=slack, atol=slack, err_msg=str(shape))
         for workers in (2, 3):
-            for ours, theirs in zip(found, swept(compiled, f, per_length, isotropic, workers), strict=True):
+            for ours, theirs in zip(found, swept(compiled, f, per_length, isotropic, workers, **term), strict=True):
                 np.testing.assert_array_equal(ours, theirs)
 
 

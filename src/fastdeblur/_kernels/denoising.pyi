@@ -1,6 +1,15 @@
 from fastdeblur._reference import Array
 
-def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, fresh: bool, workers: int) -> int: ...
+def room(
+    shape: tuple[int, ...],
+    directions: int,
+    itemsize: int,
+    steps: int,
+    fresh: bool,
+    workers: int,
+    boxed: bool = False,
+    counts: bool = False,
+) -> int: ...
 def sweep(
     f: Array,
     u: Array,
@@ -13,4 +22,8 @@ def sweep(
     measure: bool,
     scratch: Array,
     workers: int,
+    box: tuple[float, float] | None = None,
+    mask: Array | None = None,
+    scale: Array | None = None,
+    background: Array | None = None,
 ) -> tuple[float, float, float]: ...

@@ -6,6 +6,16 @@ A row (dual, extrapolation, primal, pull, rough) of the schedule gives the step
     e     = f - u - weight * G'(new p + extrapolation * (new p - p))
     u    += primal * (e + pull * the sum of e over the neighbours, at black pixels only)
 
+That is for plain least squares. With a box for u, the data term h may leave pixels out or be that of Poisson counts, and
+takes a proximal step in the box. The red pixels move first:
+
+    v     = u - s * primal * weight * G'(new p + extrapolation * (new p - p))
+    v    += pull * the sum of the neighbours' moves, at black pixels only
+    new u = the minimiser of  h(new u) + (new u - v)^2 / (2 * s * primal)
+
+The scale s is 1 for squares. For counts each pixel has its own, and its dual step is divided by the largest s among the
+pixels that G u reads there.
+
 A rough step may leave |p| up to 4e-4 from where it should be, so the gap holds only after one that is not rough.
 
 Arrays are (channels, Z, Y, X); an image has Y = 1. A slab is one index of Z. p has one such array a direction, in the
@@ -30,15 +40,19 @@ cdef extern from * nogil:
     #include "each_precision.h"
     #define transpose_line(...) FD_CALL(transpose_line, __VA_ARGS__)
     #define fill_line(...) FD_CALL(fill_line, __VA_ARGS__)
+    #define widen_line(...) FD_CALL(widen_line, __VA_ARGS__)
+    #define enter_line(...) FD_CALL(enter_line, __VA_ARGS__)
+    #define finish_line(...) FD_CALL(finish_line, __VA_ARGS__)
     #define step_line(...) FD_CALL(step_line, __VA_ARGS__)
     #define measure_line(...) FD_CALL(measure_line, __VA_ARGS__)
     """
     enum:
-        FD_BYTES
+        FD_BYTES, SQUARES, BOXED, COUNTS
 
     ctypedef struct Shape:
-        Py_ssize_t channels, directions, width, count, pitch
+        Py_ssize_t channels, directions, arrays, width, count, pitch
         bint isotropic, plain
+        int term
         double[3] per_length
 
     ctypedef struct Line:
@@ -48,32 +62,39 @@ cdef extern from * nogil:
         void* inflow[3]
         void* dual_x
         void* ratios
+        void* box
 
     ctypedef struct Step:
-        double dual, memory, data, primal, pull
+        double dual, memory, data, primal, pull, proximal
         bint rough
 
     void transpose_line(size_t size, void* line, void* transposed, Py_ssize_t width, Py_ssize_t count, bint back)
-    void fill_line(size_t size, void* line, Py_ssize_t count, double value, Py_ssize_t last)
+    void fill_line(size_t size, void* line, Py_ssize_t count, double value, Py_ssize_t width)
+    void widen_line(size_t size, const void* flags, void* line, Py_ssize_t width)
+    void enter_line(size_t size, const Shape* shape, void* place, void* box, Py_ssize_t channel, bint fresh,
+                    void* observed)
+    void finish_line(size_t size, const Shape* shape, void* place, void* box, const Step* step, bint red)
     void step_line(size_t size, const Shape* shape, const Line* line, const Step* step, bint red, Py_ssize_t beyond)
     void measure_line(size_t size, const Shape* shape, const Line* line, double weight, double* sums)
 
 cdef enum:
     DATA = 1  # the place of f among the arrays
+    MASK = 7  # and that of the mask, which has no line in the window
     CACHE_LINE = 64
     BLOCK_BYTES = 16384  # of one array that a step covers before the next step takes its turn
 
 # The shape of a pass. Sizes are in bytes. A place is all the transposed lines of one Z and Y.
 cdef struct Grid:
     Shape shape
-    Py_ssize_t depth, height, item, row, line, place, last, beyond
+    Py_ssize_t depth, height, item, row, line, place, inflow, beyond
     Py_ssize_t steps, block, slots, stages, stage, reach, band
     int parts
 
-# The caller's arrays: u, f and the components of p.
+# The caller's arrays: u, f, the components of p, for counts the scale and the background; and the mask.
 cdef struct Arrays:
-    char* start[5]
-    Py_ssize_t[3] strides
+    char* start[MASK + 1]
+    Py_ssize_t[MASK + 1][3] strides
+    double low, high
     bint fresh
 
 # One thread's slabs and memory.
@@ -81,36 +102,40 @@ cdef struct Band:
     Py_ssize_t low, high
     char* zeros   # the place behind the first; a step adds only to its u, which nothing reads
     char* ratios
+    char* box
     char* stages  # for each step under way: its dual step along X, its inflow along Y, and a slab of inflow along Z
     char* window
     char* halo    # (2 * reach, Y, channels, 1 + directions, X): the neighbours' u and p as they were before the pass
 
 
-cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps, bint fresh, int workers):
+cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps, bint fresh, int workers,
+                bint boxed, bint counts):
     cdef Grid g
     cdef Py_ssize_t channels = shape[0], width = shape[3], lanes = FD_BYTES // item
     cdef Py_ssize_t count = (width + 2 * lanes - 1) // (2 * lanes) * 2
     g.shape.channels, g.shape.directions, g.shape.width, g.shape.count = channels, directions, width, count
+    g.shape.term, g.shape.arrays = COUNTS if counts else BOXED if boxed else SQUARES, 2 + directions + 2 * counts
     g.depth, g.height, g.item, g.row, g.steps = shape[1], shape[2], item, width * item, steps
     # An odd number of cache lines from line to line spreads the lines over the whole cache.
     g.line = (((count + 2) * FD_BYTES + CACHE_LINE - 1) // CACHE_LINE | 1) * CACHE_LINE
-    g.shape.pitch, g.place = g.line // FD_BYTES, channels * (2 + directions) * g.line
-    g.last = (width - 1) % count * lanes + (width - 1) // count
+    g.shape.pitch, g.place = g.line // FD_BYTES, channels * g.shape.arrays * g.line
+    g.inflow = channels * (1 + boxed) * g.line
     g.beyond = width % count * lanes + width // count if width < count * lanes else count * lanes
     g.block = max(1, min(BLOCK_BYTES // (channels * g.height * g.row), g.depth // 8))
     g.slots, g.stages = min(2 * steps + g.block + 2, g.depth), min(steps + 1, (g.depth + 1) // 2)
-    g.stage = (1 + channels * (1 + g.height)) * g.line
+    g.stage = g.line + (1 + g.height) * g.inflow
     g.parts = max(1, min(workers, g.depth // (4 * steps + 2)))
     g.reach = 2 * steps + 1 if g.parts > 1 else 0
-    g.band = g.place + 4 * g.line + g.stages * g.stage + g.slots * g.height * g.place
+    g.band = g.place + (5 + 2 * boxed) * g.line + g.stages * g.stage + g.slots * g.height * g.place
     if not fresh:
         g.band += (2 * g.reach * g.height * channels * (1 + directions) * g.row // CACHE_LINE + 1) * CACHE_LINE
     return g
 
 
-def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bint fresh, int workers):
+def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bint fresh, int workers,
+         bint boxed=False, bint counts=False):
     """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
-    cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers)
+    cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers, boxed, counts)
     return g.parts * g.band + CACHE_LINE
 
 
@@ -119,7 +144,8 @@ cdef Band _band(const Grid* g, Py_ssize_t part, void* scratch) noexcept nogil:
     band.low, band.high = g.depth * part // g.parts, g.depth * (part + 1) // g.parts
     band.zeros = <char*>((<size_t>scratch + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE) + part * g.band
     band.ratios = band.zeros + g.place
-    band.stages = band.ratios + 3 * g.line
+    band.box = band.ratios + 4 * g.line
+    band.stages = band.box + (0 if g.shape.term == SQUARES else 2 * g.line)
     band.window = band.stages + g.stages * g.stage + g.line
     band.halo = band.window + g.slots * g.height * g.place
     return band
@@ -127,7 +153,8 @@ cdef Band _band(const Grid* g, Py_ssize_t part, void* scratch) noexcept nogil:
 
 cdef inline char* _shared(const Arrays* arrays, Py_ssize_t array, Py_ssize_t c, Py_ssize_t z,
                           Py_ssize_t y) noexcept nogil:
-    return arrays.start[array] + c * arrays.strides[0] + z * arrays.strides[1] + y * arrays.strides[2]
+    cdef const Py_ssize_t* strides = arrays.strides[array]
+    return arrays.start[array] + c * strides[0] + z * strides[1] + y * strides[2]
 
 
 cdef inline char* _in_halo(const Grid* g, const Band* band, Py_ssize_t array, Py_ssize_t c, Py_ssize_t z,
@@ -149,38 +176,56 @@ cdef void _copy_halo(const Grid* g, const Arrays* arrays, Band band) noexcept no
                         memcpy(_in_halo(g, &band, array, c, z, y), _shared(arrays, array, c, z, y), g.row)
 
 
-cdef void _move_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_ssize_t z, bint back) noexcept nogil:
-    """Bring a slab into the window, or write it back."""
-    cdef Py_ssize_t y, c, array
-    cdef bint fresh = arrays.fresh and not back, own = band.low <= z < band.high
-    cdef char* transposed = band.window + z % g.slots * g.height * g.place
+cdef inline bint _changes(const Grid* g, Py_ssize_t array) noexcept nogil:
+    return array != DATA and array < 2 + g.shape.directions
+
+
+cdef void _load_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_ssize_t z) noexcept nogil:
+    cdef Py_ssize_t y, c, array, width = g.shape.width, count = g.shape.count
+    cdef char* place = band.window + z % g.slots * g.height * g.place
+    cdef char* observed = band.ratios + g.line if arrays.start[MASK] else NULL
     cdef char* line
     for y in range(g.height):
         for c in range(g.shape.channels):
-            for array in range(2 + g.shape.directions):
-                if back if array == DATA else fresh:
+            for array in range(g.shape.arrays):
+                if _changes(g, array) and arrays.fresh:
                     continue
-                line = _shared(arrays, array, c, z, y) if own or array == DATA else _in_halo(g, band, array, c, z, y)
-                transpose_line(g.item, line, transposed + array * g.line, g.shape.width, g.shape.count, back)
-            if fresh:
-                memcpy(transposed, transposed + g.line, g.shape.count * FD_BYTES)
-                memset(transposed + 2 * g.line, 0, (g.shape.directions - 1) * g.line + g.shape.count * FD_BYTES)
-            transposed += (2 + g.shape.directions) * g.line
+                if _changes(g, array) and not band.low <= z < band.high:
+                    line = _in_halo(g, band, array, c, z, y)
+                else:
+                    line = _shared(arrays, array, c, z, y)
+                transpose_line(g.item, line, place + (c * g.shape.arrays + array) * g.line, width, count, False)
+            if observed:
+                widen_line(g.item, _shared(arrays, MASK, c, z, y), band.ratios, width)
+                transpose_line(g.item, band.ratios, observed, width, count, False)
+            enter_line(g.item, &g.shape, place, band.box, c, arrays.fresh, observed)
+        place += g.place
+
+
+cdef void _store_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_ssize_t z) noexcept nogil:
+    cdef Py_ssize_t y, c, array
+    cdef char* line = band.window + z % g.slots * g.height * g.place
+    for y in range(g.height):
+        for c in range(g.shape.channels):
+            for array in range(g.shape.arrays):
+                if _changes(g, array):
+                    transpose_line(g.item, _shared(arrays, array, c, z, y), line, g.shape.width, g.shape.count, True)
+                line += g.line
 
 
 cdef void _visit_slabs(const Grid* g, const Band* band, Py_ssize_t k, const Step* step, double weight, double* sums,
                        Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     """Take step k, which covers the slabs from `first` to `last`, from `start` to `stop`. With `sums`, measure."""
-    cdef Py_ssize_t slab = g.height * g.place, lines = g.shape.channels * g.line, z, y
+    cdef Py_ssize_t slab = g.height * g.place, lines = g.inflow, z, y
     cdef char* stage = band.stages + k % g.stages * g.stage
     cdef char* end = band.window + g.slots * slab
     cdef char* here = band.window + start % g.slots * slab
     cdef char* behind = (end if here == band.window else here) - slab
     cdef char* ahead
     cdef Line line
-    line.dual_x, line.inflow[2], line.ratios = stage, stage + g.line, band.ratios
+    line.dual_x, line.inflow[2], line.ratios, line.box = stage, stage + g.line, band.ratios, band.box
     if start == first or sums:
-        fill_line(g.item, stage, g.shape.count, g.shape.per_length[0] * (1 if sums else step.dual), g.last)
+        fill_line(g.item, stage, g.shape.count, g.shape.per_length[0] * (1 if sums else step.dual), g.shape.width - 1)
     if start == first:
         memset(stage + g.line + lines, 0, g.height * lines)
     for z in range(start, stop):
@@ -198,6 +243,9 @@ cdef void _visit_slabs(const Grid* g, const Band* band, Py_ssize_t k, const Step
                 measure_line(g.item, &g.shape, &line, weight, sums + 4 * z)
             else:
                 step_line(g.item, &g.shape, &line, step, (z + y) % 2 == 0, g.beyond)
+        if z + 1 == last and g.shape.term != SQUARES and not sums:
+            for y in range(g.height):
+                finish_line(g.item, &g.shape, here + y * g.place, band.box, step, (z + y) % 2 == 0)
         behind, here = here, ahead
 
 
@@ -205,7 +253,8 @@ cdef inline Step _step(const Grid* g, const double* row, double weight) noexcept
     # The limits keep every square and quotient finite. A weight below them moves no pixel by a rounding error.
     cdef double flux = max(weight, 1e-30 if g.item == 4 else 1e-300) * (1 + row[1])
     cdef double dual = min((1 + row[1]) * row[0] / flux, 1e15 if g.item == 4 else 1e100)
-    return Step(dual, row[1] / (1 + row[1]), 1 / flux, row[2] * flux, row[3], row[4] != 0)
+    cdef double proximal = row[2] if g.shape.term == COUNTS else row[2] / (1 + row[2])
+    return Step(dual, row[1] / (1 + row[1]), 1 / flux, row[2] * flux, row[3], proximal, row[4] != 0)
 
 
 cdef void _sweep_band(const Grid* g, const Arrays* arrays, Band band, const double* schedule, double weight,
@@ -215,9 +264,12 @@ cdef void _sweep_band(const Grid* g, const Arrays* arrays, Band band, const doub
     cdef Step step
     cdef unsigned mode = flush_denormals()
     memset(band.zeros, 0, g.place)
+    if g.shape.term != SQUARES:
+        fill_line(g.item, band.box, g.shape.count, arrays.low, g.shape.width)
+        fill_line(g.item, band.box + g.line, g.shape.count, arrays.high, g.shape.width)
     while front < band.high + 2 * g.steps:
         while loaded < min(front + g.block + 1, end):
-            _move_slab(g, arrays, &band, loaded, False)
+            _load_slab(g, arrays, &band, loaded)
             loaded += 1
         for k in range(g.steps):
             first, last = max(0, band.low - 1 - 2 * (g.steps - k)), min(g.depth, band.high + 1 + 2 * (g.steps - k))
@@ -229,35 +281,54 @@ cdef void _sweep_band(const Grid* g, const Arrays* arrays, Band band, const doub
         if sums and start < stop:
             _visit_slabs(g, &band, g.steps, NULL, weight, sums, start, stop, 0, g.depth)
         for z in range(start, stop):
-            _move_slab(g, arrays, &band, z, True)
+            _store_slab(g, arrays, &band, z)
         front += g.block
     restore_denormals(mode)
 
 
+cdef inline void _share(Arrays* arrays, Py_ssize_t array, const void* start, const Py_ssize_t* strides) noexcept:
+    arrays.start[array] = <char*>start
+    memcpy(arrays.strides[array], strides, 3 * sizeof(Py_ssize_t))
+
+
 def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contiguous] u,
           real[:, :, :, :, ::view.contiguous] p, per_length, bint isotropic, double weight,
-          const double[:, ::1] schedule, bint fresh, bint measure, unsigned char[::1] scratch, int workers):
+          const double[:, ::1] schedule, bint fresh, bint measure, unsigned char[::1] scratch, int workers,
+          box=None, const unsigned char[:, :, :, ::view.contiguous] mask=None,
+          const real[:, :, :, ::view.contiguous] scale=None, const real[:, :, :, ::view.contiguous] background=None):
     """Take one step for each row of the schedule. With `fresh`, start from u = f and p = 0, whatever the arrays hold.
 
-    f, u and each component of p have the same strides. With `measure`, this returns the energy of u and the two parts
-    of its duality gap, ``weight * sum(|G u| - p . G u)`` and ``|u - f + weight G'p|^2 / 2``; otherwise zeros. Neither
-    part has a negative term, so the gap does not come from cancelling large sums.
+    `box` is the finite least and greatest u; a fresh u is f less the background, clipped to it. With a box, `mask` may
+    be zero at unobserved pixels, and `scale` and `background` together make f counts. All have the shape of f, and the
+    scale is the same in every channel.
+
+    With `measure`, this returns the energy of u and the two parts of its duality gap; otherwise zeros. With
+    ``g = weight G'p`` they are ``weight * sum(|G u| - p . G u)``, and the sum of ``h(u) + g u`` less its least value.
+    Neither part has a negative term, so the gap does not come from cancelling large sums.
     """
     cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), p.shape[0], sizeof(real), schedule.shape[0],
-                        fresh, workers)
+                        fresh, workers, box is not None, scale is not None)
     cdef Arrays arrays
     cdef Py_ssize_t part, z, k
     cdef double[:, ::1] sums = np.zeros((g.depth, 4))
     cdef double[4] totals = [0, 0, 0, 0]
     if scratch.shape[0] < g.parts * g.band + CACHE_LINE:
         raise ValueError("the scratch memory is too small")
+    if (scale is None) != (background is None) or box is None and (mask is not None or scale is not None):
+        raise ValueError("a mask needs a box, and counts need a box, a scale and a background")
     g.shape.isotropic, g.shape.per_length, g.shape.plain = isotropic, per_length, f.shape[0] == 1
-    arrays.start[0], arrays.start[1], arrays.fresh = <char*>&u[0, 0, 0, 0], <char*>&f[0, 0, 0, 0], fresh
-    for k in range(3):
-        arrays.strides[k] = f.strides[k]
+    arrays.low, arrays.high = box or (0, 0)
+    arrays.fresh, arrays.start[MASK] = fresh, NULL
+    _share(&arrays, 0, &u[0, 0, 0, 0], u.strides)
+    _share(&arrays, DATA, &f[0, 0, 0, 0], f.strides)
     for k in range(p.shape[0]):
-        arrays.start[2 + k] = <char*>&p[k, 0, 0, 0, 0]
+        _share(&arrays, 2 + k, &p[k, 0, 0, 0, 0], &p.strides[1])
         g.shape.plain &= g.shape.per_length[k] == 1 or k == 1 and g.depth == 1
+    if scale is not None:
+        _share(&arrays, g.shape.arrays - 2, &scale[0, 0, 0, 0], scale.strides)
+        _share(&arrays, g.shape.arrays - 1, &background[0, 0, 0, 0], background.strides)
+    if mask is not None:
+        _share(&arrays, MASK, &mask[0, 0, 0, 0], mask.strides)
     with nogil:
         if g.reach and not fresh:
             for part in prange(g.parts, num_threads=g.parts, schedule="static"):
@@ -268,4 +339,4 @@ def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contigu
         for z in range(g.depth):
             for k in range(4):
                 totals[k] += sums[z, k]
-    return totals[2] / 2 + weight * totals[0], weight * totals[1], totals[3] / 2
+    return totals[2] + weight * totals[0], weight * totals[1], totals[3]

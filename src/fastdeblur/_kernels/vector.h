@@ -36,6 +36,7 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define vec_min FD_NAME(vec_min)
 #define vec_root FD_NAME(vec_root)
 #define vec_inverse_root FD_NAME(vec_inverse_root)
+#define vec_quick_root FD_NAME(vec_quick_root)
 #define vec_log FD_NAME(vec_log)
 #define vec_sum FD_NAME(vec_sum)
 
@@ -123,6 +124,16 @@ FD_INLINE vec vec_inverse_root(vec x, int rough) {
     return rough ? r : (real)0.5 * r * (3 - x * r * r);
 #else
     return 1 / vec_root(x);
+#endif
+}
+
+/* sqrt(x) to within a few rounding errors. A wide vector of floats takes half as long so as by the instruction. */
+FD_INLINE vec vec_quick_root(vec x) {
+#if FD_FLOAT && FD_BYTES == 64
+    const vec r = vec_inverse_root(vec_max(x, vec_all(__FLT_MIN__)), 1), root = x * r;
+    return root + (real)0.5 * r * (x - root * root);
+#else
+    return vec_root(x);
 #endif
 }
 

@@ -1,5 +1,7 @@
 """The reference implementation of ``_kernels/denoising.pyx``."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fastdeblur._reference import Array
@@ -34,7 +36,70 @@ def _lengths(field: Array, isotropic: bool) -> Array:
     return np.sqrt(np.square(field).sum(axis=(0, 1) if isotropic else 1, keepdims=True))
 
 
-def room(shape: tuple[int, ...], directions: int, itemsize: int, steps: int, fresh: bool, workers: int) -> int:
+@dataclass(frozen=True)
+class _BoxedTerm:
+    """The data term of `sweep` with a box. It is that of counts if it has a background."""
+
+    f: Array
+    box: tuple[float, float]
+    observed: Array | bool
+    background: Array | None
+
+    def start(self) -> Array:
+        return np.clip(self.f if self.background is None else self.f - self.background, *self.box)
+
+    def proximal(self, v: Array, tau: Array | float) -> Array:
+        if self.background is None:
+            u = v + tau / (1 + tau) * (self.f - v)
+        else:
+            half = (v + self.background - tau) / 2
+            u = half - self.background + np.sqrt(half * half + tau * self.f)
+        return np.clip(np.where(self.observed, u, v), *self.box)
+
+    def value(self, u: Array) -> Array:
+        f = self.f.astype(np.float64)
+        if self.background is None:
+            return np.square(u - f) / 2 * self.observed
+        mean = np.maximum(u + self.background, 1e-18)
+        return (mean - f + f * np.log(np.maximum(f, 1e-18) / mean)) * self.observed
+
+    def minimiser(self, slope: Array) -> Array:
+        """That of the term plus ``slope * u``."""
+        if self.background is None:
+            u = self.f - slope
+        else:
+            u = np.where(slope > -1, self.f / np.maximum(1 + slope, 1e-18) - self.background, np.inf)
+        low, high = np.array(self.box, self.f.dtype).tolist()
+        return np.clip(np.where(self.observed, u, np.where(slope > 0, low, high)), low, high)
+
+
+def _neighbours(values: Array, directions: int, per_length: tuple[float, float, float]) -> Array:
+    """The sum over each pixel's neighbours, weighted as in ``G'G``."""
+    total = np.zeros_like(values)
+    for axis, factor in zip(_AXES[:directions], per_length, strict=False):
+        here, ahead = _ends(axis)
+        total[here] += values[ahead] * factor**2
+        total[ahead] += values[here] * factor**2
+    return total
+
+
+def _largest_ahead(scale: Array) -> Array:
+    largest = scale.copy()
+    for here, ahead in map(_ends, _AXES):
+        np.maximum(largest[here], scale[ahead], out=largest[here])
+    return largest
+
+
+def room(
+    shape: tuple[int, ...],
+    directions: int,
+    itemsize: int,
+    steps: int,
+    fresh: bool,
+    workers: int,
+    boxed: bool = False,
+    counts: bool = False,
+) -> int:
     return 1
 
 
@@ -50,37 +115,51 @@ def sweep(
     measure: bool,
     scratch: Array,
     workers: int,
+    box: tuple[float, float] | None = None,
+    mask: Array | None = None,
+    scale: Array | None = None,
+    background: Array | None = None,
 ) -> tuple[float, float, float]:
+    term = None if box is None else _BoxedTerm(f, box, True if mask is None else mask != 0, background)
     if fresh:
-        u[...], p[...] = f, 0
-    black = (sum(np.ix_(*map(np.arange, f.shape[1:])), np.zeros((), int)) % 2).astype(f.dtype)
-    longest = 1e15 if f.dtype == np.float32 else 1e100
+        u[...], p[...] = f if term is None else term.start(), 0
+    black = sum(np.ix_(*map(np.arange, f.shape[1:])), np.zeros((), int)) % 2 == 1
+    least, longest = (1e-30, 1e15) if f.dtype == np.float32 else (1e-300, 1e100)
+    radius = 1.0 if scale is None else _largest_ahead(scale)
     for dual, extrapolation, primal, pull, _ in schedule.tolist():
-        new = p + min(dual / weight, longest) * _gradient(u, len(p), per_length)
-        new /= np.maximum(_lengths(new, isotropic), 1)
-        e = f - u
+        new = radius * p + min(dual / max(weight, least), longest) * _gradient(u, len(p), per_length)
+        new /= np.maximum(_lengths(new, isotropic), radius)
+        e = f - u if term is None else np.zeros_like(u)
         _add_adjoint(e, new + extrapolation * (new - p), per_length, -weight)
         p[...] = new
-        e *= primal
-        pulled = np.zeros_like(e)
-        for axis, factor in zip(_AXES[: len(p)], per_length, strict=False):
-            here, ahead = _ends(axis)
-            scaled = e * (pull * factor**2)
-            pulled[here] += scaled[ahead]
-            pulled[ahead] += scaled[here]
-        pulled *= black
-        u += e
-        u += pulled
-    return _measure(f, u, p, per_length, isotropic, weight) if measure else (0.0, 0.0, 0.0)
+        if term is None:
+            u += primal * (e + pull * black * _neighbours(e, len(p), per_length))
+        else:
+            tau = primal if scale is None else primal * scale
+            v = u + tau * e
+            v += black * (pull * _neighbours(term.proximal(v, tau) - u, len(p), per_length))
+            u[...] = term.proximal(v, tau)
+    return _measure(f, u, p, per_length, isotropic, weight, term) if measure else (0.0, 0.0, 0.0)
 
 
 def _measure(
-    f: Array, u: Array, p: Array, per_length: tuple[float, float, float], isotropic: bool, weight: float
+    f: Array,
+    u: Array,
+    p: Array,
+    per_length: tuple[float, float, float],
+    isotropic: bool,
+    weight: float,
+    term: _BoxedTerm | None,
 ) -> tuple[float, float, float]:
     slopes = _gradient(u, len(p), per_length)
-    variation = _lengths(slopes, isotropic).sum(dtype=np.float64)
-    slack = variation - (p * slopes).sum(dtype=np.float64)
-    defect = u - f
-    misfit = np.square(defect).sum(dtype=np.float64) / 2
-    _add_adjoint(defect, p, per_length, weight)
-    return float(misfit + weight * variation), float(weight * slack), float(np.square(defect).sum(dtype=np.float64) / 2)
+    lengths = _lengths(slopes, isotropic).sum(axis=(0, 1), dtype=np.float64)
+    slack = (lengths - (p * slopes).sum(axis=(0, 1), dtype=np.float64)).sum()
+    g = np.zeros_like(u)
+    _add_adjoint(g, p, per_length, weight)
+    if term is None:
+        misfit, defect = np.square(u - f) / 2, np.square(u - f + g) / 2
+    else:
+        misfit, best = term.value(u.astype(np.float64)), term.minimiser(g.astype(np.float64))
+        defect = misfit - term.value(best) + g * (u - best)
+    energy = misfit.sum(dtype=np.float64) + weight * lengths.sum()
+    return float(energy), float(weight * slack), float(defect.sum(dtype=np.float64))

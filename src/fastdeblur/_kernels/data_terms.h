@@ -1,0 +1,60 @@
+/* The data terms of the denoiser at one vector: their proximal steps, and their share of the duality gap.
+ * An unobserved pixel has NaN for f. Beyond the end of a line the box is [0, 0], which holds u at zero. */
+#if FD_FLOAT
+enum {
+    SQUARES, /* (u - f)^2 / 2 at every pixel, with u free */
+    BOXED,   /* the same at the observed pixels, with u in a box */
+    COUNTS   /* m - f + f log(f / m) with m = u + background at the observed pixels, with u in a box */
+};
+
+#define Pixels FD_NAME(Pixels)
+#define into_box FD_NAME(into_box)
+#define proximal_step FD_NAME(proximal_step)
+#define log_excess FD_NAME(log_excess)
+#define measure_data FD_NAME(measure_data)
+#endif
+
+/* One channel of one line. */
+typedef struct {
+    vec *u, *f, *scale, *background, *low, *high;
+} Pixels;
+
+FD_INLINE vec into_box(const Pixels *at, ptrdiff_t j, vec u) { return vec_min(vec_max(u, at->low[j]), at->high[j]); }
+
+/* The u that minimises the term plus (u - v)^2 / (2 tau). `step` is tau / (1 + tau), or for counts tau / scale. */
+FD_INLINE vec proximal_step(int term, const Pixels *at, ptrdiff_t j, vec v, vec step) {
+    const vec f = at->f[j];
+    vec u;
+    if (term == COUNTS) {
+        const vec tau = step * at->scale[j], half = (real)0.5 * (v + at->background[j] - tau);
+        u = half - at->background[j] + vec_quick_root(half * half + tau * f);
+    } else {
+        u = v + step * (f - v);
+    }
+    return into_box(at, j, vec_select((bits)(f == f), u, v));
+}
+
+/* x - 1 - log x. Near x = 1 its rounding error shrinks with x - 1. */
+FD_INLINE vec log_excess(vec x) { return (x - 1) - vec_log(x); }
+
+/* With h the term and g = weight G'p, adds h(u) to sums[0], and to sums[1] h(u) + g u less its least value in the box,
+ * which it takes at v. That is written as a Bregman distance from v plus the slope at v, since neither is negative. */
+FD_INLINE void measure_data(int term, const Pixels *at, ptrdiff_t j, vec g, vec *sums) {
+    const vec zero = {0}, least = vec_all(1e-18), u = at->u[j];
+    const bits seen = (bits)(at->f[j] == at->f[j]);
+    if (term == SQUARES) {
+        const vec misfit = u - at->f[j];
+        sums[0] += (real)0.5 * misfit * misfit, sums[1] += (real)0.5 * (misfit + g) * (misfit + g);
+    } else if (term == BOXED) {
+        const vec f = at->f[j], v = into_box(at, j, f - g);
+        const vec linear = vec_max(g * (u - at->low[j]), g * (u - at->high[j]));
+        sums[0] += vec_select(seen, (real)0.5 * (u - f) * (u - f), zero);
+        sums[1] += vec_select(seen, (u - v) * ((real)0.5 * (u - v) + (v - (f - g))), linear);
+    } else {
+        const vec f = vec_select(seen, at->f[j], zero), slope = vec_select(seen, 1 + g, g), b = at->background[j];
+        const vec v = vec_select((bits)(slope > least), into_box(at, j, f / vec_max(slope, least) - b), at->high[j]);
+        const vec mean = vec_max(u + b, least), per_best = 1 / vec_max(v + b, least), count = vec_max(f, least);
+        sums[0] += vec_select(seen, count * log_excess(mean / count), zero);
+        sums[1] += f * log_excess(mean * per_best) + (slope - f * per_best) * (u - v);
+    }
+}
