@@ -121,3 +121,14 @@ def _trimmed(psf: Array) -> Array:
         before = max(-first, last)
         psf = psf[(slice(None),) * axis + (slice(n // 2 - before, n // 2 + max(last + 1, before)),)]
     return np.ascontiguousarray(psf)
+
+
+def pooled(planes: Array) -> Array:
+    """The sums of each channel over blocks of two pixels along each axis; for booleans, whether any is true."""
+    for axis in range(1, planes.ndim):
+        lead = (slice(None),) * axis
+        even, odd = planes[*lead, ::2], planes[*lead, 1::2]
+        planes, pairs = np.empty(even.shape, planes.dtype), odd.shape[axis]
+        np.add(even[*lead, :pairs], odd, out=planes[*lead, :pairs])
+        planes[*lead, pairs:] = even[*lead, pairs:]
+    return planes

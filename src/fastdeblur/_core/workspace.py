@@ -44,6 +44,11 @@ class Workspace:
             self._kept[name] = key, make()
         return self._kept[name][1]
 
+    def discard(self, *names: str) -> None:
+        """Free the values stored under these names."""
+        for name in names:
+            self._kept.pop(name, None)
+
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         """A buffer whose content is whatever its last user left."""
         return self.keep(name, (shape, np.dtype(dtype)), lambda: aligned(shape, dtype))

@@ -56,7 +56,7 @@ def check(image: Any, psf: Array | None, options: Options, workspace: Workspace)
         with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinite, and is refused later
             np.copyto(data, source)
         if problem.mask is not None:
-            data[~problem.mask] = np.nan
+            data.put(np.flatnonzero(~problem.mask), np.nan)
         problem = Problem(**{**vars(problem), "data": data})
     return Checked(problem, solver, workers, layout, array.dtype)
 

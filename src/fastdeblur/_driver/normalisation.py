@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastdeblur._core.arrays import Layout, result_type
+from fastdeblur._core.arrays import Layout, pooled, result_type
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
@@ -20,6 +20,8 @@ from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
 _FILLS = "if some are fill values, pass mask='auto'"
+#: The indices of so many unobserved pixels take little memory.
+_HOLES_A_BATCH = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def normalise(checked: Checked, options: Options, workspace: Workspace) -> Norma
     data = workspace.array("data", source.shape, source.dtype)
     if mask is not None:
         np.copyto(data, source)
-        data[~mask] = data.flat[np.argmax(mask)]
+        data.put(np.flatnonzero(~mask), data.flat[np.argmax(mask)])
         source = data
     low, high = _range(source, mask, options)
     gamma = options.gamma and options.gamma.for_type(checked.given_type)
@@ -150,9 +152,12 @@ def _fill_unobserved(data: Array, mask: Array) -> None:
     """Give each unobserved pixel the mean of the observed ones in the smallest block round it that has any."""
     if mask.all():
         return
-    sums, counts = np.where(mask, data, 0), mask.astype(data.dtype)
-    for axis, n in enumerate(data.shape[1:], 1):
-        sums, counts = (np.add.reduceat(part, np.arange(0, n, 2), axis) for part in (sums, counts))
-    coarse = sums / np.maximum(counts, 1)
+    holes = np.flatnonzero(~mask)
+    data.put(holes, 0)
+    coarse, counts = pooled(data), pooled(mask.view(np.uint8))
+    coarse /= np.maximum(counts, 1)
     _fill_unobserved(coarse, counts > 0)
-    np.copyto(data, coarse[np.ix_(np.arange(len(data)), *(np.arange(n) // 2 for n in data.shape[1:]))], where=~mask)
+    for start in range(0, len(holes), _HOLES_A_BATCH):
+        batch = holes[start : start + _HOLES_A_BATCH]
+        channel, *place = np.unravel_index(batch, data.shape)
+        data.put(batch, coarse[channel, *(index >> 1 for index in place)])

@@ -1,7 +1,7 @@
 """TV denoising by primal-dual steps: one red-black Gauss-Seidel sweep a step, stopped by the duality gap."""
 
 import math
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import aligned, prime_allocator
 from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._kernels import denoising
-from fastdeblur.solvers.bregman import step_sizes
+from fastdeblur.solvers.bregman.boxed_term import BoxedTerm, hole_width, linear_share
+from fastdeblur.solvers.bregman.step_sizes import BoxedSteps, PlainSteps
 
 #: A thread's window on the arrays may take this much memory, or its share of half an image.
 _WINDOW_BYTES = 2 << 20
@@ -20,13 +21,20 @@ _SMALLEST_WINDOW = 8
 _SHORT_ROW = 48
 #: Pixel updates between two returns to Python, which is where Ctrl-C is felt.
 _UPDATES_A_PASS = 2e8
+#: Sweeps fill a hole of this width more slowly than transforms do.
+_WIDE_HOLE = 16
 
 
 class Grid:
     """A problem's axes as the kernel takes them: (Z, Y, X). An image is Z by X, and a signal is X alone."""
 
     def __init__(self, problem: Problem, workers: int) -> None:
-        axes = [(n, 1 / h) for n, h in zip(problem.shape, problem.spacing, strict=True) if n > 1] or [(1, 1.0)]
+        axes = [(n, 1 / h) for n, h in zip(problem.shape, problem.spacing, strict=True)]
+        #: The axis that changes places with the last in a copy of each array, if any.
+        self.rows = rows = _axis_of_rows(problem)
+        if rows is not None:
+            axes[rows], axes[-1] = axes[-1], axes[rows]
+        axes = [axis for axis in axes if axis[0] > 1] or [(1, 1.0)]
         z, y, x = {1: [(1, 0.0), (1, 0.0), axes[0]], 2: [axes[0], (1, 0.0), axes[-1]], 3: axes}[len(axes)]
         self.stored = (len(problem.data), z[0], y[0], x[0])
         # The window moves along Z, so that should be the longer axis.
@@ -34,8 +42,11 @@ class Grid:
         z, y = (y, z) if self._swapped else (z, y)
         self.shape, self.per_length = (len(problem.data), z[0], y[0], x[0]), (x[1], z[1], y[1])
         self.directions, self._itemsize, self._workers = max(len(axes), 2), problem.data.itemsize, workers
+        self.diagonal = 2 * math.hypot(*self.per_length) ** 2
+        self._boxed, self._counts = not problem.plain, problem.noise == "poisson"
 
-        slabs = max(_WINDOW_BYTES / problem.data.nbytes, 0.5 / workers) * z[0] / (2 + self.directions)
+        arrays = 2 + self.directions + 2 * self._counts
+        slabs = max(_WINDOW_BYTES / problem.data.nbytes, 0.5 / workers) * z[0] / arrays
         most = min(64 if z[0] <= max(slabs, _SMALLEST_WINDOW) else slabs / 2 - 1, _UPDATES_A_PASS / problem.data.size)
         # Each thread repeats some of its neighbours' work, the more the longer the pass.
         self.steps_a_pass = max(1, int(most if workers == 1 else min(most, z[0] / workers / 8)))
@@ -44,54 +55,56 @@ class Grid:
         """The kernel's view of an array that ends in the stored shape."""
         return array.swapaxes(-3, -2) if self._swapped else array
 
+    def with_rows_swapped(self, array: Array) -> Array:
+        """To or from the stored order of the axes."""
+        return array if self.rows is None else np.ascontiguousarray(array.swapaxes(1 + self.rows, -1))
+
+    def laid_out(self, array: Array | None) -> Array | None:
+        """The kernel's form of a number, or of a contiguous array like the data or like one of its channels."""
+        if array is None:
+            return None
+        if array.ndim == 0:
+            return np.broadcast_to(np.full(self.shape[-1], array), self.shape)
+        turned = self.turned(self.with_rows_swapped(array).reshape(-1, *self.stored[1:]))
+        return turned if turned.shape == self.shape else np.broadcast_to(turned, self.shape)
+
     def room(self, steps: int, fresh: bool) -> int:
         """The bytes of scratch memory for one pass."""
-        return denoising.room(self.shape, self.directions, self._itemsize, steps, fresh, self._workers)
+        term = self._boxed, self._counts
+        return denoising.room(self.shape, self.directions, self._itemsize, steps, fresh, self._workers, *term)
 
 
 class Sweeps:
-    """The state of the denoiser."""
+    """The state of the denoiser. Without a term, the problem is plain."""
 
-    def __init__(self, problem: Problem, isotropic: bool, run: Run) -> None:
-        self._rows = _axis_of_rows(problem)
-        if self._rows is not None:
-            spacing = list(problem.spacing)
-            spacing[self._rows], spacing[-1] = spacing[-1], spacing[self._rows]
-            problem = replace(problem, data=self._with_rows_swapped(problem.data), spacing=tuple(spacing))
-        self._grid = grid = Grid(problem, run.workers)
-        self._run, self._isotropic, f = run, isotropic, problem.data
+    def __init__(self, problem: Problem, isotropic: bool, term: BoxedTerm | None, grid: Grid, run: Run) -> None:
+        self._grid, self._run, self._isotropic, f = grid, run, isotropic, grid.with_rows_swapped(problem.data)
         self._weight = min(problem.weight, 1e30)  # float32 holds this, and it has long since flattened any image
         run.workspace.keep("room", f.nbytes, lambda: prime_allocator(3 * f.nbytes))
         self._u = aligned(f.shape, f.dtype)
         p = run.workspace.array("dual", (grid.directions, *grid.stored), f.dtype)
         self._arrays = grid.turned(f.reshape(grid.stored)), grid.turned(self._u.reshape(grid.stored)), grid.turned(p)
+        self._term: tuple[Any, ...] = ()
+        if term is not None:
+            self._term = term.box, *map(grid.laid_out, (term.mask, term.scale, term.background))
         self.steps = 0
 
     def image(self) -> Array:
         """``u``, laid out like the data."""
-        return self._with_rows_swapped(self._u)
-
-    def _with_rows_swapped(self, array: Array) -> Array:
-        return array if self._rows is None else np.ascontiguousarray(array.swapaxes(1 + self._rows, -1))
-
-    def plan(self, steps: int) -> Array:
-        """The schedule of the next interval."""
-        diagonal = 2 * math.hypot(*self._grid.per_length) ** 2
-        near = self.steps > 0 and self._run.history[-1].residual < 3e-4
-        return step_sizes.schedule_for(self.steps, self.steps + steps, diagonal, self._isotropic, near)
+        return self._grid.with_rows_swapped(self._u)
 
     def advance(self, schedule: Array, measure: bool = True) -> tuple[float, float]:
         """Take the steps in as few passes over memory as the window allows. Returns the energy and the duality gap."""
         grid, run = self._grid, self._run
-        terms, passes = (grid.per_length, self._isotropic, self._weight), -(-len(schedule) // grid.steps_a_pass)
+        problem = *self._arrays, grid.per_length, self._isotropic, self._weight
+        passes = -(-len(schedule) // grid.steps_a_pass)
         for index in range(passes):
             rows = schedule[len(schedule) * index // passes : len(schedule) * (index + 1) // passes]
-            scratch = run.workspace.bytes("window", grid.room(len(rows), self.steps == 0))
-            energy, slack, defect = denoising.sweep(
-                *self._arrays, *terms, rows, self.steps == 0, measure and index == passes - 1, scratch, run.workers
-            )
+            fresh, measures = self.steps == 0, measure and index == passes - 1
+            scratch = run.workspace.bytes("window", grid.room(len(rows), fresh))
+            energy, slack, defect = denoising.sweep(*problem, rows, fresh, measures, scratch, run.workers, *self._term)
             self.steps += len(rows)
-        return energy, max(slack, 0) + defect
+        return energy, max(slack, 0) + max(defect, 0)
 
 
 def _axis_of_rows(problem: Problem) -> int | None:
@@ -100,36 +113,63 @@ def _axis_of_rows(problem: Problem) -> int | None:
     return shape.index(max(shape)) if 1 < shape[-1] < min(_SHORT_ROW, max(shape) / 2) else None
 
 
+def _stiffness(problem: Problem, term: BoxedTerm | None) -> float:
+    weight = problem.weight * (1 if term is None else term.level)
+    return weight and weight / max(mean_slope(problem), 1e-3 * weight)
+
+
 def memory(problem: Problem) -> int:
-    """The bytes that a solve allocates."""
+    """The bytes that a solve of a plain problem allocates."""
     grid = Grid(problem, 1)
-    copies = 0 if _axis_of_rows(problem) is None else 2
+    copies = 0 if grid.rows is None else 2
     return (1 + copies + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass, False)
 
 
 def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
     """``u`` after ``run.max_iter`` steps."""
-    sweeps = Sweeps(problem, isotropic, run)
-    sweeps.advance(sweeps.plan(run.max_iter), measure=False)
+    grid, term = Grid(problem, run.workers), None if problem.plain else BoxedTerm.of(problem)
+    if term is None:  # the sizes of its steps do not depend on the stiffness
+        sizes = PlainSteps(0.0, grid.diagonal, isotropic, len(problem.data))
+    else:  # with no gap to prove, the dual step need not fall
+        counts = problem.noise == "poisson"
+        sizes = BoxedSteps(_stiffness(problem, term), grid.diagonal, isotropic, len(problem.data), 0.0, 0, counts)
+    sweeps = Sweeps(problem, isotropic, term, grid, run)
+    sweeps.advance(sizes.schedule(0, run.max_iter, math.inf), measure=False)
     return sweeps.image()
 
 
 def denoise(problem: Problem, isotropic: bool, run: Run, most_steps: float) -> Array | None:
     """Sweep until the gap proves that the energy is within ``tol`` of the minimum.
 
-    Sweeps cross a wide flat region only at a fixed speed. None is returned if ``most_steps`` steps do not suffice.
+    Sweeps cross a wide flat region or hole only at a fixed speed. None is returned if ``most_steps`` steps do not
+    suffice, or are not expected to.
     """
-    sweeps = Sweeps(problem, isotropic, run)
-    stiffness = problem.weight / max(mean_slope(problem), 1e-3 * problem.weight)
-    # A test costs as much as three steps, so each comes when the gap is expected to have reached the tolerance.
-    wanted = step_sizes.first_interval(stiffness, run.tol, isotropic, len(problem.data))
+    if (hole := hole_width(problem)) >= _WIDE_HOLE:
+        return None
+    grid, term = Grid(problem, run.workers), None if problem.plain else BoxedTerm.of(problem)
+    traits = _stiffness(problem, term), grid.diagonal, isotropic, len(problem.data)
+    if term is None:
+        sizes = PlainSteps(*traits)
+    else:
+        sizes = BoxedSteps(*traits, linear_share(problem), hole, problem.noise == "poisson")
+    if sizes.first_interval(run.tol) > most_steps:
+        return None
+    u = _converge(Sweeps(problem, isotropic, term, grid, run), sizes, run, most_steps)
+    if u is None:
+        run.workspace.discard("dual", "window")
+    return u
+
+
+def _converge(sweeps: Sweeps, sizes: PlainSteps, run: Run, most_steps: float) -> Array | None:
+    # A test costs as much as a few steps, so each comes when the gap is expected to have reached the tolerance.
+    wanted, residual = sizes.first_interval(run.tol), math.inf
     while sweeps.steps < most_steps:
-        schedule = sweeps.plan(min(wanted, run.max_iter - sweeps.steps))
+        schedule = sizes.schedule(sweeps.steps, min(sweeps.steps + wanted, run.max_iter), residual)
         # A callback hears of every step, and a gap proves nothing after a rough one.
         for rows in (schedule * [1, 1, 1, 1, 0])[:, None] if run.callback else [schedule]:
             energy, gap = sweeps.advance(rows)
-            lower_bound = max(energy - gap, 1e-3 * energy, 1e-300)
-            if run.record(sweeps.steps, gap / lower_bound, energy):
+            residual = gap / max(energy - gap, 1e-3 * energy, 1e-300)
+            if run.record(sweeps.steps, residual, energy):
                 return sweeps.image()
-        wanted = step_sizes.next_interval(sweeps.steps, run.history[-1].residual / max(run.tol, 1e-300))
+        wanted = sizes.next_interval(sweeps.steps, residual / max(run.tol, 1e-300))
     return None

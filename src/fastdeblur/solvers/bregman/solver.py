@@ -30,7 +30,7 @@ _MOST_SWEEPS = 300
 class SplitBregman(Solver):
     """Split Bregman (over-relaxed ADMM) with penalties that it sets itself.
 
-    ``tol`` bounds the energy's relative excess over the minimum. For plain TV denoising the residual is the duality
+    ``tol`` bounds the energy's relative excess over the minimum. For TV denoising by sweeps the residual is the duality
     gap, so ``converged`` is a proof. Otherwise it is an estimate: the computable part of the gap plus the squared
     primal and dual residuals. ``tol`` defaults to 1e-3, or to 1e-2 for deblurring by transforms, where a photograph
     has stopped changing by then. It stays 1e-3 for a scene of flat regions, a mask with holes, and the zero stencil.
@@ -102,7 +102,7 @@ class SplitBregman(Solver):
         return DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
-        if self._fuses(problem, model):
+        if problem.plain and self._fuses(problem, model):  # the others leave room for transforms to take over
             return primal_dual.memory(problem)
         axes = len(problem.shape)
         margins = problem.psf.shape if problem.psf is not None else (1,) * axes
@@ -138,7 +138,8 @@ class SplitBregman(Solver):
 
     def _fuses(self, problem: Problem, model: Any) -> bool:
         light = self.inner == "auto" and problem.weight <= _HEAVY_WEIGHT
-        return (light or self.inner == "gauss-seidel") and not self.krylov and _can_fuse(problem, model)
+        chosen = self.inner == "gauss-seidel" and problem.plain
+        return (light or chosen) and not self.krylov and _can_fuse(problem, model)
 
 
 def short_solve(problem: Problem, model: Any, run: Run, steps: int | None = None) -> tuple[Array, Array]:
@@ -182,8 +183,7 @@ def _within_precision(problem: Problem, model: Any) -> Problem:
 
 
 def _can_fuse(problem: Problem, model: Any) -> bool:
-    denoises = problem.psf is None and problem.plain and not problem.periodic
-    return denoises and _is_exact_tv(model)
+    return problem.psf is None and not problem.periodic and _is_exact_tv(model)
 
 
 def _is_exact_tv(model: Any) -> bool:
