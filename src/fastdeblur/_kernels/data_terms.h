@@ -12,6 +12,8 @@ enum {
 #define proximal_step FD_NAME(proximal_step)
 #define log_excess FD_NAME(log_excess)
 #define measure_data FD_NAME(measure_data)
+#define measure_line_of_data FD_NAME(measure_line_of_data)
+#define finish_line FD_NAME(finish_line)
 #endif
 
 /* One channel of one line. */
@@ -32,6 +34,11 @@ FD_INLINE vec proximal_step(int term, const Pixels *at, ptrdiff_t j, vec v, vec 
         u = v + step * (f - v);
     }
     return into_box(at, j, vec_select((bits)(f == f), u, v));
+}
+
+/* The same in place, at every other vector from `start`. */
+FD_ROW void finish_line(int term, const Pixels at, ptrdiff_t start, ptrdiff_t count, double step) {
+    for (ptrdiff_t j = start; j < count; j += 2) at.u[j] = proximal_step(term, &at, j, at.u[j], vec_all(step));
 }
 
 /* x - 1 - log x. Near x = 1 its rounding error shrinks with x - 1. */
@@ -57,4 +64,10 @@ FD_INLINE void measure_data(int term, const Pixels *at, ptrdiff_t j, vec g, vec 
         sums[0] += vec_select(seen, count * log_excess(mean / count), zero);
         sums[1] += f * log_excess(mean * per_best) + (slope - f * per_best) * (u - v);
     }
+}
+
+FD_ROW void measure_line_of_data(int term, const Pixels at, ptrdiff_t count, const vec *g, vec *restrict sums) {
+    if (term == SQUARES) for (ptrdiff_t j = 0; j < count; j++) measure_data(SQUARES, &at, j, g[j], sums);
+    else if (term == BOXED) for (ptrdiff_t j = 0; j < count; j++) measure_data(BOXED, &at, j, g[j], sums);
+    else for (ptrdiff_t j = 0; j < count; j++) measure_data(COUNTS, &at, j, g[j], sums);
 }

@@ -19,7 +19,7 @@ pixels that G u reads there.
 A rough step may leave |p| up to 4e-4 from where it should be, so the gap holds only after one that is not rough.
 
 Arrays are (channels, Z, Y, X); an image has Y = 1. A slab is one index of Z. p has one such array a direction, in the
-order X, Z, Y. denoising_rows.h has the arithmetic; this module orders the lines.
+order X, Z, Y. denoising_rows.h has the arithmetic; this module orders the slabs.
 
 All steps share one pass over memory. Slabs enter a window that stays in cache, each step trails the one before it by
 two slabs, and finished slabs are measured and written back. Each thread takes a band of slabs and repeats the work on
@@ -42,25 +42,23 @@ cdef extern from * nogil:
     #define fill_line(...) FD_CALL(fill_line, __VA_ARGS__)
     #define widen_line(...) FD_CALL(widen_line, __VA_ARGS__)
     #define enter_line(...) FD_CALL(enter_line, __VA_ARGS__)
-    #define finish_line(...) FD_CALL(finish_line, __VA_ARGS__)
-    #define step_line(...) FD_CALL(step_line, __VA_ARGS__)
-    #define measure_line(...) FD_CALL(measure_line, __VA_ARGS__)
+    #define step_slabs(...) FD_CALL(step_slabs, __VA_ARGS__)
+    #define measure_slabs(...) FD_CALL(measure_slabs, __VA_ARGS__)
     """
     enum:
         FD_BYTES, SQUARES, BOXED, COUNTS
 
     ctypedef struct Shape:
-        Py_ssize_t channels, directions, arrays, width, count, pitch
+        Py_ssize_t channels, directions, arrays, height, width, count, pitch, slots, place, inflow, beyond
         bint isotropic, plain
         int term
         double[3] per_length
 
-    ctypedef struct Line:
-        void* here
-        void* ahead[3]
-        void* behind[3]
-        void* inflow[3]
-        void* dual_x
+    ctypedef struct Slabs:
+        Py_ssize_t start, stop, first, last, slot
+        void* window
+        void* zeros
+        void* stage
         void* ratios
         void* box
 
@@ -68,25 +66,29 @@ cdef extern from * nogil:
         double dual, memory, data, primal, pull, proximal
         bint rough
 
+    ctypedef struct Prefetch:
+        char* start
+        Py_ssize_t[3] strides
+        Py_ssize_t size, first, last
+
     void transpose_line(size_t size, void* line, void* transposed, Py_ssize_t width, Py_ssize_t count, bint back)
     void fill_line(size_t size, void* line, Py_ssize_t count, double value, Py_ssize_t width)
     void widen_line(size_t size, const void* flags, void* line, Py_ssize_t width)
-    void enter_line(size_t size, const Shape* shape, void* place, void* box, Py_ssize_t channel, bint fresh,
-                    void* observed)
-    void finish_line(size_t size, const Shape* shape, void* place, void* box, const Step* step, bint red)
-    void step_line(size_t size, const Shape* shape, const Line* line, const Step* step, bint red, Py_ssize_t beyond)
-    void measure_line(size_t size, const Shape* shape, const Line* line, double weight, double* sums)
+    void enter_line(size_t size, const Shape* shape, void* u, void* box, bint fresh, void* observed)
+    void step_slabs(size_t size, const Shape* shape, const Slabs* slabs, const Step* step, const Prefetch* rows)
+    void measure_slabs(size_t size, const Shape* shape, const Slabs* slabs, double weight, double* sums)
 
 cdef enum:
     DATA = 1  # the place of f among the arrays
     MASK = 7  # and that of the mask, which has no line in the window
     CACHE_LINE = 64
+    SLACK = 3 * CACHE_LINE  # to align the scratch memory, and for a step to read past the end of the last line
     BLOCK_BYTES = 16384  # of one array that a step covers before the next step takes its turn
 
 # The shape of a pass. Sizes are in bytes. A place is all the transposed lines of one Z and Y.
 cdef struct Grid:
     Shape shape
-    Py_ssize_t depth, height, item, row, line, place, inflow, beyond
+    Py_ssize_t depth, height, item, row, line, place
     Py_ssize_t steps, block, slots, stages, stage, reach, band
     int parts
 
@@ -100,10 +102,10 @@ cdef struct Arrays:
 # One thread's slabs and memory.
 cdef struct Band:
     Py_ssize_t low, high
-    char* zeros   # the place behind the first; a step adds only to its u, which nothing reads
+    char* zeros
     char* ratios
     char* box
-    char* stages  # for each step under way: its dual step along X, its inflow along Y, and a slab of inflow along Z
+    char* stages  # one for each step under way
     char* window
     char* halo    # (2 * reach, Y, channels, 1 + directions, X): the neighbours' u and p as they were before the pass
 
@@ -119,11 +121,14 @@ cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps,
     # An odd number of cache lines from line to line spreads the lines over the whole cache.
     g.line = (((count + 2) * FD_BYTES + CACHE_LINE - 1) // CACHE_LINE | 1) * CACHE_LINE
     g.shape.pitch, g.place = g.line // FD_BYTES, channels * g.shape.arrays * g.line
-    g.inflow = channels * (1 + boxed) * g.line
-    g.beyond = width % count * lanes + width // count if width < count * lanes else count * lanes
-    g.block = max(1, min(BLOCK_BYTES // (channels * g.height * g.row), g.depth // 8))
+    g.shape.place, g.shape.inflow = g.place // FD_BYTES, channels * (1 + boxed) * g.shape.pitch
+    g.shape.beyond = width % count * lanes + width // count if width < count * lanes else count * lanes
+    # The window of a long pass over a wide image outgrows the cache. A taller block goes round it less often.
+    g.block = max(1, BLOCK_BYTES // (channels * g.height * g.row)) + (steps // 4 if directions == 2 else 0)
+    g.block = max(1, min(g.block, g.depth // 8))
     g.slots, g.stages = min(2 * steps + g.block + 2, g.depth), min(steps + 1, (g.depth + 1) // 2)
-    g.stage = g.line + (1 + g.height) * g.inflow
+    g.shape.height, g.shape.slots = g.height, g.slots
+    g.stage = g.line + (g.height + directions - 2) * g.shape.inflow * FD_BYTES
     g.parts = max(1, min(workers, g.depth // (4 * steps + 2)))
     g.reach = 2 * steps + 1 if g.parts > 1 else 0
     g.band = g.place + (5 + 2 * boxed) * g.line + g.stages * g.stage + g.slots * g.height * g.place
@@ -136,7 +141,7 @@ def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bi
          bint boxed=False, bint counts=False):
     """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
     cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers, boxed, counts)
-    return g.parts * g.band + CACHE_LINE
+    return g.parts * g.band + SLACK
 
 
 cdef Band _band(const Grid* g, Py_ssize_t part, void* scratch) noexcept nogil:
@@ -198,7 +203,7 @@ cdef void _load_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_s
             if observed:
                 widen_line(g.item, _shared(arrays, MASK, c, z, y), band.ratios, width)
                 transpose_line(g.item, band.ratios, observed, width, count, False)
-            enter_line(g.item, &g.shape, place, band.box, c, arrays.fresh, observed)
+            enter_line(g.item, &g.shape, place + c * g.shape.arrays * g.line, band.box, arrays.fresh, observed)
         place += g.place
 
 
@@ -213,40 +218,23 @@ cdef void _store_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_
                 line += g.line
 
 
-cdef void _visit_slabs(const Grid* g, const Band* band, Py_ssize_t k, const Step* step, double weight, double* sums,
-                       Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-    """Take step k, which covers the slabs from `first` to `last`, from `start` to `stop`. With `sums`, measure."""
-    cdef Py_ssize_t slab = g.height * g.place, lines = g.inflow, z, y
-    cdef char* stage = band.stages + k % g.stages * g.stage
-    cdef char* end = band.window + g.slots * slab
-    cdef char* here = band.window + start % g.slots * slab
-    cdef char* behind = (end if here == band.window else here) - slab
-    cdef char* ahead
-    cdef Line line
-    line.dual_x, line.inflow[2], line.ratios, line.box = stage, stage + g.line, band.ratios, band.box
-    if start == first or sums:
-        fill_line(g.item, stage, g.shape.count, g.shape.per_length[0] * (1 if sums else step.dual), g.shape.width - 1)
-    if start == first:
-        memset(stage + g.line + lines, 0, g.height * lines)
-    for z in range(start, stop):
-        ahead = here if z + 1 == last else band.window if here + slab == end else here + slab
-        for y in range(g.height):
-            line.here, line.ahead[1] = here + y * g.place, ahead + y * g.place
-            line.behind[1] = behind + y * g.place if z > first else band.zeros
-            line.inflow[1] = stage + g.line + (1 + y) * lines
-            if g.shape.directions == 3:
-                line.ahead[2] = here + min(y + 1, g.height - 1) * g.place
-                line.behind[2] = here + (y - 1) * g.place if y else band.zeros
-                if y == 0:
-                    memset(line.inflow[2], 0, lines)
-            if sums:
-                measure_line(g.item, &g.shape, &line, weight, sums + 4 * z)
-            else:
-                step_line(g.item, &g.shape, &line, step, (z + y) % 2 == 0, g.beyond)
-        if z + 1 == last and g.shape.term != SQUARES and not sums:
-            for y in range(g.height):
-                finish_line(g.item, &g.shape, here + y * g.place, band.box, step, (z + y) % 2 == 0)
-        behind, here = here, ahead
+cdef inline Prefetch _prefetch(const Grid* g, const Arrays* arrays, unsigned k) noexcept nogil:
+    """Step k's share of the rows that will next be loaded or stored. Spread over the steps, their latency is hidden."""
+    cdef unsigned turn = g.shape.arrays, array = k % turn, parts = (<unsigned>g.steps - array + turn - 1) // turn
+    cdef Py_ssize_t size = (<unsigned>min(g.row // CACHE_LINE, 1024) // parts + 1) * CACHE_LINE
+    cdef Py_ssize_t lead = 2 * <Py_ssize_t>k + (-2 * g.steps if arrays.fresh and _changes(g, array) else g.block + 1)
+    cdef Prefetch rows
+    memcpy(rows.strides, arrays.strides[array], sizeof(rows.strides))
+    rows.start = _shared(arrays, array, 0, lead, 0) + k // turn * size
+    rows.size, rows.first, rows.last = min(size, g.row - k // turn * size), -lead, g.depth - lead
+    return rows
+
+
+cdef inline Slabs _slabs(const Grid* g, const Band* band, unsigned k, Py_ssize_t start, Py_ssize_t stop,
+                         Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """Those from `start` to `stop` of step k, which covers the slabs from `first` to `last`."""
+    cdef char* stage = band.stages + k % <unsigned>g.stages * g.stage
+    return Slabs(start, stop, first, last, <unsigned>start % <unsigned>g.slots, band.window, band.zeros, stage, band.ratios, band.box)
 
 
 cdef inline Step _step(const Grid* g, const double* row, double weight) noexcept nogil:
@@ -261,7 +249,9 @@ cdef void _sweep_band(const Grid* g, const Arrays* arrays, Band band, const doub
                       double* sums) noexcept nogil:
     cdef Py_ssize_t loaded = max(0, band.low - g.reach), end = min(g.depth, band.high + g.reach)
     cdef Py_ssize_t front = loaded, k, z, first, last, start, stop
+    cdef Slabs slabs
     cdef Step step
+    cdef Prefetch rows
     cdef unsigned mode = flush_denormals()
     memset(band.zeros, 0, g.place)
     if g.shape.term != SQUARES:
@@ -275,11 +265,17 @@ cdef void _sweep_band(const Grid* g, const Arrays* arrays, Band band, const doub
             first, last = max(0, band.low - 1 - 2 * (g.steps - k)), min(g.depth, band.high + 1 + 2 * (g.steps - k))
             start, stop = max(first, front - 2 * k), min(last, front - 2 * k + g.block)
             if start < stop:
-                step = _step(g, schedule + 5 * k, weight)
-                _visit_slabs(g, &band, k, &step, weight, NULL, start, stop, first, last)
+                slabs, step = _slabs(g, &band, k, start, stop, first, last), _step(g, schedule + 5 * k, weight)
+                if start == first:
+                    memset(slabs.stage, 0, g.stage)
+                    fill_line(g.item, slabs.stage, g.shape.count, g.shape.per_length[0] * step.dual, g.shape.width - 1)
+                rows = _prefetch(g, arrays, k)
+                step_slabs(g.item, &g.shape, &slabs, &step, &rows)
         start, stop = max(band.low, front - 2 * g.steps), min(band.high, front - 2 * g.steps + g.block)
         if sums and start < stop:
-            _visit_slabs(g, &band, g.steps, NULL, weight, sums, start, stop, 0, g.depth)
+            slabs = _slabs(g, &band, g.steps, start, stop, 0, g.depth)
+            fill_line(g.item, slabs.stage, g.shape.count, g.shape.per_length[0], g.shape.width - 1)
+            measure_slabs(g.item, &g.shape, &slabs, weight, sums)
         for z in range(start, stop):
             _store_slab(g, arrays, &band, z)
         front += g.block
@@ -312,7 +308,7 @@ def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contigu
     cdef Py_ssize_t part, z, k
     cdef double[:, ::1] sums = np.zeros((g.depth, 4))
     cdef double[4] totals = [0, 0, 0, 0]
-    if scratch.shape[0] < g.parts * g.band + CACHE_LINE:
+    if scratch.shape[0] < g.parts * g.band + SLACK:
         raise ValueError("the scratch memory is too small")
     if (scale is None) != (background is None) or box is None and (mask is not None or scale is not None):
         raise ValueError("a mask needs a box, and counts need a box, a scale and a background")

@@ -93,11 +93,13 @@ foreach name : modules.keys()
       break
     endif
     unused = fastest != '' and set_name not in [widest, fastest]
+    # The denoiser's loops are written on vectors already. At level 3 they gain little and take twice as long to build.
+    level = name == 'denoising' ? ['optimization=2'] : []
     kernels += {set_name: kernels[set_name] + [[name, source, {
       'c_args': portable + flags,
       'dependencies': [openmp, libm],
       'include_directories': include_directories('.'),
-      'override_options': unused ? ['optimization=1'] : [],
+      'override_options': unused ? ['optimization=1'] : level,
       'install': true,
     }]]}
     if set_name == widest

@@ -39,6 +39,7 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define vec_quick_root FD_NAME(vec_quick_root)
 #define vec_log FD_NAME(vec_log)
 #define vec_sum FD_NAME(vec_sum)
+#define vec_folded_sum FD_NAME(vec_folded_sum)
 
 /* Lane k of the result is lane source(k) of a and b laid end to end. */
 #ifdef __clang__
@@ -50,6 +51,9 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define FD_FIRST_LANE(k) 0
 #define FD_LANE_BEFORE(k) (LANES - 1 + (k))
 #define FD_LANE_AFTER(k) (1 + (k))
+#define FD_OTHER_PAIR(k) ((k) ^ 2)
+#define FD_OTHER_FOUR(k) ((k) ^ 4)
+#define FD_OTHER_EIGHT(k) ((k) ^ 8)
 
 /* v moved up one lane, with the last lane of `before` in front. */
 #define vec_shift_in(v, before) vec_shuffle(before, v, FD_LANE_BEFORE)
@@ -150,4 +154,18 @@ FD_INLINE double vec_sum(vec v) {
     double sum = 0;
     for (int k = 0; k < LANES; k += 2) sum += v[k] + v[k + 1];
     return sum;
+}
+
+/* The same in the vector's own precision, which is several times as quick. */
+FD_INLINE real vec_folded_sum(vec v) {
+#if LANES > 8
+    v += vec_shuffle(v, v, FD_OTHER_EIGHT);
+#endif
+#if LANES > 4
+    v += vec_shuffle(v, v, FD_OTHER_FOUR);
+#endif
+#if LANES > 2
+    v += vec_shuffle(v, v, FD_OTHER_PAIR);
+#endif
+    return v[0] + v[1];
 }
