@@ -24,7 +24,18 @@ def test_outer_values(kernel_pairs, size, dtype):
     rising = np.arange(size, dtype=dtype)
     for values in (spoilt(size, dtype), noise(size, dtype).round(), rising, -rising, 0 * rising, np.nan * rising):
         assert compiled.outer_values(values) == reference.outer_values(values)
-    assert compiled.outer_values(np.array([3, 9, np.inf, 1, 9, 4, 1, np.nan], dtype)) == (1, 3, 4, 9)
+    assert compiled.outer_values(np.array([3, 9, np.inf, 1, 9, 4, 1, np.nan], dtype)) == (1, 3, 4, 9, False)
+
+
+@each_type
+@pytest.mark.parametrize("spoiler", [np.nan, np.inf, -np.inf])
+def test_one_value_that_is_not_finite_is_seen_anywhere(kernel_pairs, dtype, spoiler):
+    compiled, _ = kernel_pairs("screening")
+    values = noise(3001, dtype).round()
+    assert compiled.outer_values(values)[4]
+    assert compiled.outer_values(np.full(3001, np.finfo(dtype).max))[4]
+    for place in range(len(values)):
+        assert not compiled.outer_values(np.where(np.arange(len(values)) == place, dtype(spoiler), values))[4]
 
 
 @each_type

@@ -75,8 +75,8 @@ class Normalised:
         return self.layout.as_given(u, self.dtype)
 
 
-def normalise(checked: Checked, options: Options, workspace: Workspace) -> Normalised:
-    """Change to the solver's units. The problem's weight is left at 0."""
+def normalise(checked: Checked, options: Options, workspace: Workspace, extremes: tuple[float, float] | None = None) -> Normalised:
+    """Change to the solver's units. The problem's weight is left at 0. ``extremes`` are the data's, if known."""
     problem, workers = checked.problem, checked.workers
     source, mask = problem.data, problem.mask
     data = workspace.array("data", source.shape, source.dtype)
@@ -84,7 +84,8 @@ def normalise(checked: Checked, options: Options, workspace: Workspace) -> Norma
         np.copyto(data, source)
         data.put(np.flatnonzero(~mask), data.flat[np.argmax(mask)])
         source = data
-    low, high = _range(source, mask, options)
+    low, high = extremes or intensity.extremes(source.reshape(-1))
+    _check_range(low, source, mask, options)
     gamma = options.gamma and options.gamma.for_type(checked.given_type)
     if gamma is not None:
         problem = _in_linear_light(replace(problem, data=source), gamma)
@@ -132,8 +133,7 @@ def _in_linear_light(problem: Problem, gamma: Gamma) -> Problem:
     )
 
 
-def _range(values: Array, mask: Array | None, options: Options) -> tuple[float, float]:
-    low, high = intensity.extremes(values.reshape(-1))
+def _check_range(low: float, values: Array, mask: Array | None, options: Options) -> None:
     observed = True if mask is None else mask
     if math.isnan(low):
         raise ValueError(
@@ -145,7 +145,6 @@ def _range(values: Array, mask: Array | None, options: Options) -> tuple[float, 
             f"Poisson noise needs counts of at least 0, and {np.count_nonzero((values < 0) & observed)} are negative; "
             f"pass the raw counts and give their offset as background=; {_FILLS}"
         )
-    return low, high
 
 
 def _fill_unobserved(data: Array, mask: Array) -> None:

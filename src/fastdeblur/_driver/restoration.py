@@ -27,7 +27,7 @@ def restore_checked(
     checked, findings = screened(checked, options) if screen else (checked, Findings())
 
     # 2. Normalise it.
-    unit = normalise(checked, options, workspace)
+    unit = normalise(checked, options, workspace, findings.extremes)
     for message in warnings_of(findings, unit.problem, options):
         notify(message, DataWarning)
 

@@ -8,17 +8,21 @@ cdef extern from * nogil:
     #define find_outer_values(...) FD_CALL(outer_values, __VA_ARGS__)
     #define compare_stretch(...) FD_CALL(compare_stretch, __VA_ARGS__)
     """
-    void find_outer_values(size_t size, const void* values, Py_ssize_t n, double* found)
+    bint find_outer_values(size_t size, const void* values, Py_ssize_t n, double* found)
     double compare_stretch(size_t size, const void* values, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t near,
                            Py_ssize_t far, double scale, double* totals)
 
 
 def outer_values(const real[::1] values):
-    """The two least distinct values and the two greatest, in rising order. One that does not exist is infinite."""
+    """The two least distinct values and the two greatest, in rising order. One that does not exist is infinite.
+
+    The fifth result is whether all values are finite.
+    """
     cdef double[4] found
+    cdef bint finite
     with nogil:
-        find_outer_values(sizeof(real), &values[0], values.shape[0], found)
-    return found[0], found[1], found[2], found[3]
+        finite = find_outer_values(sizeof(real), &values[0], values.shape[0], found)
+    return found[0], found[1], found[2], found[3], finite
 
 
 def compare(const real[::1] values, Py_ssize_t near, Py_ssize_t far, double scale, Py_ssize_t stretch,

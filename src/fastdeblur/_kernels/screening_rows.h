@@ -12,34 +12,43 @@ FD_INLINE void keep_two_greatest(vec v, bits usable, vec *best) {
     best[0] = vec_max(best[0], v);
 }
 
-/* Whether any of 16 vectors lies beyond the two limits. Few blocks do, and the test is several times as quick. */
-FD_INLINE int may_change(const void *values, ptrdiff_t j, vec low, vec high) {
-    vec least[2] = {low, low}, most[2] = {high, high};
+/* Whether any of 16 vectors lies beyond the two limits, or if `wary` may hold a NaN. Few blocks do, and the test is
+ * several times as quick. */
+FD_INLINE int may_change(const void *values, ptrdiff_t j, vec low, vec high, int wary) {
+    vec least[2] = {low, low}, most[2] = {high, high}, sums[2] = {{0}};
     FD_UNROLLED(k, 0, 16) {
         const vec v = vec_load(values, j + k * LANES, LANES);
-        least[k % 2] = vec_min(least[k % 2], v), most[k % 2] = vec_max(most[k % 2], v);
+        least[k % 2] = vec_min(least[k % 2], v), most[k % 2] = vec_max(most[k % 2], v), sums[k % 2] += v;
+        if (k * FD_BYTES % 64 == 0) __builtin_prefetch((const real *)values + j + k * LANES + 4096 / sizeof(real), 0, 2);
     }
-    return !(vec_sum((low - vec_min(least[0], least[1])) + (vec_max(most[0], most[1]) - high)) == 0);
+    const vec beyond = (low - vec_min(least[0], least[1])) + (vec_max(most[0], most[1]) - high);
+    return !(vec_folded_sum(wary ? beyond + 0 * (sums[0] + sums[1]) : beyond) == 0);
 }
 
-/* Writes the least finite value, the next above it, the next below the greatest, and the greatest. */
-FD_ROW void FD_NAME(outer_values)(const void *values, ptrdiff_t size, double *found) {
+/* Writes the least finite value, the next above it, the next below the greatest, and the greatest. Returns whether
+ * all values are finite. */
+FD_ROW int FD_NAME(outer_values)(const void *values, ptrdiff_t size, double *found) {
     const vec none = vec_all(-__builtin_inf());
     vec top[2] = {none, none}, bottom[2] = {none, none}, high[2] = {none, none}, low[2] = {none, none};
+    vec non_finite = {0};
+    int finite = 1;
     for (ptrdiff_t block = 0; block < size; block += 16 * LANES) {
-        if (block + 16 * LANES <= size && !may_change(values, block, -bottom[1], top[1])) continue;
+        if (block + 16 * LANES <= size && !may_change(values, block, -bottom[1], top[1], finite)) continue;
         for (ptrdiff_t j = block; j < size && j < block + 16 * LANES; j += LANES) {
             const vec v = j + LANES <= size ? vec_load(values, j, LANES) : vec_load(values, j, size - j);
             const bits usable = (bits)(v - v == 0) & vec_first(size - j);
             keep_two_greatest(v, usable, top);
             keep_two_greatest(-v, usable, bottom);
+            non_finite += v - v;
         }
+        finite = vec_folded_sum(non_finite) == 0;
     }
     for (int k = 0; k < 2 * LANES; k++) {
         keep_two_greatest(vec_all(top[k / LANES][k % LANES]), vec_first(LANES), high);
         keep_two_greatest(vec_all(bottom[k / LANES][k % LANES]), vec_first(LANES), low);
     }
     found[0] = -low[0][0], found[1] = -low[1][0], found[2] = high[1][0], found[3] = high[0][0];
+    return finite;
 }
 
 FD_INLINE void compare_neighbours(const void *values, ptrdiff_t j, ptrdiff_t n, ptrdiff_t near, ptrdiff_t far,

@@ -5,11 +5,11 @@ import numpy as np
 from fastdeblur._reference import Array
 
 
-def outer_values(values: Array) -> tuple[float, float, float, float]:
+def outer_values(values: Array) -> tuple[float, float, float, float, bool]:
     finite = values[np.isfinite(values)]
     low, high = finite.min(initial=np.inf), finite.max(initial=-np.inf)
     above, below = finite[finite > low].min(initial=np.inf), finite[finite < high].max(initial=-np.inf)
-    return float(low), float(above), float(below), float(high)
+    return float(low), float(above), float(below), float(high), finite.size == values.size
 
 
 def compare(

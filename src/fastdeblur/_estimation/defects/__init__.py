@@ -13,7 +13,7 @@ from fastdeblur._estimation.defects.fills import find_fills
 from fastdeblur._estimation.defects.impulses import find_impulses
 from fastdeblur._estimation.defects.pedestal import pedestal
 from fastdeblur._estimation.defects.stars import Sky, find_sky
-from fastdeblur._estimation.defects.statistics import statistics_of
+from fastdeblur._estimation.defects.statistics import Statistics, statistics_of
 
 
 class Defect(Protocol):
@@ -44,12 +44,15 @@ class Findings:
         The dark sky, if the result may ring.
     ranges
         Each channel's least and greatest sound value, if the search was thorough.
+    extremes
+        The image's least and greatest value, if the search shows that all are finite and sound.
     """
 
     defects: tuple[Defect, ...] = ()
     remarks: tuple[str, ...] = ()
     sky: Sky | None = None
     ranges: tuple[tuple[float, float] | None, ...] = ()
+    extremes: tuple[float, float] | None = None
 
     def sound_pixels(self, part: Problem) -> Array:
         """The mask of a part of the image that was searched, or of which a sample was."""
@@ -88,7 +91,17 @@ def _search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
         statistics = [statistics_of(channel) for channel in problem.data]
     remarks.append(unequal_channels(statistics))
     ranges = tuple(seen and (seen.low, seen.high) for seen in statistics) if thorough else ()
-    return Findings(tuple(defects), tuple(filter(None, remarks)), find_sky(problem, statistics), ranges), problem.data
+    sky = find_sky(problem, statistics)
+    return Findings(tuple(defects), tuple(filter(None, remarks)), sky, ranges, _extremes(statistics)), problem.data
+
+
+def _extremes(statistics: list[Statistics | None]) -> tuple[float, float] | None:
+    low, high = np.inf, -np.inf
+    for seen in statistics:
+        if seen is None or not seen.finite:
+            return None
+        low, high = min(low, seen.low), max(high, seen.high)
+    return low, high
 
 
 def _without(planes: Array, pixels: Array) -> Array:

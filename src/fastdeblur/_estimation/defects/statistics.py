@@ -26,6 +26,8 @@ class Statistics(NamedTuple):
     ----------
     low, next_low, next_high, high
         The two least distinct values, and the two greatest.
+    finite
+        Whether all pixels are.
     size, varied
         How many pixels have a detail, and how many of those details are not 0.
     roughness
@@ -38,6 +40,7 @@ class Statistics(NamedTuple):
     next_low: float
     next_high: float
     high: float
+    finite: bool
     size: float
     varied: float
     roughness: float
@@ -56,7 +59,7 @@ def statistics_of(channel: Array, quick: bool = False) -> Statistics | None:
     values, steps = channel.reshape(-1), neighbour_steps(channel.shape)
     if steps is None:
         return None
-    low, next_low, next_high, high = outer = screening.outer_values(values)
+    low, next_low, next_high, high, _ = outer = screening.outer_values(values)
     if not next_low < high:
         return None
     if quick and (every := min(values.size // _LEAST_SAMPLE, 6) - 1 | 1) > 1:  # odd, to meet every part of a row
@@ -70,7 +73,7 @@ def statistics_of(channel: Array, quick: bool = False) -> Statistics | None:
 
 
 def _compared(
-    values: Array, steps: tuple[int, int], outer: tuple[float, float, float, float], every: int
+    values: Array, steps: tuple[int, int], outer: tuple[float, float, float, float, bool], every: int
 ) -> Statistics:
     """The statistics from one stretch in ``every``, scaled to the whole."""
     # A power of two keeps the squares in range, and rounds nothing.
