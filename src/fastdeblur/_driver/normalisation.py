@@ -75,7 +75,9 @@ class Normalised:
         return self.layout.as_given(u, self.dtype)
 
 
-def normalise(checked: Checked, options: Options, workspace: Workspace, extremes: tuple[float, float] | None = None) -> Normalised:
+def normalise(
+    checked: Checked, options: Options, workspace: Workspace, extremes: tuple[float, float] | None = None
+) -> Normalised:
     """Change to the solver's units. The problem's weight is left at 0. ``extremes`` are the data's, if known."""
     problem, workers = checked.problem, checked.workers
     source, mask = problem.data, problem.mask

@@ -42,6 +42,7 @@ FD_INLINE void prefetch(const Prefetch *rows, ptrdiff_t channel, ptrdiff_t z, pt
 #define visit FD_NAME(visit)
 #define step_channel FD_NAME(step_channel)
 #define step_case FD_NAME(step_case)
+#define FD_TAKE(name) FD_NAME(name)(s, slabs, step, rows)
 #define FD_STEP(name, ...) \
     FD_ROW void FD_NAME(name)(const Shape *s, const Slabs *slabs, const Step *step, const Prefetch *rows) { \
         step_case((Case){__VA_ARGS__}, s, slabs, step, rows); \
@@ -245,7 +246,6 @@ FD_STEP(any_counts_image, COUNTS, 2)
 FD_STEP(any_counts_volume, COUNTS, 3)
 
 FD_ROW void FD_NAME(step_slabs)(const Shape *s, const Slabs *slabs, const Step *step, const Prefetch *rows) {
-#define FD_TAKE(name) FD_NAME(name)(s, slabs, step, rows)
     const int flat = s->directions == 2, common = flat && s->plain && s->isotropic;
     if (s->term == BOXED) common ? FD_TAKE(boxed_image) : flat ? FD_TAKE(any_boxed_image) : FD_TAKE(any_boxed_volume);
     else if (s->term == COUNTS)

@@ -126,7 +126,9 @@ def test_a_short_solve_comes_near_the_minimiser(noise, monkeypatch):
     monkeypatch.setattr(admm, "predict", None)
     rng = np.random.default_rng(0)
     f, mask = rng.poisson(30 * camera(64))[None] / 30, rng.random((1, 64, 64)) > 0.1
-    problem = Problem(f, None, 0.08 if noise == "gaussian" else 0.2, "unknown", (1.0, 1.0), noise, 0.0, (0.0, 2.0), mask)
+    problem = Problem(
+        f, None, 0.08 if noise == "gaussian" else 0.2, "unknown", (1.0, 1.0), noise, 0.0, (0.0, 2.0), mask
+    )
     exact = fd.solvers.SplitBregman().solve(problem, fd.TV(), Run(1e-5, 2000))
     fit, _ = short_solve(problem, fd.TV(), Run(0.0, 12))
     assert np.linalg.norm((fit - exact)[mask]) < 0.1 * np.linalg.norm((f - exact)[mask])

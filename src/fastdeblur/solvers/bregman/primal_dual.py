@@ -126,15 +126,18 @@ def memory(problem: Problem) -> int:
 
 
 def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
-    """``u`` after ``run.max_iter`` steps."""
+    """``u`` after ``run.max_iter`` steps, or half as many again if the problem is not plain."""
     grid, term = Grid(problem, run.workers), None if problem.plain else BoxedTerm.of(problem)
+    traits = grid.diagonal, isotropic, len(problem.data)
     if term is None:  # the sizes of its steps do not depend on the stiffness
-        sizes = PlainSteps(0.0, grid.diagonal, isotropic, len(problem.data))
-    else:  # with no gap to prove, the dual step need not fall
-        counts = problem.noise == "poisson"
-        sizes = BoxedSteps(_stiffness(problem, term), grid.diagonal, isotropic, len(problem.data), 0.0, 0, counts)
+        schedule = PlainSteps(0.0, *traits).schedule(0, run.max_iter, math.inf)
+    else:
+        # A fit that lags behind its data makes a heavy weight look better than it is. Shorter dual steps lag less, and
+        # with no gap to prove they need not fall.
+        sizes = BoxedSteps(0.7 * _stiffness(problem, term), *traits, 0.0, 0, problem.noise == "poisson")
+        schedule = sizes.schedule(0, 3 * run.max_iter // 2, math.inf)
     sweeps = Sweeps(problem, isotropic, term, grid, run)
-    sweeps.advance(sizes.schedule(0, run.max_iter, math.inf), measure=False)
+    sweeps.advance(schedule, measure=False)
     return sweeps.image()
 
 
