@@ -51,13 +51,14 @@ def test_shrink(kernel_pairs, dtype, closed, relaxations):
 @each_type
 @pytest.mark.parametrize("poisson", [True, False])
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0.2, 1.5)])
-def test_pointwise_update(kernel_pairs, dtype, poisson, bounds):
+@pytest.mark.parametrize("measures", [True, False])
+def test_pointwise_update(kernel_pairs, dtype, poisson, bounds, measures):
     for width in WIDTHS:
         a, target, v, b = noise((4, 2, 3, 5, width + 3), dtype)
         data, trust, background = np.abs(noise((3, 2, 2, 3, width), dtype, 1))
         data[data < 0.3] = 0
-        trust = (trust > 0.3).astype(dtype)
-        terms = (data, trust, background, (1, 1, 2), poisson, *bounds, 0.7, 0.9, (1.7, 1.0))
+        trust = (trust > 0.3).astype(np.uint8)
+        terms = (data, trust, background, (1, 1, 2), poisson, *bounds, 0.7, 0.9, (1.7, 1.0), measures)
 
         def outcome(module, workers, arrays=(a, target, v, b), terms=terms):
             arrays = np.array(arrays)

@@ -15,6 +15,7 @@ def update(
     penalty: float,
     carry: float,
     relaxations: tuple[float, float],
+    measures: bool,
     sums: Array,
     workers: int,
 ) -> tuple[float, ...]: ...

@@ -17,7 +17,7 @@ cdef extern from * nogil:
     ctypedef struct Line:
         const void* a
         const void* f
-        const void* trust
+        const unsigned char* trust
         const void* background
         void* target
         void* v
@@ -25,7 +25,7 @@ cdef extern from * nogil:
 
     ctypedef struct Prox:
         double penalty, carry, relaxation, free_relaxation, low, high
-        bint poisson
+        bint poisson, measures
 
     void update_line(size_t size, const Line* line, const Prox* prox, Py_ssize_t width, double* sums)
 
@@ -42,9 +42,9 @@ cdef inline void _follow(const real* a, real* target, real* restrict v, real* re
 
 cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target,
                  real[:, :, :, ::1] v, real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
-                 const real[:, :, :, ::view.contiguous] trust, const real[:, :, :, ::view.contiguous] background,
-                 const Py_ssize_t* origin, const Prox* prox, double[:, ::1] sums, Py_ssize_t start,
-                 Py_ssize_t stop) noexcept nogil:
+                 const unsigned char[:, :, :, ::view.contiguous] trust,
+                 const real[:, :, :, ::view.contiguous] background, const Py_ssize_t* origin, const Prox* prox,
+                 double[:, ::1] sums, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Py_ssize_t width = a.shape[3], n = data.shape[3], x = origin[2]
     cdef Py_ssize_t line, c, z, y, fz, fy
     cdef Line frame
@@ -71,19 +71,20 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
 
 def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target, real[:, :, :, ::1] v,
            real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
-           const real[:, :, :, ::view.contiguous] trust, const real[:, :, :, ::view.contiguous] background, origin,
-           bint poisson, double low, double high, double penalty, double carry, relaxations, double[:, ::1] sums,
-           int workers):
+           const unsigned char[:, :, :, ::view.contiguous] trust, const real[:, :, :, ::view.contiguous] background,
+           origin, bint poisson, double low, double high, double penalty, double carry, relaxations, bint measures,
+           double[:, ::1] sums, int workers):
     """Update v, the split variable for `a`, and its Bregman variable b; then ``target = v - b``. `target` may be `a`.
 
     `trust` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's.
     `relaxations` are those within the box and outside it. `sums` has four numbers for each line of the box.
-    Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2.
+    Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2. The first two
+    are 0 unless it `measures`.
     """
     cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], part, line, k
     cdef Py_ssize_t[3] corner = origin
     cdef int parts = 1 if workers == 1 else min(8 * workers, lines)
-    cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson)
+    cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson, measures)
     cdef double[4] totals = [0, 0, 0, 0]
     for part in prange(parts, nogil=True, num_threads=workers, schedule="dynamic"):
         _lines(a, target, v, b, data, trust, background, corner, &prox, sums,

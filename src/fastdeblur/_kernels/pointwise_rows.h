@@ -1,13 +1,15 @@
 /* The proximal step of the data term and the bounds along one line. pointwise.pyx describes the arguments. */
 #if FD_FLOAT
 typedef struct {
-    const void *a, *f, *trust, *background;
+    const void *a, *f;
+    const unsigned char *trust;
+    const void *background;
     void *target, *v, *b;
 } Line;
 
 typedef struct {
     double penalty, carry, relaxation, free_relaxation, low, high;
-    int poisson;
+    int poisson, measures;
 } Prox;
 
 #define proximal FD_NAME(proximal)
@@ -18,7 +20,7 @@ typedef struct {
 FD_INLINE void proximal(int poisson, const Line *line, const Prox *prox, vec *sums, ptrdiff_t j, ptrdiff_t n) {
     const vec zero = {0}, low = vec_all(prox->low), high = vec_all(prox->high), tiny = vec_all(1e-18);
     const vec a = vec_load(line->a, j, n), old = vec_load(line->v, j, n);
-    const vec f = vec_load(line->f, j, n), trust = vec_load(line->trust, j, n);
+    const vec f = vec_load(line->f, j, n), trust = vec_load_bytes(line->trust, j, n);
     const vec t = old + vec_all(prox->relaxation) * (a - old) + vec_load(line->b, j, n);
     vec v, mean = zero;
     if (poisson) { /* the mean, v + background, solves 1 - f / mean + penalty (v - t) = 0 */
@@ -33,11 +35,11 @@ FD_INLINE void proximal(int poisson, const Line *line, const Prox *prox, vec *su
     }
     if (n < LANES) v = vec_select(vec_first(n), v, zero);
     const vec primal = (a - v) * (a - v), b = vec_all(prox->carry) * (t - v);
-    if (poisson) { /* K u itself may be negative, so its energy is taken to first order about v */
+    if (poisson && prox->measures) { /* K u itself may be negative, so its energy is taken to first order about v */
         vec linear = vec_all(prox->penalty) * (t - v) * (a - v);
         sums[0] += trust * (mean - f + f * vec_log(vec_max(f, tiny) / mean) + linear);
         sums[1] += (real)0.5 * trust * f * primal / (mean * mean + primal);
-    } else {
+    } else if (prox->measures) {
         sums[0] += (real)0.5 * trust * (a - f) * (a - f);
         sums[1] += (real)0.5 * trust * primal;
     }

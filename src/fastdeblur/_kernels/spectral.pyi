@@ -16,6 +16,15 @@ def solve_fourier(
     sums: Array,
 ) -> tuple[float, float]: ...
 def solve_cosine(
-    u: Array, v: Array, kernel: Array, symbol: Array, data: float, image: float, first: float, fixed: bool, scratch: Array, sums: Array
+    u: Array,
+    v: Array,
+    kernel: Array,
+    symbol: Array,
+    data: float,
+    image: float,
+    first: float,
+    fixed: bool,
+    scratch: Array,
+    sums: Array,
 ) -> float: ...
 def couple(target: Array, source: Array, gain: Array, axis: int, add: bool, workers: int) -> None: ...

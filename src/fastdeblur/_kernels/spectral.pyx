@@ -120,11 +120,10 @@ cdef double _cosine_line(real* restrict u, real* restrict v, const real* restric
         return 0
     for k in range(n):
         u[k] = (u[k] + data * kernel[k] * v[k]) / (floor + first * along[k] + data * kernel[k] * kernel[k])
-        if fixed:
-            misfit[k] = (kernel[k] * u[k] - v[k]) * (kernel[k] * u[k] - v[k])
-        else:
+        misfit[k] = (kernel[k] * u[k] - v[k]) * (kernel[k] * u[k] - v[k])
+        if not fixed:
             v[k] = kernel[k] * u[k]
-    return total(misfit, n) if fixed else 0
+    return total(misfit, n)
 
 
 def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contiguous] v,
@@ -133,7 +132,7 @@ def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contig
     """`solve_fourier` for one field of orthonormal cosine coefficients, with a real kernel and no scaling.
 
     Arrays are (channels, Z, Y, X), and L is the sum of one value from each row of `symbol`. `scratch` has a row for
-    each thread, and `sums` a number for each line.
+    each thread, and `sums` a number for each line. Returns half the square of ``kernel u - v``, for the given `v`.
     """
     cdef Py_ssize_t depth = u.shape[1], height = u.shape[2], line, c, z, y
     cdef double misfit = 0

@@ -31,6 +31,7 @@ typedef real vec __attribute__((vector_size(FD_BYTES)));
 #define vec_first FD_NAME(vec_first)
 #define vec_select FD_NAME(vec_select)
 #define vec_load FD_NAME(vec_load)
+#define vec_load_bytes FD_NAME(vec_load_bytes)
 #define vec_store FD_NAME(vec_store)
 #define vec_max FD_NAME(vec_max)
 #define vec_min FD_NAME(vec_min)
@@ -89,6 +90,17 @@ FD_INLINE vec vec_load(const void *from, ptrdiff_t j, ptrdiff_t n) {
 #else
     else for (int k = 0; k < LANES - 1; k++) v[k] = k < n ? p[k] : 0;
 #endif
+    return v;
+}
+
+FD_INLINE vec vec_load_bytes(const unsigned char *from, ptrdiff_t j, ptrdiff_t n) {
+#if FD_FLOAT && FD_BYTES == 32
+    if (n == LANES) return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(from + j))));
+#elif FD_FLOAT && FD_BYTES == 64
+    if (n == LANES) return _mm512_cvtepi32_ps(_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(from + j))));
+#endif
+    vec v = {0};
+    for (int k = 0; k < LANES; k++) v[k] = k < n ? from[j + k] : 0;
     return v;
 }
 

@@ -46,21 +46,19 @@ def planes(numbers: Array, tables: Array, inverse: bool, workers: int = 1, alway
     return numbers
 
 
-def rows(
-    images: Array, spectra: Array, tables: Array, twiddles: Array, inverse: bool, scratch: Array
-) -> None:
+def rows(images: Array, spectra: Array, tables: Array, twiddles: Array, inverse: bool, scratch: Array) -> None:
     width = images.shape[-1]
     if inverse:
         images[...] = fft.irfft(numbers_of(spectra, tables), width, norm="forward", workers=len(scratch))
     else:
-        numbers = np.zeros((*images.shape[:-1], spectra.shape[-2] * tables[0, -1]), np.result_type(images, np.complex64))
+        numbers = np.zeros(
+            (*images.shape[:-1], spectra.shape[-2] * tables[0, -1]), np.result_type(images, np.complex64)
+        )
         numbers[..., : width // 2 + 1] = fft.rfft(images, workers=len(scratch))
         store(numbers, spectra, tables)
 
 
-def columns(
-    spectra: Array, tables: Array, twiddles: Array, inverse: bool, workers: int, always: bool = False
-) -> None:
+def columns(spectra: Array, tables: Array, twiddles: Array, inverse: bool, workers: int, always: bool = False) -> None:
     """With ``always``, even along an axis whose plan has no stage."""
     store(planes(numbers_of(spectra, tables), tables, inverse, workers, always), spectra, tables)
 
@@ -85,7 +83,14 @@ def filter(
 
 
 def cosine(
-    images: Array, axis: int, tables: Array, twiddles: Array, twist: Array, reorder: Array, inverse: bool, scratch: Array
+    images: Array,
+    axis: int,
+    tables: Array,
+    twiddles: Array,
+    twist: Array,
+    reorder: Array,
+    inverse: bool,
+    scratch: Array,
 ) -> None:
     engine = fft.idct if inverse else fft.dct
     result = engine(images, axis=2 + axis, norm="ortho", overwrite_x=True, workers=len(scratch))

@@ -22,6 +22,7 @@ def update(
     penalty: float,
     carry: float,
     relaxations: tuple[float, float],
+    measures: bool,
     sums: Array,
     workers: int,
 ) -> tuple[float, ...]:
@@ -43,7 +44,8 @@ def update(
         new = np.clip(t + trust * (data - t) / (1 + penalty), low, high)
         primal = np.square(a - new)
         energy, gap = 0.5 * trust * np.square(a - data), 0.5 * trust * primal
-    totals = tuple(float(part.sum(dtype=np.float64)) for part in (energy, gap, primal, np.square(new - old)))
+    terms = energy * measures, gap * measures
+    totals = tuple(float(part.sum(dtype=np.float64)) for part in (*terms, primal, np.square(new - old)))
     b[...] = 0
     b[box] = carry * (t - new)
     v[box] = new

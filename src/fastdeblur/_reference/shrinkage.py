@@ -47,7 +47,9 @@ def shrink(
             g = np.empty_like(own)
             for part, k in zip(g, members, strict=True):
                 terms = _terms(table[k], factors[k])
-                part[...] = sum((_term(x[field], axis, 1, factor) for field, axis, factor in terms), factors[k, 2].item())
+                part[...] = sum(
+                    (_term(x[field], axis, 1, factor) for field, axis, factor in terms), factors[k, 2].item()
+                )
             move = g - (1 - _ratios(own, counted, threshold)) * own
             inside, outside = move * counted, move * ~(counted | closed)
             own += relaxations[0] * inside + relaxations[1] * outside

@@ -93,7 +93,16 @@ def solve_fourier(
 
 
 def solve_cosine(
-    u: Array, v: Array, kernel: Array, symbol: Array, data: float, image: float, first: float, fixed: bool, scratch: Array, sums: Array
+    u: Array,
+    v: Array,
+    kernel: Array,
+    symbol: Array,
+    data: float,
+    image: float,
+    first: float,
+    fixed: bool,
+    scratch: Array,
+    sums: Array,
 ) -> float:
     diagonal = image + first * _eigenvalues(symbol, u.shape)
     if data == 0:
@@ -101,10 +110,10 @@ def solve_cosine(
         return 0.0
     u += data * kernel * v
     u /= diagonal + data * kernel * kernel
-    if fixed:
-        return float(np.square(kernel * u - v).sum(dtype=np.float64) / 2)
-    np.multiply(kernel, u, out=v)
-    return 0.0
+    misfit = float(np.square(kernel * u - v).sum(dtype=np.float64) / 2)
+    if not fixed:
+        np.multiply(kernel, u, out=v)
+    return misfit
 
 
 def couple(target: Array, source: Array, gain: Array, axis: int, add: bool, workers: int) -> None:

@@ -59,13 +59,13 @@ class Blur:
         margins = ((0, 0),) * (image.ndim - len(self.shape)) + self._reach
         return np.pad(image, margins, "edge") if self.boundary == "unknown" else image.copy()
 
-    def forward(self, u: Array) -> Array:
-        """``K u``, in a new array."""
-        return self._applied(u, True, False)
+    def forward(self, u: Array, out: Array | None = None) -> Array:
+        """``K u``, in a new array or in ``out``, which must be contiguous."""
+        return self._applied(u, True, False, out)
 
-    def adjoint(self, v: Array) -> Array:
-        """``K' v``, in a new array."""
-        return self._applied(v, False, True)
+    def adjoint(self, v: Array, out: Array | None = None) -> Array:
+        """``K' v``, in a new array or in ``out``, which must be contiguous."""
+        return self._applied(v, False, True, out)
 
     def normal(self, u: Array) -> Array:
         """``K'K u``, in a new array."""
@@ -83,9 +83,9 @@ class Blur:
         levels = (response * data).sum(axis=space, keepdims=True) / max(np.square(response).sum(), 1e-300)
         return levels, levels * response - data
 
-    def _applied(self, image: Array, forward: bool, adjoint: bool) -> Array:
+    def _applied(self, image: Array, forward: bool, adjoint: bool, out: Array | None = None) -> Array:
         channels, shape = image.shape[: -len(self.shape)], self.domain if adjoint else self.shape
-        out = np.empty((*channels, *shape), image.dtype)
+        out = np.empty((*channels, *shape), image.dtype) if out is None else out
         if self.psf is None:
             vectors.combine(1.0, image.ravel(), 0.0, out.ravel(), self.workers)
             return out

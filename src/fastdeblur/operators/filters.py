@@ -36,16 +36,17 @@ class SpectralFilter:
         return self._buffer.transfer_function(psf)
 
     def load(self, image: Array) -> None:
-        filtering.paste(np.ascontiguousarray(image).reshape(three_axes(image.shape)), self.values, self._workers)
+        rows = image if image.strides[-1] == image.itemsize else image.copy()
+        filtering.paste(_with_three_axes(rows), self.values, self._workers)
 
     def convolve(self, gains: Array, conjugate: bool = False) -> None:
         """Multiply the buffer's spectrum by a `transfer_function`, or by its conjugate."""
         self._buffer.filter(self._buffer.values, self._buffer.spectra, gains, conjugate)
 
     def corner(self, shape: tuple[int, ...], out: Array | None = None) -> Array:
-        """A copy of the buffer's corner."""
+        """A copy of the buffer's corner. The rows of ``out`` must be contiguous."""
         out = np.empty(shape, self.values.dtype) if out is None else out
-        filtering.paste(self.values, out.reshape(three_axes(shape)), self._workers)
+        filtering.paste(self.values, _with_three_axes(out), self._workers)
         return out
 
     def _filtered(self, gains: Array, image: Array) -> Array:
@@ -59,3 +60,7 @@ class SpectralFilter:
             for axis in self._axes:
                 self._buffer.cosine(0, 1, axis, False)
         return self.corner(image.shape)
+
+
+def _with_three_axes(image: Array) -> Array:
+    return image[(None,) * (3 - image.ndim)]

@@ -26,12 +26,15 @@ def is_even(psf: Array) -> bool:
     return all(n % 2 and np.abs(psf - np.flip(psf, axis)).max() <= slack for axis, n in enumerate(psf.shape))
 
 
-def cosine_symbol(psf: Array, shape: tuple[int, ...]) -> Array:
-    """The DCT-II eigenvalues of the reflecting blur by the even part of the PSF."""
+def cosine_symbol(psf: Array, shape: tuple[int, ...], odd: tuple[bool, ...] | None = None) -> Array:
+    """The DCT-II eigenvalues of the reflecting blur by the even part of the PSF.
+
+    The part that is ``odd`` along some axes turns their cosines into sines, with the gains that are then returned.
+    """
     symbol = psf
-    for p, n in zip(psf.shape, shape, strict=True):
-        cosines = np.cos(np.pi / n * np.outer(np.arange(p) - p // 2, np.arange(n)))
-        symbol = np.einsum("i...,ij->...j", symbol, cosines)
+    for p, n, sines in zip(psf.shape, shape, odd or (False,) * psf.ndim, strict=True):
+        angles = np.pi / n * np.outer(np.arange(p) - p // 2, np.arange(n))
+        symbol = np.einsum("i...,ij->...j", symbol, (np.sin if sines else np.cos)(angles).astype(psf.dtype))
     return symbol
 
 

@@ -31,9 +31,13 @@ def is_used(monkeypatch):
 def system_for(shape, psf_shape, dtype, model=None, channels=1, workers=1, **options):
     """A started system with a random right side."""
     spacing, psf = (1.0, 1.5, 1.2)[: len(shape)], psf_shape and lopsided_psf(psf_shape)
-    problem = Problem(noise((channels, *shape), dtype), psf, 0.1, options.pop("boundary", "unknown"), spacing, **options)
+    problem = Problem(
+        noise((channels, *shape), dtype), psf, 0.1, options.pop("boundary", "unknown"), spacing, **options
+    )
     domain = shape if problem.periodic else fourier.extended_shape(problem)
-    system = fourier.FourierSystem(problem, (model or fd.TV()).splitting(domain, spacing, problem.periodic), domain, workers)
+    system = fourier.FourierSystem(
+        problem, (model or fd.TV()).splitting(domain, spacing, problem.periodic), domain, workers
+    )
     system.start(problem.data.reshape(channels, *transforms.three_axes(shape)))
     system.fields[...] = noise(system.fields.shape, dtype, 1)
     return problem, system
@@ -134,7 +138,12 @@ def test_exact_margins_end_nearer_to_the_minimiser_in_fewer_steps(monkeypatch):
 )
 def test_long_runs_stay_at_the_minimiser(is_used, shape, psf):
     """The bands overlap and are fitted in turn, so a step is not exact."""
-    energies = [step.energy for step in fd.restore(blocks(shape), psf, 0.01, tol=1e-300, max_iter=900, callback=lambda step: step.iteration == 800).history]
+    energies = [
+        step.energy
+        for step in fd.restore(
+            blocks(shape), psf, 0.01, tol=1e-300, max_iter=900, callback=lambda step: step.iteration == 800
+        ).history
+    ]
     assert energies[-1] == pytest.approx(min(energies), rel=1e-5)
 
 

@@ -63,7 +63,9 @@ def patches_of(problem: Problem) -> list[Patch]:
         whole = replace(_joined(problem, [(...,)]), boundary=problem.boundary)
         return [Patch(whole, _informative(whole).astype(problem.data.dtype))]
     corners, weights = _choose(problem, shape, count)
-    boxes: list[Index] = [(..., *map(slice, *ends)) for ends in zip(corners.tolist(), (corners + shape).tolist(), strict=True)]
+    boxes: list[Index] = [
+        (..., *map(slice, *ends)) for ends in zip(corners.tolist(), (corners + shape).tolist(), strict=True)
+    ]
     groups = [range(len(boxes))] if problem.psf is None else [range(k, k + 1) for k in range(len(boxes))]
     importance = np.empty((len(boxes), len(problem.data), *shape), problem.data.dtype)
     importance.T[...] = weights

@@ -61,15 +61,15 @@ class Iteration:
         self.penalties = self._used = schedule.first
         self.progress = [_IDLE] * 4
         self._feasible: tuple[Array, float] | None = None
-        self._steps, self._safety = 0, safety_factor(problem)
+        self._steps, self._safety = 0, safety_factor(problem, system)
         self._blank = self.image is None and problem.periodic and not system.closed
         #: Whether the fields hold the next right side, and not the last solution.
         self.gathered = True
         if not self._blank:
             self.regulariser.start(self.penalties, self._extra)
 
-    def advance(self) -> float:
-        """Take one step. Returns the data term, if the system holds it."""
+    def advance(self, measures: bool = True) -> float:
+        """Take one step. Returns the data term, if the system holds it. A split finds it only if it ``measures``."""
         now = self.penalties
         then = self.schedule.next(now, self.progress)
         if not self.gathered:
@@ -79,9 +79,9 @@ class Iteration:
 
         data = image = _IDLE
         if self.data is not None:
-            data = self.data.update(now.data, then.data, RELAXATION)
+            data = self.data.update(now.data, then.data, RELAXATION, measures)
         if self.image is not None:
-            image = self.image.update(now.image, then.image, RELAXATION)
+            image = self.image.update(now.image, then.image, RELAXATION, measures)
         if self._extension is not None:
             image = image._replace(primal=image.primal + self._extension.project(now.image / then.image))
         weights, low = move_weights(self._steps), self.schedule.opening  # a low penalty holds nothing back
@@ -171,7 +171,7 @@ def predict(problem: Problem, model: Any, run: Run, steps: int | None) -> tuple[
         exact = iteration.data is None and iteration.image is None and len(system.fields) == 1
         steps = 6 if exact else 12 if problem.psf is None or problem.noise == "poisson" else 16
     for _ in range(steps):
-        iteration.advance()
+        iteration.advance(measures=False)
     return iteration.prediction()
 
 

@@ -5,6 +5,9 @@ is replaced by a diagonalisable ``B >= A``, with ``(B - A) u`` of the last step 
 term, so the loop still converges to the exact minimiser.
 """
 
+import math
+from itertools import product
+
 import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
@@ -13,7 +16,7 @@ from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.blur import Blur, reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
-from fastdeblur.operators.symbols import autocorrelation, cosine_symbol, is_even
+from fastdeblur.operators.symbols import cosine_symbol, is_even
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
 from fastdeblur.solvers.bregman.system import Penalties, System, box, continued
 
@@ -29,8 +32,15 @@ def _majorant(problem: Problem, domain: tuple[int, ...]) -> Array:
     assert psf is not None
     if problem.boundary in ("periodic", "zero"):
         return np.full(domain, np.abs(psf).sum() ** 2)
-    # K u is one of the 2^d mirror-image parts of the blur of the mirrored image, whose energy is diagonal.
-    return 2**psf.ndim * np.maximum(cosine_symbol(autocorrelation(psf), domain), 0)
+    # K is the sum of 2^d parts, even or odd along each axis, and the energy of each is diagonal. By Cauchy and Schwarz,
+    # that of K is at most the sum of theirs, divided by any shares that add up to 1.
+    majorant, total = np.zeros(domain, problem.data.dtype), 0.0
+    for odd in product((False, True), repeat=psf.ndim):
+        power = np.square(cosine_symbol(psf.astype(majorant.dtype), domain, odd))
+        if share := math.sqrt(power.max()):
+            majorant += power / share
+            total += share
+    return total * majorant
 
 
 class CosineSystem(System):
@@ -41,6 +51,7 @@ class CosineSystem(System):
         self.splitting, self.domain, self._workers = splitting, three_axes(domain), workers
         self._axes, self._shape = range(3 - len(domain), 3), three_axes(problem.shape)
         self._blur = None if diagonalises(problem) else Blur.of(problem, workers)
+        self.linearises_blur = self._blur is not None
         exact = psf is not None and self._blur is None
         self._holds_data = exact and problem.boundary == "reflect" and problem.sums_all_squares
         self._first = int(exact and not self._holds_data)
@@ -86,7 +97,7 @@ class CosineSystem(System):
         if self._toeplitz:
             self._last_fields[0], self._last_fields[1:] = u, self._toeplitz.forward(u)
         if self._blur is not None:  # linearise about the data
-            self._last_blurred[...] = self._blurred_image(u)
+            self._blur_image(self._last_blurred)
         if self._holds_data or self._blur is not None:
             self._image[...] = u
             for axis in self._axes:
@@ -99,7 +110,7 @@ class CosineSystem(System):
 
     def convolve(self) -> Array:
         if self._blur is not None:
-            return self._blurred_image(self.fields[0])
+            return self._blur_image(self._last_blurred)
         for axis in self._axes:
             self._stack.cosine(self._first, self._first + 1, axis, True)
         self.fields[0] *= self._kernel
@@ -131,8 +142,10 @@ class CosineSystem(System):
                 spectral.couple(self.fields[index], u, self._gains[axis], axis, False, self._workers)
             stack.cosine(0, first + 1 + (index if self._gains else 0), axis, False)
         self._image[...] = u
+        # A proximal term lets errors decay only slowly, so many moves as large as this one are still to come.
+        self.excess = 0.0 if self._blur is None else 10 * penalties.data * misfit
         self._apply_linearised_operators(penalties)
-        return misfit
+        return misfit if self._holds_data else 0.0
 
     def _add_linearised_terms(self, penalties: Penalties) -> None:
         u = self.fields[0]
@@ -140,7 +153,9 @@ class CosineSystem(System):
             assert self.blurred is not None
             self.blurred -= self._last_blurred
             self.blurred *= penalties.data
-            u[box((0, 0, 0), three_axes(self._blur.domain))] += self._blur.adjoint(self.blurred)
+            pull = self._image.reshape(-1)[: len(u) * math.prod(self._blur.domain)]  # the last image is used up
+            pull = self._blur.adjoint(self.blurred, pull.reshape(len(u), *three_axes(self._blur.domain)))
+            u[box((0, 0, 0), pull.shape[1:])] += pull
         if self._toeplitz:
             u += self._toeplitz.adjoint(self.fields[1:] - penalties.first * self._last_fields[1:])
             u += penalties.first * self._symbol[:, 0].sum() * self._last_fields[0]
@@ -148,14 +163,13 @@ class CosineSystem(System):
     def _apply_linearised_operators(self, penalties: Penalties) -> None:
         if self._blur is not None:
             assert self.blurred is not None
-            self.blurred[...] = self._last_blurred[...] = self._blurred_image(self.fields[0])
+            self.blurred[...] = self._blur_image(self._last_blurred)
         if self._toeplitz:
             self.fields[1:] = self._toeplitz.forward(self.fields[0])
             moved = float(np.square(self.fields[0] - self._last_fields[0]).sum(dtype=np.float64))
-            # The proximal term lets smooth errors decay only slowly, so many moves as large as this are still to come.
-            self.excess = 30 * penalties.first * float(self._symbol[:, 0].sum()) * moved
+            self.excess += 30 * penalties.first * float(self._symbol[:, 0].sum()) * moved
             self._last_fields[...] = self.fields
 
-    def _blurred_image(self, u: Array) -> Array:
+    def _blur_image(self, out: Array) -> Array:
         assert self._blur is not None
-        return self._blur.forward(u[box((0, 0, 0), three_axes(self._blur.domain))])
+        return self._blur.forward(self.fields[0][box((0, 0, 0), three_axes(self._blur.domain))], out)

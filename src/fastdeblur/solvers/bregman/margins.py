@@ -60,6 +60,8 @@ def _tables(
     waves = np.zeros((3, max(map(len, rows))), dtype)
     for row, values in zip(waves, rows, strict=True):
         row[: len(values)] = values
-    mirrors = np.add.outer(*(place[-np.argsort(place)] * step for place, step in zip(places[:2], (size[1], 1), strict=True)))
+    mirrors = np.add.outer(
+        *(place[-np.argsort(place)] * step for place, step in zip(places[:2], (size[1], 1), strict=True))
+    )
     lines = np.flatnonzero(np.arange(mirrors.size) <= mirrors.ravel())
     return bands, waves, np.stack([lines, mirrors.ravel()[lines]], axis=1).astype(np.intc)

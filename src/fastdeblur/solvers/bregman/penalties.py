@@ -1,8 +1,9 @@
 """The penalties of the split Bregman loops.
 
 A low penalty moves edges quickly and a high one flattens quickly, so the regulariser's penalty starts low and grows:
-geometrically at first, then as a power of the step number. Each split's own residuals then steer its power, which corrects a first guess that
-does not suit the image. The change from step to step dies away, and the penalties stay within fixed limits.
+geometrically at first, then as a power of the step number. Each split's own residuals then steer its power, which
+corrects a first guess that does not suit the image. The change from step to step dies away, and the penalties stay
+within fixed limits.
 
 The constants minimise the steps to the default tolerance and the distance to the minimiser that is then left, over
 crops of Set12 and a deep-sky image with several blurs, noise levels and options. The data span 0 to 1.
@@ -82,7 +83,8 @@ class Schedule:
             image = (9 if extends(problem, system) else 1.5) * weight
             if problem.bounds is not None:  # however light the weight, bounds must be able to resist the data
                 image = max(image, 0.1 * curvature * float(np.square(problem.psf).sum()))
-        data = 1.2 * curvature if counts else min(0.2 * math.sqrt(weight / 1e-3), 1.0)
+        squares = min((0.1 if system.linearises_blur else 0.2) * math.sqrt(weight / 1e-3), 1.0)
+        data = 1.2 * curvature if counts else squares
         data, image = data * (system.blurred is not None), image * splits_image(problem, system)
         second = rise.second_order * system.splitting.norms[-1].weight * system.splitting.vector_field
         self.opening = Penalties(data, image, rise.low * weight, second * rise.low * weight)

@@ -125,17 +125,17 @@ def memory(problem: Problem) -> int:
     return (1 + copies + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass, False)
 
 
-def predict(problem: Problem, isotropic: bool, run: Run) -> Array:
-    """``u`` after ``run.max_iter`` steps, or half as many again if the problem is not plain."""
+def predict(problem: Problem, isotropic: bool, run: Run, steps: int | None) -> Array:
+    """``u`` after so many steps; with None, after the fewest that tell a good weight from a poor one."""
     grid, term = Grid(problem, run.workers), None if problem.plain else BoxedTerm.of(problem)
     traits = grid.diagonal, isotropic, len(problem.data)
     if term is None:  # the sizes of its steps do not depend on the stiffness
-        schedule = PlainSteps(0.0, *traits).schedule(0, run.max_iter, math.inf)
+        schedule = PlainSteps(0.0, *traits).schedule(0, steps or 8, math.inf)
     else:
         # A fit that lags behind its data makes a heavy weight look better than it is. Shorter dual steps lag less, and
         # with no gap to prove they need not fall.
         sizes = BoxedSteps(0.7 * _stiffness(problem, term), *traits, 0.0, 0, problem.noise == "poisson")
-        schedule = sizes.schedule(0, 3 * run.max_iter // 2, math.inf)
+        schedule = sizes.schedule(0, steps or 18, math.inf)
     sweeps = Sweeps(problem, isotropic, term, grid, run)
     sweeps.advance(schedule, measure=False)
     return sweeps.image()

@@ -145,7 +145,7 @@ class SplitBregman(Solver):
 def short_solve(problem: Problem, model: Any, run: Run, steps: int | None = None) -> tuple[Array, Array]:
     """``K u`` and ``u`` within the frame, after so many steps. By default they are just enough to judge a weight."""
     if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
-        return (primal_dual.predict(problem, model.isotropic, run),) * 2
+        return (primal_dual.predict(problem, model.isotropic, run, steps),) * 2
     problem, model, gain = _with_unit_gain(problem, model)
     fit, u = admm.predict(problem, model, run, steps)
     return fit, u / gain

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
@@ -116,7 +117,12 @@ class Shrinkage:
     ) -> None:
         for k, norm in enumerate(self.norms):
             old, new = now[2 + norm.order], then[2 + norm.order]
-            self._steps[k] = max(self._weight * norm.weight / old, 1e-18), old / new, of_d * new, of_d * new - of_b * old
+            self._steps[k] = (
+                max(self._weight * norm.weight / old, 1e-18),
+                old / new,
+                of_d * new,
+                of_d * new - of_b * old,
+            )
         tables, room = (self._table, self._factors, self._steps), (self._scratch, self._sums, self._workers)
         shrinkage.shrink(out, self.state, *tables, relaxations, self._system.closed, extra, then.image, *room)
 
@@ -141,13 +147,13 @@ class Pointwise:
         self._poisson = fits_data and problem.noise == "poisson"
         shape = (len(field), *system.domain) if of_image else (len(field), *three_axes(problem.shape))
 
-        def spread(values: Array | float) -> Array:
+        def spread(values: Array | float, dtype: DTypeLike = field.dtype) -> Array:
             if isinstance(values, np.ndarray):
-                return np.ascontiguousarray(values, field.dtype).reshape(shape)
-            return np.broadcast_to(np.full(shape[-1], values, field.dtype), shape)
+                return np.ascontiguousarray(values, dtype).reshape(shape)
+            return np.broadcast_to(np.full(shape[-1], values, dtype), shape)
 
         self._data = spread(problem.data if fits_data else 0.0)
-        self._trust = spread(problem.mask if fits_data and problem.mask is not None else float(fits_data))
+        self._trust = spread(problem.mask if fits_data and problem.mask is not None else fits_data, bool).view(np.uint8)
         self._background = spread(problem.background) if self._poisson else self._data
 
         # K u is not needed after its step, so the target takes its place; u is, so its target is a third array.
@@ -160,7 +166,7 @@ class Pointwise:
         self.b[...] = 0
         self.target[...] = self.v
 
-    def update(self, now: float, then: float, relaxation: float) -> Progress:
+    def update(self, now: float, then: float, relaxation: float, measures: bool) -> Progress:
         sums = pointwise.update(
             self._field,
             self.target,
@@ -175,6 +181,7 @@ class Pointwise:
             now,
             now / then,
             (relaxation, self._follows or relaxation),
+            measures,
             self._sums,
             self._workers,
         )

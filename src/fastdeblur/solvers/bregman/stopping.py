@@ -8,6 +8,7 @@ import numpy as np
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur.solvers.bregman.system import System
 
 #: The default tolerance of deblurring a photograph, and a scene of flat regions.
 DEBLURRING_TOL = 1e-2
@@ -25,9 +26,11 @@ def epsilon_of(array: Array) -> float:
     return _EPSILON[array.itemsize]
 
 
-def safety_factor(problem: Problem) -> float:
-    """A factor on the estimated excess. Margins that the data barely see leave little trace in the residuals."""
-    return 1.3 if problem.psf is not None and problem.boundary == "unknown" else 1.0
+def safety_factor(problem: Problem, system: System) -> float:
+    """A factor on the estimated excess. Margins that only follow the fit leave little trace in the residuals."""
+    if problem.psf is None or problem.boundary != "unknown" or system.fits_margins:
+        return 1.0
+    return max(1.3, math.prod(system.domain) / math.prod(problem.shape))
 
 
 def move_weights(step: int) -> tuple[float, float]:

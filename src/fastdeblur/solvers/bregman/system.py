@@ -42,6 +42,8 @@ class System(ABC):
         Whether differences end at the edge of the grid; otherwise the grid is a periodic grid.
     fits_margins
         Whether each solve chooses the target for ``K u`` outside the frame, instead of leaving that to its split.
+    linearises_blur
+        Whether each solve takes only a proximal gradient step for the data.
     excess
         What the last solve adds to the estimated distance of the energy from its minimum.
     """
@@ -54,6 +56,7 @@ class System(ABC):
     blurred_frame: tuple[int, ...] = (0, 0, 0)
     closed: bool
     fits_margins: bool = False
+    linearises_blur: bool = False
     excess: float = 0.0
 
     @abstractmethod
