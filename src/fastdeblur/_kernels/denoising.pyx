@@ -6,7 +6,7 @@ A row (dual, extrapolation, primal, pull, rough) of the schedule gives the step
     e     = f - u - weight * G'(new p + extrapolation * (new p - p))
     u    += primal * (e + pull * the sum of e over the neighbours, at black pixels only)
 
-That is for plain least squares. With a box for u, the data term h may leave pixels out or be that of Poisson counts, and
+That is for plain least squares. With a box for u, the data term h may omit pixels or be that of Poisson counts, and
 takes a proximal step in the box. The red pixels move first:
 
     v     = u - s * primal * weight * G'(new p + extrapolation * (new p - p))
@@ -234,7 +234,8 @@ cdef inline Slabs _slabs(const Grid* g, const Band* band, unsigned k, Py_ssize_t
                          Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     """Those from `start` to `stop` of step k, which covers the slabs from `first` to `last`."""
     cdef char* stage = band.stages + k % <unsigned>g.stages * g.stage
-    return Slabs(start, stop, first, last, <unsigned>start % <unsigned>g.slots, band.window, band.zeros, stage, band.ratios, band.box)
+    return Slabs(start, stop, first, last, <unsigned>start % <unsigned>g.slots, band.window, band.zeros, stage,
+                 band.ratios, band.box)
 
 
 cdef inline Step _step(const Grid* g, const double* row, double weight) noexcept nogil:

@@ -52,7 +52,8 @@ FD_INLINE void measure_case(Case is, const Shape *s, const Slabs *slabs, double 
 /* Adds to four totals for each slab: |G u|, |G u| - p . G u, the data term, and its share of the gap. */
 FD_ROW void FD_NAME(measure_slabs)(const Shape *s, const Slabs *slabs, double weight, double *totals) {
     const int flat = s->directions == 2;
-    if (flat && s->isotropic && s->plain && s->term == SQUARES) measure_case((Case){0, 2, 1, 1}, s, slabs, weight, totals);
+    if (flat && s->isotropic && s->plain && s->term == SQUARES)
+        measure_case((Case){0, 2, 1, 1}, s, slabs, weight, totals);
     else if (flat && s->isotropic) measure_case((Case){0, 2, 0, 1}, s, slabs, weight, totals);
     else if (flat) measure_case((Case){0, 2}, s, slabs, weight, totals);
     else if (s->isotropic) measure_case((Case){0, 3, 0, 1}, s, slabs, weight, totals);

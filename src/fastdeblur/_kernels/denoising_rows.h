@@ -169,7 +169,8 @@ FD_INLINE void descend_in_box(Case is, int red, const Channel *c, const Constant
 
 /* Where there are registers for it, the dual step is taken two vectors early, so that its long chain of operations
  * overlaps that of the primal step. Past the end of the line its result is never used. */
-FD_INLINE void visit(Case is, int red, const Channel *c, const Constants *by, Trail *trail, ptrdiff_t j, Projected *next) {
+FD_INLINE void visit(Case is, int red, const Channel *c, const Constants *by, Trail *trail, ptrdiff_t j,
+                     Projected *next) {
     const int early = is.plain && is.directions == 2;
     const Projected at = early ? *next : project(is, c, by, j);
     const vec u = at.u;

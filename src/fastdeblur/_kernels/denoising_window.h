@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
     ptrdiff_t start, stop, first, last, slot; /* `slot` is that of `start` in the window, which is a ring */
     void *window, *zeros;                     /* `zeros` is the place behind the first, whose u nothing reads */
-    void *stage;  /* the dual step along X, which is zero at the last pixel; any inflow along Y; a slab of that along Z */
+    void *stage;  /* the dual step along X, zero at the last pixel; any inflow along Y; a slab of that along Z */
     void *ratios; /* scratch: a line for each direction, and one more */
     void *box;    /* a line for each end */
 } Slabs;
@@ -50,7 +50,8 @@ FD_INLINE Pixels pixels_of(const Shape *s, vec *u, void *box) {
 }
 
 FD_INLINE Channel channel_of(Case is, const Shape *s, const Slabs *slabs, ptrdiff_t z, ptrdiff_t y, ptrdiff_t index) {
-    const ptrdiff_t pitch = s->pitch, slab = is.directions == 3 ? s->height * s->place : s->place, round = s->slots * slab;
+    const ptrdiff_t pitch = s->pitch, slab = is.directions == 3 ? s->height * s->place : s->place;
+    const ptrdiff_t round = s->slots * slab;
     const ptrdiff_t unwound = slabs->slot + z - slabs->start, slot = unwound < s->slots ? unwound : unwound - s->slots;
     vec *u = (vec *)slabs->window + slot * slab + y * s->place + index * s->arrays * pitch;
     vec *zeros = (vec *)slabs->zeros + index * s->arrays * pitch;
@@ -70,8 +71,8 @@ FD_INLINE Channel channel_of(Case is, const Shape *s, const Slabs *slabs, ptrdif
     return c;
 }
 
-/* Completes a channel of a place that has entered the window. A `fresh` one starts from the least of the data term, and p = 0.
- * `observed`, if given, is a line that is zero at the channel's unobserved pixels. */
+/* Completes a channel of a place that has entered the window. A `fresh` one starts from the least of the data term,
+ * and p = 0. `observed`, if given, is a line that is zero at the channel's unobserved pixels. */
 FD_ROW void FD_NAME(enter_line)(const Shape *s, void *u, void *box, int fresh, void *observed) {
     const Pixels at = pixels_of(s, u, box);
     const ptrdiff_t count = s->count, pitch = s->pitch;

@@ -49,9 +49,13 @@ FD_INLINE void prefetch(const void *start, ptrdiff_t count) {
 FD_INLINE Complex plus(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
 FD_INLINE Complex minus(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }
 FD_INLINE Complex scaled(Complex a, vec by) { return (Complex){a.re * by, a.im * by}; }
-FD_INLINE Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
+FD_INLINE Complex times(Complex a, Complex b) {
+    return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
 FD_INLINE Complex conjugate(Complex a) { return (Complex){a.re, -a.im}; }
-FD_INLINE Complex quarter_turn(Complex a, int inverse) { return inverse ? (Complex){-a.im, a.re} : (Complex){a.im, -a.re}; }
+FD_INLINE Complex quarter_turn(Complex a, int inverse) {
+    return inverse ? (Complex){-a.im, a.re} : (Complex){a.im, -a.re};
+}
 
 FD_INLINE void butterfly_4(Complex *x, int step, int inverse) {
     const Complex p = plus(x[0], x[2 * step]), q = minus(x[0], x[2 * step]);
@@ -83,7 +87,8 @@ FD_INLINE void butterfly(Complex *x, int radix, int inverse) {
         butterfly_4(x, 2, inverse), butterfly_4(x + 1, 2, inverse);
         const Complex even[4] = {x[0], x[2], x[4], x[6]};
         const Complex odd[4] = {x[1], scaled(plus(x[3], quarter_turn(x[3], inverse)), half_root),
-                                quarter_turn(x[5], inverse), scaled(minus(quarter_turn(x[7], inverse), x[7]), half_root)};
+                                quarter_turn(x[5], inverse),
+                                scaled(minus(quarter_turn(x[7], inverse), x[7]), half_root)};
         FD_UNROLLED(k, 0, 4) x[k] = plus(even[k], odd[k]), x[k + 4] = minus(even[k], odd[k]);
     }
 }

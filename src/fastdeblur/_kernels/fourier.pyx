@@ -111,13 +111,15 @@ def filter(real[:, ::view.contiguous] spectrum, const real[:, ::view.contiguous]
 cdef void _cosines(real[:, :, :, :, ::view.contiguous] images, int axis, const Plan* plan, const real* twist,
                    const int* reorder, bint inverse, Py_ssize_t image, Py_ssize_t group, void* scratch) noexcept nogil:
     cdef void* rows[32]
-    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), strips = (images.shape[4] + size - 1) // size, count = 0
+    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), strips = (images.shape[4] + size - 1) // size, count
     cdef Py_ssize_t channels = images.shape[1], across = group // strips
     cdef unsigned mode = flush_denormals()
     if axis == 2:
         count = _group_of(images, image, group * size, rows)
     else:
-        rows[0] = &images[image // channels, image % channels, across * axis, across * (1 - axis), group % strips * size]
+        count = min(size, images.shape[4] - group % strips * size)
+        rows[0] = &images[image // channels, image % channels, across * axis, across * (1 - axis),
+                          group % strips * size]
     cosine_group(sizeof(real), plan, twist, reorder, inverse, rows, count, 0 if axis == 2 else images.strides[2 + axis],
                  scratch)
     restore_denormals(mode)

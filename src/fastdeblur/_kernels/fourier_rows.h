@@ -10,7 +10,8 @@
 #endif
 
 /* Between `count` rows and a line of numbers, in which pixel x lies at place[x], or at x without a `place`. */
-FD_INLINE void move_rows(int back, void *const *rows, ptrdiff_t count, ptrdiff_t width, Complex *line, const int *place) {
+FD_INLINE void move_rows(int back, void *const *rows, ptrdiff_t count, ptrdiff_t width, Complex *line,
+                         const int *place) {
     if (back) FD_LANES(i) line[width + i] = (Complex){{0}}; /* a column of padding shares its FFT with one of pixels */
     for (int half = 0; half < 2; half++) {
         real *row[LANES];
@@ -90,7 +91,8 @@ FD_ROW void FD_NAME(filter_block)(const Plan *plans, void *block, const void *ga
     const vec by = vec_all(factor), signed_by = vec_all(conjugated ? -factor : factor), *g = gains;
     const ptrdiff_t lines = plans[0].n * plans[1].n;
     fft_planes(plans, 0, block);
-    if (is_complex) for (ptrdiff_t j = 0; j < lines; j++) z[j] = times(z[j], (Complex){by * g[2 * j], signed_by * g[2 * j + 1]});
+    if (is_complex)
+        for (ptrdiff_t j = 0; j < lines; j++) z[j] = times(z[j], (Complex){by * g[2 * j], signed_by * g[2 * j + 1]});
     else for (ptrdiff_t j = 0; j < lines; j++) z[j] = scaled(z[j], by * g[j]);
     fft_planes(plans, 1, block);
 }
@@ -122,7 +124,7 @@ FD_INLINE void cosine_twist(int inverse, const Plan *plan, const real *w, Comple
     }
 }
 
-/* The orthonormal DCT-II of a group of rows, or with a `step` of the columns that start at rows[0]. */
+/* The orthonormal DCT-II of `count` rows, or with a `step` of as many columns that start at rows[0]. */
 FD_ROW void FD_NAME(cosine_group)(const Plan *plan, const void *twist, const int *reorder, int inverse,
                                   void *const *rows, ptrdiff_t count, ptrdiff_t step, void *scratch) {
     Complex *spectrum = scratch, *cosines = spectrum + plan->n + LANES + 1;
@@ -132,6 +134,8 @@ FD_ROW void FD_NAME(cosine_group)(const Plan *plan, const void *twist, const int
     else move_rows(0, rows, count, plan->n, from, inverse ? identity : reorder);
     if (inverse) cosine_twist(1, plan, twist, spectrum, cosines), fft(plan, 1, spectrum, 1);
     else fft(plan, 0, spectrum, 1), cosine_twist(0, plan, twist, spectrum, cosines);
+    if (step && count < 2 * LANES) /* rounding errors would leak into the padding, and from there into the next image */
+        for (ptrdiff_t j = 0; j < plan->n; j++) memset((real *)(to + j) + count, 0, (2 * LANES - count) * sizeof(real));
     if (step) move_columns(1, rows[0], step, plan->n, to, inverse ? reorder : identity);
     else move_rows(1, rows, count, plan->n, to, inverse ? reorder : identity);
 }

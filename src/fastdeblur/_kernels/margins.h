@@ -35,12 +35,14 @@ FD_ROW double fit_line(const Plan *plan, const Band *band, Complex *line, vec sh
         const Complex *r = line + at, *gain = line + n + 1 + lag;
         Complex sums[4] = {{{0}}};
         for (ptrdiff_t c = 0, w = 2 * i * count; c < count; c++, w += 2, r += length, gain += length) {
-            sums[0] = plus(sums[0], scaled(*r, vec_all(waves[w]))), sums[1] = plus(sums[1], scaled(*r, vec_all(waves[w + 1])));
+            sums[0] = plus(sums[0], scaled(*r, vec_all(waves[w]))),
+            sums[1] = plus(sums[1], scaled(*r, vec_all(waves[w + 1])));
             sums[2] = plus(sums[2], scaled(*gain, vec_all(lags[w])));
             sums[3] = plus(sums[3], scaled(*gain, vec_all(lags[w + 1])));
         }
         const Complex pixel = plus(sums[0], quarter_turn(sums[1], 1)), entry = plus(sums[2], quarter_turn(sums[3], 1));
-        FD_BATCH(b) y[i].re[b] = pixel.re[b], y[i].im[b] = pixel.im[b], t[i].re[b] = entry.re[b], t[i].im[b] = entry.im[b];
+        FD_BATCH(b) y[i].re[b] = pixel.re[b], y[i].im[b] = pixel.im[b];
+        FD_BATCH(b) t[i].re[b] = entry.re[b], t[i].im[b] = entry.im[b];
         at = at + 1 < length ? at + 1 : 0, lag = lag + 1 < length ? lag + 1 : 0;
     }
     toeplitz_solve(m, t, y, x, x + m, FD_DAMPING);
@@ -56,7 +58,8 @@ FD_ROW double fit_line(const Plan *plan, const Band *band, Complex *line, vec sh
         const Complex change = {vec_load(parts[0], 0, LANES), vec_load(parts[1], 0, LANES)};
         Complex *to = line + at;
         for (ptrdiff_t c = 0, w = 2 * i * count; c < count; c++, w += 2, to += length)
-            *to = plus(plus(*to, scaled(change, vec_all(waves[w]))), scaled(quarter_turn(change, 0), vec_all(waves[w + 1])));
+            *to = plus(plus(*to, scaled(change, vec_all(waves[w]))),
+                       scaled(quarter_turn(change, 0), vec_all(waves[w + 1])));
     }
     short_transforms(plan, band, 0, line);
     for (int b = 0; b < LANES; b++) fall += products[b] * shares[b];
@@ -109,7 +112,8 @@ FD_ROW double FD_NAME(fit_rows)(const System *s, const Block *first, ptrdiff_t p
         offsets[i] = symbol_row(s, 0, EIGEN)[pair[0] / height] + symbol_row(s, 1, EIGEN)[pair[0] % height];
     }
     /* Lanes beyond the last frequency go to the spare place n. */
-#define FD_PLACES(mirror) FD_LANES(i) places[i] = 2 * (k + i) > n ? n : plan->place[mirror && k + i ? n - k - i : k + i];
+#define FD_PLACES(mirror) \
+    FD_LANES(i) places[i] = 2 * (k + i) > n ? n : plan->place[mirror && k + i ? n - k - i : k + i];
     Complex *ends[2] = {line + plan->place[0], line + plan->place[n / 2]}, unmirrored[2] = {{{0}}};
     for (ptrdiff_t k = 0, at = 0; k <= n / 2; k += LANES, at += pitch)
         for (int mirror = 0; mirror < 2; mirror++) {
@@ -120,7 +124,8 @@ FD_ROW double FD_NAME(fit_rows)(const System *s, const Block *first, ptrdiff_t p
             FD_PLACES(mirror)
             FD_LANES(i) {
                 const ptrdiff_t next = at + pitch + rows[mirror][i];
-                prefetch(v + next, 1), prefetch((Complex *)b.u + next, 1), prefetch((const Complex *)b.kernel + next, 1);
+                prefetch(v + next, 1), prefetch((Complex *)b.u + next, 1),
+                prefetch((const Complex *)b.kernel + next, 1);
                 const Complex r = residual_at(&p, &b, at + rows[mirror][i], along + offsets[i], gain + i);
                 re[i] = r.re, im[i] = sign * r.im;
             }

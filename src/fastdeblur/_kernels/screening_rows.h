@@ -19,7 +19,8 @@ FD_INLINE int may_change(const void *values, ptrdiff_t j, vec low, vec high, int
     FD_UNROLLED(k, 0, 16) {
         const vec v = vec_load(values, j + k * LANES, LANES);
         least[k % 2] = vec_min(least[k % 2], v), most[k % 2] = vec_max(most[k % 2], v), sums[k % 2] += v;
-        if (k * FD_BYTES % 64 == 0) __builtin_prefetch((const real *)values + j + k * LANES + 4096 / sizeof(real), 0, 2);
+        if (k * FD_BYTES % 64 == 0)
+            __builtin_prefetch((const real *)values + j + k * LANES + 4096 / sizeof(real), 0, 2);
     }
     const vec beyond = (low - vec_min(least[0], least[1])) + (vec_max(most[0], most[1]) - high);
     return !(vec_folded_sum(wary ? beyond + 0 * (sums[0] + sums[1]) : beyond) == 0);

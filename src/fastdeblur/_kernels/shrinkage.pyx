@@ -92,7 +92,8 @@ def room(shape, Py_ssize_t components, Py_ssize_t itemsize, int workers):
     return p.bands * p.band
 
 
-cdef inline char* _line(const Lines* a, Py_ssize_t index, Py_ssize_t c, Py_ssize_t slab, Py_ssize_t line) noexcept nogil:
+cdef inline char* _line(const Lines* a, Py_ssize_t index, Py_ssize_t c, Py_ssize_t slab,
+                        Py_ssize_t line) noexcept nogil:
     return a.start + index * a.strides[0] + c * a.strides[1] + slab * a.strides[2] + line * a.strides[3]
 
 
@@ -213,7 +214,8 @@ def shrink(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::1] t, const
     cdef Py_ssize_t band, slab, k
     if scratch.shape[0] < p.bands * p.band:
         raise ValueError("the scratch memory is too small")
-    p.x, p.t = _lines_of(&x[0, 0, 0, 0, 0], x.strides + 1, p.across), _lines_of(&t[0, 0, 0, 0, 0], t.strides + 1, p.across)
+    p.x = _lines_of(&x[0, 0, 0, 0, 0], x.strides + 1, p.across)
+    p.t = _lines_of(&t[0, 0, 0, 0, 0], t.strides + 1, p.across)
     p.x.strides[0], p.t.strides[0] = x.strides[0], t.strides[0]
     p.extra, p.extra_penalty = _lines_of(&extra[0, 0, 0, 0], extra.strides, p.across), extra_penalty
     p.fields, p.norms, p.closed, p.scratch, p.sums = x.shape[0], steps.shape[0], closed, <char*>&scratch[0], NULL

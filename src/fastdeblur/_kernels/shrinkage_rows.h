@@ -152,7 +152,8 @@ FD_INLINE void gather_terms(const Term *restrict terms, ptrdiff_t count, void *o
     for (ptrdiff_t j = 0; j < width; j += LANES) {
         const ptrdiff_t n = width < LANES ? width : LANES, at = j + n > width ? width - n : j;
         vec sum = {0};
-        FD_PARTS(k) sum += vec_all(terms[k].factor) * (vec_load(terms[k].plus, at, n) - vec_load(terms[k].minus, at, n));
+        FD_PARTS(k)
+            sum += vec_all(terms[k].factor) * (vec_load(terms[k].plus, at, n) - vec_load(terms[k].minus, at, n));
         vec_store(out, at, sum, n);
     }
 }

@@ -29,14 +29,14 @@ def _fit_band(v: Array, residual: Array, gain: Array, shares: Array, tables: Arr
     z, y, x = (tables[k, 2 : 2 + tables[k, 0]] for k in range(3))
     if axis < 2:
         places = (z, y)[axis]
-        lines = (np.moveaxis(array, axis - 3, -1)[..., places] for array in (residual, gain))
-        change, products = _band_change(*lines, *band[:2])
+        residual, gain = (np.moveaxis(array, axis - 3, -1)[..., places] for array in (residual, gain))
+        change, products = _band_change(residual, gain, *band[:2])
         np.moveaxis(v, axis - 3, -1)[..., places] += change
         return float((products * shares).sum())
     half, mirror = len(x) // 2 + 1, np.ix_(z[-np.argsort(z)], y[-np.argsort(y)], -np.arange(len(x)) % len(x))
     whole = np.zeros((3, *residual.shape[:-1], len(x)), complex)
     whole[0, ..., :half], whole[1, ..., :half], whole[2, ..., :half] = residual[..., :half], gain[..., :half], 1
-    whole += whole[..., *mirror].conj()
+    whole += whole[..., mirror[0], mirror[1], mirror[2]].conj()
     change, products = _band_change(whole[0] / whole[2], (whole[1] / whole[2]).real, *band[:2])
     v[..., :half] += change[..., :half]
     return float(products.sum())
@@ -73,7 +73,7 @@ def solve_fourier(
         transfer, target = fourier.numbers_of(kernel, tables), fourier.numbers_of(v, tables)
         target = target if fixed else fourier.planes(target, tables, False)
         whole = diagonal + data * np.abs(transfer) ** 2
-        for axis in np.flatnonzero(bands[:, 1]):
+        for axis in np.flatnonzero(bands[:, 1]).tolist():
             residual = (transfer * u - diagonal * target) / whole
             fall += _fit_band(target, residual, diagonal / whole, shares, tables, axis, bands[axis])
         u += data * transfer.conj() * target

@@ -83,15 +83,17 @@ class Blur:
         levels = (response * data).sum(axis=space, keepdims=True) / max(np.square(response).sum(), 1e-300)
         return levels, levels * response - data
 
+    def filter(self, dtype: np.dtype) -> SpectralFilter:
+        """The buffer of the padded grid, which other filters may use between two blurs."""
+        return self._grid(dtype)[0]
+
     def _applied(self, image: Array, forward: bool, adjoint: bool, out: Array | None = None) -> Array:
         channels, shape = image.shape[: -len(self.shape)], self.domain if adjoint else self.shape
         out = np.empty((*channels, *shape), image.dtype) if out is None else out
         if self.psf is None:
             vectors.combine(1.0, image.ravel(), 0.0, out.ravel(), self.workers)
             return out
-        if image.dtype not in self._grids:
-            self._grids[image.dtype] = self._grid(self.psf, image.dtype)
-        grid, gains, margins = self._grids[image.dtype]
+        grid, gains, margins = self._grid(image.dtype)
         for channel in np.ndindex(channels):
             grid.load(image[channel])
             if forward:
@@ -108,7 +110,13 @@ class Blur:
             grid.corner(shape, out[channel])
         return out
 
-    def _grid(self, psf: Array, dtype: np.dtype) -> _Grid:
+    def _grid(self, dtype: np.dtype) -> _Grid:
+        if dtype not in self._grids:
+            assert self.psf is not None
+            self._grids[dtype] = self._new_grid(self.psf, dtype)
+        return self._grids[dtype]
+
+    def _new_grid(self, psf: Array, dtype: np.dtype) -> _Grid:
         # Periodic blur goes through the margins too, so that a prime size costs no more than its neighbours.
         size = fast_size(self._extended)
         grid, margins = SpectralFilter(size, True, dtype, self.workers), []

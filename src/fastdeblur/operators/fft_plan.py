@@ -21,7 +21,7 @@ def fast_size(shape: Sequence[int]) -> tuple[int, ...]:
 @lru_cache(maxsize=256)
 def radices_of(n: int) -> list[int] | None:
     """The radix of each stage; None if the FFT does not take this length. The last needs no twiddles, so is largest."""
-    radices = []
+    radices: list[int] = []
     for factor in range(3, _LARGEST_RADIX + 1, 2):
         while n % factor == 0:
             radices, n = [factor, *radices], n // factor
@@ -35,7 +35,7 @@ def radices_of(n: int) -> list[int] | None:
 def plans_for(size: tuple[int, ...], dtype: np.dtype, lanes: int, compiled: bool = True) -> tuple[Array, Array]:
     """For each of three axes, a row of ``n, stages, the place of each frequency, the radices``; and one of twiddles.
 
-    A row ends in the lanes of a block. Unless ``compiled``, the plans have no stage and keep the frequencies in their order.
+    A row ends in the lanes of a block. Unless ``compiled``, the plans have no stage and do not reorder frequencies.
     """
     tables, twiddles = np.zeros((3, max(size) + 66), np.intc), np.zeros((3, 4 * max(size)), dtype)
     for table, row, n in zip(tables, twiddles, size, strict=True):

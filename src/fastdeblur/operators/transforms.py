@@ -23,7 +23,7 @@ def three_axes(values: Sequence[Any], fill: Any = 1) -> tuple[Any, ...]:
 def padded_images(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Uninitialised images whose rows are padded with at least one zero, to a multiple of 128 bytes and 64 more.
 
-    An odd number of cache lines spreads a column over the whole cache, where a power of two would crowd it into one set.
+    An odd number of cache lines spreads a column over the whole cache, where a power of two would put it in one set.
     """
     *rest, height, width = shape
     line = 64 // np.dtype(dtype).itemsize

@@ -9,9 +9,9 @@ from fastdeblur._core.problem import Array
 from fastdeblur.linalg.krylov import Operator
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.differences import second_difference_symbol
+from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.filters import SpectralFilter
 from fastdeblur.operators.symbols import is_even, power_spectrum
-from fastdeblur.operators.fft_plan import fast_size
 
 
 class Modes:
@@ -37,8 +37,10 @@ class Modes:
         self._fourier = boundary == "periodic" or (boundary == "unknown" and not even) if fourier is None else fourier
         reflects = psf is None or (boundary == "reflect" and even)
         self.exact = boundary == "periodic" if self._fourier else reflects
-        size = fast_size(blur.domain) if boundary == "unknown" and psf is not None else blur.domain
-        self._filter = SpectralFilter(size, self._fourier, dtype, blur.workers)
+        padded = boundary == "unknown" and psf is not None
+        size = fast_size(blur.domain) if padded else blur.domain
+        shared = padded and self._fourier
+        self._filter = blur.filter(self._dtype) if shared else SpectralFilter(size, self._fourier, dtype, blur.workers)
 
         symbols = [second_difference_symbol(n, self._fourier).astype(dtype) for n in size]
         if self._fourier:

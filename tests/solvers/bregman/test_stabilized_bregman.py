@@ -66,8 +66,13 @@ def test_krylov_with_transforms(psf, model, options):
 
 @pytest.mark.parametrize("krylov", [0, 2])
 def test_no_run_ends_while_clipping_to_the_bounds_would_cost_too_much(monkeypatch, krylov):
-    costs = iter([1.0, 1.0, 1.0])
-    monkeypatch.setattr(admm.Iteration, "clipping_cost", lambda iteration: next(costs, 0.0))
+    costs, feasible_point = iter([1.0, 1.0, 1.0]), admm.Iteration._feasible_point
+
+    def dearer(iteration):
+        u, energy = feasible_point(iteration)
+        return u, energy + next(costs, 0.0)
+
+    monkeypatch.setattr(admm.Iteration, "_feasible_point", dearer)
     assert fd.restore(blocks((9, 12)), PSF, 0.05, bounds=(0.3, 0.6), solver=SplitBregman(krylov=krylov)).converged
     assert next(costs, None) is None
 

@@ -92,6 +92,7 @@ class Trials:
             self._parts.append(_Part(problem, problem.data + change, importance, reading))
             self._pixels += float(importance.sum())
             self._identity += _dot(reading, change)
+        self._size = used
         self._fit, self._response = cache(self._fit_at), cache(self._response_at)
         self.misfit, self.freedom = cache(self._misfit), cache(self._freedom)
         self.variation, self.low_frequency_excess = cache(self._variation), cache(self._low_frequency_excess)
@@ -119,7 +120,8 @@ class Trials:
             weighted = part.importance * residual
             lows = _low_pass(np.concatenate([weighted, residual, left])).reshape(3, -1)
             sums += _dot(weighted, residual), _dot(part.reading, left), _dot(*lows[:2]), _dot(low_reading, lows[2])
-        return math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
+        evidence = self._size / (self._size + 200)  # a tiny sample has too few low frequencies to tell
+        return evidence * math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
 
     def _misfit(self, k: int) -> float:
         """The square of ``K u - f``."""

@@ -1,6 +1,5 @@
 """The general split Bregman loop (over-relaxed ADMM), for any convex model, data term and boundary."""
 
-import math
 from typing import Any
 
 import numpy as np

@@ -75,7 +75,7 @@ class Schedule:
         weight = min(_moderate(problem.weight), 0.3 if tilts else math.inf)
         # The curvature of the data term, which for Poisson counts is one over their mean.
         counts = problem.noise == "poisson"
-        curvature = 1 / max(float(problem.data.mean()), 1e-6) if counts else 1.0
+        self._curvature = curvature = 1 / max(float(problem.data.mean()), 1e-6) if counts else 1.0
         self._rise = rise = _DENOISING if problem.psf is None else _DEBLURRING
         if problem.psf is None:
             image = 1.0 if problem.plain else 0.3 * curvature  # at 1, the split is the data term itself
@@ -100,15 +100,19 @@ class Schedule:
             then = Penalties(data, image, first * factor, second * factor)
         else:
             then = self._steered(now, *progress)
-        first, second = progress[2:]
-        if penalty := self.continuation.next(first.gap + second.gap, first.energy + second.energy):
+        norms = progress[2:]
+        if penalty := self.continuation.next(sum(norm.gap for norm in norms), sum(norm.energy for norm in norms)):
             return then._replace(first=penalty, second=penalty * now.second / now.first)
         return then
 
     def _steered(self, now: Penalties, data: Progress, image: Progress, first: Progress, second: Progress) -> Penalties:
         settled = self._step > 8  # until then the residuals of a data term say little
+        growth = self._step / (self._step - 1)
         if self._problem.psf is not None:
-            image_power = max(20 / self._step, 0.3) * _imbalance(image.primal, 0.15 * image.dual)
+            # It finds its level quickly at first. But near the data term's curvature it holds u back, so slowly there.
+            imbalance = _imbalance(image.primal, 0.15 * image.dual)
+            room = math.log(0.1 * self._curvature / (now.image or 1), growth)
+            image_power = min(max(20 / self._step, 0.3) * imbalance, max(room, 0.3 * imbalance))
         else:
             image_power = 0.6 * _imbalance(image.primal, 0.5 * image.dual) if settled and not self._problem.plain else 0
         powers = (
@@ -117,7 +121,6 @@ class Schedule:
             0.45 + 0.35 * _imbalance(first.gap, 7 * now.first * first.dual),
             0.45 + 0.35 * _imbalance(second.gap, 7 * now.second * second.dual),
         )
-        growth = self._step / (self._step - 1)
         limits = zip(now, powers, self.opening, strict=True)
         return Penalties(*(_limited(rho * growth**power, guess, self._ceiling) for rho, power, guess in limits))
 

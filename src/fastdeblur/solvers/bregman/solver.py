@@ -159,7 +159,7 @@ def _has_holes(problem: Problem) -> bool:
     for axis in (axis for axis, n in enumerate(problem.shape, 1) if n > 2):
         lines = near.swapaxes(0, axis)
         near = (lines[2:] | lines[1:-1] | lines[:-2]).swapaxes(0, axis)
-    return near.size - np.count_nonzero(near) > 5e-5 * near.size
+    return near.size - int(np.count_nonzero(near)) > 5e-5 * near.size
 
 
 def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:

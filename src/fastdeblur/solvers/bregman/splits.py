@@ -128,7 +128,9 @@ class Shrinkage:
 
 
 class Pointwise:
-    """The split variable for ``K u`` or for ``u``, with the data term, the bounds, or both. It starts from the image's field.
+    """The split variable for ``K u`` or for ``u``, with the data term, the bounds, or both.
+
+    It starts from the image's field.
 
     Attributes
     ----------
@@ -205,7 +207,8 @@ class Extension:
 
     def fill(self) -> None:
         """Continue the frame of ``u`` itself over the margins."""
-        self._field[:, *self._pixels.T] = 0 if self._zero else self._field[:, *self._sources]
+        for channel in self._field:
+            channel[tuple(self._pixels.T)] = 0 if self._zero else channel[self._sources]
 
 
 @lru_cache(maxsize=4)

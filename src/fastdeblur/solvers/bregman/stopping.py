@@ -27,10 +27,10 @@ def epsilon_of(array: Array) -> float:
 
 
 def safety_factor(problem: Problem, system: System) -> float:
-    """A factor on the estimated excess. Margins that only follow the fit leave little trace in the residuals."""
-    if problem.psf is None or problem.boundary != "unknown" or system.fits_margins:
+    """A factor on the estimated excess. Margins leave little trace in the residuals, least if they only follow."""
+    if problem.psf is None or problem.boundary != "unknown":
         return 1.0
-    return max(1.3, math.prod(system.domain) / math.prod(problem.shape))
+    return max(1.0 if system.fits_margins else 1.3, math.prod(system.domain) / math.prod(problem.shape))
 
 
 def move_weights(step: int) -> tuple[float, float]:

@@ -101,9 +101,10 @@ def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Arra
     problem = replace(problem, psf=problem.psf / gain)
     problem, run = problem.weighted(TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
     system = admm.transform_system(problem, TV(), run)
-    iteration = admm.Iteration(problem, system, Schedule(problem, system), run)
+    iteration = admm.Iteration(problem, TV(), system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
-        iteration.step()
+        iteration.advance(measures=False)
+    system.restore()
     domain = Blur.of(problem).domain
     u = system.fields[0, 0][box((0, 0, 0), three_axes(domain))].reshape(domain)
     return scaled(1 / gain, np.ascontiguousarray(u, dtype), workers)

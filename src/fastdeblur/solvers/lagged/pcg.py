@@ -66,7 +66,7 @@ class LaggedPCG(GreySolver):
             blur.domain, problem.weight, model.beta, model.isotropic, problem.periodic, run.workers
         )
         preconditioner = self._preconditioner(blur, diffusion)
-        buffer = np.empty(blur.domain)
+        buffer = np.empty(blur.domain if blur.psf is None else 0)
 
         def apply(v: Array) -> Array:
             return diffusion.plus_identity(v, buffer) if blur.psf is None else diffusion.add(v, blur.normal(v))
