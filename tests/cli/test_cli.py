@@ -271,7 +271,7 @@ def test_defects_are_named_once_and_masked(run, memory):
     assert printed.err.count("warning") == printed.err.count("pass --mask auto") == 1
     assert ("in tiles" in printed.out) == (memory == "6M")
     assert not run(line, "--mask", "auto").err
-    assert_allclose(np.load("out.npy")[1], fd.denoise(image[1], 0.02, mask="auto", tol=1e-6), atol=0.02)
+    assert_allclose(np.load("out.npy")[1], fd.denoise(image[1], 0.02, mask="auto"), atol=0.02)
 
 
 def test_warnings_name_flags(run):

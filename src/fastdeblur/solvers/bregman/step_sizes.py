@@ -103,8 +103,8 @@ class BoxedSteps(PlainSteps):
 
     def first_interval(self, tol: float) -> int:
         steps = (41 * self.stiffness**0.9 + 40 * self.linear**0.45) / self.channels**0.36
-        # A hole may add little to the gap, but it should be filled as well as the rest.
-        steps = max(steps * (1 if self.isotropic else 1.4), 8 * self.hole, 4)
+        # An unobserved pixel adds little to the gap, but it should be filled as well as the rest.
+        steps = max(steps * (1 if self.isotropic else 1.4) * (1.5 if self.hole else 1), 8 * self.hole, 4)
         return max(1, round(steps * (1e-3 / max(tol, 1e-5)) ** 0.32))
 
     def next_interval(self, done: int, excess: float) -> int:
