@@ -112,12 +112,12 @@ def test_transforms_take_over_from_slow_sweeps_within_the_memory_estimate():
     background, mask = options["background"][None] / image.max(), options["mask"][None]
     problem = Problem(f, None, weight, "unknown", (1.0, 1.0), "poisson", background, (0.0, np.inf), mask)
     solver = fd.solvers.SplitBregman()
-    solver.solve(problem, fd.TV(), Run(0.0, 500))  # imports and caches
+    solver.solve(problem, fd.TV(), Run(0.0, 700))  # imports and caches
     tracemalloc.start()
-    solver.solve(problem, fd.TV(), run := Run(0.0, 500))
+    solver.solve(problem, fd.TV(), run := Run(0.0, 700))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert run.history[0].iteration > 1 and run.history[-2].iteration == 499
+    assert run.history[0].iteration > 1 and run.history[-2].iteration == 699
     assert peak <= solver.memory(problem, fd.TV())
 
 
