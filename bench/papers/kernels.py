@@ -110,7 +110,7 @@ def solvers():
         for chosen in (_kernels.ACTIVE, "numpy")
     )
     rows = ([name, ms, references[name], references[name] / ms] for name, ms in compiled.items())
-    print_table("The calls of bench.profiles at 256 x 256", ["solver", "ms", "on the kernel_pairs, ms", "ratio"], rows)
+    print_table("The calls of bench.profiles at 256 x 256", ["solver", "ms", "on the references, ms", "ratio"], rows)
 
 
 if __name__ == "__main__":
