@@ -8,6 +8,8 @@ from PIL import Image
 from scipy import ndimage
 
 import fastdeblur as fd
+from bench.cases import shake
+from bench.tuning import automatic_and_best
 from support.images import blocks, camera, lopsided_psf
 
 TRUTH = camera(256)[30:158, 70:198].astype(np.float32)
@@ -242,3 +244,12 @@ def test_masked_and_saturated_regions_hide_no_noise():
 @pytest.mark.parametrize("image", [np.ones((40, 40)), fd.scenes.shapes(128), [5.0], [[[0.1, 0.5, 0.9]]]])
 def test_an_image_without_noise_shows_none(image):
     assert fd.estimate_noise(image) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_bright_object_on_black_is_not_oversmoothed():
+    truth, psf = 30_000 * fd.scenes.satellite(200), shake()
+    counts = np.random.default_rng(0).poisson(fd.blur(truth, psf).clip(0) + 150).astype(np.float32)
+    automatic, best = automatic_and_best(
+        lambda u: fd.metrics.isnr(truth, counts, u), counts, psf, noise="poisson", background=150
+    )
+    assert automatic > best - 1.5

@@ -7,6 +7,7 @@ from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
+from fastdeblur._estimation.noise import photon_size, typical_count
 from fastdeblur.models.base import Model
 from fastdeblur.models.tv import TV
 from fastdeblur.solvers.bregman.solver import SplitBregman, short_solve
@@ -45,8 +46,18 @@ class ShortSolves:
         problem = self._accepted(problem)
         model, solver = self.model.fitted(problem), registry.solver_for(problem, self.model, None)
         arguments = replace(problem, data=data), model, Run(0.0, _STEPS, self.workers, workspace=workspace)
-        return short_solve(*arguments) if isinstance(solver, SplitBregman) else (solver.predict(*arguments),) * 2
+        if isinstance(solver, SplitBregman):
+            return short_solve(*arguments, _steps_for_counts(problem) if problem.noise == "poisson" else None)
+        return (solver.predict(*arguments),) * 2
 
     def _accepted(self, problem: Problem) -> Problem:
         """Only split Bregman takes the mask with which the sample hides bright spots."""
         return problem if hasattr(self.model, "splitting") else replace(problem, mask=None)
+
+
+def _steps_for_counts(problem: Problem) -> int | None:
+    """Longer trials where the data term's curvature varies widely: at lone photons, and bright objects on black."""
+    mean = float(problem.data.mean())
+    if problem.psf is None:
+        return 36 if mean < 2 * photon_size(problem.data) else None
+    return 48 if typical_count(problem.data) > 2 * mean else None

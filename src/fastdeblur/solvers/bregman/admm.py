@@ -168,7 +168,8 @@ def predict(problem: Problem, model: Any, run: Run, steps: int | None) -> tuple[
     iteration = Iteration(problem, model, system, Schedule(problem, system), run)
     if steps is None:
         exact = iteration.data is None and iteration.image is None and len(system.fields) == 1
-        steps = 6 if exact else 12 if problem.psf is None or problem.noise == "poisson" else 16
+        steps = 12 if exact or problem.psf is None or problem.noise == "poisson" else 16
+        steps //= 2 if exact and len(problem.data) == 1 else 1
     for _ in range(steps):
         iteration.advance(measures=False)
     return iteration.prediction()
