@@ -26,7 +26,7 @@ def diffusion(down, right, shift):
 def total_variation_matrix():
     """``L(u) + I`` for the noisy camera, with beta = 0.001."""
     down, right = np.empty((2, 512, 512))
-    _kernels.edges.midpoint_diffusivities(fd.scenes.add_noise(camera(), 0.01), 1.0, 1e-3, down, right, False, 1)
+    _kernels.edge_weights.midpoint_diffusivities(fd.scenes.add_noise(camera(), 0.01), 1.0, 1e-3, down, right, False, 1)
     return diffusion(down, right, 1.0)
 
 

@@ -68,7 +68,7 @@ def kernel_calls():
         ("stencil", "edge_weights.assemble", down, right, scale, 0.0, False, room, out[0]),
         ("stencil", "edge_weights.clip_steps", *dual, 0.24, 0.09, 10, False, 1),
         ("stencil", "edge_weights.clip_gap", *dual, 0.09, False, 1),
-        ("pointwise", "filtering.scale", out[:1], np.ones_like(out[:1]), 1),
+        ("pointwise", "filtering.scale", out[0][None], np.ones((1, 512, 512)), 1),
         ("pointwise", "filtering.cosine_sums", spectrum, u[:3], 1, out[0], False, 1),
         ("pointwise", "five_point.pixel_diffusivities", down, right, 0.1, 0.01, out[0], 1),
         ("pointwise", "vectors.dot", b, x, 1),
