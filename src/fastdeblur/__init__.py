@@ -15,14 +15,16 @@ from fastdeblur._core.former_names import FormerNames as _FormerNames
 
 if TYPE_CHECKING:
     from fastdeblur import io, metrics, psf, scenes, solvers
+    from fastdeblur._core.camera import Camera
     from fastdeblur._core.resources import show_config
     from fastdeblur._core.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
-    from fastdeblur.api.estimates import estimate_noise
+    from fastdeblur.api.estimates import estimate_camera, estimate_noise
     from fastdeblur.api.forward import blur
     from fastdeblur.api.functions import deblur, denoise, restore
     from fastdeblur.api.restorer import Restorer
     from fastdeblur.models.curvature import MeanCurvature
     from fastdeblur.models.fractional import FractionalTV
+    from fastdeblur.models.square_root import RootTV, Roughness
     from fastdeblur.models.tgv import TGV
     from fastdeblur.models.tv import TV
     from fastdeblur.tiles.stored import restore_tiled
@@ -34,6 +36,7 @@ _sys.meta_path.append(_FormerNames())
 __all__ = [
     "TGV",
     "TV",
+    "Camera",
     "ConvergenceWarning",
     "DataWarning",
     "DivergenceError",
@@ -41,10 +44,13 @@ __all__ = [
     "MeanCurvature",
     "Restorer",
     "Result",
+    "RootTV",
+    "Roughness",
     "Step",
     "blur",
     "deblur",
     "denoise",
+    "estimate_camera",
     "estimate_noise",
     "io",
     "metrics",
@@ -60,6 +66,7 @@ __all__ = [
 _HOMES = {
     "TGV": "models.tgv",
     "TV": "models.tv",
+    "Camera": "_core.camera",
     "ConvergenceWarning": "_core.result",
     "DataWarning": "_core.result",
     "DivergenceError": "_core.result",
@@ -67,10 +74,13 @@ _HOMES = {
     "MeanCurvature": "models.curvature",
     "Restorer": "api.restorer",
     "Result": "_core.result",
+    "RootTV": "models.square_root",
+    "Roughness": "models.square_root",
     "Step": "_core.result",
     "blur": "api.forward",
     "deblur": "api.functions",
     "denoise": "api.functions",
+    "estimate_camera": "api.estimates",
     "estimate_noise": "api.estimates",
     "restore": "api.functions",
     "restore_tiled": "tiles.stored",

@@ -1,6 +1,7 @@
 """Checks of the arrays that users pass, and their layout as channels and space."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -121,6 +122,13 @@ def _trimmed(psf: Array) -> Array:
         before = max(-first, last)
         psf = psf[(slice(None),) * axis + (slice(n // 2 - before, n // 2 + max(last + 1, before)),)]
     return np.ascontiguousarray(psf)
+
+
+def per_channel(values: Sequence[float], shape: tuple[int, ...]) -> float | Array:
+    """A constant for each channel, as a view of shape ``(channels, *shape)``; or as a number, if there is one."""
+    if len(values) == 1:
+        return values[0]
+    return np.broadcast_to(np.reshape(values, (-1,) + (1,) * len(shape)), (len(values), *shape))
 
 
 def pooled(planes: Array) -> Array:

@@ -23,6 +23,8 @@ class Run:
         Whether the callback asked to stop.
     residual
         The last residual; the worst channel's if the solver takes channels one by one.
+    observer
+        Is shown the run after each test. Unlike a callback, it changes nothing.
     """
 
     tol: float
@@ -38,6 +40,7 @@ class Run:
     energy: float = math.nan
     adapts_tol: bool = False
     residual: float = math.nan
+    observer: Callable[["Run"], object] | None = None
 
     def record(self, iteration: int, residual: float, energy: float, inner_iterations: int = 0) -> bool:
         """Note one step and return whether the run is over: converged, stopped or out of iterations."""
@@ -49,6 +52,8 @@ class Run:
         self.history.append(step)
         self.iterations, self.energy, self.converged = iteration, step.energy, step.residual <= self.tol
         self.residual = step.residual
+        if self.observer is not None:
+            self.observer(self)
         if self.callback is not None and self.callback(step):
             self.stopped = True
         return self.converged or self.stopped or iteration >= self.max_iter

@@ -33,6 +33,10 @@ class Problem:
         Limits on ``u``; a missing end is infinite.
     mask
         True where ``data`` was observed, shaped like ``data``. The other pixels hold a smooth filling.
+    photon
+        The value of one photon, if a camera tells it.
+    weights
+        Each channel's own weight, for a model that takes them one by one; else empty.
     """
 
     data: Array
@@ -44,6 +48,8 @@ class Problem:
     background: float | Array = 0.0
     bounds: tuple[float, float] | None = None
     mask: Array | None = None
+    photon: float | None = None
+    weights: tuple[float, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,5 +82,13 @@ class Problem:
         return Problem(**{**vars(self), "weight": weight})
 
     def channel(self, index: int) -> "Problem":
-        """The grey problem of one channel of a plain problem."""
-        return replace(self, data=self.data[index : index + 1])
+        """The grey problem of one channel."""
+        part = slice(index, index + 1)
+        return replace(
+            self,
+            data=self.data[part],
+            weight=self.weights[index] if self.weights else self.weight,
+            weights=(),
+            background=self.background[part] if isinstance(self.background, np.ndarray) else self.background,
+            mask=None if self.mask is None else self.mask[part],
+        )

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
+from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 
 
@@ -53,7 +55,7 @@ class Result:
     image
         The restored image, with the shape and units of the input.
     weight
-        The weight that was used, whether given or chosen.
+        The weight that was used, whether given or chosen. Where channels have one each, an array of them.
     converged
         Whether the solver reached its tolerance.
     iterations
@@ -65,15 +67,21 @@ class Result:
     mask
         The mask that was used, given or found: True where a pixel was observed, in the image's shape. None if every
         pixel was used.
+    camera
+        The camera that was used, given or estimated; else None.
+    background
+        The level that ``background="auto"`` found; with channels, an array of one for each. Else None.
     """
 
     image: Array = field(repr=False)
-    weight: float
+    weight: Any
     converged: bool
     iterations: int
     energy: float
     history: tuple[Step, ...] = field(repr=False)
     mask: Array | None = field(default=None, repr=False)
+    camera: Camera | None = field(default=None, repr=False)
+    background: Any = field(default=None, repr=False)
 
 
 #: What takes a warning's message and class.

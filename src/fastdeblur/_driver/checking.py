@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fastdeblur._core import resources
-from fastdeblur._core.arrays import Layout, real_array, result_type
+from fastdeblur._core.arrays import Layout, per_channel, real_array, result_type
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
-from fastdeblur._driver.options import Options
+from fastdeblur._driver.options import Levels, Options
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
@@ -75,10 +75,17 @@ def refuse_if_too_large(problem: Problem, model: Model, solver: Solver, working:
 
 def effective_bounds(options: Options) -> tuple[float, float] | None:
     """The user's bounds, with the non-negativity that Poisson noise implies."""
-    if options.noise != "poisson":
+    if options.noise == "gaussian":
         return options.bounds
-    low, high = options.bounds or (0.0, math.inf)
-    return max(low, 0.0), high
+    low, high = options.bounds or (-math.inf, math.inf)
+    return max(low, 0.0 if options.camera is None else options.camera.offset), high
+
+
+def check_weights(options: Options, channels: int) -> None:
+    if isinstance(options.weight, tuple) and len(options.weight) != channels:
+        raise ValueError(
+            f"weight has {len(options.weight)} values, but the image has {channels} channel{'s' * (channels > 1)}"
+        )
 
 
 def _outline(planes: Array, layout: Layout, psf: Array | None, options: Options, mask: Array | None) -> Problem:
@@ -87,16 +94,24 @@ def _outline(planes: Array, layout: Layout, psf: Array | None, options: Options,
         layout.check_psf(psf)
         if psf.size == 1 and psf.item() == 1:
             psf = None
-        elif options.noise == "poisson" and psf.sum() < 0:
+        elif options.noise != "gaussian" and psf.sum() < 0:
             raise ValueError("Poisson noise needs a PSF with a positive sum")
     spacing = options.spacing or (1.0,) * len(layout.shape)
     if len(spacing) != len(layout.shape):
         raise ValueError(f"spacing has {len(spacing)} values, but the image has {len(layout.shape)} spatial axes")
+    check_weights(options, len(planes))
+    background, bounds = _background(options, layout), effective_bounds(options)
+    return Problem(planes, psf, 0.0, options.boundary, spacing, options.data_term, background, bounds, mask)
+
+
+def _background(options: Options, layout: Layout) -> float | Array:
+    """That of the problem; 0 while it is still to be found."""
     background = options.background
+    if isinstance(background, Levels):
+        return per_channel(background, layout.shape)
     if isinstance(background, np.ndarray):
-        background = layout.per_pixel("background", background)
-    bounds = effective_bounds(options)
-    return Problem(planes, psf, 0.0, options.boundary, spacing, options.noise, background, bounds, mask)
+        return layout.per_pixel("background", background)
+    return 0.0 if isinstance(background, str) else background
 
 
 def _observed(image: Any, layout: Layout, options: Options) -> Array | None:

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastdeblur._core.arrays import Layout, pooled, result_type
+from fastdeblur._core.camera import Camera, read_noise_level
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
-from fastdeblur._driver.checking import Checked
-from fastdeblur._driver.options import Options
+from fastdeblur._driver.checking import Checked, effective_bounds
+from fastdeblur._driver.options import Levels, Options
 from fastdeblur._kernels import intensity
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
@@ -36,6 +37,10 @@ class Normalised:
         Whether all observed values are equal.
     darkest
         With ``gamma``, the least light that the result may have.
+    camera
+        The detector, if one is given. The data are then its values above `_floor`.
+    levels
+        Each channel's background in the user's units, if it was estimated.
     """
 
     problem: Problem
@@ -49,15 +54,29 @@ class Normalised:
     constant: bool
     gamma: Gamma | None
     darkest: float
+    camera: Camera | None = None
+    levels: Levels | None = None
 
     @property
     def energy_unit(self) -> float:
-        return self.scale if self.problem.noise == "poisson" else self.scale * self.scale
+        """The user's energy for an energy of 1 in the problem. With a camera it is in photons."""
+        if self.problem.noise == "gaussian":
+            return self.scale * self.scale
+        return self.scale if self.camera is None else self.scale / self.camera.gain
 
     @property
     def weight_unit(self) -> float:
         """The user's weight for a weight of 1 in the problem."""
-        return math.prod([self.scale] * ((1 if self.problem.noise == "poisson" else 2) - self.model.degree))
+        if self.problem.noise == "gaussian":
+            return math.prod([self.scale] * round(2 - self.model.degree))
+        return self.energy_unit ** (1 - self.model.degree)
+
+    def weighted(self, weight: float | tuple[float, ...]) -> Problem:
+        """The problem with the user's weight, or with one for each channel."""
+        if isinstance(weight, tuple):
+            weights = tuple(each / self.weight_unit for each in weight)
+            return replace(self.problem, weight=max(weights), weights=weights)
+        return self.problem.weighted(weight / self.weight_unit)
 
     @property
     def mask(self) -> Array | None:
@@ -101,7 +120,9 @@ def normalise(
     gain = 1.0 if problem.psf is None else float(problem.psf.sum())
     shifts = options.noise == "gaussian" and options.model.ignores_constants
     shifts &= problem.psf is None or options.boundary != "zero"
-    floor = low if shifts else 0.0
+    floor, camera = low if shifts else 0.0, options.camera
+    if camera is not None:
+        floor = _floor(camera, source, high)
     scale = max(high - floor, floor - low) or 1.0
     if not 1e-30 < scale < 1e30 and data.dtype != np.float64:  # 1 / scale would leave the range of float32
         source = data = source.astype(np.float64)
@@ -109,18 +130,53 @@ def normalise(
         raise ValueError(f"the image's values, {low:g} to {high:g}, span too little or too much for float64; {_FILLS}")
     intensity.affine(source.reshape(-1), data.reshape(-1), -floor, 1 / scale, 0.0, workers)
 
-    offset = floor / gain
-    bounds = problem.bounds and ((problem.bounds[0] - offset) / scale, (problem.bounds[1] - offset) / scale)
-    background = problem.background / scale
+    offset, bounds, background, photon = floor / gain, problem.bounds, problem.background, None
+    if camera is not None:
+        np.maximum(data, 0, out=data)
+        offset, bounds, photon = camera.offset, effective_bounds(options), camera.gain / scale
+        background = background + read_noise_level(camera)
+    bounds = bounds and ((bounds[0] - offset) / scale, (bounds[1] - offset) / scale)
     problem = Problem(
-        data, problem.psf, 0.0, problem.boundary, problem.spacing, problem.noise, background, bounds, mask
+        data,
+        problem.psf,
+        0.0,
+        problem.boundary,
+        problem.spacing,
+        problem.noise,
+        background / scale,
+        bounds,
+        mask,
+        photon,
     )
     if mask is not None:
         _fill_unobserved(data, mask)
     model, dtype, darkest = options.model.rescaled(1 / scale), result_type(checked.given_type), min(low, 0.0)
     return Normalised(
-        problem, model, checked.solver, workers, checked.layout, dtype, scale, offset, low == high, gamma, darkest
+        problem,
+        model,
+        checked.solver,
+        workers,
+        checked.layout,
+        dtype,
+        scale,
+        offset,
+        low == high,
+        gamma,
+        darkest,
+        camera,
     )
+
+
+def _floor(camera: Camera, values: Array, high: float) -> float:
+    """The value above which a camera's values vary as counts do, with the read noise as a part of their background."""
+    floor = camera.offset - read_noise_level(camera)
+    sample = values.flat[:: values.size // 4096 | 1]
+    if high < floor or (sample.size > 100 and np.mean(sample < floor - 2 * camera.read_noise - camera.gain) > 0.75):
+        raise ValueError(
+            f"most of the image lies below the camera's offset, {camera.offset:g}; "
+            "if the offset has been subtracted already, give the camera an offset of 0"
+        )
+    return floor
 
 
 def _in_linear_light(problem: Problem, gamma: Gamma) -> Problem:
@@ -145,7 +201,7 @@ def _check_range(low: float, values: Array, mask: Array | None, options: Options
     if options.noise == "poisson" and low < 0:
         raise ValueError(
             f"Poisson noise needs counts of at least 0, and {np.count_nonzero((values < 0) & observed)} are negative; "
-            f"pass the raw counts and give their offset as background=; {_FILLS}"
+            f"pass the raw counts and give their offset as background=, or for read noise pass noise='camera'; {_FILLS}"
         )
 
 

@@ -4,20 +4,24 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import checks
+from fastdeblur._core.camera import Camera
 from fastdeblur._core.gamma import Gamma, checked_gamma
 from fastdeblur._core.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
 from fastdeblur._core.result import Step
 from fastdeblur._driver import registry
 from fastdeblur.models.base import Model
+from fastdeblur.models.square_root import SquareRootModel
 from fastdeblur.solvers.base import Solver
 
-Weight = float | Literal["auto"]
+Weight = float | Sequence[float] | Array | Literal["auto"]
+NoiseOption = Noise | Literal["camera"] | Camera
+Background = ArrayLike | Literal["auto"]
 ChannelAxis = int | Literal["auto"] | None
 Bounds = tuple[float | None, float | None] | None
 Callback = Callable[[Step], object] | None
@@ -25,7 +29,13 @@ Mask = ArrayLike | Literal["auto"] | None
 Curve = float | Literal["srgb"] | None
 
 
-def _weight(weight: object) -> Weight:
+class Levels(tuple[float, ...]):
+    """A constant background for each channel."""
+
+
+def _weight(weight: Any) -> float | tuple[float, ...] | Literal["auto"]:
+    if isinstance(weight, list | tuple | np.ndarray) and np.ndim(weight) == 1:
+        return tuple(checks.number("each weight", each, 0) for each in weight)
     if isinstance(weight, str):
         if weight != "auto":
             raise ValueError(f"weight must be 'auto' or a finite number of at least 0; got {weight!r}")
@@ -56,7 +66,21 @@ def _spacing(spacing: Sequence[float]) -> tuple[float, ...]:
     return tuple(size / min(sizes) for size in sizes)
 
 
-def _background(background: ArrayLike) -> float | Array:
+def _noise(noise: Any) -> NoiseOption:
+    if isinstance(noise, Camera) or (isinstance(noise, str) and noise in (*NOISES, "camera")):
+        return cast(NoiseOption, noise)
+    raise ValueError(f"noise must be one of 'gaussian', 'poisson', 'camera', or a fastdeblur.Camera; got {noise!r}")
+
+
+def _background(background: Any) -> float | Array | Levels | Literal["auto"]:
+    if isinstance(background, Levels):
+        return background
+    if isinstance(background, str):
+        if background != "auto":
+            raise ValueError(
+                f"background must be 'auto', a finite number of at least 0 or an array; got {background!r}"
+            )
+        return "auto"
     if isinstance(background, int | float) or np.ndim(background) == 0:
         return checks.number("background", background, 0)
     values = np.array(background)
@@ -103,14 +127,14 @@ def _option(default: Any, check: Callable[[Any], Any]) -> Any:
 class Options:
     """The options after checking. `fastdeblur.restore` describes them, and every entry point spells them out."""
 
-    weight: Weight = _option("auto", _weight)
+    weight: float | tuple[float, ...] | Literal["auto"] = _option("auto", _weight)
     model: Model = _option(registry.MODELS["tv"], registry.model_of)
     solver: Solver | None = _option(None, _solver)
     boundary: Boundary = _option("unknown", partial(checks.one_of, "boundary", accepted=BOUNDARIES))
     channel_axis: ChannelAxis = _option("auto", checked_channel_axis)
     spacing: tuple[float, ...] | None = _option(None, _spacing)
-    noise: Noise = _option("gaussian", partial(checks.one_of, "noise", accepted=NOISES))
-    background: float | Array = _option(0, _background)
+    noise: NoiseOption = _option("gaussian", _noise)
+    background: float | Array | Levels | Literal["auto"] = _option(0, _background)
     sigma: float | None = _option(None, partial(checks.number, "sigma", low=0))
     bounds: tuple[float, float] | None = _option(None, _bounds)
     mask: Array | Literal["auto"] | None = _option(None, _mask)
@@ -120,6 +144,25 @@ class Options:
     workers: int | None = _option(None, partial(checks.integer, "workers", low=1))
     callback: Callback = _option(None, _callback)
     gamma: Gamma | None = _option(None, checked_gamma)
+    progress: bool = _option(False, partial(checks.one_of, "progress", accepted=(True, False)))
+
+    @property
+    def data_term(self) -> Noise:
+        return "gaussian" if self.noise == "gaussian" else "poisson"
+
+    @property
+    def camera(self) -> Camera | None:
+        return self.noise if isinstance(self.noise, Camera) else None
+
+    @property
+    def finds_background(self) -> bool:
+        """Whether the background is ``"auto"``."""
+        return isinstance(self.background, str)
+
+    @property
+    def separates_channels(self) -> bool:
+        """Whether each channel has its own weight."""
+        return isinstance(self.model, SquareRootModel)
 
     @property
     def finds_mask(self) -> bool:
@@ -131,14 +174,43 @@ class Options:
         """Check every option that does not depend on the image."""
         changed = ((_FIELDS[name], value) for name, value in given.items() if value is not _FIELDS[name].default)
         options = cls(**{option.name: option.metadata["check"](value) for option, value in changed})
-        if options.noise == "poisson":
-            if options.sigma is not None:
-                raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
-            if options.bounds is not None and options.bounds[1] <= 0:
-                raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
-        elif options.background.any() if isinstance(options.background, np.ndarray) else options.background:
-            raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
+        if options.noise == "gaussian":
+            options._check_for_gaussian_noise()
+        else:
+            options._check_for_counts()
+        if isinstance(options.weight, tuple) and not options.separates_channels:
+            raise TypeError(
+                f"weight must be 'auto' or a finite number of at least 0; got {given['weight']!r}. "
+                "Only the models 'fluorescence' and 'stars' take one for each channel"
+            )
         return options
+
+    def _check_for_gaussian_noise(self) -> None:
+        if isinstance(self.model, SquareRootModel):
+            raise ValueError(
+                f"{type(self.model).__name__} is a model of photon counts; pass noise='poisson' for counts, or "
+                "noise='camera' for a camera's own units. For Gaussian noise, use model='tv'"
+            )
+        if self.background.any() if isinstance(self.background, np.ndarray) else self.background:
+            raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
+
+    def _check_for_counts(self) -> None:
+        if self.sigma is not None:
+            raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
+        if self.gamma is not None and self.noise != "poisson":
+            raise ValueError("a camera's values are linear in the light, so they take no gamma")
+        low, high = self.bounds or (-math.inf, math.inf)
+        if self.camera is not None and high <= self.camera.offset:
+            raise ValueError(
+                f"the result lies above the camera's offset, {self.camera.offset:g}, so the upper bound must"
+            )
+        if self.noise == "poisson" and high <= 0:
+            raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
+        if isinstance(self.model, SquareRootModel) and (high < math.inf or low > (self.camera or Camera(1)).offset):
+            raise ValueError(
+                f"{type(self.model).__name__} keeps the light at or above 0, and takes no other bounds; "
+                "leave them out, or use model='tv'"
+            )
 
 
 _FIELDS = {option.name: option for option in fields(Options)}

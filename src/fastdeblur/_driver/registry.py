@@ -5,6 +5,7 @@ from fastdeblur._core.problem import Problem
 from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.fractional import FractionalTV
+from fastdeblur.models.square_root import RootTV, Roughness
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.solvers.base import Solver
@@ -12,6 +13,7 @@ from fastdeblur.solvers.bregman.solver import SplitBregman
 from fastdeblur.solvers.curvature.alm import CurvatureALM
 from fastdeblur.solvers.curvature.lbfgs import CurvatureLBFGS
 from fastdeblur.solvers.curvature.multigrid import CurvatureMultigrid
+from fastdeblur.solvers.square_root.lbfgs import SquareRootLBFGS
 
 MODELS: dict[str, Model] = {
     "tv": TV(),
@@ -19,10 +21,18 @@ MODELS: dict[str, Model] = {
     "tgv": TGV(),
     "fractional": FractionalTV(),
     "curvature": MeanCurvature(),
+    "fluorescence": Roughness(),
+    "stars": RootTV(),
 }
 
 #: A problem gets the first of these that has no objection to it.
-DEFAULT_SOLVERS: tuple[Solver, ...] = (SplitBregman(), CurvatureMultigrid(), CurvatureLBFGS(), CurvatureALM())
+DEFAULT_SOLVERS: tuple[Solver, ...] = (
+    SplitBregman(),
+    CurvatureMultigrid(),
+    CurvatureLBFGS(),
+    CurvatureALM(),
+    SquareRootLBFGS(),
+)
 
 
 def model_of(model: str | Model) -> Model:

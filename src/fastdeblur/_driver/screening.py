@@ -8,8 +8,9 @@ import numpy as np
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
+from fastdeblur._driver.calibration import calibrated
 from fastdeblur._driver.checking import Checked, check
-from fastdeblur._driver.normalisation import Normalised, normalise
+from fastdeblur._driver.normalisation import Normalised
 from fastdeblur._driver.options import Options
 from fastdeblur._estimation.defects import Findings, search
 
@@ -36,7 +37,7 @@ def normalised_quietly(image: Any, psf: Array | None, options: Options) -> Norma
     """The problem that `restore` would solve, for an estimate that warns of no defect."""
     workspace = Workspace()
     checked = check(image, psf, options, workspace)
-    return normalise(screened(checked, options)[0] if options.finds_mask else checked, options, workspace)
+    return calibrated(screened(checked, options)[0] if options.finds_mask else checked, options, workspace)
 
 
 def require_masks(problem: Problem, findings: Findings, options: Options) -> None:
@@ -48,10 +49,13 @@ def require_masks(problem: Problem, findings: Findings, options: Options) -> Non
 
 def warnings_of(findings: Findings, problem: Problem, options: Options) -> list[str]:
     """The messages that are due before the solve."""
+    remarks = list(findings.remarks)
+    if findings.unequal_channels and not options.separates_channels:
+        remarks.append(findings.unequal_channels)
     if options.finds_mask or not findings.defects:
-        return list(findings.remarks)
+        return remarks
     remedy = f"to leave those pixels out, pass mask='auto'{_advice_on_solver(problem, options)}"
-    return [*findings.remarks, *(f"{defect.cause}; {remedy}" for defect in findings.defects)]
+    return [*remarks, *(f"{defect.cause}; {remedy}" for defect in findings.defects)]
 
 
 def _advice_on_solver(problem: Problem, options: Options) -> str:

@@ -13,7 +13,7 @@ from fastdeblur._estimation.blank import is_blank
 
 
 def shared_options(image: Any, psf: Array | None, options: Options) -> Options:
-    """The options with the weight, and the model's open fields, as `restore` would choose them for this image."""
+    """The options with the weight, camera, background and the model's open fields as `restore` would choose them for this image."""
     return _shared(normalised_quietly(image, psf, options), options)
 
 
@@ -23,12 +23,13 @@ def shared_by_series(image: Any, psf: Array | None, options: Options) -> Options
     if is_blank(unit.problem):
         return None
     chosen = _shared(unit, options, lambda *_: None)  # the image's own solve gives the warning
-    return chosen if chosen.weight else None
+    return replace(chosen, background=options.background) if chosen.weight else None  # the sky may change
 
 
 def _shared(unit: Normalised, options: Options, notify: Notify = warn) -> Options:
     weight = automatic_weight(unit, options, notify) if options.weight == "auto" else options.weight
-    if weight == 0:
+    options = replace(options, noise=unit.camera or options.noise, background=unit.levels or options.background)
+    if weight == 0 and not options.separates_channels:
         return replace(options, weight=0.0)
-    fitted = unit.model.fitted(unit.problem.weighted(weight / unit.weight_unit))
+    fitted = unit.model.fitted(unit.weighted(weight))
     return replace(options, weight=weight, model=options.model if fitted is unit.model else fitted.rescaled(unit.scale))

@@ -1,5 +1,6 @@
 """The short solves on which the automatic weight is judged."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -22,9 +23,11 @@ class ShortSolves:
 
     model: Model
     workers: int
+    #: Is called after each solve.
+    observer: Callable[[], object] | None = None
 
     @property
-    def degree(self) -> int:
+    def degree(self) -> float:
         return self.model.degree
 
     def on_threads(self, workers: int) -> Self:
@@ -47,8 +50,12 @@ class ShortSolves:
         model, solver = self.model.fitted(problem), registry.solver_for(problem, self.model, None)
         arguments = replace(problem, data=data), model, Run(0.0, _STEPS, self.workers, workspace=workspace)
         if isinstance(solver, SplitBregman):
-            return short_solve(*arguments, _steps_for_counts(problem) if problem.noise == "poisson" else None)
-        return (solver.predict(*arguments),) * 2
+            found = short_solve(*arguments, _steps_for_counts(problem) if problem.noise == "poisson" else None)
+        else:
+            found = (solver.predict(*arguments),) * 2
+        if self.observer is not None:
+            self.observer()
+        return found
 
     def _accepted(self, problem: Problem) -> Problem:
         """Only split Bregman takes the mask with which the sample hides bright spots."""
@@ -60,4 +67,4 @@ def _steps_for_counts(problem: Problem) -> int | None:
     mean = float(problem.data.mean())
     if problem.psf is None:
         return 36 if mean < 2 * photon_size(problem.data) else None
-    return 48 if typical_count(problem.data) > 2 * mean else None
+    return 24 if typical_count(problem.data) > 2 * mean else None

@@ -16,6 +16,7 @@ modules = {
   'screening': 'avx2',
   'shrinkage': 'avx512',
   'spectral': 'avx512',
+  'square_root': 'avx512',
   'vectors': 'avx2',
 }
 

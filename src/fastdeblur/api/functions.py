@@ -6,10 +6,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fastdeblur._core.arrays import checked_psf
-from fastdeblur._core.problem import Array, Boundary, Noise
+from fastdeblur._core.problem import Array, Boundary
 from fastdeblur._core.result import Result
 from fastdeblur._core.workspace import Workspace
-from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
+from fastdeblur._driver.options import (
+    Background,
+    Bounds,
+    Callback,
+    ChannelAxis,
+    Curve,
+    Mask,
+    NoiseOption,
+    Options,
+    Weight,
+)
 from fastdeblur._driver.restoration import restore_checked
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
@@ -25,8 +35,8 @@ def restore(
     boundary: Boundary = "unknown",
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
-    noise: Noise = "gaussian",
-    background: ArrayLike = 0,
+    noise: NoiseOption = "gaussian",
+    background: Background = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
     mask: Mask = None,
@@ -36,6 +46,7 @@ def restore(
     workers: int | None = None,
     callback: Callback = None,
     gamma: Curve = None,
+    progress: bool = False,
 ) -> Result:
     """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went.
 
@@ -46,9 +57,11 @@ def restore(
     psf
         The blur ``K``, with one axis for each spatial axis and its centre at index ``n // 2``. None denoises.
     weight
-        A larger weight smooths more. ``"auto"`` chooses it from the image.
+        A larger weight smooths more. ``"auto"`` chooses it from the image. The models for counts take one
+        for each channel, too.
     model
-        ``R``: ``"tv"``, ``"tv-aniso"``, ``"tgv"``, ``"fractional"``, ``"curvature"``, or a model object.
+        ``R``: ``"tv"``, ``"tv-aniso"``, ``"tgv"``, ``"fractional"``, ``"curvature"``; for counts also
+        ``"fluorescence"`` and ``"stars"``; or a model object.
     solver
         An object from `fastdeblur.solvers`; None takes the fastest that fits.
     boundary
@@ -60,8 +73,10 @@ def restore(
         The pixel size along each spatial axis. Only the ratios matter.
     noise
         ``"gaussian"``, or ``"poisson"`` for photon counts: a Kullback-Leibler data term and a non-negative result.
+        A `Camera` stands for counts in that camera's units, and ``"camera"`` for `estimate_camera` of the image.
     background
-        The known offset of Poisson counts, as a number or an array.
+        The light that counts hold besides the blurred scene, such as the sky: a number or an array. The result is
+        without it. ``"auto"`` estimates a constant for each channel.
     sigma
         The standard deviation of Gaussian noise, if known. The automatic weight uses it.
     bounds
@@ -82,6 +97,8 @@ def restore(
         ``"srgb"`` or an exponent such as 2.2, if the image is so encoded: it is restored in linear light and encoded
         again. White is the integer type's maximum, or 1 for floats, and has that value in linear light too. ``weight``,
         ``sigma`` and the energy are in linear light; ``bounds`` and ``background`` are encoded, as the image is.
+    progress
+        Whether to show a bar on standard error, through the search for the weight and the solve.
 
     Returns
     -------
@@ -123,8 +140,8 @@ def denoise(
     boundary: Boundary = "unknown",
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
-    noise: Noise = "gaussian",
-    background: ArrayLike = 0,
+    noise: NoiseOption = "gaussian",
+    background: Background = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
     mask: Mask = None,
@@ -134,6 +151,7 @@ def denoise(
     workers: int | None = None,
     callback: Callback = None,
     gamma: Curve = None,
+    progress: bool = False,
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
@@ -160,8 +178,8 @@ def deblur(
     boundary: Boundary = "unknown",
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
-    noise: Noise = "gaussian",
-    background: ArrayLike = 0,
+    noise: NoiseOption = "gaussian",
+    background: Background = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
     mask: Mask = None,
@@ -171,6 +189,7 @@ def deblur(
     workers: int | None = None,
     callback: Callback = None,
     gamma: Curve = None,
+    progress: bool = False,
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 

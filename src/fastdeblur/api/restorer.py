@@ -11,10 +11,21 @@ from numpy.typing import ArrayLike
 
 from fastdeblur._core import checks, resources
 from fastdeblur._core.arrays import checked_psf
-from fastdeblur._core.problem import Boundary, Noise
+from fastdeblur._core.problem import Boundary
+from fastdeblur._core.progress import Bar
 from fastdeblur._core.result import Result
 from fastdeblur._driver import executors, parallel
-from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Mask, Options, Weight
+from fastdeblur._driver.options import (
+    Background,
+    Bounds,
+    Callback,
+    ChannelAxis,
+    Curve,
+    Mask,
+    NoiseOption,
+    Options,
+    Weight,
+)
 from fastdeblur._driver.restoration import restore_checked
 from fastdeblur._driver.shared_weight import shared_by_series
 from fastdeblur.models.base import Model
@@ -37,8 +48,8 @@ class Restorer:
         boundary: Boundary = "unknown",
         channel_axis: ChannelAxis = "auto",
         spacing: Sequence[float] | None = None,
-        noise: Noise = "gaussian",
-        background: ArrayLike = 0,
+        noise: NoiseOption = "gaussian",
+        background: Background = 0,
         sigma: float | None = None,
         bounds: Bounds = None,
         mask: Mask = None,
@@ -48,6 +59,7 @@ class Restorer:
         workers: int | None = None,
         callback: Callback = None,
         gamma: Curve = None,
+        progress: bool = False,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "psf")}
         self._options = Options.checked(**given)
@@ -69,6 +81,7 @@ class Restorer:
             Any iterable, endless or not. An array gives its slices along the first axis.
         same_weight
             Choose the automatic weight once, from the first image that is not blank, so that frames do not flicker.
+            That image's camera then serves all of them, too.
         executor
             A ``dask.distributed.Client`` or a ``concurrent.futures.Executor`` to use in place of local threads.
         ahead
@@ -84,28 +97,30 @@ class Restorer:
         ahead = None if ahead is None else checks.integer("ahead", ahead, 1)
         workers = self._options.workers or resources.usable_cores()
         tasks = self._tasks(iter(images), checks.one_of("same_weight", same_weight, (True, False)))
+        count = len(images) if isinstance(images, Sized) else None
+        numbered = partial(_numbered, bar=Bar(count, " images", self._options.progress))
         if not isinstance(images, list | tuple | np.ndarray):
             tasks = ((_snapshot(image), options) for image, options in tasks)
         if executor is not None:
             ahead = ahead or 4 * (executors.threads_of(executors.checked_executor(executor)) or workers)
             results = parallel.in_order(partial(self._submit, executor), tasks, ahead)
-            return _numbered(map(executors.relayed, results))
+            return numbered(map(executors.relayed, results))
 
-        lanes, threads = parallel.shares(workers, len(images) if isinstance(images, Sized) else math.inf)
+        lanes, threads = parallel.shares(workers, math.inf if count is None else count)
 
         def solve(task: tuple[ArrayLike, Options]) -> Result:
             options = parallel.stoppable(replace(task[1], workers=threads))
             return restore_checked(task[0], self._psf, options, self._workspaces.mine)
 
-        return _numbered(parallel.threaded(solve, tasks, lanes, ahead or 4 * lanes))
+        return numbered(parallel.threaded(solve, tasks, lanes, ahead or 4 * lanes))
 
     def _submit(self, executor: Any, task: tuple[ArrayLike, Options]) -> Any:
         return executors.submit(executor, task[0], self._psf, task[1])
 
     def _tasks(self, images: Iterator[ArrayLike], same_weight: bool) -> Iterator[tuple[ArrayLike, Options]]:
-        options, undecided = self._options, same_weight and self._options.weight == "auto"
+        options, undecided = replace(self._options, progress=False), same_weight and self._options.weight == "auto"
         for image in images:
-            if undecided and (shared := shared_by_series(image, self._psf, self._options)):
+            if undecided and (shared := shared_by_series(image, self._psf, options)):
                 options, undecided = shared, False
             yield image, options
 
@@ -115,13 +130,17 @@ def _snapshot(image: ArrayLike) -> ArrayLike:
     return image.copy() if isinstance(image, np.ndarray) else image
 
 
-def _numbered(results: Iterator[Result]) -> Iterator[Result]:
-    """The results, with a note on an error that says which image raised it."""
+def _numbered(results: Iterator[Result], bar: Bar) -> Iterator[Result]:
+    """The results, counted on a bar, with a note on an error that says which image raised it."""
     done = 0
     try:
+        bar(0)
         for result in results:
+            bar(1)
             yield result
             done += 1
     except Exception as error:
         error.add_note(f"This concerns image {done} of the series, counting from 0.")
         raise
+    finally:
+        bar.close()

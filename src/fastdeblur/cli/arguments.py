@@ -49,11 +49,22 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("restoration (values are in the file's own units, such as 0 to 255)").add_argument
     add("-w", "--weight", type=_weight, default="auto", metavar="W", help="larger smooths more (default: auto)")
     add("--same-weight", action="store_true", help="choose the automatic weight once, so that frames do not flicker")
-    add("--model", default="tv", help="tv (default), tv-aniso, tgv, fractional or curvature; fields as in tgv:ratio=3")
+    add(
+        "--model",
+        default="tv",
+        help="tv (default), tv-aniso, tgv, fractional, curvature, or for counts fluorescence or stars; "
+        "fields as in tgv:ratio=3",
+    )
     add("--solver", help="a solver and its fields, such as SplitBregman:inner=amg (default: the fastest that fits)")
     add("--boundary", choices=("unknown", "reflect", "periodic", "zero"), default="unknown", help="default: unknown")
-    add("--noise", choices=("gaussian", "poisson"), default="gaussian", help="default: gaussian")
-    add("--background", default="0", metavar="B", help="the offset of Poisson counts: a number or a file")
+    add(
+        "--noise",
+        type=_noise,
+        default="gaussian",
+        help="gaussian (default); poisson for photon counts; camera for counts in a camera's units, "
+        "or camera:GAIN,OFFSET,READ_NOISE if those are known",
+    )
+    add("--background", default="0", metavar="B", help="the sky or haze under counts: a number, a file or auto")
     add("--sigma", type=float, metavar="S", help="the noise level, if known, for the automatic weight")
     add("--bounds", type=_bounds, metavar="LOW,HIGH", help="limits on the result, as in 0,255 or 0, or --bounds=-1,1")
     add(
@@ -100,6 +111,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add("--memory", type=_count, metavar="BYTES", help="use tiles above this, as in 2GB (default: half the machine's)")
     add("--overlap", type=int, metavar="N", help="pixels that a tile reads beyond its sides (default: from the PSF)")
     add("--scheduler", metavar="ADDRESS", help="solve on this dask.distributed scheduler")
+    add("--progress", action="store_true", help="show the bar even if standard error is no terminal")
     add("--json", action="store_true", help="print a line of JSON for each image")
     add("--plot", type=Path, metavar="FILE", help="draw before, after, residual and convergence of the first image")
     add("-v", "--verbose", action="store_true", help="print each step of the solver")
@@ -108,6 +120,12 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
 def _weight(text: str) -> float | str:
     return text if text == "auto" else _numbers(text, "auto or a number", 1)[0]
+
+
+def _noise(text: str) -> str:
+    if text not in ("gaussian", "poisson") and text.partition(":")[0] != "camera":
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from gaussian, poisson, camera)")
+    return text
 
 
 def _gamma(text: str) -> float | str:

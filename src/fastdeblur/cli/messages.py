@@ -18,6 +18,12 @@ _FLAGS = {
     "give a weight or sigma": "give --weight or --sigma",
     "with series=": "with --series",
     "as background=": "as --background",
+    "use model='tv'": "use --model tv",
+    "boundary='zero'": "--boundary zero",
+    "model='stars'": "--model stars",
+    "background='auto'": "--background auto",
+    "noise='camera'": "--noise camera",
+    "noise=fastdeblur.Camera(gain, offset, read_noise)": "--noise camera:GAIN,OFFSET,READ_NOISE",
     "noise='poisson'": "--noise poisson",
     "fastdeblur.restore_tiled works within a memory budget": "lower --memory to restore it in tiles",
 }

@@ -17,6 +17,7 @@ import numpy as np
 from fastdeblur._core import resources
 from fastdeblur._core.memmaps import release, scratch_array
 from fastdeblur._core.problem import Array, Index
+from fastdeblur._core.progress import Advance
 from fastdeblur._core.result import DivergenceError, Result
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import executors, parallel
@@ -105,14 +106,20 @@ class Pipeline:
             self._report.warning(f"{clipping}; --dtype float32 keeps them, in a .tif or .npy file")
         records = [
             {"input": str(pair.source), "output": str(pair.target), "index": frames.position(index)}
-            | {"weight": result.weight, "iterations": int(result.iterations), "converged": bool(result.converged)}
+            | {
+                "weight": np.asarray(result.weight).tolist(),
+                "iterations": int(result.iterations),
+                "converged": bool(result.converged),
+            }
             | {"seconds": round(seconds, 6), "tiled": tiled}
+            | ({} if result.camera is None else {"camera": vars(result.camera)})
+            | ({} if result.background is None else {"background": np.asarray(result.background).tolist()})
             for index, (result, seconds) in zip(indices, solved, strict=True)
         ]
         return Outcome(frames.description + " in tiles" * tiled, records, time.perf_counter() - start, view)
 
     def _shared_by(self, channel: int) -> dict[str, Any]:
-        """A channel's shared weight and model. The files are read in order, as far as it takes to find them."""
+        """A channel's shared weight, model and camera. The files are read in order, as far as it takes to find them."""
         with self._choosing:
             while channel not in self._chosen and self._unread:
                 self._choose_from(self._unread.popleft())
@@ -126,7 +133,9 @@ class Pipeline:
                 if frames.channel(index) not in self._chosen:
                     options = prepared_job(*frames.job(index), for_series=True).options
                     if options.weight != "auto":
-                        self._chosen[frames.channel(index)] = {"weight": options.weight, "model": options.model}
+                        self._chosen[frames.channel(index)] = {
+                            name: getattr(options, name) for name in ("weight", "model", "noise")
+                        }
 
     def _read(self, source: Path, scratch: Path | None) -> Image:
         return read_as(source, Request(self._settings.max_pixels, self._args.series, self._load_limit, scratch))
@@ -141,6 +150,9 @@ class Pipeline:
         at_once, threads = parallel.shares(self._workers * held // self.lanes, min(len(indices), room))
         workspaces = parallel.Workspaces()
 
+        def advance(share: float) -> None:
+            self._report.advance(share / len(indices))
+
         def solve(index: Index) -> tuple[Result, float]:
             changes = self._shared_by(frames.channel(index))
             start = time.perf_counter()
@@ -148,34 +160,28 @@ class Pipeline:
                 changes = changes | {"workers": threads, "callback": self._report.step if self._args.verbose else None}
             job, arrays = frames.job(index, **changes)
             if tiled:  # the other half is for the pixels of the files
-                result = restore_tiles(
-                    job,
-                    arrays,
-                    out[index],
-                    memory / 2,
-                    lambda n: self._report.advance(n / len(indices)),
-                    keep_mask=False,
-                )
+                result = restore_tiles(job, arrays, out[index], memory / 2, advance, keep_mask=False)
             else:
-                result = self._solve_whole(job, arrays, workspaces.mine)
+                result = self._solve_whole(job, arrays, workspaces.mine, advance)
                 out[index] = result.image
                 release(out, frames.pixels)
-                self._report.advance(1 / len(indices))
             history = result.history if index is indices[0] else ()
             return replace(result, image=out[index], history=history, mask=None), time.perf_counter() - start
 
         with self._holding(held), closing(parallel.threaded(solve, indices, at_once, 4 * at_once)) as solved:
             return list(solved)
 
-    def _solve_whole(self, job: Job, arrays: Arrays, workspace: Workspace) -> Result:
+    def _solve_whole(self, job: Job, arrays: Arrays, workspace: Workspace, advance: Advance) -> Result:
         options = job.options_for(arrays)
         if self._client is None:
-            return restore_checked(arrays.image, job.psf, parallel.stoppable(options), workspace)
+            return restore_checked(arrays.image, job.psf, parallel.stoppable(options), workspace, advance=advance)
         future = executors.submit(self._client, np.array(arrays.image), job.psf, options)
         while True:
             parallel.stop_if_asked()
             with suppress(TimeoutError):
-                return executors.relayed(future.result(timeout=0.5))
+                result = executors.relayed(future.result(timeout=0.5))
+                advance(1)
+                return result
 
     @contextmanager
     def _holding(self, lanes: int) -> Iterator[None]:

@@ -41,7 +41,8 @@ def view_of(before: Array, after: Array, job: Job, result: Result) -> View:
     middle = [slice(max((n - side) // 2, 0), (n + side) // 2) for n, side in zip(shape, sides, strict=False)]
     before, after = (job.layout.channels_first(array)[:, *middle].astype(job.dtype) for array in (before, after))
     boundary = "reflect" if job.options.boundary == "unknown" else job.options.boundary
-    gamma, background = job.options.gamma, np.asarray(job.options.background, job.dtype)
+    levels = job.options.background if result.background is None else result.background
+    gamma, background = job.options.gamma, np.asarray(levels, job.dtype).reshape(-1, *(1,) * len(shape))
     light, background = (after, background) if gamma is None else map(gamma.decoded, (after, background))
     predicted = light if job.psf is None else blur(light, job.psf, boundary, channel_axis=0, normalize=False)
     residual = before - (predicted + background if gamma is None else gamma.encoded(predicted + background))
@@ -52,7 +53,7 @@ def view_of(before: Array, after: Array, job: Job, result: Result) -> View:
             lines[:reach] = lines[-reach:] = 0
     planes = [before, after, residual]
     before, after, residual = (np.moveaxis(p[:, p.shape[1] // 2] if len(shape) == 3 else p, 0, -1) for p in planes)
-    return View(before, after, residual, result.weight, result.history)
+    return View(before, after, residual, float(np.mean(result.weight)), result.history)
 
 
 def draw(path: Path, view: View, overwrite: bool) -> None:

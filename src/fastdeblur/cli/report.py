@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
 from fastdeblur._core.result import Step
 from fastdeblur.cli.messages import explained
 
@@ -22,7 +24,7 @@ class Report:
     """Any thread may call it."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        self._json, self._quiet = args.json, args.quiet
+        self._json, self._quiet, self._progress = args.json, args.quiet, args.progress
         self._bar: Any = None
         self._lock = threading.RLock()
         self._warned: set[str] = set()
@@ -36,11 +38,11 @@ class Report:
 
     @contextmanager
     def progress(self, files: int) -> Iterator[None]:
-        if sys.stderr.isatty() and not self._quiet:
+        if self._progress or (sys.stderr.isatty() and not self._quiet):
             from tqdm import tqdm
 
-            layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} files [{elapsed}<{remaining}]"
-            self._bar = tqdm(total=files, bar_format=layout, leave=False, file=sys.stderr)
+            layout = "{l_bar}{bar}| " + "{n:.0f}/{total:.0f} files " * (files > 1) + "[{elapsed}<{remaining}]"
+            self._bar = tqdm(total=files, bar_format=layout, leave=False, miniters=0, file=sys.stderr)
         try:
             yield
         finally:
@@ -78,7 +80,7 @@ class Report:
         if self._json:
             self._print("\n".join(map(json.dumps, records)), sys.stdout)
         elif not self._quiet:
-            weights = sorted(record["weight"] for record in records)
+            weights = sorted(weight for record in records for weight in np.ravel(record["weight"]))
             span = " to ".join(dict.fromkeys(f"{weight:.4g}" for weight in (weights[0], weights[-1])))
             names = f"{records[0]['input']} -> {records[0]['output']}"
             self._print(f"{names}: {description}, weight {span}, {seconds:.2f} s", sys.stdout)

@@ -11,6 +11,7 @@ import numpy as np
 from fastdeblur import io, psf, solvers
 from fastdeblur._core import checks, resources
 from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur._driver import registry
 from fastdeblur._driver.options import Options
@@ -21,7 +22,6 @@ _PASSED_ON = (
     "weight",
     "boundary",
     "spacing",
-    "noise",
     "sigma",
     "bounds",
     "gamma",
@@ -48,7 +48,7 @@ class Settings:
     psf_is_measured: bool
     options: dict[str, Any]
     mask: Array | str | None
-    background: Array | float
+    background: Array | float | str
     dtype: np.dtype | None
     max_pixels: int
     memory: float
@@ -63,10 +63,11 @@ class Settings:
             checked_psf(kernel, args.normalize)
         mask = args.mask if args.mask in (None, "finite", "auto") else _mask(io.read(args.mask, max_pixels=max_pixels))
         background = _value(args.background)
-        if isinstance(background, str):
+        if isinstance(background, str) and (background != "auto" or Path(background).is_file()):
             background = np.asarray(io.read(background, max_pixels=max_pixels))
         options = {name: getattr(args, name) for name in _PASSED_ON}
         options |= {"model": _model(args.model), "solver": args.solver and _solver(args.solver), "callback": None}
+        options["noise"] = _noise(args.noise)
         Options.checked(**options, channel_axis=None, mask=None, background=background)
         checks.number("--scale", args.scale, 0, above=True)
         for flag, value, least in (("--series", args.series, 0), ("--overlap", args.overlap, 1)):
@@ -104,6 +105,18 @@ def _mask(image: io.Image) -> Array:
     return observed[..., 0] if is_grey and image.dtype != bool else observed
 
 
+def _noise(text: str) -> str | Camera:
+    """A name, or a camera whose fields are given in their order or by their names."""
+    name, _, fields = text.partition(":")
+    if not fields:
+        return name
+    names, words = [field.name for field in dataclasses.fields(Camera)], fields.split(",")
+    pairs = [word if "=" in word else f"{field}={word}" for field, word in zip(names, words, strict=False)]
+    if len(words) > len(names) or not any(pair.startswith("gain=") for pair in pairs):
+        raise ValueError(f"--noise {text}: the form is camera:GAIN,OFFSET,READ_NOISE, and the gain is needed")
+    return _with_fields("--noise", Camera(1), ",".join(pairs))
+
+
 def _model(text: str) -> Any:
     name, _, fields = text.partition(":")
     return _with_fields("--model", registry.MODELS[checks.one_of("--model", name, registry.MODELS)], fields)
@@ -118,7 +131,7 @@ def _solver(text: str) -> Any:
 
 
 def _with_fields(flag: str, default: Any, text: str) -> Any:
-    """A model or solver with the fields of ``name=value,name=value`` changed."""
+    """A model, solver or camera with the fields of ``name=value,name=value`` changed."""
     names = [field.name for field in dataclasses.fields(default)]
     pairs = [pair.partition("=") for pair in text.split(",") if pair]
     changes = {checks.one_of(f"each field of {flag}", name, names): _value(value) for name, _, value in pairs}

@@ -13,7 +13,7 @@ class Model(ABC):
     """A regulariser ``R``. Subclasses are frozen dataclasses that check their own fields."""
 
     #: ``R(c u) = c**degree * R(u)`` when the model's own intensities scale too. It sets the weight's unit.
-    degree: ClassVar[int] = 1
+    degree: ClassVar[float] = 1
 
     @property
     def ignores_constants(self) -> bool:

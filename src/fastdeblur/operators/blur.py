@@ -1,5 +1,6 @@
 """The blur ``K`` and its transpose, exact under each boundary."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -8,10 +9,11 @@ from fastdeblur._core.problem import Array, Boundary, Index, Problem
 from fastdeblur._kernels import vectors
 from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.filters import SpectralFilter
+from fastdeblur.operators.padding import folded_shape, frame_origin, within_reach
 from fastdeblur.operators.transforms import three_axes
 
 #: A buffer, the PSF's spectrum on it, and views of each part of its margins beside the pixels that it repeats.
-_Grid = tuple[SpectralFilter, Array, list[tuple[Array, Array]]]
+_Grid = tuple[SpectralFilter, Array | None, list[tuple[Array, Array]]]
 
 
 def reach(psf_shape: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
@@ -35,23 +37,45 @@ class Blur:
     shape
         The spatial shape of ``K u``.
     domain
-        The spatial shape of ``u``: `shape`, plus the PSF's reach if the boundary is unknown.
+        The spatial shape of ``u``: `shape`, with margins if the boundary is unknown.
+    size
+        That of the grid.
     """
 
     def __init__(self, psf: Array | None, shape: tuple[int, ...], boundary: Boundary, workers: int = 1) -> None:
         self.psf, self.shape, self.boundary, self.workers = psf, shape, boundary, workers
         self._reach = reach((1,) * len(shape) if psf is None else psf.shape)
-        self._extended = tuple(n + before + after for n, (before, after) in zip(shape, self._reach, strict=True))
-        self.domain = self._extended if boundary == "unknown" else shape
+        extended = tuple(n + before + after for n, (before, after) in zip(shape, self._reach, strict=True))
+        self.domain = extended if boundary == "unknown" else shape
+        # Periodic blur goes through the margins too, so that a prime size costs no more than its neighbours.
+        self.size = shape if psf is None else fast_size(extended)
         self._grids: dict[np.dtype, _Grid] = {}
 
     @classmethod
     def of(cls, problem: Problem, workers: int = 1) -> "Blur":
         return cls(problem.psf, problem.shape, problem.boundary, workers)
 
+    @classmethod
+    def compact(cls, problem: Problem, workers: int = 1) -> "Blur":
+        """The blur on the smallest grid that serves. The margins of an unknown boundary are those of `folded_shape`."""
+        blur, psf, shape = cls.of(problem, workers), problem.psf, problem.shape
+        if psf is not None and problem.boundary == "unknown":
+            blur.domain = folded_shape(psf, shape)
+            blur.psf, blur.size = within_reach(psf, shape, blur.domain), fast_size(blur.domain)
+        elif psf is not None and problem.boundary == "zero":
+            blur.size = fast_size([n + p // 2 for n, p in zip(shape, psf.shape, strict=True)])
+        elif problem.periodic and fast_size(shape) == shape:
+            blur.size = shape
+        return blur
+
+    @cached_property
+    def origin(self) -> tuple[int, ...]:
+        """Where the frame starts within ``u``."""
+        return (0,) * len(self.shape) if self.psf is None else frame_origin(self.psf, self.shape, self.domain)
+
     def crop(self, u: Array) -> Array:
         """The view of ``u`` that lies in the frame."""
-        inside: Index = (..., *(slice(r[0], r[0] + n) for n, r in zip(self.shape, self._reach, strict=True)))
+        inside: Index = (..., *(slice(start, start + n) for start, n in zip(self.origin, self.shape, strict=True)))
         return u[inside] if self.boundary == "unknown" else u
 
     def extend(self, image: Array) -> Array:
@@ -87,47 +111,54 @@ class Blur:
         """The buffer of the padded grid, which other filters may use between two blurs."""
         return self._grid(dtype)[0]
 
+    def forward_in_place(self, dtype: np.dtype) -> None:
+        """Replace ``u``, which lies in the corner of `filter` with zeros round it, by ``K u`` there."""
+        grid, gains, margins = self._grid(dtype)
+        for margin, source in margins:
+            margin[...] = source
+        if gains is not None:
+            grid.convolve(gains)
+
+    def adjoint_in_place(self, dtype: np.dtype) -> None:
+        """The same for ``K'``."""
+        grid, gains, margins = self._grid(dtype)
+        if gains is not None:
+            grid.convolve(gains, conjugate=True)
+        for margin, source in margins:
+            source += margin
+
     def _applied(self, image: Array, forward: bool, adjoint: bool, out: Array | None = None) -> Array:
         channels, shape = image.shape[: -len(self.shape)], self.domain if adjoint else self.shape
         out = np.empty((*channels, *shape), image.dtype) if out is None else out
         if self.psf is None:
             vectors.combine(1.0, image.ravel(), 0.0, out.ravel(), self.workers)
             return out
-        grid, gains, margins = self._grid(image.dtype)
+        grid = self.filter(image.dtype)
         for channel in np.ndindex(channels):
             grid.load(image[channel])
             if forward:
-                for margin, source in margins:
-                    margin[...] = source
-                grid.convolve(gains)
+                self.forward_in_place(image.dtype)
             if forward and adjoint:
                 for axis, n in enumerate(three_axes(self.shape)):
                     grid.values.swapaxes(0, axis)[n:] = 0
             if adjoint:
-                grid.convolve(gains, conjugate=True)
-                for margin, source in margins:
-                    source += margin
+                self.adjoint_in_place(image.dtype)
             grid.corner(shape, out[channel])
         return out
 
     def _grid(self, dtype: np.dtype) -> _Grid:
         if dtype not in self._grids:
-            assert self.psf is not None
-            self._grids[dtype] = self._new_grid(self.psf, dtype)
+            self._grids[dtype] = self._new_grid(dtype)
         return self._grids[dtype]
 
-    def _new_grid(self, psf: Array, dtype: np.dtype) -> _Grid:
-        # Periodic blur goes through the margins too, so that a prime size costs no more than its neighbours.
-        size = fast_size(self._extended)
-        grid, margins = SpectralFilter(size, True, dtype, self.workers), []
-        if self.boundary == "unknown":  # u and K u both start in the corner, which moves the PSF's centre to its end
-            psf = np.pad(psf, [(0, p - 1) for p in psf.shape])
-        elif self.boundary != "zero":
-            for axis, n, (before, after) in zip(range(-len(size), 0), self.shape, self._reach, strict=True):
+    def _new_grid(self, dtype: np.dtype) -> _Grid:
+        grid, margins = SpectralFilter(self.size, True, dtype, self.workers), []
+        if self.boundary == "reflect" or (self.boundary == "periodic" and self.size != self.shape):
+            for axis, n, (before, after) in zip(range(-len(self.size), 0), self.shape, self._reach, strict=True):
                 lines = grid.values.swapaxes(0, axis)
                 for start, stop in pairwise(sorted({-before, *range(-(before // n) * n, n + after, n), n + after})):
                     first = start % n  # a stretch lies within one repeat of the frame
                     source = lines[:n][::-1] if self.boundary == "reflect" and start // n % 2 else lines[:n]
                     if start != 0:
                         margins.append((lines[start:][: stop - start], source[first : first + stop - start]))
-        return grid, grid.transfer_function(psf), margins
+        return grid, None if self.psf is None else grid.transfer_function(self.psf, self.origin), margins

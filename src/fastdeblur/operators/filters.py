@@ -31,9 +31,9 @@ class SpectralFilter:
         gains = np.ascontiguousarray(gains, self.values.dtype).reshape(three_axes(gains.shape))
         return partial(self._filtered, self._buffer.arranged(gains) if self._periodic else gains)
 
-    def transfer_function(self, psf: Array) -> Array:
+    def transfer_function(self, psf: Array, origin: tuple[int, ...] = ()) -> Array:
         """The spectrum of a PSF, for `convolve`. It overwrites the buffer."""
-        return self._buffer.transfer_function(psf)
+        return self._buffer.transfer_function(psf, origin)
 
     def load(self, image: Array) -> None:
         rows = image if image.strides[-1] == image.itemsize else image.copy()

@@ -85,10 +85,14 @@ class FFTBuffer:
         out[...] = blocks
         return out.reshape(len(out), -1)
 
-    def transfer_function(self, psf: Array) -> Array:
-        """The spectrum of a PSF with its centre at the origin, wrapped round if it is the larger. It uses `values`."""
+    def transfer_function(self, psf: Array, origin: tuple[int, ...] = ()) -> Array:
+        """The spectrum of a PSF, wrapped round if it is the larger. It uses `values`.
+
+        A blur with it moves the pixel at ``origin`` to the corner.
+        """
         image, spectrum, psf = self.values[:1, :1], self.new_spectra(1, 1), psf.reshape(three_axes(psf.shape))
-        places = np.ix_(*((np.arange(p) - p // 2) % n for p, n in zip(psf.shape, self.size, strict=True)))
+        axes = zip(psf.shape, three_axes(origin, 0), self.size, strict=True)
+        places = np.ix_(*((np.arange(p) - p // 2 - shift) % n for p, shift, n in axes))
         image.fill(0)
         if all(p <= n for p, n in zip(psf.shape, self.size, strict=True)):
             image[0, 0][places] = psf

@@ -12,6 +12,7 @@ from fastdeblur.solvers.curvature.multigrid import CurvatureMultigrid
 from fastdeblur.solvers.lagged.amg import LaggedAMG
 from fastdeblur.solvers.lagged.fgmres import FractionalFGMRES
 from fastdeblur.solvers.lagged.pcg import LaggedPCG
+from fastdeblur.solvers.square_root.lbfgs import SquareRootLBFGS
 
 __all__ = [
     "AMG",
@@ -25,5 +26,6 @@ __all__ = [
     "LaggedPCG",
     "Solver",
     "SplitBregman",
+    "SquareRootLBFGS",
     "curvature_smoothing_rate",
 ]

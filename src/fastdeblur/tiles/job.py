@@ -17,7 +17,7 @@ from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur._core.result import ConvergenceWarning, DataWarning, Result, warn
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
-from fastdeblur._driver.checking import check, effective_bounds
+from fastdeblur._driver.checking import check, check_weights, effective_bounds
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.restoration import restore_checked
 from fastdeblur._estimation.defects import Findings
@@ -91,6 +91,7 @@ class Job:
         kernel = None if psf is None else checked_psf(psf, options.normalize)
         if kernel is not None:
             layout.check_psf(kernel)
+        check_weights(options, math.prod(layout.user_shape) // math.prod(layout.shape))
         if options.spacing is not None and len(options.spacing) != len(layout.shape):
             raise ValueError(f"spacing has {len(options.spacing)} values, but the image has shape {image.shape}")
 
@@ -182,10 +183,10 @@ class Job:
         return Tile(core, tuple(kept), tuple(reach))
 
     def options_for(self, piece: Arrays) -> Options:
-        """The options with a piece's own mask and background, checked."""
+        """The options with a piece's own mask and background, checked. A piece shows no bar of its own."""
         background = self.options.background if piece.background is None else piece.background
         mask = self.options.mask if piece.mask is None else piece.mask
-        return Options.checked(**vars(self.options) | {"mask": mask, "background": background})
+        return Options.checked(**vars(self.options) | {"mask": mask, "background": background, "progress": False})
 
     def screened(self, piece: Arrays) -> Arrays:
         """The piece with the mask that ``"auto"`` stands for, if that was asked."""
@@ -277,7 +278,7 @@ class Job:
         data = np.broadcast_to(np.zeros((), np.float64 if tight else self.dtype), (channels, *shape))
         spacing, mask = options.spacing or (1.0,) * len(shape), np.broadcast_to(True, data.shape) if masked else None
         bounds = effective_bounds(options)
-        return Problem(data, self.psf, math.inf, options.boundary, spacing, options.noise, 0.0, bounds, mask)
+        return Problem(data, self.psf, math.inf, options.boundary, spacing, options.data_term, 0.0, bounds, mask)
 
 
 def _darkened(image: Array, psf: Array, layout: Layout, cuts: list[tuple[bool, bool]], gamma: Gamma | None) -> Array:

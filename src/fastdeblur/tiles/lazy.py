@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core.problem import Array
+from fastdeblur._core.progress import Bar
 from fastdeblur._core.workspace import Workspace
 from fastdeblur.tiles.blending import folded
 from fastdeblur.tiles.job import MEMORY, Job
@@ -52,7 +53,8 @@ def restore_lazily(image: Any, psf: ArrayLike | None, given: dict[str, Any]) -> 
         tuple(size + rims[axis] * ((k > 0) + (k < len(sizes) - 1)) for k, size in enumerate(sizes))
         for axis, sizes in enumerate(chunks)
     )
-    solved = da.map_blocks(_solve, *padded, shared, edges=tuple(edges), chunks=kept, **kind)
+    bar = Bar(math.prod(map(len, chunks)), " tiles", job.options.progress)
+    solved = da.map_blocks(_solve, *padded, shared, bar=bar, edges=tuple(edges), chunks=kept, **kind)
     joined = da.overlap.overlap(solved, {axis: 2 * rim for axis, rim in rims.items()}, "none")
     restored = da.map_blocks(_fold, joined, rims=rims, counts=solved.numblocks, chunks=tuple(chunks), **kind)
     return restored.rechunk(image.chunks)
@@ -99,10 +101,14 @@ def _settle(job: Job, blocks: list[list[Any]]) -> Job:
     return with_shared_weight(job, [Arrays(*block) for block in blocks])
 
 
-def _solve(image: Array, mask: Any, background: Any, job: Job, edges: tuple[Array, ...], block_id: Any = None) -> Array:
+def _solve(
+    image: Array, mask: Any, background: Any, job: Job, bar: Bar, edges: tuple[Array, ...], block_id: Any = None
+) -> Array:
     places = [k for axis, k in enumerate(block_id) if axis != job.layout.channel_axis]
     core = tuple((int(edge[k]), int(edge[k + 1])) for edge, k in zip(edges, places, strict=True))
-    return job.solve(job.tile(core), Arrays(image, mask, background), Workspace()).image
+    restored = job.solve(job.tile(core), Arrays(image, mask, background), Workspace()).image
+    bar(1)
+    return restored
 
 
 def _fold(block: Array, rims: dict[int, int], counts: tuple[int, ...], block_id: Any = None) -> Array:

@@ -17,8 +17,10 @@ _PIXELS, _BLOCKS = 1 << 21, 32
 
 
 def needs_sample(job: Job) -> bool:
-    fits_itself = type(job.options.model).fitted is not Model.fitted
-    return job.options.weight == "auto" or job.masked or job.options.finds_mask or fits_itself
+    options = job.options
+    fits_itself = type(options.model).fitted is not Model.fitted
+    calibrates = options.noise == "camera" or options.finds_background
+    return options.weight == "auto" or job.masked or options.finds_mask or fits_itself or calibrates
 
 
 def sample_boxes(job: Job) -> list[Box]:
@@ -40,7 +42,7 @@ def sample_boxes(job: Job) -> list[Box]:
 
 
 def with_shared_weight(job: Job, blocks: list[Arrays], for_series: bool = False) -> Job:
-    """The job with a numeric weight, a model that no longer depends on the data, and its fill.
+    """The job with a weight, model, camera and background that no longer depend on the data, and its fill.
 
     For a series, an image that says nothing of the others leaves the weight automatic.
     """
@@ -51,11 +53,12 @@ def with_shared_weight(job: Job, blocks: list[Arrays], for_series: bool = False)
         options = replace(options, boundary="unknown")
     values = np.ma.getdata(sample.image)[job.observed(sample)]
     if not values.size and len(blocks) > 1:
-        if options.weight != "auto":
+        if options.weight != "auto" and options.noise != "camera" and not options.finds_background:
             return job
         raise ValueError("the mask hides every block from which the weight would be chosen; give a weight")
     chosen = (shared_by_series if for_series else shared_options)(sample.image, job.psf, options) or options
-    options = replace(job.options, weight=chosen.weight, model=chosen.model)
+    background = chosen.background if options.finds_background else job.options.background
+    options = replace(job.options, weight=chosen.weight, model=chosen.model, noise=chosen.noise, background=background)
     return replace(job, options=options, fill=float(values.mean(dtype=np.float64)))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from fastdeblur._core import checks, resources
 from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import memmap_under, release, scratch_array
-from fastdeblur._core.problem import Array, Boundary, Noise
+from fastdeblur._core.problem import Array, Boundary
+from fastdeblur._core.progress import Advance, shown
 from fastdeblur._core.result import Result, warn
 from fastdeblur._driver import parallel
-from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Weight
+from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, Levels, NoiseOption, Weight
+from fastdeblur._driver.restoration import reported
 from fastdeblur.io._image import FileWarning, Metadata
 from fastdeblur.io._samples import Samples
 from fastdeblur.models.base import Model
@@ -41,7 +43,7 @@ def restore_tiled(
     boundary: Boundary = "unknown",
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
-    noise: Noise = "gaussian",
+    noise: NoiseOption = "gaussian",
     background: Any = 0,
     sigma: float | None = None,
     bounds: Bounds = None,
@@ -52,6 +54,7 @@ def restore_tiled(
     workers: int | None = None,
     callback: Callback = None,
     gamma: Curve = None,
+    progress: bool = False,
 ) -> Result:
     """Restore an image that is too large for memory, as overlapping tiles with one weight.
 
@@ -89,7 +92,8 @@ def restore_tiled(
     job, arrays = Job.checked(source, psf, given, overlap)
     budget = checks.number("memory", memory, 0, above=True)
     out = np.empty(job.layout.user_shape, job.dtype) if out is None else _checked_out(out, arrays)
-    return restore_tiles(job, arrays, out, budget)
+    with shown(job.options.progress) as bar:
+        return restore_tiles(job, arrays, out, budget, bar)
 
 
 _OWN_ARGUMENTS = ("source", "psf", "out", "memory", "overlap")
@@ -110,7 +114,7 @@ def restore_tiles(
     arrays: Arrays,
     out: Any,
     budget: float,
-    advance: Callable[[float], object] | None = None,
+    advance: Advance | None = None,
     keep_mask: bool = True,
 ) -> Result:
     """Solve tiles on threads. This thread alone reads and writes, since few stores allow more."""
@@ -124,7 +128,9 @@ def restore_tiles(
     def solve(task: tuple[Tile, Arrays]) -> tuple[Tile, Result]:
         return task[0], job.solve(*task, workspaces.mine)
 
-    total, clipped = Result(out, float(job.options.weight), True, 0, 0.0, ()), 0
+    weight, levels = job.options.weight, job.options.background if isinstance(job.options.background, Levels) else None
+    assert not isinstance(weight, str)
+    total, clipped = Result(out, reported(weight), True, 0, 0.0, (), None, job.options.camera, reported(levels)), 0
     tasks = ((tile, arrays.read(tile.reach, job.layout)) for tile in job.tiles(counts))
     with closing(parallel.threaded(solve, tasks, lanes, 2 * lanes)) as solved:
         for tile, result in solved:

@@ -9,6 +9,7 @@ from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.defects.borders import find_border
 from fastdeblur._estimation.defects.channels import unequal_channels
 from fastdeblur._estimation.defects.clipping import find_clipping
+from fastdeblur._estimation.defects.depth import too_thin
 from fastdeblur._estimation.defects.fills import find_fills
 from fastdeblur._estimation.defects.impulses import find_impulses
 from fastdeblur._estimation.defects.pedestal import pedestal
@@ -46,6 +47,8 @@ class Findings:
         Each channel's least and greatest sound value, if the search was thorough.
     extremes
         The image's least and greatest value, if the search shows that all are finite and sound.
+    unequal_channels
+        The warning that is due if the channels share a weight.
     """
 
     defects: tuple[Defect, ...] = ()
@@ -53,6 +56,7 @@ class Findings:
     sky: Sky | None = None
     ranges: tuple[tuple[float, float] | None, ...] = ()
     extremes: tuple[float, float] | None = None
+    unequal_channels: str | None = None
 
     def sound_pixels(self, part: Problem) -> Array:
         """The mask of a part of the image that was searched, or of which a sample was."""
@@ -77,7 +81,7 @@ def search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
 
 
 def _search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
-    remarks = [] if problem.psf is None else [pedestal(problem.psf)]
+    remarks = () if problem.psf is None else tuple(filter(None, [pedestal(problem.psf), too_thin(problem)]))
     quick = not thorough and problem.psf is None  # beside a blur's transforms, every pixel costs little
     statistics = [statistics_of(channel, quick) for channel in problem.data]
     defects: list[Defect] = []
@@ -85,14 +89,15 @@ def _search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
         if (defect := find(problem, statistics, thorough)) is None:
             continue
         if not thorough:
-            return Findings((defect,), tuple(filter(None, remarks))), problem.data
+            return Findings((defect,), remarks), problem.data
         defects.append(defect)
         problem = replace(problem, data=_without(problem.data, defect.pixels(problem.data)))
         statistics = [statistics_of(channel) for channel in problem.data]
-    remarks.append(unequal_channels(statistics))
     ranges = tuple(seen and (seen.low, seen.high) for seen in statistics) if thorough else ()
     sky = find_sky(problem, statistics)
-    return Findings(tuple(defects), tuple(filter(None, remarks)), sky, ranges, _extremes(statistics)), problem.data
+    return Findings(
+        tuple(defects), remarks, sky, ranges, _extremes(statistics), unequal_channels(statistics)
+    ), problem.data
 
 
 def _extremes(statistics: list[Statistics | None]) -> tuple[float, float] | None:

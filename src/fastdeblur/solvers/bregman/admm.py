@@ -8,6 +8,7 @@ from scipy import fft
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.splitting import Splitting
+from fastdeblur.operators.padding import folded_shape
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.solvers.bregman.cache import kept_system
 from fastdeblur.solvers.bregman.cosine import CosineSystem, diagonalises
@@ -20,11 +21,19 @@ from fastdeblur.solvers.bregman.system import System, box
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
 
 
+def domain_of(problem: Problem, model: Any) -> tuple[int, ...]:
+    """The shape of ``u``. Margins can be folded only on a periodic grid, which fractional variation does not use."""
+    if problem.psf is None or problem.boundary != "unknown":
+        return problem.shape
+    fractional = model.splitting((2,) * len(problem.shape), problem.spacing, False).derivative is not None
+    return extended_shape(problem) if fractional else folded_shape(problem.psf, problem.shape)
+
+
 def transform_system(problem: Problem, model: Any, run: Run) -> System:
     """The fastest system that is exact for the problem, kept in the workspace for the next image."""
 
     def make() -> System:
-        domain = extended_shape(problem) if problem.boundary == "unknown" else problem.shape
+        domain = domain_of(problem, model)
         splitting: Splitting = model.splitting(domain, problem.spacing, problem.periodic)
         if splitting.derivative is None:
             on_periodic_grid = (
@@ -125,8 +134,13 @@ class Iteration:
         return u[box(self.system.frame, three_axes(self.problem.shape))].reshape(self.problem.data.shape)
 
     def prediction(self) -> tuple[Array, Array]:
-        """End the run. Returns ``K u`` and ``u`` within the frame."""
-        self._constrain()
+        """End the run. Returns ``K u`` and ``u`` within the frame.
+
+        Under a blur, ``u`` is not clipped to its bounds: that would add light, and look like a misfit of the data.
+        """
+        if self.problem.psf is None or self._extension is not None:
+            self._constrain()
+        self._fields()
         image = np.array(self.image_in_frame())
         return image if self.problem.psf is None else np.array(self.system.convolve()).reshape(image.shape), image
 
@@ -168,7 +182,7 @@ def predict(problem: Problem, model: Any, run: Run, steps: int | None) -> tuple[
     iteration = Iteration(problem, model, system, Schedule(problem, system), run)
     if steps is None:
         exact = iteration.data is None and iteration.image is None and len(system.fields) == 1
-        steps = 12 if exact or problem.psf is None or problem.noise == "poisson" else 16
+        steps = 12 if exact or problem.psf is None else 8 if problem.noise == "poisson" else 16
         steps //= 2 if exact and len(problem.data) == 1 else 1
     for _ in range(steps):
         iteration.advance(measures=False)

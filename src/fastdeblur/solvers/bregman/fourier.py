@@ -9,10 +9,10 @@ import numpy as np
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
 from fastdeblur.models.splitting import Splitting
-from fastdeblur.operators.blur import reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.fractional import FractionalGradient, multiplier
+from fastdeblur.operators.padding import frame_origin, within_reach
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
 from fastdeblur.solvers.bregman.margins import margins_of, pays
 from fastdeblur.solvers.bregman.system import Penalties, System, box, continued
@@ -29,11 +29,12 @@ class FourierSystem(System):
     closed = False
 
     def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
+        psf, channels, dtype, blurs = problem.psf, len(problem.data), problem.data.dtype, problem.psf is not None
         size = problem.shape if problem.periodic else fast_size(extended_shape(problem))
-        channels, dtype, blurs = len(problem.data), problem.data.dtype, problem.psf is not None
         self.splitting, self.domain, self._shape = splitting, three_axes(domain), three_axes(problem.shape)
-        if problem.psf is not None and problem.boundary == "unknown":
-            self.frame = self.blurred_frame = three_axes([before for before, _ in reach(problem.psf.shape)], 0)
+        if psf is not None and problem.boundary == "unknown":
+            size, psf = fast_size(domain), within_reach(psf, problem.shape, domain)
+            self.frame = self.blurred_frame = three_axes(frame_origin(psf, problem.shape, domain), 0)
         self.fits_margins = blurs and pays(problem.shape, size)
         self._holds_data = blurs and (problem.periodic or self.fits_margins) and problem.sums_all_squares
         self._first = int(blurs and not self._holds_data)
@@ -42,7 +43,7 @@ class FourierSystem(System):
         self.fields, self._spectra = stack.values[self._first :], stack.spectra[self._first :]
         self.blurred = stack.values[0] if self._first else None
         self._target = stack.new_spectra(1, channels) if self._holds_data else stack.spectra[:1]
-        self._kernel = self._target[0, 0] if problem.psf is None else stack.transfer_function(problem.psf)
+        self._kernel = self._target[0, 0] if psf is None else stack.transfer_function(psf)
         self._symbols = _symbols(stack, problem.spacing, splitting.derivative)
         self._margins = margins_of(stack, self.frame, self._shape if self.fits_margins else stack.size)
         self._sums = np.empty((channels, max(len(self._kernel), len(self._margins.pairs) // stack.lanes + 1), 2))

@@ -1,0 +1,2 @@
+def background_level(problem, workers):
+    return 0.0

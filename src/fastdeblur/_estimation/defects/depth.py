@@ -1,0 +1,26 @@
+"""A stack that is thinner than the focus of its PSF."""
+
+import numpy as np
+
+from fastdeblur._core.problem import Problem
+
+
+def too_thin(problem: Problem) -> str | None:
+    """What to say if the data cannot tell how far an object reaches beyond the stack.
+
+    Every plane then shows much the same. A faint column through the free margins explains that as well as a bright
+    object within the stack does, and is smoother, so the minimiser itself has most of the light outside.
+    """
+    if problem.psf is None or problem.psf.ndim < 3 or problem.boundary != "unknown":
+        return None
+    for axis, n in enumerate(problem.shape):
+        if problem.psf.shape[axis] <= n:
+            continue
+        peaks = np.abs(problem.psf).swapaxes(0, axis).max(axis=(1, 2))
+        if (width := np.count_nonzero(peaks > peaks.max() / 2)) > max(n, 4):
+            return (
+                f"the PSF stays above half its peak over {width} planes and the stack has {n}, so light may be placed "
+                "beyond the stack and objects come out too faint; record more planes, or pass boundary='zero' if the "
+                "sample lies within these"
+            )
+    return None

@@ -1,0 +1,75 @@
+"""Regularisers of the square root of the image, for photon counts.
+
+The root of a count has the same noise at every brightness, and its square cannot be negative.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from fastdeblur._core import checks
+from fastdeblur._core.problem import Problem
+from fastdeblur._estimation.camera import photon_of
+from fastdeblur._estimation.weight import spectral
+from fastdeblur.models.base import Model
+
+
+class SquareRootModel(Model):
+    """``R`` is a function of ``x = sqrt(u)``. Each channel is restored on its own, with its own weight."""
+
+    @property
+    def ignores_constants(self) -> bool:
+        return False
+
+    @abstractmethod
+    def weight_for(self, problem: Problem, workers: int) -> float:
+        """The automatic weight of a grey problem. It comes from a formula, without trial solves."""
+
+
+@dataclass(frozen=True)
+class Roughness(SquareRootModel):
+    """``R(u) = sum (Laplacian sqrt(u))^2``, for fluorescence: smooth, rounded structures on a dark background.
+
+    It needs counts: ``noise="poisson"``, ``"camera"`` or a `Camera`.
+
+    References
+    ----------
+    Good and Gaskins, "Nonparametric roughness penalties for probability densities", 1971.
+    """
+
+    def rescaled(self, factor: float) -> Self:
+        return self
+
+    def weight_for(self, problem: Problem, workers: int) -> float:
+        return spectral.roughness_weight(problem, workers)
+
+
+@dataclass(frozen=True)
+class RootTV(SquareRootModel):
+    """``R(u) = sum sqrt(|grad sqrt(u)|^2 + beta^2)``, for stars: it smooths the sky and lets bright points be sharp.
+
+    It needs counts: ``noise="poisson"``, ``"camera"`` or a `Camera`.
+
+    Parameters
+    ----------
+    beta
+        Slopes below this are smoothed as by a square. Its square is in the image's units; None makes that one photon.
+    """
+
+    beta: float | None = None
+
+    degree: ClassVar[float] = 0.5
+
+    def __post_init__(self) -> None:
+        if self.beta is not None:
+            checks.number("beta", self.beta, 0, above=True)
+
+    def rescaled(self, factor: float) -> Self:
+        return self if self.beta is None else replace(self, beta=self.beta * math.sqrt(factor))
+
+    def fitted(self, problem: Problem) -> Self:
+        return replace(self, beta=math.sqrt(photon_of(problem))) if self.beta is None else self
+
+    def weight_for(self, problem: Problem, workers: int) -> float:
+        return spectral.root_tv_weight(problem, workers)

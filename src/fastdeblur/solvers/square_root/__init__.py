@@ -1,0 +1,1 @@
+"""L-BFGS on the square root of the image, for photon counts."""
