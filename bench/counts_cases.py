@@ -39,7 +39,9 @@ def _specimen(kind, rng, shape, detail):
     if kind == "tissue" and len(shape) == 2:
         image = (1 - color.rgb2gray(data.immunohistochemistry()), data.cell() / 255, data.retina()[..., 1] / 255)
         image = image[rng.integers(3)]
-        return image[tuple(slice(k := rng.integers(n - side), k + side) for n, side in zip(image.shape, shape, strict=True))]
+        return image[
+            tuple(slice(k := rng.integers(n - side), k + side) for n, side in zip(image.shape, shape, strict=True))
+        ]
     if kind == "tissue":
         return texture * np.exp(0.5 * _field(rng, shape, 6 * detail))
     parts = (_specimen(each, rng, shape, detail) for each in ("spots", "filaments", "nuclei"))
@@ -61,7 +63,13 @@ def observed(scene, psf, peak, background, rng, /, **more):
     gain = 1 if peak is None else peak / light.max()
     frame = tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in zip(scene.shape, light.shape, strict=True))
     counts = rng.poisson(gain * light + background).astype(np.float32)
-    return {"counts": counts, "psf": psf, "background": background, "truth": gain * scene[frame], "spacing": None} | more
+    return {
+        "counts": counts,
+        "psf": psf,
+        "background": background,
+        "truth": gain * scene[frame],
+        "spacing": None,
+    } | more
 
 
 SPECIMENS = ("spots", "filaments", "membranes", "nuclei", "tissue", "mixed")
@@ -82,7 +90,9 @@ def specimen(seed):
     padded = tuple(np.add(shape, 0 if psf is None else np.subtract(psf.shape, 1)))
     scene = _specimen(kind, rng, padded, rng.uniform(0.3, 0.7) / cutoff / spacing)
     background = peak * 10 ** rng.uniform(-2.5, -0.7)
-    return observed(scene, psf, peak, background, rng, spacing=tuple(spacing), kind=kind, microscope=microscope, peak=peak)
+    return observed(
+        scene, psf, peak, background, rng, spacing=tuple(spacing), kind=kind, microscope=microscope, peak=peak
+    )
 
 
 def star_field(seed):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastdeblur._core.arrays import real_array
 from fastdeblur._core.monitor import Run
-from fastdeblur._core.problem import Array
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.progress import Advance, Meter, metered
 from fastdeblur._core.result import ConvergenceWarning, DataWarning, Notify, Result, warn
 from fastdeblur._core.workspace import Workspace
@@ -19,9 +19,11 @@ from fastdeblur._driver.options import Options
 from fastdeblur._driver.screening import screened, warnings_of
 from fastdeblur._driver.trial_solver import ShortSolves
 from fastdeblur._estimation.defects import Findings
+from fastdeblur._estimation.defects.stars import has_bright_point, has_undeclared_sky
 from fastdeblur._estimation.weight import choose_weight
-from fastdeblur.models.square_root import SquareRootModel
-from fastdeblur.solvers.base import GreySolver
+from fastdeblur.models.square_root import RootTV, SquareRootModel
+from fastdeblur.solvers.base import GreySolver, Solver
+from fastdeblur.solvers.bregman.solver import SplitBregman
 
 
 def restore_checked(
@@ -58,6 +60,12 @@ def _restore(
     unit = calibrated(checked, options, workspace, findings.extremes)
     for message in warnings_of(findings, unit.problem, options):
         notify(message, DataWarning)
+    if isinstance(options.model, RootTV) and not options.finds_background and has_undeclared_sky(unit.problem):
+        notify(
+            "the sky is taken for part of the scene, so stars will have dark rings and the sky will have grain; "
+            "pass background='auto', or give the sky's level as background=",
+            DataWarning,
+        )
 
     # 3. Estimate the weight, if that was not given.
     weight = automatic_weight(unit, options, notify, meter) if options.weight == "auto" else options.weight
@@ -108,7 +116,19 @@ def _solve(
             f"{run.residual:.2g}, above tol={run.tol:.3g}; raise max_iter or tol",
             ConvergenceWarning,
         )
+    elif run.converged and _stalls(problem, unit.solver, run.tol):
+        run.converged = False
+        notify(
+            "SplitBregman all but stalls on bright points in photon counts, so the result may be far from the minimiser "
+            "and the points too faint; for stars, beads or spots, use model='stars'",
+            ConvergenceWarning,
+        )
     return u, run
+
+
+def _stalls(problem: Problem, solver: Solver, tol: float) -> bool:
+    """Whether the residual cannot be believed. On star fields it was up to 200 times too low."""
+    return problem.noise == "poisson" and isinstance(solver, SplitBregman) and tol > 1e-5 and has_bright_point(problem)
 
 
 def automatic_weight(

@@ -13,7 +13,7 @@ from fastdeblur._estimation.blank import is_blank
 
 
 def shared_options(image: Any, psf: Array | None, options: Options) -> Options:
-    """The options with the weight, camera, background and the model's open fields as `restore` would choose them for this image."""
+    """The options with all that `restore` would estimate from this image: weight, model, camera and background."""
     return _shared(normalised_quietly(image, psf, options), options)
 
 

@@ -78,7 +78,11 @@ def photon_of(problem: Problem) -> float:
         return problem.photon
     step, level = photon_size(problem.data), float(problem.data.mean())
     # Values that are not whole have steps far below the noise of any count that a detector could hold.
-    return step if step > 2e-8 * problem.data.max() and _is_whole(problem.data, step) else dispersion(problem) or 1e-6 * level or 1.0
+    return (
+        step
+        if step > 2e-8 * problem.data.max() and _is_whole(problem.data, step)
+        else dispersion(problem) or 1e-6 * level or 1.0
+    )
 
 
 def _is_whole(data: Array, step: float) -> bool:
@@ -94,10 +98,10 @@ def dispersion(problem: Problem) -> float:
     if len(samples.light) < 4 * _GROUPS:
         return 0.0
     curve = _curve(samples)
-    smooth = curve.count / (1 + curve.count * (_leak(curve) / np.maximum(curve.variance, 1e-300)) ** 2)
-    weights = smooth / (curve.light + 0.1 * samples.light.mean() + 1e-300)
-    if weights @ curve.activity > 1.3 * (weights @ curve.variance):  # the scene has detail down to the pixel
-        return 0.0
+    # Detail only adds variance, so it is taken from the groups that have the least. Few counts need all of them.
+    ratios = curve.variance / np.maximum(curve.light, 1e-300)
+    smooth = (ratios <= 2 * np.quantile(ratios, 0.3)) & (curve.activity <= 1.5 * curve.variance)
+    weights = smooth * curve.count / (curve.light + 0.1 * samples.light.mean() + 1e-300)
     return float(weights @ curve.variance / (weights @ curve.light or math.inf))
 
 
@@ -105,12 +109,15 @@ def _samples(data: Array, mask: Array | None, most: int) -> _Samples:
     axes = [axis for axis in range(1, data.ndim) if data.shape[axis] >= 5]
     stride = math.ceil((data.size / most) ** (1 / max(len(axes), 1)))
 
-
     def filtered(values: Array, taps: Array, along: Sequence[int]) -> Array:
         for axis in axes:
             lines = values.swapaxes(0, axis)
             shifted = [lines[k : len(lines) - 4 + k : stride] for k in range(5)]
-            total = sum(tap * part for tap, part in zip(taps.tolist(), shifted, strict=True)) if axis in along else shifted[2]
+            total = (
+                sum(tap * part for tap, part in zip(taps.tolist(), shifted, strict=True))
+                if axis in along
+                else shifted[2]
+            )
             values = np.swapaxes(total, 0, axis)
         return values.ravel()
 
@@ -132,7 +139,10 @@ def _curve(samples: _Samples) -> _Curve:
     order = np.argsort(samples.surround, kind="stable")
     # Most of a star field is sky, so the brightest group is halved again and again.
     size = len(order) // _GROUPS
-    ends = [*range(size, size * _GROUPS, size), *(len(order) - (size >> k) for k in range(1, (size // 32).bit_length()))]
+    ends = [
+        *range(size, size * _GROUPS, size),
+        *(len(order) - (size >> k) for k in range(1, (size // 32).bit_length())),
+    ]
     rows = []
     for group in np.split(order, ends):
         light, squares, cubes, activity = (values[group] for values in samples[:4])
@@ -141,7 +151,9 @@ def _curve(samples: _Samples) -> _Curve:
             variance = squares[kept].mean()
             smooth = (activity <= _DETAILED * variance) & (squares <= 40 * variance)
             kept = smooth if 10 * np.count_nonzero(smooth) > len(group) else kept
-        wider = kept | ((activity <= 10 * _DETAILED * variance) & (squares <= 40 * variance))  # skewness lies in the tail
+        wider = kept | (
+            (activity <= 10 * _DETAILED * variance) & (squares <= 40 * variance)
+        )  # skewness lies in the tail
         means = light[kept].mean(), squares[kept].mean(), cubes[wider].mean(), activity[kept].mean()
         rows.append((*means, np.count_nonzero(kept) / samples.overlap))
     return _Curve(*np.transpose(rows))

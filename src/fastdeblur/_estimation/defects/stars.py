@@ -1,4 +1,4 @@
-"""Stars that ring: least squares digs a dark ring round a bright point, since nothing holds the sky up."""
+"""Stars: points on a dark sky. A fit digs a dark ring round a bright point if nothing holds the sky up."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.defects.statistics import Statistics
+from fastdeblur._estimation.noise import photon_size
 
 _SAMPLE = 1024
 
@@ -22,9 +23,10 @@ class Sky:
         for channel, low, limit in zip(restored, self.lows, self.limits, strict=True):
             if limit > -np.inf and (darkest := channel.min()) < limit:
                 if darkest < 0 and limit < 2 * low:  # else the sky itself lies well below 0
-                    remedy = "pass bounds=(0, None) or noise='poisson' for photon counts"
+                    remedy = "pass bounds=(0, None) or, for photon counts, noise='poisson' with model='stars'"
                 else:
                     remedy = f"pass bounds=({low:.6g}, None) to stop at the image's darkest value"
+                    remedy += "; for photon counts, pass model='stars', noise='camera' and background='auto'"
                 return f"bright points such as stars have dark rings in the result, far below the sky; {remedy}"
         return None
 
@@ -51,3 +53,38 @@ def _limit(channel: Array, seen: Statistics) -> float:
     # shows no noise, the display need not be stretched to it, and a faint ring goes unseen.
     depth = float(np.median(dark)) - seen.low
     return seen.low - max(depth, (0.005 if depth > 1e-6 * seen.span else 0.05) * seen.span)
+
+
+def has_bright_point(problem: Problem) -> bool:
+    """Whether, in some channel of counts, the brightest object is no wider than the PSF and far above all the rest."""
+    psf = problem.psf
+    if psf is None or psf.size == 1:
+        return False
+    centre = np.unravel_index(psf.argmax(), psf.shape)
+    for channel in problem.data:
+        peak = np.unravel_index(channel.argmax(), channel.shape)
+        low, sky, common = np.quantile(channel.flat[:: channel.size // _SAMPLE | 1], (0.16, 0.5, 0.9))
+        height = channel[peak] - sky
+        if height <= 5 * (common - sky) or height <= 50 * max(sky - low, photon_size(channel)):
+            continue
+        starts = np.minimum(centre, peak)
+        stops = np.minimum(np.subtract(psf.shape, centre), np.subtract(channel.shape, peak))
+        model, seen = (
+            array[tuple(map(slice, np.subtract(at, starts), np.add(at, stops)))]
+            for array, at in ((psf, centre), (channel, peak))
+        )
+        # The light that the PSF gathers round the peak, against what it gathers of itself.
+        if 0.7 < float((model * (seen - sky)).sum() / height / (np.square(model).sum() / psf.max())) < 1.2:
+            return True
+    return False
+
+
+def has_undeclared_sky(problem: Problem) -> bool:
+    """Whether most pixels lie on an even sky of which the background explains less than half."""
+    if problem.psf is None:
+        return False
+    for channel, background in zip(problem.data, np.broadcast_to(problem.background, problem.data.shape), strict=True):
+        low, sky = np.quantile(channel.flat[:: channel.size // _SAMPLE | 1], (0.05, 0.5))
+        if low > 0.5 * sky and background.flat[:: channel.size // _SAMPLE | 1].mean() < 0.5 * low:
+            return True
+    return False

@@ -4,10 +4,11 @@ About a level ``u`` under light ``m``, such a model is a linear filter that halv
 ``2 (u / m) |H|^2 = weight * L``, with ``H`` the blur's spectrum and ``L`` the regulariser's. Wiener's filter halves those
 at which the scene is as strong as the noise. So the weight goes with the value of ``|H|^2 / L`` at which the data's power
 has fallen to twice the noise's.
+
+The constants minimise the decibels lost to the best weight on the fitted seeds of ``bench/counts_cases.py``.
 """
 
 import math
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -21,94 +22,82 @@ from fastdeblur.operators.differences import second_difference_symbol
 _PIXELS, _BLOCKS = 1 << 18, 4
 #: Frequencies are binned by the binary exponent of ``|H|^2 / L``, from 2^-60 on.
 _LOWEST, _BINS = -60, 100
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """What a few blocks of a grey problem show.
-
-    Attributes
-    ----------
-    crossing
-        The value of ``|H|^2 / L`` at which the scene is as strong as the noise.
-    mean, light
-        The mean count in photons, with the background and without it.
-    concentration
-        The mean square of the light over its squared mean, without the noise: 1 if it is even, and large if sparse.
-    spread
-        The norm of the PSF.
-    photon
-        The noise's variance over the mean, in the problem's units.
-    """
-
-    crossing: float
-    mean: float
-    light: float
-    concentration: float
-    spread: float
-    photon: float
+#: With very many photons, the error of the PSF outweighs the noise.
+_LEAST_ROUGHNESS = 1e-4
 
 
 def roughness_weight(problem: Problem, workers: int) -> float:
-    return 0.0
+    """The weight of `Roughness` for a grey problem. It has no unit."""
+    shape = _block_shape(problem.shape)
+    power, noise, share = _power(problem, shape, workers)
+    axes = zip(shape, power.shape, problem.spacing, strict=True)
+    symbols = [(second_difference_symbol(n, True)[:kept] / h**2).astype(np.float32) for n, kept, h in axes]
+    keys = _squared_gains(problem.psf, shape, workers) / np.maximum(np.square(sum(np.ix_(*symbols))), 1e-30)
+    crossing = _crossing(keys.ravel()[1:], power.ravel()[1:] / np.float32(noise))
+    return max(0.82 * crossing**0.74 * share**0.34, _LEAST_ROUGHNESS) * _gain(problem)
 
 
 def root_tv_weight(problem: Problem, workers: int) -> float:
-    return 0.0
+    """The weight of `RootTV` for a grey problem.
+
+    Stars have no scale, so the least error depends on the seeing alone. But a field without bright stars is viewed at a
+    contrast that shows its noise, and gets a larger weight. Those two constants were set by eye.
+    """
+    spread = 1.0 if problem.psf is None else float(np.linalg.norm(problem.psf)) / _gain(problem)
+    photon, data = _photon(problem), problem.data
+    sky, bright = np.quantile(data.flat[:: data.size // 100_000 | 1], (0.3, 0.999)) / photon
+    faintness = min(max(300 * math.sqrt(sky + 1) / max(bright - sky, 1e-9), 1), 6)
+    return min(1.8 * spread**1.66 * faintness, 2) * math.sqrt(photon * _gain(problem))
 
 
-def spectrum_of(problem: Problem, order: int, workers: int, ratio: float = 1.0) -> Spectrum:
-    """``order`` is the power of the Laplacian in ``L``."""
-    shape = _block_shape(problem.shape)
-    taper = math.prod(np.ix_(*(_taper(n) for n in shape)))
-    background = np.broadcast_to(problem.background, problem.data.shape)[0]
-    power, sums = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.float32), np.zeros(3)
-    for box in (boxes := _blocks(problem.data[0], shape)):
-        counts = problem.data[0][box].astype(np.float32)
-        light = counts - background[box].astype(np.float32)
-        sums += [np.einsum(values, list(range(len(shape))), []) for values in (counts * taper**2, light, light * light)]
+def _gain(problem: Problem) -> float:
+    return 1.0 if problem.psf is None else float(problem.psf.sum())
+
+
+def _photon(problem: Problem) -> float:
+    """The noise's variance over the mean. It exceeds a count's if the values have a gain that was not declared."""
+    return max(photon_of(problem), dispersion(problem))
+
+
+def _power(problem: Problem, shape: tuple[int, ...], workers: int) -> tuple[Array, float, float]:
+    """The power spectrum of a few blocks; the noise's power; and the share of their light that is not background."""
+    taper = math.prod(np.ix_(*map(_taper, shape)), start=np.ones(1, np.float32))
+    background, weights = np.broadcast_to(problem.background, problem.data.shape)[0], np.square(taper)
+    power, total, above = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.float32), 0.0, 0.0
+    for box in _blocks(problem.data[0], shape):
+        counts = problem.data[0][box]
+        light = np.subtract(counts, background[box], dtype=np.float32)
+        total, above = total + float((counts * weights).sum()), above + float((light * weights).sum())
         light -= light.mean()
         light *= taper
         power += np.square(np.abs(fft.rfftn(light, workers=workers)))
-    photon, pixels = max(photon_of(problem), dispersion(problem)), len(boxes) * math.prod(shape)
-    mean = max(sums[0] / len(boxes) / float(np.square(taper).sum()), 1e-3 * photon)
-    level = max(sums[1] / pixels, 0.01 * mean)
-    gains, spread = _squared_gains(problem.psf, shape, workers)
-    axes = zip(shape, power.shape, problem.spacing, strict=True)
-    laplacian = sum(np.ix_(*((second_difference_symbol(n, True)[:kept] / h**2).astype(np.float32) for n, kept, h in axes)))
-    gains /= np.maximum(laplacian**order, 1e-30)
-    noise = photon * mean * len(boxes) * float(np.square(taper).sum())
-    crossing = _crossing(gains.ravel()[1:], power.ravel()[1:] / np.float32(noise), ratio)
-    concentration = max((sums[2] / pixels - photon * mean) / level**2, 1)
-    return Spectrum(crossing, mean / photon, level / photon, concentration, spread, photon)
+    total = max(total, 1e-15)
+    return power, _photon(problem) * total, max(above / total, 0.01)
 
 
-def _crossing(keys: Array, power: Array, ratio: float) -> float:
-    """The key below which the power, in units of the noise's, is under ``1 + ratio``, in the least-squares sense.
-
-    Keeping a frequency gains its excess over that. The sum of those gains, from the highest key down, peaks at the crossing.
-    """
-    bins = np.clip(np.frexp(keys + np.float32(1e-30))[1] - _LOWEST, 0, _BINS - 1)
+def _crossing(keys: Array, power: Array) -> float:
+    """The key at which the power, in units of the noise's, first falls to 2 and stays there for an octave."""
+    bins = np.clip(np.frexp(keys + np.float32(1e-30))[1] - _LOWEST, 0, _BINS - 1).astype(np.intp)
     counts = np.bincount(bins, minlength=_BINS)
-    means = np.bincount(bins, power, _BINS) / np.maximum(counts, 1)
-    gains = np.cumsum((counts * (np.minimum(means, 1e3) - 1 - ratio))[::-1])[::-1]
-    used = np.flatnonzero(counts)
-    if not used.size:
-        return 1.0
-    best = int(gains[used].argmax())
-    if best == 0 or means[used[best]] <= 1 + ratio:
-        return 2.0 ** (used[best] + _LOWEST - 1)
-    above, below = (math.log(max(means[k] - 1, 0.1 * ratio) / ratio) for k in used[[best, best - 1]])
-    return 2.0 ** (used[best] + _LOWEST - 0.5 - above / (above - min(below, -1e-9)))
+    used = np.flatnonzero(counts >= min(16, counts.max()))[::-1]
+    excess = np.maximum(np.bincount(bins, power, _BINS)[used] / np.maximum(counts[used], 1) - 1, 0.1)
+    middles, low = 2.0 ** (used + _LOWEST - 0.5), np.r_[excess < 1, True]
+    first = int(np.argmax(np.r_[low[:-1] & low[1:], True]))
+    if first in (0, len(used)):  # it lies beyond the spectrum
+        end = 0 if first == 0 else -1
+        return float(middles[end] / excess[end]) if keys.size else 1.0
+    above, below = np.log(excess[first - 1 : first + 1])
+    return float(middles[first - 1] * 2 ** (-above / (above - below)))
 
 
-def _squared_gains(psf: Array | None, shape: tuple[int, ...], workers: int) -> tuple[Array, float]:
-    """``|H|^2`` on a block, and the norm of the PSF."""
+def _squared_gains(psf: Array | None, shape: tuple[int, ...], workers: int) -> Array:
+    """``|H|^2`` on a block, for a PSF of sum 1."""
     if psf is None:
-        return np.ones((*shape[:-1], shape[-1] // 2 + 1), np.float32), 1.0
-    middle = psf[tuple(slice(max((p - n + 1) // 2, 0), (p + n + 1) // 2) for p, n in zip(psf.shape, shape, strict=True))]
-    middle = middle.astype(np.float32) / np.float32(psf.sum())
-    return np.square(np.abs(fft.rfftn(middle, shape, workers=workers))), math.sqrt(np.square(middle).sum())
+        return np.ones(1, np.float32)
+    middle = psf[
+        tuple(slice(max((p - n + 1) // 2, 0), (p + n + 1) // 2) for p, n in zip(psf.shape, shape, strict=True))
+    ]
+    return np.square(np.abs(fft.rfftn((middle / psf.sum()).astype(np.float32), shape, workers=workers)))
 
 
 def _taper(n: int) -> Array:
@@ -129,7 +118,10 @@ def _block_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def _blocks(image: Array, shape: tuple[int, ...]) -> list[Index]:
     """Blocks of a lattice, from the half that has the more contrast."""
-    starts = (np.linspace(0, n - side, min(round(n / side + 0.3), 12)).astype(int) for n, side in zip(image.shape, shape, strict=True))
+    starts = (
+        np.linspace(0, n - side, min(round(n / side + 0.3), 12)).astype(int)
+        for n, side in zip(image.shape, shape, strict=True)
+    )
     boxes = [tuple(slice(a, a + side) for a, side in zip(corner, shape, strict=True)) for corner in product(*starts)]
     if len(boxes) <= _BLOCKS:
         return boxes
