@@ -4,8 +4,6 @@ import numpy as np
 from scipy import ndimage, signal, special
 from skimage import color, data
 
-import fastdeblur as fd
-
 FITTED = 1000
 
 
@@ -49,7 +47,7 @@ def _specimen(kind, rng, shape, detail):
 
 
 def _objective(shape, cutoff, defocus):
-    """The light of a circular pupil that passes ``cutoff`` cycles a pixel, with ``defocus`` radians at its rim a plane."""
+    """The light of a circular pupil that passes ``cutoff`` cycles a pixel, ``defocus`` radians off a plane."""
     radius = np.hypot(*np.ix_(*[np.fft.fftfreq(128)] * 2)) / (cutoff / 2)
     depths = (np.arange(shape[0]) - shape[0] // 2)[:, None, None]
     light = np.abs(np.fft.ifft2((radius <= 1) * np.exp(1j * defocus * depths * radius**2))) ** 2

@@ -119,8 +119,8 @@ def _solve(
     elif run.converged and _stalls(problem, unit.solver, run.tol):
         run.converged = False
         notify(
-            "SplitBregman all but stalls on bright points in photon counts, so the result may be far from the minimiser "
-            "and the points too faint; for stars, beads or spots, use model='stars'",
+            "SplitBregman all but stalls on bright points in photon counts, so the result may be far from the "
+            "minimiser and the points too faint; for stars, beads or spots, use model='stars'",
             ConvergenceWarning,
         )
     return u, run

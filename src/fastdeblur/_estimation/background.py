@@ -9,13 +9,14 @@ from fastdeblur.operators.blur import Blur
 _BLOCKS, _SIDES = 1024, (256, 16, 8)
 #: The share of the blocks that is taken to be empty.
 _DARKEST = 0.1
+#: The steps of Van Cittert's iteration. More would take too much away under a widefield PSF.
+_STEPS = 2
 
 
 def background_level(problem: Problem, workers: int) -> float:
     """The level of a grey problem's darkest blocks, less the light that the PSF's wings carry there.
 
-    A second blur doubles that light, which tells it from a constant. Under the heavy wings of a widefield microscope it
-    more than doubles it, so the level comes out low. That costs little, whereas too high a level cannot be fitted at all.
+    That light is taken away by deconvolving the blocks' means.
     """
     data = problem.data[0]
     side = min(
@@ -30,7 +31,9 @@ def background_level(problem: Problem, workers: int) -> float:
     darkest = np.argsort(picking, axis=None, kind="stable")[: int(_DARKEST * picking.size) + 1]
     if problem.psf is not None:
         blur = Blur(_between_blocks(problem.psf / problem.psf.sum(), sides), measuring.shape, "reflect", workers)
-        measuring = 2 * measuring - blur.forward(measuring)
+        blurred = measuring.copy()
+        for _ in range(_STEPS):
+            measuring += blurred - blur.forward(measuring)
     return max(float(measuring.ravel()[darkest].mean()), 0.0)
 
 

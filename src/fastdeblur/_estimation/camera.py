@@ -1,7 +1,8 @@
 """A detector's gain, from how the variance of its noise grows with the light (the photon transfer curve).
 
-Each sample is a block of five pixels a side. Fourth differences through its middle, along the last two axes, give the noise,
-and the pixels that they read give the light. Samples are grouped by the mean of the others, whose noise is independent.
+Each sample is a block of five pixels a side. Fourth differences through its middle, along the last two axes, give the
+noise, and the pixels that they read give the light. Samples are grouped by the mean of the others, whose noise is
+independent.
 """
 
 import math
@@ -50,7 +51,7 @@ class _Curve(NamedTuple):
     variance: Array
     cubes: Array
     activity: Array
-    count: Array
+    samples: Array
 
 
 def fitted_camera(data: Array, mask: Array | None) -> Camera:
@@ -66,7 +67,7 @@ def fitted_camera(data: Array, mask: Array | None) -> Camera:
         )
     # Photons are skewed and read noise is not: the third moment is gain^2 (light - offset).
     photons = np.maximum((curve.light - floor) / gain, 0.1)
-    precision = curve.count * _SKEW**2 / (6 * photons**3 + photons) / gain**2
+    precision = curve.samples * _SKEW**2 / (6 * photons**3 + photons) / gain**2
     readout = float(np.average(curve.light - curve.cubes / (_SKEW * gain**2), weights=precision)) - floor
     readout = max(min(readout, curve.light.min() - floor), 0) if readout > 2 / math.sqrt(precision.sum()) else 0.0
     return Camera(gain, floor + readout, math.sqrt(gain * readout))
@@ -101,7 +102,7 @@ def dispersion(problem: Problem) -> float:
     # Detail only adds variance, so it is taken from the groups that have the least. Few counts need all of them.
     ratios = curve.variance / np.maximum(curve.light, 1e-300)
     smooth = (ratios <= 2 * np.quantile(ratios, 0.3)) & (curve.activity <= 1.5 * curve.variance)
-    weights = smooth * curve.count / (curve.light + 0.1 * samples.light.mean() + 1e-300)
+    weights = smooth * curve.samples / (curve.light + 0.1 * samples.light.mean() + 1e-300)
     return float(weights @ curve.variance / (weights @ curve.light or math.inf))
 
 
@@ -130,8 +131,8 @@ def _samples(data: Array, mask: Array | None, most: int) -> _Samples:
     surround = filtered(data, np.ones(5), axes)[sound]
     if len(axes) > 1:
         surround = surround - sums.sum(axis=0) + filtered(data, np.ones(5), [])[sound]
-    means = (values.mean(axis=0) for values in (light, noise**2, noise**2 * noise, third**2))
-    return _Samples(*means, surround, 2.0 if stride == 1 else 1.0)
+    light, squares, cubes, activity = (each.mean(axis=0) for each in (light, noise**2, noise**2 * noise, third**2))
+    return _Samples(light, squares, cubes, activity, surround, 2.0 if stride == 1 else 1.0)
 
 
 def _curve(samples: _Samples) -> _Curve:
@@ -170,7 +171,7 @@ def _line(curve: _Curve) -> tuple[float, float, float]:
     expected = measured = np.maximum(variance, 1e-3 * variance.mean())
     surprise = np.zeros(len(light))
     for _ in range(8):
-        precision = 1 / (2 * expected**2 / curve.count + _leak(curve) ** 2)
+        precision = 1 / (2 * expected**2 / curve.samples + _leak(curve) ** 2)
         weights = precision / (1 + np.maximum(surprise, 0) ** 2 / 9)  # detail only adds variance
         centre, level = np.average(light, weights=weights), np.average(variance, weights=weights)
         if (spread := weights @ (light - centre) ** 2) <= 0:

@@ -1,7 +1,15 @@
 from fastdeblur._reference import Array
 
 def lanes(itemsize: int) -> int: ...
-def rows(images: Array, spectra: Array, tables: Array, twiddles: Array, inverse: bool, scratch: Array) -> None: ...
+def rows(
+    images: Array,
+    spectra: Array,
+    tables: Array,
+    twiddles: Array,
+    inverse: bool,
+    scratch: Array,
+    corner: tuple[int, ...] | None = None,
+) -> None: ...
 def columns(spectra: Array, tables: Array, twiddles: Array, inverse: bool, workers: int) -> None: ...
 def filter(
     spectrum: Array,

@@ -9,6 +9,7 @@ for a multiple of 2 * lanes lines. So a block's transforms along Z and Y, and wh
 """
 from cython cimport view
 from cython.parallel cimport prange, threadid
+from libc.string cimport memset
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
@@ -54,12 +55,17 @@ cdef Py_ssize_t _group_of(real[:, :, :, :, ::view.contiguous] images, Py_ssize_t
 
 
 cdef void _rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contiguous] spectra, const Plan* plan,
-                bint inverse, Py_ssize_t image, Py_ssize_t first, void* scratch) noexcept nogil:
+                bint inverse, Py_ssize_t image, Py_ssize_t first, const Py_ssize_t* corner,
+                void* scratch) noexcept nogil:
     cdef void* rows[32]
-    cdef Py_ssize_t count = _group_of(images, image, first, rows), channels = images.shape[1]
+    cdef Py_ssize_t count = _group_of(images, image, first, rows), channels = images.shape[1], height = images.shape[3]
+    cdef Py_ssize_t z = first // height, y = first % height, block
     cdef char* lines = <char*>&spectra[image // channels, image % channels, 0, 0] + 2 * FD_BYTES * first
     cdef unsigned mode = flush_denormals()
-    if inverse:
+    if z >= corner[0] or (y >= corner[1] and y + count <= height):
+        for block in range(0 if inverse else spectra.shape[2]):
+            memset(lines + block * spectra.strides[2], 0, 2 * FD_BYTES * count)
+    elif inverse:
         inverse_rows(sizeof(real), plan, rows, count, lines, spectra.strides[2], scratch)
     else:
         forward_rows(sizeof(real), plan, rows, count, lines, spectra.strides[2], scratch)
@@ -67,15 +73,20 @@ cdef void _rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view
 
 
 def rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contiguous] spectra,
-         const int[:, ::1] tables, const real[:, ::1] twiddles, bint inverse, real[:, ::1] scratch):
-    """Transform along X, from the images to the spectra or back. The source is left as it is."""
+         const int[:, ::1] tables, const real[:, ::1] twiddles, bint inverse, real[:, ::1] scratch, corner=None):
+    """Transform along X, from the images to the spectra or back. The source is left as it is.
+
+    Rows beyond a `corner` of Z and Y must be zero on the way forward, and may be left as they are on the way back.
+    """
     cdef Plan[3] plans
+    cdef Py_ssize_t[2] used
     cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), task
     cdef Py_ssize_t groups = (images.shape[2] * images.shape[3] + size - 1) // size
+    used[0], used[1] = corner or [images.shape[2], images.shape[3]]
     unpack_plans(tables, twiddles, plans)
     for task in prange(images.shape[0] * images.shape[1] * groups, nogil=True, num_threads=scratch.shape[0],
-                       schedule="guided"):
-        _rows(images, spectra, plans + 2, inverse, task // groups, task % groups * size, &scratch[threadid(), 0])
+                       schedule="dynamic", chunksize=groups // (16 * scratch.shape[0]) + 1):
+        _rows(images, spectra, plans + 2, inverse, task // groups, task % groups * size, used, &scratch[threadid(), 0])
 
 
 def columns(real[:, :, :, ::view.contiguous] spectra, const int[:, ::1] tables, const real[:, ::1] twiddles,

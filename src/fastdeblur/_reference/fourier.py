@@ -46,7 +46,15 @@ def planes(numbers: Array, tables: Array, inverse: bool, workers: int = 1, alway
     return numbers
 
 
-def rows(images: Array, spectra: Array, tables: Array, twiddles: Array, inverse: bool, scratch: Array) -> None:
+def rows(
+    images: Array,
+    spectra: Array,
+    tables: Array,
+    twiddles: Array,
+    inverse: bool,
+    scratch: Array,
+    corner: tuple[int, ...] | None = None,
+) -> None:
     width = images.shape[-1]
     if inverse:
         images[...] = fft.irfft(numbers_of(spectra, tables), width, norm="forward", workers=len(scratch))

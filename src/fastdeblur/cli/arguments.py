@@ -10,6 +10,13 @@ from fastdeblur import __version__
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
+class _WithFields(tuple[str, ...]):
+    """Choices that may be followed by a colon and fields."""
+
+    def __contains__(self, text: object) -> bool:
+        return super().__contains__(str(text).partition(":")[0])
+
+
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         "fastdeblur",
@@ -59,7 +66,7 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
     add("--boundary", choices=("unknown", "reflect", "periodic", "zero"), default="unknown", help="default: unknown")
     add(
         "--noise",
-        type=_noise,
+        choices=_WithFields(("gaussian", "poisson", "camera")),
         default="gaussian",
         help="gaussian (default); poisson for photon counts; camera for counts in a camera's units, "
         "or camera:GAIN,OFFSET,READ_NOISE if those are known",
@@ -120,12 +127,6 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
 def _weight(text: str) -> float | str:
     return text if text == "auto" else _numbers(text, "auto or a number", 1)[0]
-
-
-def _noise(text: str) -> str:
-    if text not in ("gaussian", "poisson") and text.partition(":")[0] != "camera":
-        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from gaussian, poisson, camera)")
-    return text
 
 
 def _gamma(text: str) -> float | str:

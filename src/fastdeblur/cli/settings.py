@@ -108,8 +108,8 @@ def _mask(image: io.Image) -> Array:
 def _noise(text: str) -> str | Camera:
     """A name, or a camera whose fields are given in their order or by their names."""
     name, _, fields = text.partition(":")
-    if not fields:
-        return name
+    if name != "camera" or not fields:
+        return text
     names, words = [field.name for field in dataclasses.fields(Camera)], fields.split(",")
     pairs = [word if "=" in word else f"{field}={word}" for field, word in zip(names, words, strict=False)]
     if len(words) > len(names) or not any(pair.startswith("gain=") for pair in pairs):

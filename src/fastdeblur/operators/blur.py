@@ -117,13 +117,13 @@ class Blur:
         for margin, source in margins:
             margin[...] = source
         if gains is not None:
-            grid.convolve(gains)
+            grid.convolve(gains, self.shape)
 
     def adjoint_in_place(self, dtype: np.dtype) -> None:
         """The same for ``K'``."""
         grid, gains, margins = self._grid(dtype)
         if gains is not None:
-            grid.convolve(gains, conjugate=True)
+            grid.convolve(gains, self.shape, conjugate=True)
         for margin, source in margins:
             source += margin
 

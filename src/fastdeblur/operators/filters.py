@@ -39,9 +39,9 @@ class SpectralFilter:
         rows = image if image.strides[-1] == image.itemsize else image.copy()
         filtering.paste(_with_three_axes(rows), self.values, self._workers)
 
-    def convolve(self, gains: Array, conjugate: bool = False) -> None:
-        """Multiply the buffer's spectrum by a `transfer_function`, or by its conjugate."""
-        self._buffer.filter(self._buffer.values, self._buffer.spectra, gains, conjugate)
+    def convolve(self, gains: Array, frame: tuple[int, ...], conjugate: bool = False) -> None:
+        """Blur by a `transfer_function`, for the sake of a frame in the corner; or apply the transpose of that."""
+        self._buffer.filter(self._buffer.values, self._buffer.spectra, gains, conjugate, corner=three_axes(frame)[:2])
 
     def corner(self, shape: tuple[int, ...], out: Array | None = None) -> Array:
         """A copy of the buffer's corner. The rows of ``out`` must be contiguous."""

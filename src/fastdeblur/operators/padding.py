@@ -9,28 +9,36 @@ from fastdeblur.operators.fft_plan import fast_size
 
 #: The least margin of an axis that is folded, both sides together.
 _LEAST = 32
-#: The PSF's wings begin where its profile along an axis has fallen to this share of its peak.
-_WINGS = 0.3
+#: Each side of a margin covers the PSF's profile down to the first share of its peak, and both sides to the second.
+_CORE, _SKIRT = 0.3, 0.1
 #: A smaller grid keeps its exact margins, and so does one that folding would not shrink by this factor.
 _SMALL_GRID, _LEAST_SAVING = 1 << 18, 1.5
 
 
-def folded_shape(psf: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The frame with its margins, which along each axis are either all that the PSF reaches, or fill a periodic grid.
+def needed_margins(psf: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The margin of each axis, both sides together: all that the PSF reaches, unless its wings may wrap round.
 
-    In the second case the PSF's wings wrap round the grid. They are faint and smooth, so the free pixels of the margin
-    can stand in for the light from further away. A margin as wide as the frame is always enough, since then no light
-    wraps from the frame back into it.
+    Wings are faint and smooth, so the free pixels of a margin can stand in for the light from further away. A margin as
+    wide as the frame is always enough, since then no light wraps from the frame back into it.
     """
+    margins = []
+    for axis, (n, p) in enumerate(zip(shape, psf.shape, strict=True)):
+        if p <= _LEAST + 1:
+            margins.append(p - 1)
+            continue
+        profile = np.abs(psf).sum(axis=tuple(other for other in range(psf.ndim) if other != axis))
+        distances = np.abs(np.arange(p) - p // 2)
+        core, skirt = (int(distances[profile > share * profile.max()].max()) for share in (_CORE, _SKIRT))
+        margins.append(min(max(min(max(2 * core, skirt), n), _LEAST), p - 1))
+    return tuple(margins)
+
+
+def folded_shape(psf: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The frame with its margins, which along each axis are either exact or fill a periodic grid of a fast size."""
     exact = tuple(n + p - 1 for n, p in zip(shape, psf.shape, strict=True))
-    if math.prod(exact) < _SMALL_GRID or max(psf.shape) <= _LEAST + 1:
+    if math.prod(exact) < _SMALL_GRID:
         return exact
-    sides, light = [], np.abs(psf)
-    for axis, n in enumerate(shape):
-        profile = light.sum(axis=tuple(other for other in range(psf.ndim) if other != axis))
-        core = int(np.abs(np.flatnonzero(profile > _WINGS * profile.max()) - len(profile) // 2).max())
-        sides.append(n + max(min(2 * core, n), _LEAST))
-    folded = tuple(map(min, fast_size(sides), exact))
+    folded = tuple(map(min, fast_size(np.add(shape, needed_margins(psf, shape)).tolist()), exact))
     return folded if math.prod(fast_size(exact)) >= _LEAST_SAVING * math.prod(fast_size(folded)) else exact
 
 

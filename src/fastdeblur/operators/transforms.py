@@ -14,6 +14,9 @@ from fastdeblur._kernels import fourier
 from fastdeblur._reference import fourier as by_scipy
 from fastdeblur.operators.fft_plan import cosine_tables, plans_for, radices_of
 
+#: The planes and the rows of each that hold a frame; None for all of them.
+Corner = tuple[int, ...] | None
+
 
 def three_axes(values: Sequence[Any], fill: Any = 1) -> tuple[Any, ...]:
     """Values for the last axes, filled up in front to Z, Y and X."""
@@ -101,26 +104,37 @@ class FFTBuffer:
         self.forward(image, spectrum, whole=True)
         return spectrum[0, 0]
 
-    def forward(self, images: Array, spectra: Array, whole: bool = False) -> None:
-        """Begin the transform of some of `values`, or with ``whole`` finish it too."""
-        self._rows.rows(images, spectra, *self.plans, False, self.scratch)
+    def forward(self, images: Array, spectra: Array, whole: bool = False, corner: Corner = None) -> None:
+        """Begin the transform of some of `values`, or with ``whole`` finish it too. They are zero beyond a corner."""
+        self._rows.rows(images, spectra, *self.plans, False, self.scratch, corner)
         if not self._compiled:
             by_scipy.columns(spectra, *self.plans, False, self.workers, always=True)
         elif whole:
             fourier.columns(spectra, *self.plans, False, self.workers)
 
-    def inverse(self, images: Array, spectra: Array) -> None:
+    def inverse(self, images: Array, spectra: Array, corner: Corner = None) -> None:
         """Finish an unscaled inverse transform. The spectra stay as they are, so this can be repeated."""
         if not self._compiled:
             by_scipy.columns(spectra := spectra.copy(), *self.plans, True, self.workers, always=True)
-        self._rows.rows(images, spectra, *self.plans, True, self.scratch)
+        self._rows.rows(images, spectra, *self.plans, True, self.scratch, corner)
 
-    def filter(self, images: Array, spectra: Array, gains: Array, conjugate: bool = False, real: bool = False) -> None:
-        """Filter some of `values` in place: by a `transfer_function` or its conjugate, or by real `arranged` gains."""
-        self.forward(images, spectra)
+    def filter(
+        self,
+        images: Array,
+        spectra: Array,
+        gains: Array,
+        conjugate: bool = False,
+        real: bool = False,
+        corner: Corner = None,
+    ) -> None:
+        """Filter some of `values` in place: by a `transfer_function` or its conjugate, or by real `arranged` gains.
+
+        Beyond a corner, the result is not needed; or with ``conjugate``, the images are zero.
+        """
+        self.forward(images, spectra, corner=corner if conjugate else None)
         for spectrum in spectra.reshape(-1, *spectra.shape[2:]):
             fourier.filter(spectrum, gains, not real, 1 / math.prod(self.size), conjugate, *self.plans, self.workers)
-        self.inverse(images, spectra)
+        self.inverse(images, spectra, None if conjugate else corner)
 
     def cosine(self, start: int, stop: int, axis: int, forward: bool) -> None:
         """The orthonormal DCT-II, or its inverse, of some images in place along one axis (0 is Z, 2 is X)."""

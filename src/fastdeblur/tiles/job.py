@@ -22,6 +22,7 @@ from fastdeblur._driver.options import Options
 from fastdeblur._driver.restoration import restore_checked
 from fastdeblur._estimation.defects import Findings
 from fastdeblur.api.forward import blur
+from fastdeblur.operators.padding import needed_margins
 from fastdeblur.tiles.pieces import Arrays, Box, index_of, sliceable
 
 #: The default budget, in bytes.
@@ -265,10 +266,17 @@ class Job:
         return observed
 
     def _natural_halo(self) -> tuple[int, ...]:
-        """A cut is felt some pixels inward through the regulariser, and several reaches through the blur."""
+        """A cut is felt some pixels inward through the regulariser, and several reaches through the blur.
+
+        The faint wings of a very large PSF do not count, since a tile's free margins stand in for what they bring.
+        """
+        reaches = self.blur_reach
+        if self.psf is not None:
+            margins = needed_margins(self.psf, self.layout.shape)
+            reaches = tuple(min(reach, (margin + 1) // 2) for reach, margin in zip(reaches, margins, strict=True))
         spacing = self.options.spacing or (1.0,) * len(self.layout.shape)
         base = 16 if len(spacing) == 3 else 32
-        return tuple(math.ceil(base / size) + 3 * reach for size, reach in zip(spacing, self.blur_reach, strict=True))
+        return tuple(math.ceil(base / size) + 3 * reach for size, reach in zip(spacing, reaches, strict=True))
 
     def _outline(self, shape: Sequence[int], masked: bool) -> Problem:
         """A problem with no values, from which solvers can tell their memory. A heavy weight takes the most."""

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur.operators.fft_plan import fast_size
+from fastdeblur.operators.padding import needed_margins
 
 #: About how many pixels the patches hold together: a quarter of a 512 x 512 image.
 _PIXELS = 1 << 16
@@ -90,7 +91,9 @@ def _informative(problem: Problem) -> Array:
 
 def _patch_shape(problem: Problem, budget: int) -> tuple[tuple[int, ...], int]:
     """Patches as near to cubes as the image allows, several times as wide as the PSF, and how many of them."""
-    psf_shape = (1,) * len(problem.shape) if problem.psf is None else problem.psf.shape
+    psf_shape = (1,) * len(problem.shape)
+    if problem.psf is not None:
+        psf_shape = tuple(margin + 1 for margin in needed_margins(problem.psf, problem.shape))
     count = (32 if problem.psf is None else 4) * budget // _PIXELS
     sides, left = [0] * len(psf_shape), budget / count
     for done, axis in enumerate(np.argsort(problem.shape, kind="stable")):

@@ -1,9 +1,9 @@
 """The weights of the models of the square root, from the spectrum of the data and without a trial solve.
 
 About a level ``u`` under light ``m``, such a model is a linear filter that halves the frequencies at which
-``2 (u / m) |H|^2 = weight * L``, with ``H`` the blur's spectrum and ``L`` the regulariser's. Wiener's filter halves those
-at which the scene is as strong as the noise. So the weight goes with the value of ``|H|^2 / L`` at which the data's power
-has fallen to twice the noise's.
+``2 (u / m) |H|^2 = weight * L``, with ``H`` the blur's spectrum and ``L`` the regulariser's. Wiener's filter halves
+those at which the scene is as strong as the noise. So the weight goes with the value of ``|H|^2 / L`` at which the
+data's power has fallen to twice the noise's.
 
 The constants minimise the decibels lost to the best weight on the fitted seeds of ``bench/counts_cases.py``.
 """

@@ -16,6 +16,7 @@ from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.solvers.base import Solver
 from fastdeblur.solvers.bregman import accelerated, admm, primal_dual
+from fastdeblur.solvers.bregman.fourier import extended_shape
 from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimiser
@@ -105,8 +106,9 @@ class SplitBregman(Solver):
         if problem.plain and self._fuses(problem, model):  # the others leave room for transforms to take over
             return primal_dual.memory(problem)
         axes = len(problem.shape)
-        margins = problem.psf.shape if problem.psf is not None else (1,) * axes
-        grid = len(problem.data) * math.prod(1.05 * (n + p - 1) for n, p in zip(problem.shape, margins, strict=True))
+        folds = problem.boundary == "unknown" and not self._stabilizes(problem, model)
+        domain = admm.domain_of(problem, model) if folds else extended_shape(problem)
+        grid = len(problem.data) * math.prod(1.05 * n for n in domain)
         splitting = model.splitting((2,) * axes, problem.spacing, problem.periodic)
         arrays = 7 + 2 * sum(len(norm.components) for norm in splitting.norms)
         arrays += (axes if splitting.vector_field else 0) + (axes + 8 if splitting.derivative else 0)

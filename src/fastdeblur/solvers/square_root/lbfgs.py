@@ -16,11 +16,10 @@ from fastdeblur.solvers.square_root.energy import MEMORY, Energy
 
 _ARMIJO = 1e-4
 _BACKTRACKS = 20
-#: The residual is the fall of the energy over so many steps.
-_WINDOW = 5
 #: The first inverse Hessian. With it, the first step is that of Richardson and Lucy.
 _FIRST_SCALE = 0.25
-_STARS_TOL = 3e-4
+#: The brightest stars sharpen in fits and starts, so their fall of energy is taken over more steps.
+_STARS_TOL, _STARS_WINDOW, _WINDOW = 6e-4, 10, 5
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,9 @@ class SquareRootLBFGS(GreySolver):
     """Minimises the energy of `Roughness` or `RootTV` over ``x = sqrt(u)``, by L-BFGS with backtracking.
 
     ``u`` cannot be negative, and a pixel moves in proportion to its brightness, as in Richardson-Lucy. The residual is
-    the share of the energy that the last five steps removed. ``tol`` defaults to 2e-3 for `Roughness` and to 3e-4 for
-    `RootTV`, and ``max_iter`` to 2,000. The energy is not convex in ``x``, so the result is near a local minimiser.
+    the share of the energy that the last five steps removed, or for `RootTV` the last ten. ``tol`` defaults to 2e-3 for
+    `Roughness` and to 6e-4 for `RootTV`, and ``max_iter`` to 2,000. The energy is not convex in ``x``, so the result is
+    near a local minimiser.
     """
 
     default_tol: ClassVar[float] = 2e-3
@@ -44,12 +44,14 @@ class SquareRootLBFGS(GreySolver):
         return _STARS_TOL if isinstance(model, RootTV) else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
-        grid = math.prod(Blur.compact(problem).size[:-1]) * (Blur.compact(problem).size[-1] + 48)
+        *rest, width = Blur.compact(problem).size
+        grid = math.prod(rest) * (width + 24)
         return problem.data.itemsize * ((2 * MEMORY + 7) * grid + 3 * problem.data.size) + 200_000
 
     def solve_grey(self, problem: Problem, model: Any, run: Run) -> Array:
         beta = model.beta if isinstance(model, RootTV) else None
         energy, hessian = Energy(problem, beta, run), _InverseHessian()
+        window = _WINDOW if beta is None else _STARS_WINDOW
         constant = problem.weight * (beta or 0) * energy.x.size
         # An energy is known to this, and no better: in a perfect fit, rounding errors are all that is left.
         rounding = float(np.finfo(problem.data.dtype).eps)
@@ -60,8 +62,8 @@ class SquareRootLBFGS(GreySolver):
             slot, direction, slope = hessian.direction()
             values.append(_line_search(energy, slot, direction, slope, values[-1], 10 * rounding * values[-1]))
             hessian.learn(slot, energy.differentiate(slot))
-            fall = values[max(step - _WINDOW, 0)] - values[-1]
-            residual = max(fall, 0) / max(values[-1], least) if step >= _WINDOW or slope == 0 else 1.0
+            fall = values[max(step - window, 0)] - values[-1]
+            residual = max(fall, 0) / max(values[-1], least) if step >= window or slope == 0 else 1.0
             if run.record(step, residual, values[-1] + constant):
                 break
         return energy.image()
