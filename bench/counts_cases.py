@@ -12,7 +12,7 @@ def _field(rng, shape, widths):
     return values / values.std()
 
 
-def _points(rng, shape, amounts):
+def points(rng, shape, amounts):
     """Points at random places, each shared between its neighbouring pixels."""
     scene, places = np.zeros(shape), rng.random((len(amounts), len(shape))) * np.subtract(shape, 1)
     for corner in np.ndindex((2,) * len(shape)):
@@ -21,11 +21,11 @@ def _points(rng, shape, amounts):
     return scene
 
 
-def _specimen(kind, rng, shape, detail):
+def structures(kind, rng, shape, detail):
     """``detail`` is the size of the finest structure along each axis, in pixels."""
     if kind == "spots":
         count = max(4, round(np.prod(np.divide(shape, detail)) / 10 ** rng.uniform(2.5, 3.3) / 3 ** (len(shape) - 2)))
-        return ndimage.gaussian_filter(_points(rng, shape, rng.lognormal(0, 0.5, count)), detail)
+        return ndimage.gaussian_filter(points(rng, shape, rng.lognormal(0, 0.5, count)), detail)
     if kind == "filaments":
         distance = sum(_field(rng, shape, 9 * detail) ** 2 for _ in range(len(shape) - 1))
         return np.exp(-distance / 0.015 + 0.4 * _field(rng, shape, 6 * detail))
@@ -42,11 +42,11 @@ def _specimen(kind, rng, shape, detail):
         ]
     if kind == "tissue":
         return texture * np.exp(0.5 * _field(rng, shape, 6 * detail))
-    parts = (_specimen(each, rng, shape, detail) for each in ("spots", "filaments", "nuclei"))
+    parts = (structures(each, rng, shape, detail) for each in ("spots", "filaments", "nuclei"))
     return sum(share * part / part.max() for share, part in zip((2, 1, 0.4), parts, strict=True))
 
 
-def _objective(shape, cutoff, defocus):
+def objective(shape, cutoff, defocus):
     """The light of a circular pupil that passes ``cutoff`` cycles a pixel, ``defocus`` radians off a plane."""
     radius = np.hypot(*np.ix_(*[np.fft.fftfreq(128)] * 2)) / (cutoff / 2)
     depths = (np.arange(shape[0]) - shape[0] // 2)[:, None, None]
@@ -79,14 +79,14 @@ def specimen(seed):
     rng, kind, microscope = np.random.default_rng(seed), SPECIMENS[seed % 6], MICROSCOPES[seed % 5]
     cutoff, depth, peak = rng.uniform(0.2, 0.55), rng.uniform(1.3, 3), 5 * 1000 ** rng.random()
     if microscope in ("image", "no blur"):
-        psf = _objective((1, 31, 31), cutoff * rng.uniform(0.6, 1), 0)[0] if microscope == "image" else None
+        psf = objective((1, 31, 31), cutoff * rng.uniform(0.6, 1), 0)[0] if microscope == "image" else None
         shape, spacing = (192, 192), np.ones(2)
     else:
         shape, spacing = (24, 72, 72), np.array([depth, 1, 1])
-        psf = _objective((23, 49, 49) if microscope == "widefield" else (13, 17, 17), cutoff, 1.8 * cutoff * depth)
+        psf = objective((23, 49, 49) if microscope == "widefield" else (13, 17, 17), cutoff, 1.8 * cutoff * depth)
         psf = psf if microscope == "widefield" else psf * ndimage.gaussian_filter(psf, (0, 0.4 / cutoff, 0.4 / cutoff))
     padded = tuple(np.add(shape, 0 if psf is None else np.subtract(psf.shape, 1)))
-    scene = _specimen(kind, rng, padded, rng.uniform(0.3, 0.7) / cutoff / spacing)
+    scene = structures(kind, rng, padded, rng.uniform(0.3, 0.7) / cutoff / spacing)
     background = peak * 10 ** rng.uniform(-2.5, -0.7)
     return observed(
         scene, psf, peak, background, rng, spacing=tuple(spacing), kind=kind, microscope=microscope, peak=peak
@@ -99,7 +99,7 @@ def star_field(seed):
     fwhm, sky = rng.uniform(2.5, 7), 3 * 1000 ** rng.random()
     psf = (1 + (2 * np.hypot(*np.ogrid[-20:21, -20:21]) / fwhm) ** 2 * (2 ** (1 / 3) - 1)) ** -3
     faintest, count = 5 * fwhm * np.sqrt(sky), round(side**2 / 10 ** rng.uniform(2.2, 3.3))
-    stars = _points(rng, (side, side), faintest * (10 ** rng.uniform(1.5, 4)) ** (rng.random(count) ** 2))
+    stars = points(rng, (side, side), faintest * (10 ** rng.uniform(1.5, 4)) ** (rng.random(count) ** 2))
     if seed % 2:
         diffuse = np.exp(_field(rng, stars.shape, 20) + 0.4 * _field(rng, stars.shape, rng.uniform(2, 6)))
     else:

@@ -30,7 +30,7 @@ BAD_VALUES = [
     ({"weight": np.nan}, "weight must be a finite number of at least 0"),
     ({"weight": np.inf}, "weight must be a finite number of at least 0"),
     ({"weight": "best"}, "'auto' or a finite number"),
-    ({"model": "tvv"}, "'tv', 'tv-aniso', 'tgv', 'fractional', 'curvature'; got 'tvv'"),
+    ({"model": "tvv"}, "'tv', 'tv-aniso', 'tgv', 'fractional', 'curvature', 'fluorescence', 'stars'; got 'tvv'"),
     ({"boundary": "wrap"}, "'unknown', 'reflect', 'periodic', 'zero'"),
     ({"noise": "shot"}, "'gaussian', 'poisson'"),
     ({"channel_axis": 2}, "channel_axis is 2"),

@@ -328,10 +328,10 @@ def test_reading_solving_and_writing_overlap(run, monkeypatch):
     def meet(name, when):
         original = getattr(pipeline, name)
 
-        def waiting(*args):
+        def waiting(*args, **options):
             if when(args[0]):
                 meeting.wait()
-            return original(*args)
+            return original(*args, **options)
 
         monkeypatch.setattr(pipeline, name, waiting)
 

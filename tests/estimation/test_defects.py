@@ -157,7 +157,8 @@ def test_stars_that_ring_are_named_and_the_remedies_work(sky):
     assert restored.min() < -500
     assert "stars" in message and "bounds=(0, None)" in message and "noise='poisson'" in message
     assert fd.deblur(image, psf, 0.05, bounds=(0, None)).min() >= 0
-    assert fd.deblur(image, psf, 0.01, noise="poisson").min() >= 0
+    assert "model='stars'" in message
+    assert fd.deblur(image, psf, model="stars", noise="poisson", background=sky).min() >= 0
 
 
 def test_a_sky_far_from_zero_is_offered_as_the_bound():

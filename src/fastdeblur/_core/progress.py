@@ -33,7 +33,7 @@ class Bar:
                 from tqdm import tqdm
 
                 layout = None if self._unit else "{l_bar}{bar}| [{elapsed}<{remaining}]"
-                self._bar = tqdm(total=self._total, unit=self._unit, bar_format=layout, file=sys.stderr)
+                self._bar = tqdm(total=self._total, unit=self._unit, bar_format=layout, miniters=0, file=sys.stderr)
             self._done += share
             full = self._total is not None and self._done >= self._total * (1 - 1e-9)
             if self._bar is not None:

@@ -23,7 +23,7 @@ def background_level(problem: Problem, workers: int) -> float:
         max(round((data.size / _BLOCKS) ** (1 / max(sum(n > 1 for n in data.shape), 1))), 2), _SIDES[data.ndim - 1]
     )
     sides = [max(min(side, n // 3), 1) for n in data.shape]
-    # One half of the pixels picks the blocks and the other measures them, so that their noise plays no part in the choice.
+    # One half of the pixels picks the blocks and the other measures them, so that noise does not bias the level.
     axis = int(np.argmax(sides))
     pairs = sides[axis] > 1
     sides[axis] -= sides[axis] % 2 * pairs

@@ -81,7 +81,7 @@ def search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
 
 
 def _search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
-    remarks = () if problem.psf is None else tuple(filter(None, [pedestal(problem.psf), too_thin(problem)]))
+    remarks = () if problem.psf is None else tuple(filter(None, [pedestal(problem.psf) or too_thin(problem)]))
     quick = not thorough and problem.psf is None  # beside a blur's transforms, every pixel costs little
     statistics = [statistics_of(channel, quick) for channel in problem.data]
     defects: list[Defect] = []

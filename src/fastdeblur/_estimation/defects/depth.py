@@ -17,7 +17,7 @@ def too_thin(problem: Problem) -> str | None:
         if problem.psf.shape[axis] <= n:
             continue
         peaks = np.abs(problem.psf).swapaxes(0, axis).max(axis=(1, 2))
-        if (width := np.count_nonzero(peaks > peaks.max() / 2)) > max(n, 4):
+        if (width := np.count_nonzero(peaks > peaks.max() / 2)) > max(1.5 * n, 6):
             return (
                 f"the PSF stays above half its peak over {width} planes and the stack has {n}, so light may be placed "
                 "beyond the stack and objects come out too faint; record more planes, or pass boundary='zero' if the "

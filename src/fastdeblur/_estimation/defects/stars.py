@@ -23,7 +23,7 @@ class Sky:
         for channel, low, limit in zip(restored, self.lows, self.limits, strict=True):
             if limit > -np.inf and (darkest := channel.min()) < limit:
                 if darkest < 0 and limit < 2 * low:  # else the sky itself lies well below 0
-                    remedy = "pass bounds=(0, None) or, for photon counts, noise='poisson' with model='stars'"
+                    remedy = "pass bounds=(0, None) or noise='poisson' with model='stars' for photon counts"
                 else:
                     remedy = f"pass bounds=({low:.6g}, None) to stop at the image's darkest value"
                     remedy += "; for photon counts, pass model='stars', noise='camera' and background='auto'"

@@ -45,13 +45,13 @@ class Energy:
         self._counts = data, trust.view(np.uint8), background
 
         arrays = run.workspace.array("square root", (2 * MEMORY + 4, *domain), dtype)
-        self.basis, (self.x, self._field, self._scale) = arrays[:-3], arrays[-3:]
+        self.basis, (self.x, self._field, self.scale) = arrays[:-3], arrays[-3:]
         self.basis.view(np.uint8).fill(0)
         self._blur.filter(dtype).load(trust.astype(dtype))
         self._blur.adjoint_in_place(dtype)
         seen = self._grid[tuple(map(slice, domain))]
-        np.maximum(seen, _LEAST_SEEN * seen.max(), out=self._scale)
-        np.reciprocal(np.sqrt(self._scale, out=self._scale), out=self._scale)
+        np.maximum(seen, _LEAST_SEEN * seen.max(), out=self.scale)
+        np.reciprocal(np.sqrt(self.scale, out=self.scale), out=self.scale)
 
         observed = True if problem.mask is None else trust
         mean, floor = (float(array.mean(dtype=np.float64, where=observed)) for array in (data, background))
@@ -63,7 +63,7 @@ class Energy:
 
         The energy of `RootTV` comes without its constant part.
         """
-        square_root.move(self.x, self.basis, coefficients, slot, share, self._scale, self._grid, self._workers)
+        square_root.move(self.x, self.basis, coefficients, slot, share, self.scale, self._grid, self._workers)
         self._blur.forward_in_place(self.x.dtype)
         divergence = square_root.divergence(self._grid, *self._counts, self._least, self._workers)
         return divergence + self._weight * square_root.regularise(self.x, self._field, *self._regulariser)
@@ -71,7 +71,7 @@ class Energy:
     def differentiate(self, slot: int) -> Array:
         """After `moved`, renew the gradient and put its change in a slot. Returns the kernel's products."""
         self._blur.adjoint_in_place(self.x.dtype)
-        arrays = self.x, self._field, self._grid, self._scale, self.basis
+        arrays = self.x, self._field, self._grid, self.scale, self.basis
         return np.array(square_root.gradient(*arrays, slot, self._weight, *self._regulariser))
 
     def image(self) -> Array:
