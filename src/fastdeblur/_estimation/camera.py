@@ -77,20 +77,15 @@ def photon_of(problem: Problem) -> float:
     """The value of one photon: the camera's; or the step between whole counts; or else the variance over the mean."""
     if problem.photon is not None:
         return problem.photon
-    step, level = photon_size(problem.data), float(problem.data.mean())
-    # Values that are not whole have steps far below the noise of any count that a detector could hold.
-    return (
-        step
-        if step > 2e-8 * problem.data.max() and _is_whole(problem.data, step)
-        else dispersion(problem) or 1e-6 * level or 1.0
-    )
-
-
-def _is_whole(data: Array, step: float) -> bool:
-    values = data.flat[:: data.size // 1024 | 1]
-    values = np.sort(values)[: len(values) // 2 + 1].astype(np.float64)
-    counts = (values - values[0]) / step
-    return bool(np.abs(counts - counts.round()).mean() < 0.05)
+    sample = slice(None, None, problem.data.size // 8192 | 1)
+    values = problem.data.flat[sample] if problem.mask is None else problem.data.flat[sample][problem.mask.flat[sample]]
+    values = np.unique(values).astype(np.float64)
+    step = photon_size(values)
+    if step > 1e-7 * values.max(initial=0):
+        counts = (values[:64] - values[0]) / step  # further up, the step's rounding error would tell
+        if np.abs(counts - counts.round()).mean() < 0.05:
+            return step
+    return dispersion(problem) or 1e-6 * float(problem.data.mean()) or 1.0
 
 
 def dispersion(problem: Problem) -> float:

@@ -69,7 +69,9 @@ class RootTV(SquareRootModel):
         return self if self.beta is None else replace(self, beta=self.beta * math.sqrt(factor))
 
     def fitted(self, problem: Problem) -> Self:
-        return replace(self, beta=math.sqrt(photon_of(problem))) if self.beta is None else self
+        if self.beta is not None:
+            return self
+        return replace(self, beta=math.sqrt(photon_of(problem) / (1 if problem.psf is None else problem.psf.sum())))
 
     def weight_for(self, problem: Problem, workers: int) -> float:
         return spectral.root_tv_weight(problem, workers)

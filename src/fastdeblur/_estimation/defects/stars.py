@@ -80,11 +80,12 @@ def has_bright_point(problem: Problem) -> bool:
 
 
 def has_undeclared_sky(problem: Problem) -> bool:
-    """Whether most pixels lie on an even sky of which the background explains less than half."""
+    """Whether a few bright pixels stand on an even sky of which the background explains less than half."""
     if problem.psf is None:
         return False
     for channel, background in zip(problem.data, np.broadcast_to(problem.background, problem.data.shape), strict=True):
-        low, sky = np.quantile(channel.flat[:: channel.size // _SAMPLE | 1], (0.05, 0.5))
-        if low > 0.5 * sky and background.flat[:: channel.size // _SAMPLE | 1].mean() < 0.5 * low:
+        low, sky, common = np.quantile(channel.flat[:: channel.size // _SAMPLE | 1], (0.05, 0.5, 0.9))
+        has_stars = channel.max() - sky > 5 * (common - sky) > 0
+        if has_stars and low > 0.5 * sky and background.flat[:: channel.size // _SAMPLE | 1].mean() < 0.5 * low:
             return True
     return False
