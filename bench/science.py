@@ -187,7 +187,7 @@ def scaling():
     small, rows = problems().widefield(), []
     for case in (small, small | {"counts": np.pad(small["counts"], ((0, 0), (0, 277), (0, 277)), "symmetric")}):
         call = call_of(case, "fluorescence")
-        seconds, result = median(call)
+        seconds, result = np.median(rounds_of(call, rounds=3, warm=False)), call()
         rows.append(
             (
                 " x ".join(map(str, case["counts"].shape)),

@@ -99,11 +99,9 @@ def test_bad_cameras_and_backgrounds_are_refused(call, message):
 
 
 @pytest.mark.parametrize("level", [2, 100, 5000])
-def test_the_sky_is_found_under_the_wings_of_a_crowded_field(level):
-    case = sky(200, level)
-    assert np.median(case["counts"]) > level + 30
-    found = restored(case, "stars", background="auto", callback=lambda _: True).background
-    assert found == pytest.approx(level, abs=max(0.2 * np.sqrt(level), 2))
+def test_the_sky_is_found_to_a_fraction_of_its_noise(level):
+    found = restored(sky(200, level), "stars", background="auto", callback=lambda _: True).background
+    assert found == pytest.approx(level, abs=0.2 * np.sqrt(level))
 
 
 def test_the_haze_of_a_widefield_stack_is_not_taken_for_background():

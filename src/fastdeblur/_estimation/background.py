@@ -29,12 +29,13 @@ def background_level(problem: Problem, workers: int) -> float:
     sides[axis] -= sides[axis] % 2 * pairs
     picking, measuring = (_block_means(data, sides, axis, half) for half in (np.s_[::2], np.s_[int(pairs) :: 2]))
     darkest = np.argsort(picking, axis=None, kind="stable")[: int(_DARKEST * picking.size) + 1]
+    wings = np.zeros(measuring.shape)
     if problem.psf is not None:
         blur = Blur(_between_blocks(problem.psf / problem.psf.sum(), sides), measuring.shape, "reflect", workers)
-        blurred = measuring.copy()
         for _ in range(_STEPS):
-            measuring += blurred - blur.forward(measuring)
-    return max(float(measuring.ravel()[darkest].mean()), 0.0)
+            wings += blur.forward(measuring - wings) - measuring
+    # The iteration rings round a bright star, which the median passes over.
+    return max(float(measuring.ravel()[darkest].mean() - max(np.median(wings.ravel()[darkest]), 0)), 0.0)
 
 
 def _block_means(data: Array, sides: list[int], axis: int, half: slice) -> Array:

@@ -56,7 +56,8 @@ def _gain(problem: Problem) -> float:
 
 def _photon(problem: Problem) -> float:
     """The noise's variance over the mean. It exceeds a count's if the values have a gain that was not declared."""
-    return max(photon_of(problem), dispersion(problem))
+    declared, measured = photon_of(problem), dispersion(problem)
+    return measured if measured > 1.1 * declared else declared
 
 
 def _power(problem: Problem, shape: tuple[int, ...], workers: int) -> tuple[Array, float, float]:
