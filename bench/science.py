@@ -1,7 +1,7 @@
 """Microscope stacks and star fields, beside Richardson-Lucy: ``python -m bench.science [part ...]``.
 
 The three problems come from ``../shared/cases/science.py``; the parts that need it are skipped without it. No constant
-is fitted to them, nor to the seeds of ``counts_cases`` that are used here.
+is fitted to the seeds of ``variations`` and ``weights``.
 """
 
 import runpy
@@ -162,7 +162,7 @@ def cameras():
     for name, model in MODELS.items():
         case = getattr(problems(), name)()
         noise = np.random.default_rng(0).normal(0, camera.read_noise, case["counts"].shape)
-        case["counts"] = (camera.gain * case["counts"] + camera.offset + noise).round().astype(np.uint16)
+        case["counts"] = (camera.gain * case["counts"] + camera.offset + noise).round().astype(np.float32)
         case["background"] *= camera.gain
         results = [call_of(case, model, noise=given)() for given in (camera, "camera")]
         results.append(call_of(case, model, noise="camera", background="auto")())

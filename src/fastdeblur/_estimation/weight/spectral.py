@@ -40,14 +40,15 @@ def roughness_weight(problem: Problem, workers: int) -> float:
 def root_tv_weight(problem: Problem, workers: int) -> float:
     """The weight of `RootTV` for a grey problem.
 
-    Stars have no scale, so the least error depends on the seeing alone. But a field without bright stars is viewed at a
-    contrast that shows its noise, and gets a larger weight. Those two constants were set by eye.
+    Stars have no scale, so the least error depends on the seeing alone. The weight is two thirds of the fitted one,
+    which keeps more of faint stars' flux. But a field without bright stars is viewed at a contrast that shows its
+    noise, and gets a larger weight, by a factor that was set by eye.
     """
     spread = 1.0 if problem.psf is None else float(np.linalg.norm(problem.psf)) / _gain(problem)
     photon, data = _photon(problem), problem.data
     sky, bright = np.quantile(data.flat[:: data.size // 100_000 | 1], (0.3, 0.999)) / photon
-    faintness = min(max(300 * math.sqrt(sky + 1) / max(bright - sky, 1e-9), 1), 6)
-    return min(1.8 * spread**1.66 * faintness, 2) * math.sqrt(photon * _gain(problem))
+    faintness = min(max(450 * math.sqrt(sky + 1) / max(bright - sky, 1e-9), 1), 9)
+    return min(1.2 * spread**1.66 * faintness, 2) * math.sqrt(photon * _gain(problem))
 
 
 def _gain(problem: Problem) -> float:

@@ -19,7 +19,7 @@ _BACKTRACKS = 20
 #: The first inverse Hessian. With it, the first step is that of Richardson and Lucy.
 _FIRST_SCALE = 0.25
 #: The brightest stars sharpen in fits and starts, so their fall of energy is taken over more steps.
-_STARS_TOL, _STARS_WINDOW, _WINDOW = 6e-4, 10, 5
+_STARS_TOL, _STARS_WINDOW, _WINDOW = 4e-4, 10, 5
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class SquareRootLBFGS(GreySolver):
 
     ``u`` cannot be negative, and a pixel moves in proportion to its brightness, as in Richardson-Lucy. The residual is
     the share of the energy that the last five steps removed, or for `RootTV` the last ten. ``tol`` defaults to 2e-3 for
-    `Roughness` and to 6e-4 for `RootTV`, and ``max_iter`` to 2,000. The energy is not convex in ``x``, so the result is
+    `Roughness` and to 4e-4 for `RootTV`, and ``max_iter`` to 2,000. The energy is not convex in ``x``, so the result is
     near a local minimiser.
     """
 
