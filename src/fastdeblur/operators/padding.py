@@ -12,7 +12,7 @@ _LEAST = 32
 #: Each side of a margin covers the PSF's profile down to the first share of its peak, and both sides to the second.
 _CORE, _SKIRT = 0.3, 0.1
 #: A smaller grid keeps its exact margins, and so does one that folding would not shrink by this factor.
-_SMALL_GRID, _LEAST_SAVING = 1 << 18, 1.5
+_SMALL_GRID, _LEAST_SAVING = 1 << 18, 1.25
 
 
 def needed_margins(psf: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
