@@ -82,7 +82,7 @@ def limits():
     for side in (512, 2048):
         a, b = np.ones((2, 2, side, side), np.float32)
         rate = 2 * a.nbytes / median(partial(np.add, a, b, out=a), budget=0.1)[0]
-        rows.append((side, rate / 1e9, 1e3 * (trip := median(round_trip(side))[0]), 1e9 * trip / side**2))
+        rows.append((side, rate / 1e9, 1e3 * (trip := median(round_trip((side, side)))[0]), 1e9 * trip / side**2))
     header = ["side", "a += b over four images, GB/s", "round trip, ms", "round trip, ns a pixel"]
     print_table("Limits of one thread", header, rows)
 

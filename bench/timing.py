@@ -57,10 +57,10 @@ def in_turns(quick, slow, budget=4.0):
     return np.median(quick_times, axis=0), statistics.median(slow_times), result
 
 
-def round_trip(side=512):
+def round_trip(shape=(512, 512)):
     """The call ``irfft2(rfft2(x))`` in float32 on one thread."""
-    x = np.random.default_rng(0).random((side, side), np.float32)
-    return lambda: fft.irfft2(fft.rfft2(x))
+    x = np.random.default_rng(0).random(shape, np.float32)
+    return lambda: fft.irfft2(fft.rfft2(x), shape)
 
 
 def fewest_steps(excess_after, goal, start=100):

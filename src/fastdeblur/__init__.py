@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fastdeblur._core.camera import Camera
     from fastdeblur._core.resources import show_config
     from fastdeblur._core.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
-    from fastdeblur.api.estimates import estimate_camera, estimate_noise
+    from fastdeblur.api.estimates import estimate_camera, estimate_noise, estimate_psf
     from fastdeblur.api.forward import blur
     from fastdeblur.api.functions import deblur, denoise, restore
     from fastdeblur.api.restorer import Restorer
@@ -52,6 +52,7 @@ __all__ = [
     "denoise",
     "estimate_camera",
     "estimate_noise",
+    "estimate_psf",
     "io",
     "metrics",
     "psf",
@@ -82,6 +83,7 @@ _HOMES = {
     "denoise": "api.functions",
     "estimate_camera": "api.estimates",
     "estimate_noise": "api.estimates",
+    "estimate_psf": "api.estimates",
     "restore": "api.functions",
     "restore_tiled": "tiles.stored",
     "show_config": "_core.resources",

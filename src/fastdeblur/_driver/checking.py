@@ -42,7 +42,7 @@ def check(image: Any, psf: Array | None, options: Options, workspace: Workspace)
     """Check the image against the options, choose the solver, and lay the data out for it."""
     array = real_array("the image", image)
     layout = Layout.of(array.shape, options.channel_axis)
-    problem = _outline(layout.channels_first(array), layout, psf, options, _observed(image, layout, options))
+    problem = _outline(layout.channels_first(array), layout, psf, options, observed_pixels(image, layout, options))
     tight = options.tol is not None and options.tol < _FLOAT32_TOLERANCE
     working = np.dtype(np.float64) if tight else result_type(array.dtype)
     solver = registry.solver_for(problem, options.model, options.solver)
@@ -114,7 +114,7 @@ def _background(options: Options, layout: Layout) -> float | Array:
     return 0.0 if isinstance(background, str) else background
 
 
-def _observed(image: Any, layout: Layout, options: Options) -> Array | None:
+def observed_pixels(image: Any, layout: Layout, options: Options) -> Array | None:
     """The ``mask`` option joined with a masked array's own mask; None if every pixel was observed."""
     mask = layout.per_pixel("mask", options.mask) if isinstance(options.mask, np.ndarray) else None
     if type(image) is not np.ndarray and np.ma.is_masked(image):

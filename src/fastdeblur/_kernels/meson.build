@@ -2,6 +2,7 @@
 modules = {
   'amg_cycle': 'baseline',
   'amg_setup': 'baseline',
+  'blind': 'avx512',
   'curvature_stencils': 'avx2',
   'curvature_sweeps': 'avx2',
   'denoising': 'avx512',
@@ -18,6 +19,7 @@ modules = {
   'spectral': 'avx512',
   'square_root': 'avx512',
   'vectors': 'avx2',
+  'whittle': 'avx2',
 }
 
 cc = meson.get_compiler('c')

@@ -1,0 +1,123 @@
+"""PSFs from the photograph, the optics and stars: ``python -m bench.blind [part ...]``.
+
+The free-form estimate's constants were chosen on Levin's photographs and Set12, its handling of highlights and the
+families' constants on scikit-image's pictures and set3c.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from PIL import Image
+from skimage import data
+
+import fastdeblur as fd
+from bench.cases import observe
+from bench.harness import SHARED_DATA, print_table
+from bench.psf_cases import aligned_psnr, family_member, levin, photographed, random_shake
+from bench.timing import interleaved, round_trip
+from bench.tuning import needs
+from bench.papers.common import run_parts
+from bench.robustness import as_jpeg
+
+FAMILIES = ("gaussian", "elliptic", "disk", "motion")
+
+
+def _quiet_estimate(image, **options):
+    with warnings.catch_warnings(action="ignore", category=fd.DataWarning):
+        return fd.estimate_psf(image, **options)
+
+
+def _pictures(folder):
+    return [np.asarray(Image.open(path), np.float32) / 255 for path in sorted((SHARED_DATA / folder).glob("*.png"))]
+
+
+def _colour_pictures():
+    pictures = data.astronaut(), data.coffee(), data.chelsea(), data.rocket(), data.stereo_motorcycle()[0]
+    return [picture / 255 for picture in pictures]
+
+
+def _row(name, cases, **options):
+    """The mean dB of the input, with the estimate and with the true PSF; and how many cases come near the last."""
+    scores, refused = [], 0
+    for f, truth, psf in cases:
+        found = _quiet_estimate(f, gamma=options.get("gamma"))
+        refused += found.size == 1
+        with warnings.catch_warnings(action="ignore", category=fd.DataWarning):
+            images = f, fd.deblur(f, found, **options), fd.deblur(f, psf, **options)
+        scores.append([aligned_psnr(truth, image) for image in images])
+    blurred, blind, known = np.transpose(scores)
+    ratios = 10 ** ((known - blind) / 10)
+    means = (f"{each.mean():.2f}" for each in (blurred, blind, known))
+    return name, len(scores), *means, np.sum(ratios < 2), np.sum(ratios < 3), refused, np.sum(blind < blurred - 0.1)
+
+
+@needs("levin")
+def shake():
+    rows = [_row("Levin's photographs", levin())]
+    _, _, _, mean, _, under_2, under_3, *_ = rows[0]
+    yield "Levin: at least 33.0 dB", float(mean), float(mean) >= 33
+    yield "Levin: an error ratio under 2 in 13", under_2, under_2 >= 13
+    yield "Levin: an error ratio under 3 in 15", under_3, under_3 >= 15
+    shakes = [random_shake(11 + 7 * k % 25, 1000 + k) for k in range(24)]
+    for sigma in (0.01, 0.03):
+        cases = ((*observe(scene, psf, sigma), psf) for scene, psf in zip(_pictures("set12") * 2, shakes, strict=True))
+        rows.append(_row(f"Set12, noise {sigma}", cases))
+    for name, exposure, lights in (("colour JPEG", 1, 0), ("overexposed", 2, 0), ("with lamps", 0.5, 15)):
+        pairs = zip(_colour_pictures() * 3, shakes, strict=False)
+        cases = ((*photographed(scene, psf, exposure, lights), psf) for scene, psf in pairs)
+        rows.append(_row(name, cases, gamma="srgb", mask="auto"))
+    header = ["photographs", "cases", "blurred", "estimated PSF", "true PSF", "ratio < 2", "ratio < 3", "one pixel"]
+    print_table("Camera shake: mean dB", [*header, "worse than the input"], rows)
+
+
+@needs("set12")
+def families():
+    rows = []
+    for family in FAMILIES:
+        losses, refused = [], 0
+        for seed, scene in enumerate(_pictures("set12") * 3, 1000):
+            f, truth = observe(scene, psf := family_member(family, seed), 0.01)
+            refused += (found := _quiet_estimate(f, family=family)).size == 1
+            losses.append(np.subtract(*(fd.metrics.psnr(truth, fd.deblur(f, each), 1) for each in (psf, found))))
+        rows.append((family, len(losses), np.mean(losses), max(losses), refused))
+        yield f"{family}: at most 0.5 dB lost", np.mean(losses), np.mean(losses) <= 0.5
+    print_table("Set12 at noise 0.01: dB lost to the true PSF", ["family", "cases", "mean", "worst", "one pixel"], rows)
+
+
+@needs("set12")
+def sharp():
+    """Each picture clean, with three levels of noise, as two JPEGs, and as a noisy JPEG."""
+    rows, others = [], [getattr(data, name)() / 255 for name in ("camera", "coins", "brick", "grass", "gravel", "moon")]
+    sets = {"Set12 and set3c": _pictures("set12") + _pictures("set3c"), "scikit-image": _colour_pictures() + others}
+    for name, pictures in sets.items():
+        images = []
+        for picture in pictures:
+            noisy = [fd.scenes.add_noise(picture, sigma, 7) for sigma in (0.01, 0.04, 0.1)]
+            images += [picture, *noisy, as_jpeg(picture, 90), as_jpeg(picture, 50), as_jpeg(noisy[1], 75)]
+        counts = [sum(_quiet_estimate(f, family=family).size > 1 for f in images) for family in (None, *FAMILIES)]
+        rows.append((name, len(images), *counts))
+    yield "No image of Set12 or set3c is given a blur", sum(rows[0][2:]), not any(rows[0][2:])
+    print_table("Sharp images that are given a blur", ["pictures", "images", "free-form", *FAMILIES], rows)
+
+
+@needs("levin")
+def cost():
+    small = [f for f, _, _ in levin()][3::4]
+    tiles = [np.tile(picture[:300, :400], (2, 2, 1)) for picture in _colour_pictures()]
+    mosaic = np.vstack([np.hstack(tiles[k:] + tiles[:k]) for k in range(5)])
+    large = np.pad(photographed(mosaic, random_shake(41, 0), 0.9, 0)[0], [(0, 100), (0, 100), (0, 0)], "reflect")
+    large, rows = (large[:3000, :4000] * 255).round().astype(np.uint8), []
+    for name, images, gamma, goal in (("255 x 255", small, None, 150), ("12 megapixels, colour", [large], "srgb", 12)):
+        trip, costs = round_trip(images[0].shape[:2]), []
+        for family in (None, *FAMILIES):
+            calls = [partial(_quiet_estimate, f, family=family, gamma=gamma, workers=1) for f in images]
+            *seconds, unit = interleaved(*calls, lambda call=trip: [call() for _ in range(5)])
+            costs.append(np.mean(seconds) / unit * 5)
+        rows.append((name, *costs, unit / 5 * 1e3))
+        yield f"{name}: at most {goal} round trips", max(costs), max(costs) <= goal
+    print_table("Round trips of an estimate", ["image", "free-form", *FAMILIES, "ms a round trip"], rows)
+
+
+if __name__ == "__main__":
+    run_parts(shake, families, sharp, cost)

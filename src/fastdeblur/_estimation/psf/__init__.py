@@ -1,0 +1,95 @@
+"""Blind estimation of a photograph's PSF. docs/methods/psf-estimation.md has the method."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastdeblur._core.problem import Array
+from fastdeblur._estimation.noise_spectrum import noise_spectrum
+from fastdeblur._estimation.psf.families import best_member
+from fastdeblur._estimation.psf.kernel_step import reach, with_reach
+from fastdeblur._estimation.psf.l0_pyramid import first_kernel
+from fastdeblur._estimation.psf.patches import Patch, Pyramid
+from fastdeblur._estimation.psf.propagation import refined
+from fastdeblur._estimation.psf.spectrum import Periodograms
+from fastdeblur._estimation.psf.verdict import Verdict, judged
+
+LEAST_SIDE = 64
+#: The error of the model of a uniform blur, as noise in a patch that spans 0 to 1.
+_MODEL_ERROR = 0.008
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A PSF, and the warning that goes with it."""
+
+    psf: Array = field(default_factory=lambda: np.ones((1, 1)))
+    remark: str | None = None
+
+
+def estimate(image: Patch, highlights: Array | None, size: int | None, family: str | None, workers: int) -> Estimate:
+    """Try windows until one gives a blur that fits within it. A ``size`` that is given is never exceeded."""
+    shortest = min(image.values.shape)
+    side = _odd(size or (101 if shortest >= 1500 else min(51, shortest // 4 + 1)))
+    widest = side if size else max(_odd(min(2 * side, shortest // 3)), side)
+    # Paper and drawings lie at white without being clipped, and all their edges are beside it.
+    views = [image] if highlights is None else [image.without(highlights, side // 4), image]
+    verdicts = []
+    for view in views:
+        kernel, verdict = _attempt(view, side, family, workers)
+        verdicts.append(verdict)
+        window, others = side, [widest] * (widest > 1.2 * side)
+        if family is None and verdict == "unreliable":
+            for window in (_odd(max(0.6 * side, 5)), *others):
+                kernel, verdict = _attempt(view, window, family, workers)
+                if verdict == "blurred" and (window > side or not _fills(kernel, window)):
+                    break
+                verdict = "unreliable"
+        elif family is None and verdict == "blurred" and _fills(kernel, side) and others:
+            wider, second = _attempt(view, widest, family, workers)
+            kernel, window = (wider, widest) if second == "blurred" else (kernel, side)
+        if verdict == "blurred":
+            cut_off = len(kernel) > window if family else _fills(kernel, window)
+            kernel = with_reach(kernel, min(len(kernel), window if size else len(kernel)) // 2).astype(np.float64)
+            remark = f"the PSF reaches the edge of its window of {window} pixels; {_advice(window, shortest)}"
+            return Estimate(kernel / kernel.sum(), remark if cut_off and (size or not family) else None)
+    if "sharp" in verdicts:
+        cause = f"no blur was found, so the PSF is one pixel; if the blur is over {side} pixels wide"
+        return Estimate(remark=f"{cause}, {_advice(side, shortest)}")
+    return Estimate(
+        remark="no blur could be trusted, so the PSF is one pixel; the image may be sharp, noisy, short of edges or "
+        f"unevenly blurred. Crop to a part with one blur, or if that is over {widest} pixels wide, "
+        + _advice(widest, shortest)
+    )
+
+
+def _attempt(image: Patch, side: int, family: str | None, workers: int) -> tuple[Array, Verdict]:
+    pyramid = Pyramid(image, max(384, 6 * side))
+    patch = pyramid.patch(0)
+    seen = patch.values if patch.observed is None else patch.values[patch.observed]
+    if seen.size < LEAST_SIDE**2 // 2 or seen.min() == seen.max():
+        return np.ones((1, 1)), "sharp"
+    mask = None if patch.observed is None else patch.observed[np.newaxis]
+    sigma = math.hypot(_MODEL_ERROR, noise_spectrum(patch.values[np.newaxis], mask).sigma)
+    periodograms = Periodograms(patch)
+    if family is None:
+        kernel = refined(patch, first_kernel(pyramid, side, workers), sigma, workers)
+    else:
+        kernel = best_member(periodograms, family, side)
+    kernel = with_reach(kernel, reach(kernel))
+    return kernel, judged(patch, periodograms, kernel, sigma, family is not None, workers)
+
+
+def _odd(side: float) -> int:
+    return int(side) - 1 | 1
+
+
+def _fills(kernel: Array, side: int) -> bool:
+    """Whether more than stray entries lie in the outer two pixels of a window of this side."""
+    return float(with_reach(kernel, side // 2 - 2).sum()) < 0.995
+
+
+def _advice(side: int, shortest: int) -> str:
+    wider = _odd(min(2 * side, shortest // 2))
+    return f"pass size={wider}" if wider > side else "the image is too small to show it"
