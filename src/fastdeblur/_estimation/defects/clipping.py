@@ -3,7 +3,8 @@
 A wide plateau at the greatest value of a noisy image has been clipped, or it would be noisy too. A small one, or one
 in an image without noise, needs more proof. If nothing in the scene were brighter than that value, a blurred pixel
 could reach it only where the whole PSF lies on white, and its neighbours could then be only a little darker. Either
-way, the steeper the rim, the more light was lost.
+way, the steeper the rim, the more light was lost. JPEG spreads a plateau over a band of values, which is judged
+by its rim alone.
 """
 
 import itertools
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.defects.statistics import Statistics
@@ -21,13 +23,16 @@ _SAMPLE = 512
 _OVERLAP = 3
 #: The squared excess of the falls, as a share of the image's squared roughness, that is worth a warning, and a mask.
 _COSTLY, _NOTICEABLE = 0.3, 0.05
+#: The width of that band, as a share of the range.
+_BAND = 0.05
 
 
 @dataclass(frozen=True)
 class Clipping:
-    """The level at which each channel is clipped; NaN if it is not."""
+    """The level at which each channel is clipped, NaN if it is not; and how far below that its plateau reaches."""
 
     levels: tuple[float, ...]
+    band: float = 0.0
 
     @property
     def cause(self) -> str:
@@ -35,20 +40,47 @@ class Clipping:
         return f"the highlights are clipped at {levels}, and deblurring draws rings round saturated pixels"
 
     def pixels(self, planes: Array) -> Array:
-        return planes == np.reshape(self.levels, (-1, *(1,) * (planes.ndim - 1)))
+        levels = np.reshape(self.levels, (-1, *(1,) * (planes.ndim - 1)))
+        if not self.band:
+            return planes == levels
+        # JPEG's ringing has changed the next pixels too.
+        return ndimage.maximum_filter((planes <= levels) & (planes >= levels - self.band), (1, *(3,) * (planes.ndim - 1)))
 
 
 def find_clipping(problem: Problem, statistics: list[Statistics | None], thorough: bool) -> Clipping | None:
     if problem.psf is None:
         return None
-    clipped = {
-        seen.high
-        for channel, seen in zip(problem.data, statistics, strict=True)
-        if seen is not None and _cost(channel, seen, problem.psf) > (_NOTICEABLE if thorough else _COSTLY)
-    }
+    least = _NOTICEABLE if thorough else _COSTLY
+    channels = [(channel, seen) for channel, seen in zip(problem.data, statistics, strict=True) if seen is not None]
+    spread = [seen for channel, seen in channels if _cost_of_band(channel, seen, problem.psf) > least]
+    clipped = {seen.high for seen in spread or (s for c, s in channels if _cost(c, s, problem.psf) > least)}
     if not clipped:
         return None
-    return Clipping(tuple(seen.high if seen and seen.high in clipped else np.nan for seen in statistics))
+    levels = tuple(seen.high if seen and seen.high in clipped else np.nan for seen in statistics)
+    return Clipping(levels, _BAND * max((seen.span for seen in spread), default=0))
+
+
+def _cost_of_band(channel: Array, seen: Statistics, psf: Array) -> float:
+    """As `_cost`, if many values lie at the top, and so many just below it that they pile up too."""
+    if np.count_nonzero(channel == seen.high) < 12:
+        return 0.0
+    level = seen.high - _BAND * seen.span
+    bright = np.flatnonzero(channel >= level - _BAND * seen.span)
+    values = channel.take(bright)
+    plateau, top = bright[values >= level], np.count_nonzero(values == seen.high)
+    if top < 0.15 * plateau.size or plateau.size - top < 1.5 * (bright.size - plateau.size) + 12:
+        return 0.0
+    shifts, _ = _shifts(channel.ndim)
+    sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
+    falls = np.nan_to_num(level - _neighbours(channel, sample, shifts), posinf=0, neginf=0) / seen.roughness
+    excess = (falls - 2.0 * _OVERLAP - _uncovered(psf, shifts) * (seen.span / seen.roughness)).max(axis=1).clip(0)
+    return float(np.square(excess).sum()) * plateau.size / sample.size / seen.varied
+
+
+def _neighbours(channel: Array, places: Array, shifts: Array) -> Array:
+    """A row of values for each flat index."""
+    around = np.array(np.unravel_index(places, channel.shape))[:, :, np.newaxis] + shifts.T[:, np.newaxis]
+    return channel.take(np.ravel_multi_index(tuple(around), channel.shape, "clip")).astype(np.float64)
 
 
 def _cost(channel: Array, seen: Statistics, psf: Array) -> float:
@@ -62,8 +94,7 @@ def _cost(channel: Array, seen: Statistics, psf: Array) -> float:
         return 0.0
     sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
     shifts, adjacent = _shifts(channel.ndim)
-    around = np.array(np.unravel_index(sample, channel.shape))[:, :, np.newaxis] + shifts.T[:, np.newaxis]
-    neighbours = channel.take(np.ravel_multi_index(tuple(around), channel.shape, "clip")).astype(np.float64)
+    neighbours = _neighbours(channel, sample, shifts)
     falls = np.where(np.isfinite(neighbours), seen.high - neighbours, 0) / seen.roughness
     level = np.count_nonzero(neighbours[:, adjacent] == seen.high, axis=1)
     rim = falls[(level >= min(channel.ndim, 2)) & falls[:, adjacent].any(axis=1)]

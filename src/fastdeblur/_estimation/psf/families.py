@@ -79,7 +79,7 @@ def best_member(periodograms: Periodograms, name: str, side: int) -> Array:
         if scale > 1 and (9 * scale >= side or _SEARCH_TILE * scale > periodograms.largest_tile):
             break
         likelihood = periodograms.likelihood(_SEARCH_TILE * scale, _SEARCH_TILE)
-        start = np.array(family.starts[np.argmin(likelihood.costs(_starting_blurs(name, min(scale, 2))))], float)
+        start = np.array(family.starts[likelihood.best(_starting_blurs(name, min(scale, 2)))], float)
         candidates.append((scale, _improved(family, likelihood, family.scaled(start, scale), 0.3, scale)))
 
     def likelihood_for(scale: int) -> Likelihood:

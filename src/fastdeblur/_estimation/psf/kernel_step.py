@@ -8,8 +8,6 @@ from fastdeblur._estimation.psf.grid import Grid
 from fastdeblur._kernels import blind
 
 _STEPS = 15
-#: A Gaussian of 0.7 pixels.
-_SMOOTHING = np.array([0.0096, 0.2054, 0.57, 0.2054, 0.0096])
 
 
 def fitted(grid: Grid, kernel: Array, typical: float, sparsity: float, ridge: float = 0.0) -> tuple[Array, Array]:
@@ -23,7 +21,9 @@ def fitted(grid: Grid, kernel: Array, typical: float, sparsity: float, ridge: fl
     grid.transform_back(2, rows=n)
     half = np.concatenate([grid.images[0, :n, 1 - n :], grid.images[0, :n, :n]], axis=1)
     lags = np.concatenate([half[:0:-1, ::-1], half])
-    nearby = ndimage.correlate1d(ndimage.correlate1d(kernel, _SMOOTHING, 0), _SMOOTHING, 1)
+    nearby = kernel.copy()
+    for lines in (nearby, nearby.T):  # close to a Gaussian of 0.7 pixels
+        lines[1:-1] += np.float32(0.22) * (lines[2:] + lines[:-2] - 2 * lines[1:-1])
     lags[n - 1, n - 1] *= 1 + ridge
     target = grid.images[1, :n, :n] - sparsity * float(lags[n - 1, n - 1]) * typical / (1 + 20 / typical * nearby)
     new, lipschitz = kernel.copy(), _largest_eigenvalue(lags)
@@ -33,19 +33,17 @@ def fitted(grid: Grid, kernel: Array, typical: float, sparsity: float, ridge: fl
 
 
 def _largest_eigenvalue(lags: Array) -> float:
-    """An estimate for the Toeplitz matrix, from its Rayleigh quotients on plane waves and from its symbol."""
+    """An estimate for the Toeplitz matrix, from its greatest Rayleigh quotient on a plane wave."""
     n = len(lags) // 2 + 1
     taper = 1 - np.abs(np.arange(1 - n, n, dtype=np.float32)) / n
-    size = (fft.next_fast_len(len(lags), real=True),) * 2
-    quotient, symbol = np.abs(fft.rfft2([lags * taper * taper[:, np.newaxis], lags], size)).max(axis=(1, 2))
-    return float(max(1.15 * quotient, 0.6 * symbol))
+    quotients = fft.rfft2(lags * taper * taper[:, np.newaxis], (fft.next_fast_len(len(lags), real=True),) * 2)
+    return 1.25 * float(np.abs(quotients).max())
 
 
 def centred(kernel: Array) -> tuple[Array, Array]:
     """The kernel with sum 1 and its centroid in the middle pixel, and the move that this took."""
-    n = len(kernel)
-    places = np.arange(n) - n // 2
-    move = -np.rint([kernel.sum(axis=1) @ places / kernel.sum(), kernel.sum(axis=0) @ places / kernel.sum()]).astype(int)
+    n, profiles = len(kernel), np.array([kernel.sum(axis=1), kernel.sum(axis=0)])
+    move = np.rint(n // 2 - profiles @ np.arange(n) / profiles[0].sum()).astype(int)
     if move.any():
         moved = np.zeros_like(kernel)
         moved[tuple(slice(max(d, 0), n + d) for d in move)] = kernel[tuple(slice(max(-d, 0), n - d) for d in move)]
@@ -54,11 +52,12 @@ def centred(kernel: Array) -> tuple[Array, Array]:
 
 
 def pruned(kernel: Array, share: float) -> Array:
-    """Without the entries below this share of a typical one, and without pieces of under 2% of the whole."""
+    """Without the entries below this share of a typical one, and without small or faint pieces."""
     kernel = kernel * (kernel > share * np.square(kernel).sum())
     pieces, _ = ndimage.label(kernel, np.ones((3, 3)))
     masses = np.bincount(pieces.ravel(), kernel.ravel())
-    kernel = kernel * (masses[pieces] >= min(0.02 * kernel.sum(), masses.max()))
+    bright = np.bincount(pieces[kernel >= 0.12 * kernel.max()], minlength=len(masses)) > 0
+    kernel = kernel * ((masses >= min(0.02 * kernel.sum(), masses.max())) & (bright | (masses == masses.max())))[pieces]
     return kernel / kernel.sum()
 
 

@@ -32,7 +32,7 @@ def first_kernel(pyramid: Pyramid, side: int, workers: int) -> Array:
             if step == 0:
                 grid.impute(0.025, 4)
             _set_normal_equations(grid, weight)
-            kernel, _ = fitted(grid, kernel, float(np.square(kernel).sum()), sparsity=0.07, ridge=0.05)
+            kernel, _ = fitted(grid, kernel, float(np.square(kernel).sum()), sparsity=0.25, ridge=0.05)
             weight = max(weight / _DECAY, _LEAST_WEIGHT)
     return pruned(kernel, 0.1)
 

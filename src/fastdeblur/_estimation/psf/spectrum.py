@@ -16,7 +16,6 @@ from fastdeblur._kernels import whittle
 
 #: The prior of the scene's level, exponent and four harmonics, and of the noise's level: its mean and its precision.
 _MEAN, _PRECISION = np.array([0, -1.3, 0, 0, 0, 0, 0]), np.array([1e-7, *[1e-4] * 5, 1e-7])
-_SCORING_STEPS = 6
 
 
 class Periodograms:
@@ -55,18 +54,22 @@ class Likelihood:
         self._flattened = self._power[self._lowest] * np.exp(-_MEAN[1] * level[self._lowest])
         self._noise = math.log(np.median(self._power[-len(level) // 3 :]))
 
-    def costs(self, blurs: Array) -> Array:
-        """For each row of `windowed_power`."""
+    def best(self, blurs: Array) -> int:
+        """The row of `windowed_power` of least cost. Two steps of scoring tell which are worth more."""
+        near = np.argsort(self._costs(blurs, 2), kind="stable")[:24]
+        return int(near[np.argmin(self._costs(blurs[near]))])
+
+    def _costs(self, blurs: Array, steps: int = 6) -> Array:
         thetas, costs = np.tile(_MEAN, (len(blurs), 1)), np.empty(len(blurs))
         thetas[:, 0], thetas[:, 6] = np.log((self._flattened / blurs[:, self._lowest]).mean(axis=1)), self._noise
-        whittle.fit(self._power, blurs, self._features, _MEAN, _PRECISION, _SCORING_STEPS, thetas, costs)
+        whittle.fit(self._power, blurs, self._features, _MEAN, _PRECISION, steps, thetas, costs)
         return costs
 
     def cost(self, psf: Array, floor: float = 0.0) -> float:
         """That of a square PSF, whose power is raised by ``floor``."""
         if len(psf) > 3 * self._tile:
             return math.inf
-        return float(self.costs(windowed_power(psf, self._tile, self._band)[np.newaxis] + floor)[0])
+        return float(self._costs(windowed_power(psf, self._tile, self._band)[np.newaxis] + floor)[0])
 
 
 @cache
