@@ -6,6 +6,7 @@ families' constants on scikit-image's pictures and set3c.
 
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 from PIL import Image
@@ -14,11 +15,12 @@ from skimage import data
 import fastdeblur as fd
 from bench.cases import observe
 from bench.harness import SHARED_DATA, print_table
+from bench.papers.common import run_parts
 from bench.psf_cases import aligned_psnr, family_member, levin, photographed, random_shake
+from bench.robustness import as_jpeg
+from bench.science import needs_cases, problems
 from bench.timing import interleaved, round_trip
 from bench.tuning import needs
-from bench.papers.common import run_parts
-from bench.robustness import as_jpeg
 
 FAMILIES = ("gaussian", "elliptic", "disk", "motion")
 
@@ -119,5 +121,50 @@ def cost():
     print_table("Round trips of an estimate", ["image", "free-form", *FAMILIES, "ms a round trip"], rows)
 
 
+def optics():
+    """The relative distance from the psfmodels package, which is under the GPL and so no dependency."""
+    try:
+        import psfmodels
+    except ImportError:
+        print("\nSkipped optics: psfmodels is not installed")
+        return
+    settings = [  # aperture, wavelength, immersion, sample, depth, Z step, pixel
+        (1.4, 0.52, 1.515, 1.515, 0, 0.2, 0.065),
+        (1.4, 0.67, 1.515, 1.47, 3, 0.25, 0.1),
+        (1.2, 0.46, 1.333, 1.333, 0, 0.2, 0.09),
+        (0.75, 0.6, 1, 1.33, 5, 0.8, 0.16),
+        (0.3, 0.52, 1, 1, 0, 4, 0.4),
+    ]
+    rows = []
+    for (na, wavelength, immersion, sample, depth, step, pixel), vector in product(settings, (True, False)):
+        named = {"na": na, "wavelength": wavelength, "immersion": immersion, "sample": sample, "depth": depth}
+        ours = partial(fd.psf.widefield, (31, 65, 65), (step, pixel, pixel), **named, vector=vector)
+        planes = (np.arange(31) - 15) * step + depth
+        named = {"NA": na, "wvl": wavelength, "ni": immersion, "ni0": immersion, "ns": sample, "pz": depth}
+        theirs = partial(psfmodels.make_psf, planes, 65, dxy=pixel, model="vectorial" if vector else "scalar", **named)
+        other = theirs()
+        distance = np.linalg.norm(ours() - other / other.sum()) / np.linalg.norm(other / other.sum())
+        mine, slow = interleaved(ours, theirs, rounds=3)
+        rows.append((na, immersion, sample, depth, "vector" if vector else "scalar", 100 * distance, slow / mine))
+    print_table(
+        "Against psfmodels", ["NA", "immersion", "sample", "depth", "model", "distance, %", "times as fast"], rows
+    )
+    yield "widefield agrees with psfmodels to 1.5%", max(row[5] for row in rows), max(row[5] for row in rows) <= 1.5
+
+
+@needs_cases
+def points():
+    rows = []
+    for size in (15, 25, 41):
+        errors = []
+        for case in (problems().stars(seed=seed) for seed in range(2, 10)):
+            truth = case["psf"][(slice(31 - size // 2, 32 + size // 2),) * 2]
+            found = fd.psf.from_points(case["counts"], size)
+            errors.append(100 * np.linalg.norm(found - truth / truth.sum()) / np.linalg.norm(truth / truth.sum()))
+        rows.append((size, errors[0], np.mean(errors[1:]), max(errors[1:])))
+        yield f"from_points is within 5% at size {size}", errors[0], errors[0] <= 5
+    print_table("The PSF from stars: error, %", ["size", "the field", "mean of 7 others", "worst"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(shake, families, sharp, cost)
+    run_parts(shake, families, sharp, cost, optics, points)

@@ -58,7 +58,9 @@ def photographed(scene, psf, exposure, lamps):
         light[y : y + side, x : x + side] += rng.uniform(5, 60)
     blurred, truth = observe(light, psf, 0)
     blurred += rng.standard_normal(blurred.shape, np.float32) * np.sqrt(1e-4 * blurred.clip(0) + 1e-6)
-    blurred, truth = (np.where(x > 0.0031308, 1.055 * x.clip(0, 1) ** (1 / 2.4) - 0.055, 12.92 * x) for x in (blurred, truth))
+    blurred, truth = (
+        np.where(x > 0.0031308, 1.055 * x.clip(0, 1) ** (1 / 2.4) - 0.055, 12.92 * x) for x in (blurred, truth)
+    )
     return as_jpeg(blurred, 92), truth
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from fastdeblur import _kernels
+from fastdeblur.cli import main
 
 
 @pytest.fixture(params=[name for name in _kernels.AVAILABLE if name != "numpy"])
@@ -18,3 +19,16 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("../shared/data is absent")
     return folder
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, checks its status, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *more, status=0):
+        found, printed = main([*line.split(), *map(str, more)]), capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return call

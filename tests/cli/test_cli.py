@@ -22,19 +22,6 @@ from support import defects
 from support.images import blocks
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder, checks its status, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, *more, status=0):
-        found, printed = main([*line.split(), *map(str, more)]), capsys.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return call
-
-
 def picture(shape=(20, 24), seed=0):
     return (50 + 150 * blocks(shape, seed)).astype(np.uint8)
 

@@ -84,9 +84,9 @@ def whitening(Spectrum kernel, Gains laplacian, float penalty, Gains out):
 
 def precision(Spectrum kernel, Spectrum data, Spectrum prior, Gains laplacian, const int[::1] frequencies,
               float variance, float noise, float factor, Gains out):
-    """``out = 1 / V``, with ``V = variance |K|^2 / L + noise``, lowered where the misfit ``|Y - K Z / L|^2 / V`` is large.
+    """``out = 1 / V``, with ``V = variance |K|^2 / L + noise``, lowered where ``|Y - K Z / L|^2 / V`` is large.
 
-    It is divided by `factor` times the misfit's sum over 7 x 7 frequencies, if that is above 1. The misfit counts as 0
+    It is divided by `factor` times that misfit's sum over 7 x 7 frequencies, if that is above 1. The misfit counts as 0
     at frequency 0, wraps round along Y and is mirrored along X. `frequencies` has that of each line.
     """
     cdef Py_ssize_t lines = out.shape[1], lanes = out.shape[2], width = out.shape[0] * lanes, b, i, j, k

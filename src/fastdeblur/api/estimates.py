@@ -86,7 +86,8 @@ def estimate_psf(
     Warns
     -----
     DataWarning
-        If it finds no blur or does not trust its answer, and so returns one pixel; or if the PSF needs a larger ``size``.
+        If it finds no blur or does not trust its answer, and so returns one pixel; or if the PSF needs a larger
+        ``size``.
 
     Examples
     --------

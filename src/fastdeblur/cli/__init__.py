@@ -8,13 +8,15 @@ from importlib import import_module
 from fastdeblur.cli.arguments import parser
 from fastdeblur.cli.messages import explained
 
+_MODULES = {"demo": "demo", "psf": "psf_file"}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0 for success, 1 if some file failed, 2 if nothing was begun, 130 for Ctrl-C."""
     args = parser().parse_args(argv)
     try:
         # Only now are NumPy and SciPy loaded, so that --help and usage errors come at once.
-        return import_module("fastdeblur.cli.demo" if args.command == "demo" else "fastdeblur.cli.batch").run(args)
+        return import_module(f"fastdeblur.cli.{_MODULES.get(args.command, 'batch')}").run(args)
     except BrokenPipeError:  # the reader of our output has left; Python must not flush to it at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -3,7 +3,9 @@
 import argparse
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from fastdeblur import __version__
 
@@ -20,36 +22,80 @@ class _WithFields(tuple[str, ...]):
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         "fastdeblur",
-        description="Remove noise and known blur from PNG, TIFF, JPEG and .npy files.",
-        epilog="example: fastdeblur deblur photo.png -o sharp.png --psf gaussian:2",
+        description="Remove noise and blur from PNG, TIFF, JPEG and .npy files.",
+        epilog="example: fastdeblur deblur shaken.png -o sharp.png --psf auto",
     )
     top.add_argument("--version", action="version", version=f"fastdeblur {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
-    for name, purpose in (("denoise", "remove noise"), ("deblur", "remove a known blur, and noise")):
+    for name, purpose in (("denoise", "remove noise"), ("deblur", "remove blur and noise")):
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
         command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="files or folders")
         command.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
-        command.set_defaults(psf=None, center_psf=False, normalize=True)
+        command.set_defaults(psf=None, same_psf=False, center_psf=False, normalize=True)
         if name == "deblur":
             _add_blur(command)
         _add_restoration(command)
         _add_files(command)
         _add_running(command)
+    _add_psf_command(commands)
     demo = commands.add_parser("demo", help="blur and restore a synthetic scene, and save the pictures side by side")
     demo.add_argument("-o", "--output", type=Path, metavar="OUT", help="default: fastdeblur-demo.png, or a free name")
     demo.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
     return top
 
 
-def _add_blur(command: argparse.ArgumentParser) -> None:
+def value_of(word: str) -> Any:
+    """A field's value: a number, a truth value, or else the word."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(word)
+    return {"true": True, "false": False}.get(word.lower(), word)
+
+
+def _add_blur(command: argparse.ArgumentParser, default: str | None = None) -> None:
     add = command.add_argument_group("blur").add_argument
     add(
         "--psf",
-        required=True,
-        help="gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, box:SIZE or a file",
+        required=default is None,
+        default=default,
+        help="auto estimates it from a photograph, as do auto:gaussian, auto:elliptic, auto:disk, auto:motion and "
+        "auto:size=N; points:SIZE measures beads or stars; widefield or confocal take the optics from the file, or as "
+        "in widefield:na=1.4,wavelength=0.52; or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, "
+        "box:SIZE, airy:RADIUS, moffat:FWHM,BETA or a file",
     )
+    if default is None:
+        add("--same-psf", action="store_true", help="estimate the PSF once, for all images")
     add("--center-psf", action="store_true", help="move a measured PSF to the middle of its array")
+    add("--no-resample", dest="resample", action="store_false", help="use a PSF file as it is, whatever its voxel size")
     add("--no-normalize", dest="normalize", action="store_false", help="do not divide the PSF by its sum")
+
+
+def _add_psf_command(commands: Any) -> None:
+    command = commands.add_parser(
+        "psf",
+        help="write a PSF to a file",
+        description="Write the PSF that deblur would use for the first image of a file, or one that needs no image.",
+        epilog="examples: fastdeblur psf shaken.png -o psf.tif --plot psf.png; fastdeblur psf --psf disk:4 -o psf.csv",
+        allow_abbrev=False,
+    )
+    add = command.add_argument
+    add("input", nargs="?", metavar="IN", help="a photograph, a stack, or an image of beads or stars")
+    add("-o", "--output", required=True, type=Path, metavar="OUT", help="a .tif, .npy, .png, .csv or .txt file")
+    add("--plot", type=Path, metavar="FILE", help="also save an enlarged picture of it, as .png, .jpg or .tif")
+    add("--overwrite", action="store_true", help="replace outputs that exist")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    _add_blur(command, default="auto")
+    add = command.add_argument_group("the image, as for deblur").add_argument
+    add("--shape", type=_shape, metavar="Z,Y,X", help="the shape of a widefield or confocal PSF")
+    add("--spacing", type=_numbers, metavar="Z,Y,X", help="the voxel size in micrometres (default: from the file)")
+    add("--gamma", type=_gamma, metavar="G", help="srgb or an exponent: estimate the PSF in linear light")
+    add("--mask", metavar="FILE", help="an image that is 0 at pixels to leave out, finite or auto")
+    add("--channel", type=int, default=0, metavar="N", help="which fluorescence channel, from 0")
+    add("--axes", type=_axes, help="what each axis is, as in TZYX")
+    add("--slices", action="store_true", help="take a volume's first slice, or make a 2-D PSF for it")
+    add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
+    add("--max-pixels", type=_count, metavar="N", help="refuse files that claim more")
+    add("--workers", type=int, metavar="N", help="threads (default: every core)")
 
 
 def _add_restoration(command: argparse.ArgumentParser) -> None:
@@ -141,6 +187,12 @@ def _numbers(text: str, expected: str = "numbers with commas between them", coun
     if len(numbers) != (count or len(numbers) or 1):
         raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
     return numbers
+
+
+def _shape(text: str) -> list[int]:
+    if not re.fullmatch(r"\d+(,\d+){1,2}", text):
+        raise argparse.ArgumentTypeError(f"expected Y,X or Z,Y,X in whole numbers; got {text!r}")
+    return [int(word) for word in text.split(",")]
 
 
 def _bounds(text: str) -> list[float]:

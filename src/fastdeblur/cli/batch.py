@@ -17,7 +17,7 @@ from fastdeblur.cli.targets import planned
 def run(args: argparse.Namespace) -> int:
     report = Report(args)
     with report.relaying_warnings():
-        settings = Settings.of(args)
+        settings = Settings.of(args, report.note_once)
         pairs = planned(args, settings.files, report.note)
         if args.plot is not None:
             plot.check(args.plot)
@@ -30,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
         failures, plotted = 0, args.plot is None or (args.skip_existing and os.path.lexists(args.plot))
         with _client(args.scheduler) as client, report.progress(len(wanted)):
             pipeline = Pipeline(args, settings, report, len(wanted), client)
+            if args.same_psf:
+                pipeline.share_psf([pair.source for pair in pairs])
             if args.same_weight and args.weight == "auto":
                 pipeline.share_weights([pair.source for pair in pairs])  # skipped ones too, to resume alike
             # Beside the files being solved, one more is being read and one written. A lone file keeps this thread.

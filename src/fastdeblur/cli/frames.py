@@ -2,14 +2,16 @@
 
 import argparse
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fastdeblur._core.problem import Array, Index
+from fastdeblur.cli.blurs import Blur, Subject
 from fastdeblur.cli.settings import Settings
-from fastdeblur.io import Image
+from fastdeblur.cli.voxels import Calibration
+from fastdeblur.io import Image, Metadata
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.pieces import Arrays
 
@@ -24,12 +26,15 @@ class Frames:
     spacing: list[float] | None
     settings: Settings
     overlap: int | None
+    metadata: Metadata
+    calibration: Calibration | None
+    _psfs: dict[object, Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, image: Image, args: argparse.Namespace, settings: Settings) -> "Frames":
         assert image.metadata is not None
         axes = _axes(image, args)
-        depth = _depth_axis(axes, settings.psf, args.slices)
+        depth = _depth_axis(axes, settings.blur, args.slices)
         kept = "".join(axis for axis in axes if axis in "YXS" + depth)
         space = kept.replace("S", "")
         spacing = args.spacing
@@ -37,7 +42,8 @@ class Frames:
             spacing = _spacing(space, image)
         elif spacing is not None and len(spacing) == 3 and len(space) == 2 < len(axes.replace("S", "")):
             spacing = spacing[1:]
-        return cls(np.asarray(image), axes, kept, spacing, settings, args.overlap)
+        calibration = Calibration.of(image.metadata, args.spacing)
+        return cls(np.asarray(image), axes, kept, spacing, settings, args.overlap, image.metadata, calibration)
 
     @property
     def indices(self) -> list[Index]:
@@ -61,21 +67,34 @@ class Frames:
     def channel(self, index: Index) -> int:
         return self.position(index).get("C", 0)
 
+    def subject(self, index: Index) -> Subject:
+        channel = self.channel(index) if "C" in self.axes else None
+        return Subject(self.pixels[index], self.kept, self._mask(index), self.metadata, self.calibration, channel)
+
+    def psf(self, index: Index) -> Array | None:
+        blur = self.settings.blur
+        if blur is None:
+            return None
+        key = tuple(self.position(index).values()) if blur.is_measured_in_frame else self.channel(index)
+        if key not in self._psfs:
+            self._psfs[key] = blur.psf_for(self.subject(index))
+        return self._psfs[key]
+
     def job(self, index: Index, **changes: Any) -> tuple[Job, Arrays]:
         """The checked job of one frame."""
-        frame, mask, psf = self.pixels[index], self.settings.mask, self.settings.psf
-        if isinstance(mask, str) and mask == "finite":
-            mask = np.isfinite(frame)
         options = self.settings.options | {
             "channel_axis": self.kept.index("S") if "S" in self.kept else None,
             "spacing": self.spacing,
-            "mask": self._part(mask, index),
+            "mask": self._mask(index),
             "background": self._part(self.settings.background, index),
         }
-        if psf is not None and psf.ndim == 2 and len(self.kept.replace("S", "")) == 1:
-            # A signal takes a row or a column from a file, and the profile of a shape such as gaussian:2.
-            psf = psf.ravel() if 1 in psf.shape else psf if self.settings.psf_is_measured else psf.sum(axis=0)
-        return Job.checked(frame, psf, options | changes, self.overlap)
+        return Job.checked(self.pixels[index], self.psf(index), options | changes, self.overlap)
+
+    def _mask(self, index: Index) -> Array | str | None:
+        mask = self.settings.mask
+        return (
+            np.isfinite(self.pixels[index]) if isinstance(mask, str) and mask == "finite" else self._part(mask, index)
+        )
 
     @property
     def _lengths(self) -> list[tuple[str, int]]:
@@ -103,12 +122,13 @@ def _axes(image: Image, args: argparse.Namespace) -> str:
     return space[: args.channel_axis % image.ndim] + "S" + space[args.channel_axis % image.ndim :]
 
 
-def _depth_axis(axes: str, psf: Array | None, slices: bool) -> str:
+def _depth_axis(axes: str, blur: Blur | None, slices: bool) -> str:
     """The letter of the third spatial axis, or nothing if the frames are flat."""
     candidates = "Z" if "Z" in axes else "".join(axis for axis in axes if axis in "QI")
-    if psf is None:  # a saved 3-D array is a volume, as in Python, but the pages of a TIFF file may be unrelated
+    if blur is None or blur.ndim is None:
+        # A saved 3-D array is a volume, as in Python, but the pages of a TIFF file may be unrelated.
         return candidates if candidates in ("Z", "Q") and not slices else ""
-    if psf.ndim < 3:
+    if blur.ndim < 3:
         return ""
     if slices:
         raise ValueError("--slices needs a 2-D PSF")

@@ -4,6 +4,8 @@ import re
 
 _FLAGS = {
     "pass overwrite=True": "pass --overwrite",
+    "pass size=": "pass --psf auto:size=",
+    "use fastdeblur.psf.widefield, confocal or from_points": "use --psf widefield, confocal or points:SIZE",
     "pass center=True": "pass --center-psf",
     "pass mask=np.isfinite(image)": "pass --mask finite",
     "mask='auto'": "--mask auto",

@@ -23,12 +23,12 @@ from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import executors, parallel
 from fastdeblur._driver.restoration import restore_checked
 from fastdeblur.cli import plot
+from fastdeblur.cli.blurs import Given
 from fastdeblur.cli.frames import Frames
 from fastdeblur.cli.messages import explained
 from fastdeblur.cli.report import SOURCE, Report
 from fastdeblur.cli.settings import Settings
 from fastdeblur.cli.targets import Pair
-from fastdeblur.cli.voxels import Calibration, mismatch
 from fastdeblur.io._files import prepared, read_as, store
 from fastdeblur.io._image import Image, Request
 from fastdeblur.tiles.job import Job
@@ -68,6 +68,26 @@ class Pipeline:
         """Give each fluorescence channel one weight: that of its first frame in these files that is not blank."""
         self._unread.extend(sources)
 
+    def share_psf(self, sources: list[Path]) -> None:
+        """Give all frames the PSF of the first in these files that shows one."""
+        blur = self._settings.blur
+        if blur is None or not blur.is_measured_in_frame:
+            raise ValueError("--same-psf is for --psf auto and --psf points; every other PSF is shared already")
+        cause = "none of the inputs shows a PSF"
+        for source in sources:
+            try:
+                frames = Frames.of(self._read(source, None), self._args, self._settings)
+                for subject in map(frames.subject, frames.indices):
+                    with _working_on(source):
+                        psf = blur.shown_by(subject)
+                    if psf is not None:
+                        self._report.note(f"every image gets the PSF of {source}")
+                        self._settings = replace(self._settings, blur=Given(psf, True))
+                        return
+            except _FILE_ERRORS as error:  # a bad file is reported in its turn
+                cause = f"none of the inputs shows a PSF ({explained(error)})"
+        raise ValueError(f"--same-psf: {cause}")
+
     def __call__(self, pair: Pair) -> Outcome | str:
         """Restore a file, or return the cause of its failure."""
         with _working_on(pair.source):
@@ -87,10 +107,6 @@ class Pipeline:
         frames = Frames.of(image, self._args, self._settings)
         indices = frames.indices
         job, _ = frames.job(indices[0])
-        assert image.metadata is not None
-        calibration = Calibration.of(image.metadata, self._args.spacing)
-        if difference := mismatch(self._settings.psf_calibration, calibration, frames.kept.replace("S", "")):
-            self._report.warning(difference)
         in_memory = image.size * job.dtype.itemsize <= self._load_limit
         out = np.empty(image.shape, job.dtype) if in_memory else scratch_array(image.shape, job.dtype, scratch)
         samples = prepared(pair.target, out, image, self._settings.dtype, self._args.scale)

@@ -57,35 +57,43 @@ class Report:
 
     def note(self, text: str) -> None:
         if not self._quiet:
-            self._print(f"fastdeblur: {text}", sys.stderr)
+            self.print(f"fastdeblur: {text}", sys.stderr)
+
+    def note_once(self, text: str) -> None:
+        """Say something that may hold for many frames and files."""
+        with self._lock:
+            if text not in self._warned:
+                self._warned.add(text)
+                self.note(text)
 
     def warning(self, text: str) -> None:
         line = f"fastdeblur: warning: {_about(SOURCE.get(), explained(text))}"
         with self._lock:
             if line not in self._warned:
                 self._warned.add(line)
-                self._print(line, sys.stderr)
+                self.print(line, sys.stderr)
 
     def step(self, step: Step) -> None:
         text = f"iteration {step.iteration}, residual {step.residual:.3g}, energy {step.energy:.8g}"
-        self._print(_about(SOURCE.get(), text), sys.stderr)
+        self.print(_about(SOURCE.get(), text), sys.stderr)
 
     def failed(self, source: Path, cause: str) -> None:
-        self._print(f"fastdeblur: error: {_about(source, cause)}", sys.stderr)
+        self.print(f"fastdeblur: error: {_about(source, cause)}", sys.stderr)
         if self._json:
-            self._print(json.dumps({"input": str(source), "error": cause.removeprefix(f"{source}: ")}), sys.stdout)
+            self.print(json.dumps({"input": str(source), "error": cause.removeprefix(f"{source}: ")}), sys.stdout)
 
     def finished(self, description: str, records: list[dict[str, Any]], seconds: float) -> None:
         """One file's line, or a line of JSON for each of its frames."""
         if self._json:
-            self._print("\n".join(map(json.dumps, records)), sys.stdout)
+            self.print("\n".join(map(json.dumps, records)), sys.stdout)
         elif not self._quiet:
             weights = sorted(weight for record in records for weight in np.ravel(record["weight"]))
             span = " to ".join(dict.fromkeys(f"{weight:.4g}" for weight in (weights[0], weights[-1])))
             names = f"{records[0]['input']} -> {records[0]['output']}"
-            self._print(f"{names}: {description}, weight {span}, {seconds:.2f} s", sys.stdout)
+            self.print(f"{names}: {description}, weight {span}, {seconds:.2f} s", sys.stdout)
 
-    def _print(self, line: str, stream: TextIO) -> None:
+    def print(self, line: str, stream: TextIO | None = None) -> None:
+        stream = stream or sys.stdout
         encoding = stream.encoding or "utf-8"  # a file's name may not fit it
         with self._lock:
             if self._bar is not None:

@@ -2,22 +2,22 @@
 
 import argparse
 import dataclasses
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastdeblur import io, psf, solvers
+from fastdeblur import io, solvers
 from fastdeblur._core import checks, resources
-from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur._driver import registry
 from fastdeblur._driver.options import Options
-from fastdeblur.cli.voxels import Calibration, calibration_of_file
+from fastdeblur.cli.arguments import value_of
+from fastdeblur.cli.blurs import Blur, blur_of
 
-_SHAPES = {"gaussian": "SIGMA or gaussian:Z,Y,X", "disk": "RADIUS", "motion": "LENGTH,ANGLE", "box": "SIZE"}
 _PASSED_ON = (
     "weight",
     "boundary",
@@ -44,8 +44,7 @@ class Settings:
         The PSF, mask and background files, which no output may replace.
     """
 
-    psf: Array | None
-    psf_is_measured: bool
+    blur: Blur | None
     options: dict[str, Any]
     mask: Array | str | None
     background: Array | float | str
@@ -53,16 +52,13 @@ class Settings:
     max_pixels: int
     memory: float
     files: list[Path]
-    psf_calibration: Calibration | None
 
     @classmethod
-    def of(cls, args: argparse.Namespace) -> "Settings":
+    def of(cls, args: argparse.Namespace, note: Callable[[str], None]) -> "Settings":
         max_pixels = args.max_pixels or io.MAX_PIXELS
-        kernel = None if args.psf is None else _psf(args.psf, args.center_psf)
-        if kernel is not None:
-            checked_psf(kernel, args.normalize)
+        blur = None if args.psf is None else blur_of(args, note)
         mask = args.mask if args.mask in (None, "finite", "auto") else _mask(io.read(args.mask, max_pixels=max_pixels))
-        background = _value(args.background)
+        background = value_of(args.background)
         if isinstance(background, str) and (background != "auto" or Path(background).is_file()):
             background = np.asarray(io.read(background, max_pixels=max_pixels))
         options = {name: getattr(args, name) for name in _PASSED_ON}
@@ -74,28 +70,7 @@ class Settings:
             checks.integer(flag, least if value is None else value, least)
         files = [Path(name) for name in (args.psf, args.mask, args.background) if name]
         memory = args.memory or min(resources.usable_memory() / 2, 1e15)
-        measured = args.psf is not None and Path(args.psf).is_file()
-        calibration = calibration_of_file(Path(args.psf)) if measured else None
-        dtype = _dtype(args.dtype)
-        return cls(kernel, measured, options, mask, background, dtype, max_pixels, memory, files, calibration)
-
-
-def _psf(text: str, center: bool) -> Array:
-    name, _, words = text.partition(":")
-    if Path(text).is_file():
-        return io.read_psf(text, center=center)
-    if name not in _SHAPES:
-        shapes = ", ".join(f"{shape}:{form}" for shape, form in _SHAPES.items())
-        raise ValueError(f"--psf {text}: there is no such file, and it is none of {shapes}")
-    values = [_value(word) for word in words.split(",")]
-    try:
-        if name in ("gaussian", "box"):
-            return getattr(psf, name)(values if len(values) > 1 else values[0])
-        if len(values) > _SHAPES[name].count(",") + 1:
-            raise ValueError("too many numbers")
-        return getattr(psf, name)(*values)
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"--psf {text}: {error}; the form is {name}:{_SHAPES[name]}") from None
+        return cls(blur, options, mask, background, _dtype(args.dtype), max_pixels, memory, files)
 
 
 def _mask(image: io.Image) -> Array:
@@ -134,18 +109,11 @@ def _with_fields(flag: str, default: Any, text: str) -> Any:
     """A model, solver or camera with the fields of ``name=value,name=value`` changed."""
     names = [field.name for field in dataclasses.fields(default)]
     pairs = [pair.partition("=") for pair in text.split(",") if pair]
-    changes = {checks.one_of(f"each field of {flag}", name, names): _value(value) for name, _, value in pairs}
+    changes = {checks.one_of(f"each field of {flag}", name, names): value_of(value) for name, _, value in pairs}
     try:
         return dataclasses.replace(default, **changes)
     except TypeError as error:
         raise ValueError(f"{flag}: {error}") from None
-
-
-def _value(word: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(word)
-    return {"true": True, "false": False}.get(word.lower(), word)
 
 
 def _dtype(name: str | None) -> np.dtype | None:

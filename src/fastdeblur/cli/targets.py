@@ -38,9 +38,9 @@ def planned(args: argparse.Namespace, protected: list[Path], note: Callable[[str
 
     outputs = pairs + [Pair(Path("--plot"), args.plot)] * (args.plot is not None)
     _refuse_shared_names(outputs)
-    inputs = {_identity(path) for path in [*(pair.source for pair in pairs), *protected]} - {None}
+    inputs = {identity(path) for path in [*(pair.source for pair in pairs), *protected]} - {None}
     for _, target in outputs:
-        if _identity(target) in inputs:
+        if identity(target) in inputs:
             raise ValueError(f"{target}: it is an input, and inputs are never replaced; choose another output")
     taken = [target for _, target in outputs if os.path.lexists(target)]
     if taken and not (args.overwrite or args.skip_existing):
@@ -90,7 +90,7 @@ def _refuse_shared_names(pairs: list[Pair]) -> None:
         seen[name] = source
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
+def identity(path: Path) -> tuple[int, int] | None:
     """What is the same for every name of one file."""
     try:
         status = path.stat()

@@ -4,14 +4,15 @@ import logging
 import math
 from pathlib import Path
 from typing import Any, BinaryIO
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from fastdeblur._core.memmaps import release, scratch_array
 from fastdeblur._core.problem import Array
+from fastdeblur.io import _ome
 from fastdeblur.io._image import Colour, Image, Metadata, Request, complaints, sizes_of, split_alpha, upright
+from fastdeblur.io._ome import MICRONS
 from fastdeblur.io._samples import Samples
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
@@ -20,13 +21,9 @@ _JPEG = (6, 7)
 _UNITS_AN_INCH = {2: 1.0, 3: 2.54}
 #: No printer or scanner has more dots an inch. A finer resolution is that of a microscope.
 _FINEST_PRINT = 10_000
-_MICRONS = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "μm": 1.0, "\\u00B5m": 1.0, "um": 1.0, "micron": 1.0, "mm": 1e3}
-_MICRONS |= {"microns": 1.0, "cm": 1e4, "m": 1e6}
 #: ImageJ's entries that describe the layout, which the writer works out afresh.
 _IMAGEJ_LAYOUT = {"ImageJ", "SCIFIO", "images", "channels", "slices", "frames", "hyperstack", "axes", "lengths"}
 _IMAGEJ_LAYOUT |= {"bitsPerPixel", "order"}
-_OME_PIXELS = ("PhysicalSize", "TimeIncrement")
-_OME_CHANNEL = ("Name", "Color", "Fluor", "ExcitationWavelength", "EmissionWavelength")
 
 
 def read(path: Path, request: Request) -> Image:
@@ -159,11 +156,11 @@ def _calibration(tiff: Any, series: Any, native: dict[str, Any]) -> tuple[dict[s
             dpi = x * factor, y * factor
 
     if series.kind == "ome":
-        sizes = _ome_sizes(tiff, series, native) or sizes
+        sizes = _ome.voxel_size(tiff.ome_metadata, tiff.series.index(series), native) or sizes
     elif tiff.is_imagej:
         notes = native["imagej"] = {k: v for k, v in tiff.imagej_metadata.items() if k not in _IMAGEJ_LAYOUT}
         if sizes and isinstance(notes.get("spacing"), int | float) and notes["spacing"]:
-            unit, z_unit = (_MICRONS.get(notes.get(name, "")) for name in ("unit", "zunit"))
+            unit, z_unit = (MICRONS.get(notes.get(name, "")) for name in ("unit", "zunit"))
             sizes["Z"] = abs(notes["spacing"]) * (z_unit / unit if unit and z_unit else 1)
     return sizes, dpi
 
@@ -173,26 +170,11 @@ def microns_a_unit(metadata: Metadata) -> float | None:
     native = metadata._native
     if "ome" in native and float(native["ome"].get("PhysicalSizeX", 0)) > 0:
         return 1.0
-    if unit := _MICRONS.get(native.get("imagej", {}).get("unit", "")):
+    if unit := MICRONS.get(native.get("imagej", {}).get("unit", "")):
         return unit
     if metadata.dpi is not None and min(metadata.dpi) > _FINEST_PRINT and native.get("unit") in _UNITS_AN_INCH:
         return 25_400 / _UNITS_AN_INCH[native["unit"]]
     return None
-
-
-def _ome_sizes(tiff: Any, series: Any, native: dict[str, Any]) -> dict[str, float]:
-    images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")
-    pixels = images[min(tiff.series.index(series), len(images) - 1)]
-    notes: dict[str, Any] = {name: value for name, value in pixels.attrib.items() if name.startswith(_OME_PIXELS)}
-    channels = pixels.findall("{*}Channel")
-    shared = [name for name in (channels[0].attrib if channels else ()) if all(name in c.attrib for c in channels)]
-    notes["Channel"] = {name: [c.get(name) for c in channels] for name in shared if name.startswith(_OME_CHANNEL)}
-    native["ome"] = notes
-    sizes = {
-        axis: float(notes.get(f"PhysicalSize{axis}", 0)) * _MICRONS.get(notes.get(f"PhysicalSize{axis}Unit", "µm"), 0)
-        for axis in "XYZ"
-    }
-    return {axis: size for axis, size in sizes.items() if size > 0} if sizes["X"] > 0 else {}
 
 
 def write(file: BinaryIO, samples: Samples) -> None:
@@ -257,6 +239,6 @@ def _dialect(samples: Samples, layout: dict[str, Any]) -> dict[str, bool]:
     elif ome:
         layout["metadata"] |= native["ome"]
     elif "imagej" in native and samples.dtype == np.float64:  # a type that only OME can hold with its calibration
-        ome, unit = True, _MICRONS.get(native["imagej"].get("unit", ""), 1)
+        ome, unit = True, MICRONS.get(native["imagej"].get("unit", ""), 1)
         layout["metadata"] |= {f"PhysicalSize{axis}": n * unit for axis, n in samples.metadata.voxel_size.items()}
     return {"imagej": imagej, "ome": ome}

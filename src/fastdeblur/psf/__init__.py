@@ -1,6 +1,22 @@
 """Point-spread functions. Those made here are float64, sum to 1 and have their centre at index ``n // 2``."""
 
 from fastdeblur.psf.centring import center, offset
-from fastdeblur.psf.shapes import box, disk, gaussian, motion
+from fastdeblur.psf.optics import confocal, widefield
+from fastdeblur.psf.points import from_points
+from fastdeblur.psf.resampling import resample
+from fastdeblur.psf.shapes import airy, box, disk, gaussian, moffat, motion
 
-__all__ = ["box", "center", "disk", "gaussian", "motion", "offset"]
+__all__ = [
+    "airy",
+    "box",
+    "center",
+    "confocal",
+    "disk",
+    "from_points",
+    "gaussian",
+    "moffat",
+    "motion",
+    "offset",
+    "resample",
+    "widefield",
+]

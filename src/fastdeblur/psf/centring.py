@@ -19,7 +19,7 @@ def offset(psf: ArrayLike) -> tuple[float, ...]:
     >>> offset([0, 0, 0, 1, 1])
     (1.5,)
     """
-    return tuple(mean for mean, _ in _moments(_measured(psf)))
+    return tuple(mean for mean, _ in _moments(measured(psf)))
 
 
 def center(psf: ArrayLike) -> Array:
@@ -32,7 +32,7 @@ def center(psf: ArrayLike) -> Array:
     >>> center([1, 4, 1, 0, 0])
     array([0., 0., 1., 4., 1., 0., 0.])
     """
-    values = _measured(psf)
+    values = measured(psf)
     if _wraps(values):
         values = np.fft.fftshift(values)
     margins = []
@@ -43,7 +43,7 @@ def center(psf: ArrayLike) -> Array:
     return np.pad(values, margins)
 
 
-def _measured(psf: ArrayLike) -> Array:
+def measured(psf: ArrayLike) -> Array:
     values = real_array("the PSF", psf).astype(np.float64)
     if not np.isfinite(values).all() or not values.any():
         raise ValueError("the PSF must be finite and not all zeros")

@@ -23,8 +23,8 @@ _SAMPLE = 512
 _OVERLAP = 3
 #: The squared excess of the falls, as a share of the image's squared roughness, that is worth a warning, and a mask.
 _COSTLY, _NOTICEABLE = 0.3, 0.05
-#: The width of that band, as a share of the range.
-_BAND = 0.05
+#: The width of that band, and what JPEG and sharpening may add to a fall, as shares of the range.
+_BAND, _RINGING = 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ class Clipping:
         if not self.band:
             return planes == levels
         # JPEG's ringing has changed the next pixels too.
-        return ndimage.maximum_filter((planes <= levels) & (planes >= levels - self.band), (1, *(3,) * (planes.ndim - 1)))
+        return ndimage.maximum_filter(
+            (planes <= levels) & (planes >= levels - self.band), (1, *(3,) * (planes.ndim - 1))
+        )
 
 
 def find_clipping(problem: Problem, statistics: list[Statistics | None], thorough: bool) -> Clipping | None:
@@ -73,7 +75,8 @@ def _cost_of_band(channel: Array, seen: Statistics, psf: Array) -> float:
     shifts, _ = _shifts(channel.ndim)
     sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
     falls = np.nan_to_num(level - _neighbours(channel, sample, shifts), posinf=0, neginf=0) / seen.roughness
-    excess = (falls - 2.0 * _OVERLAP - _uncovered(psf, shifts) * (seen.span / seen.roughness)).max(axis=1).clip(0)
+    allowed = 2.0 * _OVERLAP + (_uncovered(psf, shifts) + _RINGING) * (seen.span / seen.roughness)
+    excess = (falls - allowed).max(axis=1).clip(0)
     return float(np.square(excess).sum()) * plateau.size / sample.size / seen.varied
 
 

@@ -33,6 +33,10 @@ def pedestal(psf: Array) -> str | None:
         return None
     if np.mean(np.abs(ndimage.uniform_filter(psf, 5)) < abs(level) / 3) > 0.1:  # a widefield cone is dark at its sides
         return None
+    if psf.ndim == 3:  # and in a narrow array, at the corners of its plane of focus
+        focus = np.unravel_index(psf.argmax(), psf.shape)[0]
+        if abs(psf[focus][radii[focus] > 0.8 * radii[focus].max()].mean()) < abs(level) / 2:
+            return None
     return (
         f"the PSF stands on a pedestal, a constant background that makes up {level * psf.size:.0%} of its sum and is "
         "taken for blur; subtract that offset, the level of its corners, from the PSF"

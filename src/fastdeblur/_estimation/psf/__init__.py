@@ -37,23 +37,16 @@ def estimate(image: Patch, highlights: Array | None, size: int | None, family: s
     views = [image] if highlights is None else [image.without(highlights, side // 4), image]
     verdicts = []
     for view in views:
-        kernel, verdict = _attempt(view, side, family, workers)
-        verdicts.append(verdict)
-        window, others = side, [widest] * (widest > 1.2 * side)
-        if family is None and verdict == "unreliable":
-            for window in (_odd(max(0.6 * side, 5)), *others):
-                kernel, verdict = _attempt(view, window, family, workers)
-                if verdict == "blurred" and (window > side or not _fills(kernel, window)):
-                    break
-                verdict = "unreliable"
-        elif family is None and verdict == "blurred" and _fills(kernel, side) and others:
-            wider, second = _attempt(view, widest, family, workers)
-            kernel, window = (wider, widest) if second == "blurred" else (kernel, side)
+        if family is None:
+            kernel, verdict, window = _free_form(view, side, widest, workers)
+            cut_off = _fills(kernel, window)
+        else:
+            (kernel, verdict), window = _attempt(view, side, family, workers), side
+            kernel, cut_off = (with_reach(kernel, side // 2), True) if size and len(kernel) > side else (kernel, False)
         if verdict == "blurred":
-            cut_off = len(kernel) > window if family else _fills(kernel, window)
-            kernel = with_reach(kernel, min(len(kernel), window if size else len(kernel)) // 2).astype(np.float64)
             remark = f"the PSF reaches the edge of its window of {window} pixels; {_advice(window, shortest)}"
-            return Estimate(kernel / kernel.sum(), remark if cut_off and (size or not family) else None)
+            return Estimate(kernel.astype(np.float64) / kernel.sum(dtype=np.float64), remark if cut_off else None)
+        verdicts.append(verdict)
     if "sharp" in verdicts:
         cause = f"no blur was found, so the PSF is one pixel; if the blur is over {side} pixels wide"
         return Estimate(remark=f"{cause}, {_advice(side, shortest)}")
@@ -62,6 +55,19 @@ def estimate(image: Patch, highlights: Array | None, size: int | None, family: s
         f"unevenly blurred. Crop to a part with one blur, or if that is over {widest} pixels wide, "
         + _advice(widest, shortest)
     )
+
+
+def _free_form(image: Patch, side: int, widest: int, workers: int) -> tuple[Array, Verdict, int]:
+    """A kernel, its verdict and its window. A wider window holds more blur, and a narrower one less noise."""
+    kernel, verdict = _attempt(image, side, None, workers)
+    windows = [_odd(max(0.6 * side, 5))] if verdict == "unreliable" else []
+    if widest > 1.2 * side and (windows or (verdict == "blurred" and _fills(kernel, side))):
+        windows.append(widest)
+    for window in windows:
+        other, second = _attempt(image, window, None, workers)
+        if second == "blurred" and (window > side or not _fills(other, window)):
+            return other, second, window
+    return kernel, verdict, side
 
 
 def _attempt(image: Patch, side: int, family: str | None, workers: int) -> tuple[Array, Verdict]:

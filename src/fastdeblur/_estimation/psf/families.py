@@ -66,9 +66,7 @@ FAMILIES = {
         _ellipse, [(s, s * q, t) for s in (0.5, 0.8, 1.2, 1.7, 2.4) for q, t in _AXES], (0.2, 0.2), _NARROWER
     ),
     "disk": Family(shapes.disk, [(r,) for r in np.arange(0.5, 7, 0.2)], (0.1,)),
-    "motion": Family(
-        shapes.motion, [(n, t) for n in range(1, 18) for t in np.arange(0, 180, 60 / n)], (0.5,)
-    ),
+    "motion": Family(shapes.motion, [(n, t) for n in range(1, 18) for t in np.arange(0, 180, 60 / n)], (0.5,)),
 }
 
 
@@ -94,7 +92,12 @@ def _improved(family: Family, likelihood: Likelihood, start: Array, tolerance: f
     """By the method of Nelder and Mead, to within this share of the family's steps at scale 1."""
     turn = [min(math.degrees(scale * family.steps[0] / max(abs(start[0]), 0.3)), 30)] * (len(start) - len(family.steps))
     units, simplex = np.array([*(scale * step for step in family.steps), *turn]), np.eye(len(start) + 1, len(start), -1)
-    options = {"initial_simplex": simplex, "xatol": tolerance / scale, "fatol": math.inf, "maxfev": 2 * len(start) / tolerance}
+    options = {
+        "initial_simplex": simplex,
+        "xatol": tolerance / scale,
+        "fatol": math.inf,
+        "maxfev": 2 * len(start) / tolerance,
+    }
     found = optimize.minimize(
         lambda x: likelihood.cost(family.psf(start + units * x)), simplex[0], method="Nelder-Mead", options=options
     )
@@ -103,7 +106,7 @@ def _improved(family: Family, likelihood: Likelihood, start: Array, tolerance: f
 
 @cache
 def _starting_blurs(name: str, scale: int) -> Array:
-    """Each stands for the PSFs near it, so its zeros are filled. From scale 2 on, the pixels hardly show in the band."""
+    """Each stands for the PSFs near it, so its zeros are filled. From scale 2 on, the pixels hardly show."""
     family = FAMILIES[name]
     members = (family.psf(family.scaled(np.array(start), scale)) for start in family.starts)
     return np.array([windowed_power(psf, scale * _SEARCH_TILE, _SEARCH_TILE) for psf in members]) + 0.002

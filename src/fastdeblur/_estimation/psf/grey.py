@@ -12,7 +12,9 @@ _STRIP = 1 << 16
 _PLATEAU = 0.02
 
 
-def grey_image(planes: Array, mask: Array | None, gamma: Gamma | None, low: float, high: float) -> tuple[Patch, Array | None]:
+def grey_image(
+    planes: Array, mask: Array | None, gamma: Gamma | None, low: float, high: float
+) -> tuple[Patch, Array | None]:
     """The mean of planes of shape ``(channels, Y, X)``, whose observed values lie from ``low`` to ``high``.
 
     A channel that is clipped much more widely than another is left out. The mean lies within 0 to 1.
@@ -44,7 +46,7 @@ def grey_image(planes: Array, mask: Array | None, gamma: Gamma | None, low: floa
                 grey[strip] += convert(planes[k, strip])
                 if shares[k]:
                     clipped[strip] |= planes[k, strip] >= level
-    observed = None if mask is None else mask[channels].all(axis=0)
+    observed = None if mask is None else np.asarray(mask[channels].all(axis=0))
     if observed is not None:
         grey[~observed] = 0
         clipped &= observed

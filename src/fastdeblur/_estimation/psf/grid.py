@@ -68,13 +68,13 @@ class Grid:
         return self.gains(np.multiply, *(np.exp(-0.5 * (sigma * angle) ** 2) for angle in self._angles))
 
     def transform(self, first: int, count: int = 1, into: int | None = None, rows: int | None = None) -> None:
-        """From `images`, which are 0 below so many ``rows``, to the `spectra` of the same numbers or from ``into`` on."""
+        """From `images`, which are 0 below so many ``rows``, to the like `spectra` or those from ``into`` on."""
         into = first if into is None else into
         images, spectra = self._buffer.values[first : first + count], self._flat[into : into + count]
         self._buffer.forward(images, spectra, True, None if rows is None else (1, rows))
 
     def transform_back(self, count: int = 1, rows: int | None = None) -> None:
-        """From the first `spectra`, which are lost, to the first `images` or some ``rows`` of them. It is not scaled."""
+        """From the first `spectra`, which are lost, to the first `images` or some ``rows`` of them, unscaled."""
         fourier.columns(self._flat[:count], *self._buffer.plans, True, self._buffer.workers)
         self._buffer.inverse(self._buffer.values[:count], self._flat[:count], None if rows is None else (1, rows))
 
@@ -110,7 +110,7 @@ class Grid:
         """
         gains = aligned(self.laplacian.shape, np.float32)
         blind.whitening(self.kernel, self.laplacian, penalty, gains)
-        image, (y, free) = self.images[0], (self._y.reshape(-1), self._free.reshape(-1))
+        image, y = self.images[0], self._y.reshape(-1)
         residual, direction, product = np.empty((3, self._pixels), np.float32)
 
         def apply(values: Array, out: Array) -> Array:

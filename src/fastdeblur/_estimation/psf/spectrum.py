@@ -19,7 +19,7 @@ _MEAN, _PRECISION = np.array([0, -1.3, 0, 0, 0, 0, 0]), np.array([1e-7, *[1e-4] 
 
 
 class Periodograms:
-    """Those of a patch's Laplacian, whose flat spectrum leaks little, averaged over tiles that overlap by about half."""
+    """Those of a patch's Laplacian, whose flat spectrum leaks little, averaged over tiles that half overlap."""
 
     def __init__(self, patch: Patch) -> None:
         y = patch.values

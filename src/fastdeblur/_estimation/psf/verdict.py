@@ -20,7 +20,8 @@ Verdict = Literal["blurred", "sharp", "unreliable"]
 _POINT = np.ones((1, 1))
 #: The pixels at each side of a restored patch that are not judged.
 _FRAME = 8
-#: With this share of it in a block of 3 x 3 pixels, a free-form kernel or a family's member is any photograph's softness.
+#: With this share of it in a block of 3 x 3 pixels, a free-form kernel or a family's member is any photograph's
+#: softness.
 _SHARP_KERNEL, _SHARP_MEMBER = 0.6, 0.75
 
 
@@ -39,8 +40,10 @@ def judged(
     # A few parameters cannot fit a spectrum by chance, so that fit makes up for the ringing of Wiener's filter.
     gain = _density(before, patch) - density + (min(evidence, 0.1) if is_member else 0)
     low, high = np.quantile(after.flat[:: after.size // 16_000 | 1], (0.002, 0.998))
-    rings = min(-low, high - 1) > 0.25 or density - _density(reblurred, patch) > 0.15
-    return "blurred" if gain > 0.005 and not rings else "unreliable"
+    # The better the spectrum is explained, the more ringing is put down to the filter.
+    overshoots = min(-low, high - 1) > 0.25 + 0.15 * min(evidence, 1)
+    rings = density - _density(reblurred, patch) > 0.15 + 0.03 * evidence / sigma
+    return "blurred" if gain > 0.005 and not (overshoots or rings) else "unreliable"
 
 
 def _filtered(patch: Patch, kernel: Array, penalty: float, workers: int) -> tuple[Array, Array]:
