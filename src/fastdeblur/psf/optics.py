@@ -100,7 +100,9 @@ def confocal(
     hole = checks.number("pinhole, in Airy units,", pinhole, 0, 30) * 0.61 * emission / objective.na
     grid = _Grid.checked(shape, voxel_size, objective, excitation)
     radii = grid.radii()
-    seen = _within_pinhole(objective.intensity(grid.z, grid.radii(hole + grid.step), emission), hole / grid.step, len(radii))
+    seen = _within_pinhole(
+        objective.intensity(grid.z, grid.radii(hole + grid.step), emission), hole / grid.step, len(radii)
+    )
     return grid.spread(objective.intensity(grid.z, radii, excitation) * seen, averaged=False)
 
 
