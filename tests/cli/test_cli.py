@@ -16,7 +16,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastdeblur as fd
-from fastdeblur.cli import main, pipeline
+from fastdeblur.cli import pipeline
 from fastdeblur.cli.arguments import parser
 from support import defects
 from support.images import blocks

@@ -18,7 +18,8 @@ OME = """<?xml version="1.0" encoding="UTF-8"?><OME xmlns="http://www.openmicros
 <Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="float" SizeX="20" SizeY="18" SizeZ="6" SizeC="2" SizeT="1"
  PhysicalSizeX="80" PhysicalSizeXUnit="nm" PhysicalSizeY="0.08" PhysicalSizeZ="0.25">
 <Channel ID="Channel:0:0" SamplesPerPixel="1" ExcitationWavelength="405" EmissionWavelength="460"/>
-<Channel ID="Channel:0:1" SamplesPerPixel="1" ExcitationWavelength="0.56" ExcitationWavelengthUnit="um" EmissionWavelength="600"/>
+<Channel ID="Channel:0:1" SamplesPerPixel="1" ExcitationWavelength="0.56" ExcitationWavelengthUnit="um"
+ EmissionWavelength="600"/>
 <TiffData/></Pixels></Image></OME>"""
 VOXEL, WATER = (0.25, 0.08, 0.08), {"na": 1.2, "immersion": 1.333}
 
