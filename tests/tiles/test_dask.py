@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import time
+import warnings
 
 import numpy as np
 import pytest
@@ -83,6 +85,17 @@ def test_map_on_a_cluster(client):
     assert not next(elsewhere.map(images, executor=client)).converged
     with pytest.warns(fd.ConvergenceWarning):
         next(fd.Restorer(None, 0.1, max_iter=1).map(images[:1], executor=client))
+
+
+def test_a_lazy_array_warns_its_client(client):
+    lazy = fd.denoise(da.from_array(blocks((24, 20))), 0.1, max_iter=1)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        client.compute(lazy, sync=True)
+        for _ in range(200):  # the message comes by way of the scheduler
+            if any(each.category is fd.ConvergenceWarning for each in said):
+                return
+            time.sleep(0.05)
+    pytest.fail("no warning came")
 
 
 def test_command_on_a_cluster(client, tmp_path, capsys, monkeypatch):

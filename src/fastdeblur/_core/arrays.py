@@ -25,6 +25,11 @@ def real_array(name: str, values: Any) -> Array:
     return array
 
 
+def mask_of_file(image: Any) -> Array | None:
+    """Where an image from `fastdeblur.io.read` has values, if its file leaves some blank."""
+    return getattr(getattr(image, "metadata", None), "mask", None) if isinstance(image, np.ndarray) else None
+
+
 def result_type(dtype: np.dtype) -> np.dtype:
     """float64 for float64 and for integers wider than 16 bits, else float32."""
     wide = dtype.itemsize > (4 if dtype.kind == "f" else 2)

@@ -3,31 +3,47 @@
 import math
 import os
 import platform
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from fastdeblur import _kernels
 
 
-def _read_numbers(*paths: str) -> list[float]:
-    """The numbers in some control-group files; none if one is missing or says that there is no limit."""
+def _text(path: PurePosixPath | str) -> str:
     try:
-        return [float(word) for path in paths for word in Path(path).read_text().split()]
-    except (OSError, ValueError):
-        return []
+        return Path(path).read_text(errors="replace")
+    except OSError:
+        return ""
+
+
+def _limits(controller: str, *names: str) -> Iterator[list[float]]:
+    """The numbers in some files of this process's control group, and of each group above it that sets them.
+
+    Version 2 has one hierarchy, and version 1 a folder for each controller.
+    """
+    root, folders = PurePosixPath("/sys/fs/cgroup"), set()
+    for line in ["0::/", f"0:{controller}:/", *_text("/proc/self/cgroup").splitlines()]:
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or controller in controllers.split(","):
+            own = PurePosixPath(group.lstrip("/"))
+            folders |= {root / (controllers and controller) / each for each in (own, *own.parents)}
+    for folder in folders:
+        with suppress(ValueError):  # "max"
+            if numbers := [float(word) for name in names for word in _text(folder / name).split()]:
+                yield numbers
 
 
 @cache
 def _core_quota() -> float:
-    quota = _read_numbers("/sys/fs/cgroup/cpu.max") or _read_numbers(
-        "/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"
-    )
-    return math.ceil(quota[0] / quota[1]) if len(quota) == 2 and quota[0] > 0 else math.inf
+    quotas = [*_limits("cpu", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return min((math.ceil(q[0] / q[1]) for q in quotas if len(q) == 2 and min(q) > 0), default=math.inf)
 
 
 def usable_cores() -> int:
-    """The cores that this process may use: ``OMP_NUM_THREADS`` if set, else its affinity and container quota."""
+    """The cores that this process may use: ``OMP_NUM_THREADS`` if set, else its affinity and control group's quota."""
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
@@ -37,8 +53,10 @@ def usable_cores() -> int:
 
 @cache
 def usable_memory() -> float:
-    """The bytes of memory that this process may have: the machine's, or less in a container."""
-    limits = _read_numbers("/sys/fs/cgroup/memory.max") + _read_numbers("/sys/fs/cgroup/memory/memory.limit_in_bytes")
+    """The bytes of memory that this process may have: the machine's, or less in a control group."""
+    limits = [
+        found[0] for name in ("memory.max", "memory.high", "memory.limit_in_bytes") for found in _limits("memory", name)
+    ]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(limits, default=math.inf)

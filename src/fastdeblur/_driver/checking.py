@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastdeblur._core import resources
-from fastdeblur._core.arrays import Layout, per_channel, real_array, result_type
+from fastdeblur._core.arrays import Layout, mask_of_file, per_channel, real_array, result_type
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
@@ -115,10 +115,13 @@ def _background(options: Options, layout: Layout) -> float | Array:
 
 
 def observed_pixels(image: Any, layout: Layout, options: Options) -> Array | None:
-    """The ``mask`` option joined with a masked array's own mask; None if every pixel was observed."""
+    """The ``mask`` option joined with the image's own; None if every pixel was observed."""
     mask = layout.per_pixel("mask", options.mask) if isinstance(options.mask, np.ndarray) else None
-    if type(image) is not np.ndarray and np.ma.is_masked(image):
-        present = layout.channels_first(~np.ma.getmaskarray(image))
+    own = (
+        ~np.ma.getmaskarray(image) if type(image) is not np.ndarray and np.ma.is_masked(image) else mask_of_file(image)
+    )
+    if own is not None:
+        present = layout.channels_first(own)
         mask = present if mask is None else mask & present
     if mask is None or mask.all():
         return None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdeblur._core import labels
 from fastdeblur._core.arrays import real_array
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
@@ -40,7 +41,8 @@ def restore_checked(
     ``advance`` takes the progress in place of a bar.
     """
     with metered(options.progress, advance) as meter:
-        return _restore(image, psf, options, workspace, notify, screen, meter)
+        result = _restore(image, psf, options, workspace, notify, screen, meter)
+    return replace(result, image=labels.like(image, result.image)) if labels.is_data_array(image) else result
 
 
 def _restore(
@@ -79,6 +81,8 @@ def _restore(
     restored = unit.image_of(
         u, effective_bounds(options if unit.camera is None else replace(options, noise=unit.camera))
     )
+    if _keeps_observed_values(unit, weight):  # the change of units rounds
+        np.copyto(restored, real_array("the image", image), where=unit.mask)
     if findings.sky is not None and (rings := findings.sky.rings(unit.layout.channels_first(restored))):
         notify(rings, DataWarning)
     record = run.converged, run.iterations, run.energy, tuple(run.history)
@@ -146,6 +150,11 @@ def automatic_weight(
     if weight == 0 and sigma is None:
         notify("no noise was found, so the image is not smoothed; give a weight or sigma to smooth it", UserWarning)
     return weight
+
+
+def _keeps_observed_values(unit: Normalised, weight: float | tuple[float, ...]) -> bool:
+    problem = unit.problem
+    return weight == 0 and problem.mask is not None and problem.psf is None and replace(problem, mask=None).plain
 
 
 def _is_its_own_minimiser(unit: Normalised, weight: float | tuple[float, ...]) -> bool:

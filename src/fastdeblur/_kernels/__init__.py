@@ -15,7 +15,10 @@ def _load_with_openmp() -> ModuleType:
 
     By default libgomp spins for milliseconds at each barrier. When other processes want the cores, the thread that it
     waits for cannot run meanwhile, and a solve takes forty times as long.
+
+    Under ``OMP_PROC_BIND`` it also pins the loading thread to one core, and with it every thread that Python starts.
     """
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
     if ours:
         os.environ["GOMP_SPINCOUNT"] = "3000"
@@ -24,6 +27,8 @@ def _load_with_openmp() -> ModuleType:
     finally:
         if ours:
             del os.environ["GOMP_SPINCOUNT"]
+        if cores is not None and cores != os.sched_getaffinity(0):
+            os.sched_setaffinity(0, cores)
 
 
 _processor = _load_with_openmp()

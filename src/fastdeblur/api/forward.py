@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur._core import checks
+from fastdeblur._core import checks, labels
 from fastdeblur._core.arrays import Layout, checked_psf, real_array, result_type
 from fastdeblur._core.gamma import checked_gamma
 from fastdeblur._core.problem import BOUNDARIES, Array, Boundary, Index
@@ -52,8 +52,11 @@ def blur(
         for channel, values in zip(blurred, planes, strict=True):
             np.clip(channel, gain * values.min(**outside), gain * values.max(**outside), out=channel)
     if boundary == "unknown":
-        blurred = blurred[_valid_part(layout.shape, np.shape(psf))]
-    return layout.as_given(blurred if curve is None else curve.encoded(blurred), result_type(array.dtype))
+        part = _valid_part(layout.shape, np.shape(psf))
+        blurred = blurred[part]
+        image = labels.cut(image, part[1:], layout.channel_axis)
+    light = blurred if curve is None else curve.encoded(blurred)
+    return labels.like(image, layout.as_given(light, result_type(array.dtype)))
 
 
 def _valid_part(shape: tuple[int, ...], psf_shape: tuple[int, ...]) -> Index:

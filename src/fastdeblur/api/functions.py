@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastdeblur._core import labels
 from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.problem import Array, Boundary
 from fastdeblur._core.result import Result
@@ -155,7 +156,8 @@ def denoise(
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
-    `restore` describes the arguments. A Dask array gives a lazy Dask array.
+    `restore` describes the arguments. A Dask array gives a lazy Dask array, and an ``xarray.DataArray`` one with its
+    labels.
 
     Examples
     --------
@@ -193,7 +195,8 @@ def deblur(
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 
-    `restore` describes the arguments. A Dask array gives a lazy Dask array.
+    `restore` describes the arguments. A Dask array gives a lazy Dask array, and an ``xarray.DataArray`` one with its
+    labels.
 
     Examples
     --------
@@ -208,14 +211,15 @@ def deblur(
     return _restored_image(**locals())
 
 
-def _restored_image(image: ArrayLike, psf: ArrayLike | None, **given: Any) -> Array:
-    if hasattr(image, "__dask_graph__") and hasattr(image, "map_blocks") and hasattr(image, "rechunk"):
+def _restored_image(image: Any, psf: ArrayLike | None, **given: Any) -> Array:
+    values = image.data if labels.is_data_array(image) else image
+    if all(hasattr(values, name) for name in ("__dask_graph__", "map_blocks", "rechunk")):
         from fastdeblur.tiles.lazy import restore_lazily  # it needs Dask, which is optional
 
-        return restore_lazily(image, psf, given)
+        return labels.like(image, restore_lazily(values, psf, labels.options_for(image, given)))
     return _restore(image, psf, **given).image
 
 
 def _restore(image: ArrayLike, psf: ArrayLike | None, **given: Any) -> Result:
-    options = Options.checked(**given)
+    options = Options.checked(**labels.options_for(image, given))
     return restore_checked(image, None if psf is None else checked_psf(psf, options.normalize), options, Workspace())

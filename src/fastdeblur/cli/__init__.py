@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from fastdeblur.cli.arguments import parser
-from fastdeblur.cli.messages import explained
+from fastdeblur.cli.messages import explained, printable
 
 _MODULES = {"demo": "demo", "psf": "psf_file"}
 
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, MemoryError) as error:
-        print(f"fastdeblur: error: {explained(error)}", file=sys.stderr)
+        print(f"fastdeblur: error: {printable(explained(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("fastdeblur: interrupted; finished files are kept, and --skip-existing resumes", file=sys.stderr)

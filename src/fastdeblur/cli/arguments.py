@@ -5,9 +5,10 @@ import math
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from fastdeblur import __version__
+from fastdeblur.cli.messages import printable
 
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
@@ -19,10 +20,15 @@ class _WithFields(tuple[str, ...]):
         return super().__contains__(str(text).partition(":")[0])
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+    top = _Parser(
         "fastdeblur",
-        description="Remove noise and blur from PNG, TIFF, JPEG and .npy files.",
+        description="Remove noise and blur from PNG, TIFF, JPEG, FITS, OME-Zarr and .npy files.",
         epilog="example: fastdeblur deblur shaken.png -o sharp.png --psf auto",
     )
     top.add_argument("--version", action="version", version=f"fastdeblur {__version__}")
@@ -80,7 +86,7 @@ def _add_psf_command(commands: Any) -> None:
     )
     add = command.add_argument
     add("input", nargs="?", metavar="IN", help="a photograph, a stack, or an image of beads or stars")
-    add("-o", "--output", required=True, type=Path, metavar="OUT", help="a .tif, .npy, .png, .csv or .txt file")
+    add("-o", "--output", required=True, type=Path, metavar="OUT", help="a .tif, .fits, .npy, .png, .csv or .txt file")
     add("--plot", type=Path, metavar="FILE", help="also save an enlarged picture of it, as .png, .jpg or .tif")
     add("--overwrite", action="store_true", help="replace outputs that exist")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -93,7 +99,7 @@ def _add_psf_command(commands: Any) -> None:
     add("--channel", type=int, default=0, metavar="N", help="which fluorescence channel, from 0")
     add("--axes", type=_axes, help="what each axis is, as in TZYX")
     add("--slices", action="store_true", help="take a volume's first slice, or make a 2-D PSF for it")
-    add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
+    _add_choice_of_image(add)
     add("--max-pixels", type=_count, metavar="N", help="refuse files that claim more")
     add("--workers", type=int, metavar="N", help="threads (default: every core)")
 
@@ -115,7 +121,8 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
         choices=_WithFields(("gaussian", "poisson", "camera")),
         default="gaussian",
         help="gaussian (default); poisson for photon counts; camera for counts in a camera's units, "
-        "or camera:GAIN,OFFSET,READ_NOISE if those are known",
+        "or camera:GAIN,OFFSET,READ_NOISE if those are known. camera takes a FITS header's GAIN and RDNOISE "
+        "if it has both, camera:header if it has the gain, and camera:auto never",
     )
     add("--background", default="0", metavar="B", help="the sky or haze under counts: a number, a file or auto")
     add("--sigma", type=float, metavar="S", help="the noise level, if known, for the automatic weight")
@@ -147,15 +154,39 @@ def _add_files(command: argparse.ArgumentParser) -> None:
         help="the colour axis, or none; the rest is space",
     )
     add("--slices", action="store_true", help="restore a volume slice by slice")
-    add("--series", type=int, metavar="N", help="which image of a TIFF file that holds several, from 0")
+    _add_choice_of_image(add)
     add("--max-pixels", type=_count, metavar="N", help="refuse files that claim more (default: 500,000,000)")
     add("-r", "--recursive", action="store_true", help="take subfolders too, and repeat them in the output")
-    add("--format", choices=("png", "tif", "jpg", "npy"), help="the format in an output folder (default: the input's)")
+    add(
+        "--format",
+        choices=("png", "tif", "jpg", "npy", "fits", "zarr"),
+        help="the format in an output folder (default: the input's)",
+    )
     add("--dtype", metavar="TYPE", help="the type to store, such as uint16 or float32 (default: the input's)")
     add("--scale", type=float, default=1.0, metavar="F", help="multiply the values by this as they are stored")
     existing = group.add_mutually_exclusive_group().add_argument
     existing("--overwrite", action="store_true", help="replace outputs that exist")
     existing("--skip-existing", action="store_true", help="leave outputs that exist, to resume a batch")
+
+
+def _add_choice_of_image(add: Any) -> None:
+    add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
+    add(
+        "--hdu",
+        type=hdu_of,
+        metavar="HDU",
+        help="the extension of a FITS file, as in 1, SCI or SCI,2 (default: the first image)",
+    )
+
+
+def hdu_of(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def file_and_hdu(text: str) -> tuple[Path, int | str | None]:
+    """A file's name, which may end in a FITS extension as in ``psf.fits[1]``."""
+    found = re.fullmatch(r"(.+)\[([^\]]+)\]", text)
+    return (Path(found[1]), hdu_of(found[2])) if found and not Path(text).exists() else (Path(text), None)
 
 
 def _add_running(command: argparse.ArgumentParser) -> None:

@@ -12,6 +12,7 @@ from fastdeblur.cli.pipeline import Pipeline
 from fastdeblur.cli.report import Report
 from fastdeblur.cli.settings import Settings
 from fastdeblur.cli.targets import planned
+from fastdeblur.io._atomic import is_store
 
 
 def run(args: argparse.Namespace) -> int:
@@ -21,7 +22,9 @@ def run(args: argparse.Namespace) -> int:
         pairs = planned(args, settings.files, report.note)
         if args.plot is not None:
             plot.check(args.plot)
-        wanted = [pair for pair in pairs if not (args.skip_existing and pair.target.is_file())]
+        wanted = [
+            pair for pair in pairs if not (args.skip_existing and (pair.target.is_file() or is_store(pair.target)))
+        ]
         if len(wanted) < len(pairs):
             report.note(f"skipped {len(pairs) - len(wanted)} of {len(pairs)} files, whose outputs exist")
         if not wanted:

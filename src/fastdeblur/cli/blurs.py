@@ -11,13 +11,13 @@ import numpy as np
 
 from fastdeblur import io, psf
 from fastdeblur._core import checks
-from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core.arrays import checked_psf, mask_of_file
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._driver.blind import check_request, estimated_psf
 from fastdeblur._driver.options import Options
 from fastdeblur.cli import optics
-from fastdeblur.cli.arguments import value_of
+from fastdeblur.cli.arguments import file_and_hdu, value_of
 from fastdeblur.cli.voxels import Calibration, calibration_of_file, voxel_ratios
 
 _FORMS = {
@@ -66,7 +66,8 @@ class Subject:
             part = array[tuple(slice(starts[a], starts[a] + side) if a in starts else slice(None) for a in axes)]
             return np.moveaxis(part, axes.index("S"), -1) if "S" in axes else part
 
-        return cut(self.pixels), cut(self.mask) if isinstance(self.mask, np.ndarray) else self.mask
+        pixels = cut(self.pixels) if mask_of_file(self.pixels) is None else np.ma.masked_invalid(cut(self.pixels))
+        return pixels, cut(self.mask) if isinstance(self.mask, np.ndarray) else self.mask
 
 
 class Blur:
@@ -108,8 +109,9 @@ class Given(Blur):
 class File(Given):
     """It is resampled if it and the image state different voxel sizes."""
 
-    def __init__(self, path: Path, args: argparse.Namespace, note: Note) -> None:
-        super().__init__(io.read_psf(path, center=args.center_psf), measured=True)
+    def __init__(self, args: argparse.Namespace, note: Note) -> None:
+        path, hdu = file_and_hdu(args.psf)
+        super().__init__(io.read_psf(path, center=args.center_psf, hdu=hdu), measured=True)
         self.calibration, self._path, self._resamples, self._note = calibration_of_file(path), path, args.resample, note
 
     def psf_for(self, subject: Subject) -> Array:
@@ -183,9 +185,9 @@ def blur_of(args: argparse.Namespace, note: Note) -> Blur:
     """A file wins over a name."""
     text = args.psf
     name, _, rest = text.partition(":")
-    if not is_named(text) and not Path(text).is_file():
+    if not is_named(text) and not file_and_hdu(text)[0].exists():
         raise ValueError(f"--psf {text}: there is no such file, and it is none of {'; '.join(_FORMS.values())}")
-    blur = _named(name, rest.split(",") if rest else [], args, note) if is_named(text) else File(Path(text), args, note)
+    blur = _named(name, rest.split(",") if rest else [], args, note) if is_named(text) else File(args, note)
     if isinstance(blur, Given):
         checked_psf(blur.values, args.normalize)
     return blur

@@ -11,8 +11,9 @@ import numpy as np
 from fastdeblur import io, metrics, psf, scenes
 from fastdeblur.api.forward import blur
 from fastdeblur.api.functions import restore
+from fastdeblur.cli.messages import printable
 from fastdeblur.io._atomic import check_target
-from fastdeblur.io._files import format_for
+from fastdeblur.io._formats import format_for
 
 _SIDE, _NOISE = 512, 0.01
 
@@ -36,5 +37,5 @@ def run(args: argparse.Namespace) -> int:
     print(f"A {_SIDE} x {_SIDE} scene, out of focus, with {_NOISE:.0%} noise")
     print(f"  blurred:  PSNR {before:.1f} dB")
     print(f"  restored: PSNR {after:.1f} dB in {seconds:.2f} s, with automatic weight")
-    print(f"Wrote {path}: original, blurred, restored")
+    print(f"Wrote {printable(str(path))}: original, blurred, restored")
     return 0

@@ -3,6 +3,7 @@
 import argparse
 import itertools
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from fastdeblur.cli.blurs import Blur, Subject
 from fastdeblur.cli.settings import Settings
 from fastdeblur.cli.voxels import Calibration
 from fastdeblur.io import Image, Metadata
+from fastdeblur.io._image import described
+from fastdeblur.psf._arguments import within_budget
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.pieces import Arrays
 
@@ -45,16 +48,19 @@ class Frames:
         calibration = Calibration.of(image.metadata, args.spacing)
         return cls(np.asarray(image), axes, kept, spacing, settings, args.overlap, image.metadata, calibration)
 
-    @property
+    @cached_property
     def indices(self) -> list[Index]:
+        """Those of the frames that have values."""
         ranges = [[slice(None)] if axis in self.kept else range(n) for axis, n in self._lengths]
-        return list(itertools.product(*ranges))
+        return [index for index in itertools.product(*ranges) if not self._is_blank(index)]
 
     @property
     def description(self) -> str:
         count, sides = len(self.indices), [str(n) for axis, n in self._lengths if axis in self.kept and axis != "S"]
         kind = "colour " * ("S" in self.kept) + ("signal", "image", "volume")[len(sides) - 1]
-        return f"{count} {kind}{'s' * (count > 1)} of {' x '.join(sides)}"
+        native = self.metadata._native
+        where = f" in HDU {native['hdu']}" if native.get("images", 0) > 1 else ""
+        return f"{count} {kind}{'s' * (count > 1)} of {' x '.join(sides)}{where}"
 
     def position(self, index: Index) -> dict[str, int]:
         """Where a frame lies. Unexplained axes that share a letter are told apart by their numbers."""
@@ -69,7 +75,7 @@ class Frames:
 
     def subject(self, index: Index) -> Subject:
         channel = self.channel(index) if "C" in self.axes else None
-        return Subject(self.pixels[index], self.kept, self._mask(index), self.metadata, self.calibration, channel)
+        return Subject(self._frame(index), self.kept, self._mask(index), self.metadata, self.calibration, channel)
 
     def psf(self, index: Index) -> Array | None:
         blur = self.settings.blur
@@ -77,7 +83,8 @@ class Frames:
             return None
         key = tuple(self.position(index).values()) if blur.is_measured_in_frame else self.channel(index)
         if key not in self._psfs:
-            self._psfs[key] = blur.psf_for(self.subject(index))
+            with within_budget(self.settings.memory):
+                self._psfs[key] = blur.psf_for(self.subject(index))
         return self._psfs[key]
 
     def job(self, index: Index, **changes: Any) -> tuple[Job, Arrays]:
@@ -85,10 +92,21 @@ class Frames:
         options = self.settings.options | {
             "channel_axis": self.kept.index("S") if "S" in self.kept else None,
             "spacing": self.spacing,
+            "noise": self.settings.noise_for(self.metadata),
             "mask": self._mask(index),
             "background": self._part(self.settings.background, index),
         }
-        return Job.checked(self.pixels[index], self.psf(index), options | changes, self.overlap)
+        return Job.checked(self._frame(index), self.psf(index), options | changes, self.overlap)
+
+    def _is_blank(self, index: Index) -> bool:
+        """Whether the file gives the frame no value at all, as it may a plane of a cube."""
+        return self.metadata.mask is not None and not self.metadata.mask[index].any()
+
+    def _frame(self, index: Index) -> Array:
+        mask = self.metadata.mask
+        return (
+            self.pixels[index] if mask is None else described(self.pixels[index], Metadata(self.kept, mask=mask[index]))
+        )
 
     def _mask(self, index: Index) -> Array | str | None:
         mask = self.settings.mask

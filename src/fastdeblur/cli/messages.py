@@ -4,6 +4,7 @@ import re
 
 _FLAGS = {
     "pass overwrite=True": "pass --overwrite",
+    "pass dtype='float64'": "pass --dtype float64",
     "pass size=": "pass --psf auto:size=",
     "use fastdeblur.psf.widefield, confocal or from_points": "use --psf widefield, confocal or points:SIZE",
     "pass center=True": "pass --center-psf",
@@ -29,6 +30,11 @@ _FLAGS = {
     "noise='poisson'": "--noise poisson",
     "fastdeblur.restore_tiled works within a memory budget": "lower --memory to restore it in tiles",
 }
+
+
+def printable(text: str) -> str:
+    """The text with escapes for what would steer a terminal: control characters, and those that turn the writing."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def explained(problem: BaseException | str) -> str:

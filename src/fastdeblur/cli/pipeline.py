@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fastdeblur._core import resources
-from fastdeblur._core.memmaps import release, scratch_array
+from fastdeblur._core.memmaps import memmap_under, release
 from fastdeblur._core.problem import Array, Index
 from fastdeblur._core.progress import Advance
 from fastdeblur._core.result import DivergenceError, Result
@@ -106,16 +106,22 @@ class Pipeline:
         image = self._read(pair.source, scratch)
         frames = Frames.of(image, self._args, self._settings)
         indices = frames.indices
+        if not indices:
+            raise ValueError("all of its pixels are blank")
         job, _ = frames.job(indices[0])
-        in_memory = image.size * job.dtype.itemsize <= self._load_limit
-        out = np.empty(image.shape, job.dtype) if in_memory else scratch_array(image.shape, job.dtype, scratch)
+        out = Request(load_limit=self._load_limit, scratch=scratch).array(image.shape, job.dtype)
+        if frames.metadata.mask is not None and memmap_under(out) is None:
+            out.fill(0)  # blank frames are not solved
         samples = prepared(pair.target, out, image, self._settings.dtype, self._args.scale)
+        if self._args.mask == "finite":
+            samples.metadata = replace(samples.metadata, mask=None)
 
         needed = job.memory(job.layout.shape, whole=True)
         tiled = needed > self._settings.memory
         solved = self._solve_all(frames, indices, out, needed, tiled)
         view = plot.view_of(frames.pixels[indices[0]], out[indices[0]], job, solved[0][0]) if self.keeps_views else None
 
+        samples.history = f"{self._args.command}, model {self._args.model}, weight {np.mean(solved[0][0].weight):.4g}"
         parallel.stop_if_asked()
         pair.target.parent.mkdir(parents=True, exist_ok=True)
         if clipping := store(pair.target, samples, self._args.overwrite):
@@ -154,7 +160,9 @@ class Pipeline:
                         }
 
     def _read(self, source: Path, scratch: Path | None) -> Image:
-        return read_as(source, Request(self._settings.max_pixels, self._args.series, self._load_limit, scratch))
+        return read_as(
+            source, Request(self._settings.max_pixels, self._args.series, self._load_limit, scratch, self._args.hdu)
+        )
 
     def _solve_all(
         self, frames: Frames, indices: list[Index], out: Array, needed: int, tiled: bool

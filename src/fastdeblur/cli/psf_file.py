@@ -14,7 +14,7 @@ from fastdeblur.cli.blurs import File, Given, Microscope, Subject, is_named
 from fastdeblur.cli.frames import Frames
 from fastdeblur.cli.report import Report
 from fastdeblur.cli.settings import Settings
-from fastdeblur.cli.targets import identity
+from fastdeblur.cli.targets import refuse_inputs
 from fastdeblur.cli.voxels import Calibration
 from fastdeblur.io._atomic import atomic_file, check_target
 from fastdeblur.io._image import described
@@ -44,23 +44,22 @@ def run(given: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace, settings: Settings) -> None:
-    checks.one_of("the extension of -o", args.output.suffix.lower(), (".tif", ".tiff", ".npy", ".png", *_TEXT))
+    checks.one_of("the extension of -o", args.output.suffix.lower(), (".tif", ".tiff", ".fits", ".npy", ".png", *_TEXT))
     if args.shape is not None and not isinstance(settings.blur, Microscope):
         raise ValueError("--shape is for --psf widefield and --psf confocal")
     if args.plot is not None:
         checks.one_of("the extension of --plot", args.plot.suffix.lower(), (".png", ".jpg", ".jpeg", ".tif", ".tiff"))
         if str(args.plot.resolve()).casefold() == str(args.output.resolve()).casefold():
             raise ValueError(f"the PSF and its picture would both be written to {args.output}")
-    inputs = {identity(path) for path in [*settings.files, Path(args.input or args.psf)]} - {None}
-    for target in filter(None, (args.output, args.plot)):
-        if identity(target) in inputs:
-            raise ValueError(f"{target}: it is an input, and inputs are never replaced; choose another output")
+    targets = [path for path in (args.output, args.plot) if path is not None]
+    refuse_inputs(targets, [*settings.files, Path(args.input or args.psf)])
+    for target in targets:
         check_target(target, args.overwrite)
 
 
 def _for_image(args: argparse.Namespace, settings: Settings) -> tuple[Array, Calibration | None]:
     frames = Frames.of(
-        io.read(args.input, max_pixels=settings.max_pixels, series=args.series, mmap=True), args, settings
+        io.read(args.input, max_pixels=settings.max_pixels, series=args.series, mmap=True, hdu=args.hdu), args, settings
     )
     index = next((index for index in frames.indices if frames.channel(index) == args.channel), None)
     if index is None:
@@ -106,7 +105,12 @@ def _calibrated(psf: Array, calibration: Calibration | None) -> io.Image:
     if calibration is not None and calibration.absolute and {*axes} <= calibration.sizes.keys():
         sizes = calibration.sizes
         notes = {"unit": "um"} | ({"spacing": sizes["Z"]} if "Z" in axes else {})
-        native = {"imagej": notes, "unit": 1, "resolution": (1 / sizes["X"], 1 / sizes.get("Y", sizes["X"]))}
+        native = {
+            "imagej": notes,
+            "microns": 1.0,
+            "unit": 1,
+            "resolution": (1 / sizes["X"], 1 / sizes.get("Y", sizes["X"])),
+        }
     return described(psf, io.Metadata(axes, _native=native))
 
 

@@ -14,7 +14,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from fastdeblur._core.result import Step
-from fastdeblur.cli.messages import explained
+from fastdeblur.cli.messages import explained, printable
 
 #: The input on which this thread works.
 SOURCE: contextvars.ContextVar[Path | None] = contextvars.ContextVar("source", default=None)
@@ -85,7 +85,9 @@ class Report:
     def finished(self, description: str, records: list[dict[str, Any]], seconds: float) -> None:
         """One file's line, or a line of JSON for each of its frames."""
         if self._json:
-            self.print("\n".join(map(json.dumps, records)), sys.stdout)
+            with self._lock:
+                for record in records:
+                    self.print(json.dumps(record))
         elif not self._quiet:
             weights = sorted(weight for record in records for weight in np.ravel(record["weight"]))
             span = " to ".join(dict.fromkeys(f"{weight:.4g}" for weight in (weights[0], weights[-1])))
@@ -98,7 +100,7 @@ class Report:
         with self._lock:
             if self._bar is not None:
                 self._bar.clear()
-            print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+            print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
             if self._bar is not None:
                 self._bar.refresh()
 

@@ -15,8 +15,9 @@ from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur._driver import registry
 from fastdeblur._driver.options import Options
-from fastdeblur.cli.arguments import value_of
+from fastdeblur.cli.arguments import file_and_hdu, value_of
 from fastdeblur.cli.blurs import Blur, blur_of
+from fastdeblur.psf._arguments import within_budget
 
 _PASSED_ON = (
     "weight",
@@ -42,6 +43,8 @@ class Settings:
         The keyword arguments of `restore`, but for those that depend on the file.
     files
         The PSF, mask and background files, which no output may replace.
+    noise
+        The words of ``--noise``.
     """
 
     blur: Blur | None
@@ -52,30 +55,48 @@ class Settings:
     max_pixels: int
     memory: float
     files: list[Path]
+    noise: str
 
     @classmethod
     def of(cls, args: argparse.Namespace, note: Callable[[str], None]) -> "Settings":
         max_pixels = args.max_pixels or io.MAX_PIXELS
-        blur = None if args.psf is None else blur_of(args, note)
-        mask = args.mask if args.mask in (None, "finite", "auto") else _mask(io.read(args.mask, max_pixels=max_pixels))
+        memory = args.memory or min(resources.usable_memory() / 2, 1e15)
+        with within_budget(memory):
+            blur = None if args.psf is None else blur_of(args, note)
+        mask = args.mask if args.mask in (None, "finite", "auto") else _mask(_read(args.mask, max_pixels))
         background = value_of(args.background)
         if isinstance(background, str) and (background != "auto" or Path(background).is_file()):
-            background = np.asarray(io.read(background, max_pixels=max_pixels))
+            background = np.asarray(_read(background, max_pixels))
         options = {name: getattr(args, name) for name in _PASSED_ON}
         options |= {"model": _model(args.model), "solver": args.solver and _solver(args.solver), "callback": None}
         options["noise"] = _noise(args.noise)
+        _with_fields("--noise", Camera(1), args.noise.partition("header,")[2])
         Options.checked(**options, channel_axis=None, mask=None, background=background)
         checks.number("--scale", args.scale, 0, above=True)
         for flag, value, least in (("--series", args.series, 0), ("--overlap", args.overlap, 1)):
             checks.integer(flag, least if value is None else value, least)
-        files = [Path(name) for name in (args.psf, args.mask, args.background) if name]
-        memory = args.memory or min(resources.usable_memory() / 2, 1e15)
-        return cls(blur, options, mask, background, _dtype(args.dtype), max_pixels, memory, files)
+        files = [file_and_hdu(name)[0] for name in (args.psf, args.mask, args.background) if name]
+        return cls(blur, options, mask, background, _dtype(args.dtype), max_pixels, memory, files, args.noise)
+
+    def noise_for(self, metadata: io.Metadata) -> str | Camera:
+        """The option for one file. On amateurs' cameras GAIN is a mere setting, but then there is no RDNOISE."""
+        form, _, fields = self.noise.partition(",")
+        if form == "camera:header":
+            if metadata.camera is None:
+                raise ValueError("it has no header with GAIN or EGAIN; give --noise camera:GAIN,OFFSET,READ_NOISE")
+            return _with_fields("--noise", metadata.camera, fields)
+        stated = form == "camera" and metadata._native.get("states_read_noise")
+        return (stated and metadata.camera) or self.options["noise"]
+
+
+def _read(name: str, max_pixels: int) -> io.Image:
+    path, hdu = file_and_hdu(name)
+    return io.read(path, max_pixels=max_pixels, hdu=hdu)
 
 
 def _mask(image: io.Image) -> Array:
     assert image.metadata is not None
-    observed = np.asarray(image) != 0
+    observed = (np.asarray(image) != 0) & (True if image.metadata.mask is None else image.metadata.mask)
     is_grey = image.metadata.axes.endswith("S") and (observed == observed[..., :1]).all()
     return observed[..., 0] if is_grey and image.dtype != bool else observed
 
@@ -83,8 +104,8 @@ def _mask(image: io.Image) -> Array:
 def _noise(text: str) -> str | Camera:
     """A name, or a camera whose fields are given in their order or by their names."""
     name, _, fields = text.partition(":")
-    if name != "camera" or not fields:
-        return text
+    if name != "camera" or fields.partition(",")[0] in ("", "auto", "header"):
+        return name if name == "camera" else text
     names, words = [field.name for field in dataclasses.fields(Camera)], fields.split(",")
     pairs = [word if "=" in word else f"{field}={word}" for field, word in zip(names, words, strict=False)]
     if len(words) > len(names) or not any(pair.startswith("gain=") for pair in pairs):

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fastdeblur.io import Metadata, read
-from fastdeblur.io._files import format_in
-from fastdeblur.io._tiff import microns_a_unit
+from fastdeblur.io._formats import format_in
 
 #: Files round their sizes, and a PSF that is this much too wide or narrow does little harm.
 _SLACK = 0.05
@@ -31,7 +30,7 @@ class Calibration:
         """What ``--spacing`` or else the file says. A resolution for print says nothing."""
         if spacing is not None:
             return cls(dict(zip("XYZ", reversed(spacing), strict=False)), in_micrometres, True)
-        unit, sizes = microns_a_unit(metadata), metadata.voxel_size
+        unit, sizes = metadata._native.get("microns"), metadata.voxel_size
         if unit is None and "Z" not in sizes:
             return None
         return cls({axis: size * (unit or 1) for axis, size in sizes.items()}, unit is not None)
@@ -41,8 +40,8 @@ class Calibration:
 
 
 def calibration_of_file(path: Path) -> Calibration | None:
-    """Of the formats, only TIFF holds a voxel size."""
-    metadata = read(path, mmap=True).metadata if format_in(path) == "tiff" else None
+    """Of the formats, only TIFF and OME-Zarr hold a voxel size."""
+    metadata = read(path, mmap=True).metadata if format_in(path) in ("tiff", "zarr") else None
     return None if metadata is None else Calibration.of(metadata)
 
 

@@ -1,4 +1,4 @@
-"""Reading and writing PNG, TIFF, JPEG and ``.npy`` files, and reading PSFs."""
+"""Reading and writing PNG, TIFF, JPEG, FITS, OME-Zarr and ``.npy`` files, and reading PSFs."""
 
 from fastdeblur.io._files import read, write
 from fastdeblur.io._image import MAX_PIXELS, FileWarning, Image, Metadata

@@ -1,21 +1,30 @@
-"""Files that appear whole or not at all."""
+"""Files and Zarr stores that appear whole or not at all."""
 
 import errno
+import io
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 _OPEN_FILES = "/proc/self/fd"
+
+
+def is_store(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
 def check_target(path: Path, overwrite: bool) -> None:
     """Refuse a path that cannot or may not be written."""
     if not path.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder", str(path.parent))
-    if path.exists() and not path.is_file():
+    if path.suffix.lower() == ".zarr":
+        if path.exists() and not is_store(path):
+            raise OSError(errno.EINVAL, "it exists and is not a Zarr store", str(path))
+    elif path.exists() and not path.is_file():
         raise OSError(errno.EINVAL, "it exists and is not an ordinary file", str(path))
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(errno.EEXIST, "it exists; pass overwrite=True to replace it", str(path))
@@ -25,11 +34,11 @@ def check_target(path: Path, overwrite: bool) -> None:
 def atomic_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     """A file that takes its name only once the block has ended and the bytes are on the disk."""
     check_target(path, overwrite)
-    hidden = path.with_name(f".fastdeblur-{secrets.token_hex(8)}.part")
+    hidden = _hidden_beside(path)
     try:
         nameless = _nameless_file(path.parent)
         with open(hidden, "xb") if nameless is None else open(nameless, "wb") as file:
-            yield file
+            yield cast(BinaryIO, _WithoutDescriptor(file))
             file.flush()
             os.fsync(file.fileno())
             if nameless is not None:
@@ -46,6 +55,56 @@ def atomic_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             hidden.unlink()
+
+
+@contextmanager
+def atomic_store(path: Path, overwrite: bool) -> Iterator[Path]:
+    """The same for a folder. An old one is moved aside just before, and a kill then leaves it hidden."""
+    check_target(path, overwrite)
+    new, old = _hidden_beside(path), _hidden_beside(path)
+    try:
+        new.mkdir()
+        yield new
+        for file in filter(Path.is_file, new.rglob("*")):
+            with file.open("rb+") as written:
+                os.fsync(written.fileno())
+        check_target(path, overwrite)
+        if os.path.lexists(path):
+            path.rename(old)
+        try:
+            new.rename(path)
+        except BaseException:
+            if os.path.lexists(old):
+                old.rename(path)
+            raise
+        old.unlink() if old.is_symlink() else shutil.rmtree(old, ignore_errors=True)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or f"writing failed ({error})", str(path)) from error
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+
+
+class _WithoutDescriptor(io.BufferedIOBase):
+    """Given a descriptor, Pillow writes to it directly and takes a short write for a whole one."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def write(self, data: Any) -> int:
+        return self._file.write(data)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def writable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".fastdeblur-{secrets.token_hex(8)}.part")
 
 
 def _nameless_file(folder: Path) -> int | None:

@@ -3,7 +3,6 @@
 import math
 import os
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +12,26 @@ from numpy.typing import ArrayLike, DTypeLike
 from fastdeblur._core import checks
 from fastdeblur._core.arrays import real_array
 from fastdeblur._core.result import warn
-from fastdeblur.io._atomic import atomic_file
+from fastdeblur.io import _imagej
+from fastdeblur.io._atomic import atomic_file, atomic_store
+from fastdeblur.io._formats import NAMES, format_for, format_in, module_for, suffix_of
 from fastdeblur.io._image import MAX_PIXELS, FileWarning, Image, Metadata, Request, bare_metadata
 from fastdeblur.io._samples import Samples
 
 PathLike = str | os.PathLike[str]
 
-#: The module of each extension and of each signature.
-SUFFIXES = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".jpg": "jpeg", ".jpeg": "jpeg", ".npy": "npy"}
-_SIGNATURES = {
-    "png": (b"\x89PNG\r\n\x1a\n",),
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "jpeg": (b"\xff\xd8\xff",),
-    "npy": (b"\x93NUMPY",),
-}
 _TYPES = {"png": ("uint8", "uint16"), "jpeg": ("uint8",)}
 
 
 def read(
-    path: PathLike, *, max_pixels: int | None = MAX_PIXELS, series: int | None = None, mmap: bool = False
+    path: PathLike,
+    *,
+    max_pixels: int | None = MAX_PIXELS,
+    series: int | None = None,
+    mmap: bool = False,
+    hdu: int | str | None = None,
 ) -> Image:
-    """Read a PNG, TIFF, JPEG or ``.npy`` file as an array of its own type, upright, with any colour axis last.
+    """Read PNG, TIFF, JPEG, FITS, OME-Zarr or ``.npy`` as an array of its own type, upright, with any colour axis last.
 
     Alpha is kept apart, in ``image.metadata``, so that the array can go straight to `fastdeblur.denoise`.
 
@@ -42,9 +40,12 @@ def read(
     max_pixels
         A file whose header claims more pixels, over all its planes, is refused before decoding. None lifts the limit.
     series
-        Which image to take, from 0, of a TIFF file that holds several.
+        Which image to take, from 0, of a file that holds several.
     mmap
-        Leave the pixels of a ``.npy`` or TIFF file on disk. A compressed TIFF is decoded into a temporary file.
+        Leave the pixels on disk. A compressed TIFF, FITS and OME-Zarr are decoded into a temporary file.
+    hdu
+        The extension of a FITS file: its number, its name, or a name and version such as ``"SCI,2"``. By default it
+        is the first that holds an image.
 
     Raises
     ------
@@ -53,7 +54,8 @@ def read(
     """
     limit = None if max_pixels is None else checks.integer("max_pixels", max_pixels, 1)
     series = None if series is None else checks.integer("series", series)
-    return read_as(Path(path), Request(limit, series, 0 if mmap else math.inf))
+    hdu = hdu if hdu is None or isinstance(hdu, str) else checks.integer("hdu", hdu)
+    return read_as(Path(path), Request(limit, series, 0 if mmap else math.inf, hdu=hdu))
 
 
 def write(
@@ -70,8 +72,7 @@ def write(
     Parameters
     ----------
     like
-        An image from `read`, of the same shape, whose type, bit depth, axes, alpha, resolution and colour profile
-        the file takes. By default, the image itself.
+        An image from `read`, of the same shape, whose type and metadata the file takes. By default, the image itself.
     dtype
         The type to store. Values are rounded and clipped to it, never stretched.
     scale
@@ -89,27 +90,15 @@ def write(
         warn(f"{path}: {clipping}", FileWarning)
 
 
-def format_in(path: Path) -> str | None:
-    """The format that a file's first bytes announce."""
-    with path.open("rb") as file:
-        start = file.read(8)
-    return next((name for name, signatures in _SIGNATURES.items() if start.startswith(signatures)), None)
-
-
-def format_for(path: Path) -> str:
-    """The format that a path's extension asks for."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"{path}: the extension must be one of {', '.join(SUFFIXES)}")
-    return SUFFIXES[path.suffix.lower()]
-
-
 def read_as(path: Path, request: Request) -> Image:
     name = format_in(path)
     if name is None:
-        raise ValueError(f"{path}: it is {'not a PNG, TIFF, JPEG or .npy file' if path.stat().st_size else 'empty'}")
-    if request.series and name != "tiff":
+        raise ValueError(f"{path}: it is {f'not a {NAMES} file' if path.stat().st_size else 'empty'}")
+    if request.series and name not in ("tiff", "fits", "zarr"):
         raise ValueError(f"{path}: it has no series {request.series}; the last is 0")
-    decoder = import_module(f"fastdeblur.io._{name}")
+    if request.hdu is not None and (name != "fits" or request.series is not None):
+        raise ValueError(f"{path}: an HDU can be chosen only in a FITS file, and not together with a series")
+    decoder = module_for(name, path)
     try:
         return decoder.read(path, request)
     except Exception as error:  # decoders fail on damaged files with errors of every kind
@@ -132,17 +121,47 @@ def prepared(path: Path, pixels: Any, like: Any, dtype: DTypeLike | None, scale:
     if stored.kind == "b" and name in _TYPES:
         stored, scale, metadata = np.dtype(np.uint8), 255 * scale, replace(metadata, bits=1)
     bits = metadata.bits if dtype is None else None
-    samples = Samples(pixels, metadata, stored, checks.number("scale", scale), bits)
+    samples = Samples(pixels, metadata, stored, checks.number("scale", scale), bits, suffix=suffix_of(path))
+    samples.keeps_type = dtype is None
+    _check_fit(path, name, samples)
+    _carry_value_function(path, name, samples)
+    return samples
 
-    if name != "npy" and len(samples.frame) < 2:
-        raise ValueError(f"{path}: only .npy can hold a 1-D signal")
+
+def _carry_value_function(path: Path, name: str, samples: Samples) -> None:
+    """ImageJ maps stored integers to values. Floats hold those values, and its own files of integers the function."""
+    native = samples.metadata._native
+    if (coefficients := _imagej.value_function(native)) is None:
+        return
+    in_dialect = name == "tiff" and not samples.suffix.startswith(".ome") and samples.count == 1
+    if samples.dtype.kind == "f" and coefficients:
+        samples.calibration = coefficients
+    elif in_dialect and samples.scale == 1 and samples.dtype in (np.uint8, np.uint16):
+        samples.keeps_function = True
+    else:
+        warn(f"{path}: it holds the input's stored numbers, without ImageJ's calibration function", FileWarning)
+
+
+def _check_fit(path: Path, name: str, samples: Samples) -> None:
+    metadata, stored, shape = samples.metadata, samples.dtype, samples.pixels.shape
+    module = module_for(name, path)
+    if name != "npy" and stored.itemsize > 8:
+        raise ValueError(f"{path}: only .npy can hold {stored}; pass dtype='float64'")
+    if name == "fits" and metadata.alpha is not None:
+        raise ValueError(f"{path}: FITS cannot hold alpha or further bands; use .tif or .npy")
+    if name == "zarr" and (len(samples.frame) < 2 or module.letters_of(samples) is None):
+        raise ValueError(f"{path}: OME-Zarr cannot hold the axes {metadata.axes}; use .npy")
+    if name not in ("npy", "fits") and len(samples.frame) < 2:
+        raise ValueError(f"{path}: only .npy and FITS can hold a 1-D signal")
     if name in _TYPES:
         colours = {"grey": (1, 2), "rgb": (3, 4), "cmyk": ()} if name == "png" else {"grey": (1,), "rgb": (3,)}
         if len(samples.frame) > 2:
-            raise ValueError(f"{path}: {name.upper()} cannot hold a stack of shape {pixels.shape}; use .tif or .npy")
+            raise ValueError(f"{path}: {name.upper()} cannot hold a stack of shape {shape}; use .tif or .npy")
         if samples.count not in colours.get(metadata.colour, (4,)):
             what = f"{metadata.colour} with {samples.count} samples a pixel" if metadata.alpha is None else "alpha"
             raise ValueError(f"{path}: {name.upper()} cannot hold {what}; use .tif or .npy")
+        if any(samples.bands) or (samples.colours > 1 and metadata.colour == "grey"):
+            raise ValueError(f"{path}: {name.upper()} would take its further bands for alpha; use .tif or .npy")
         if 1 in metadata._native.get("extra", ()):
             raise ValueError(f"{path}: {name.upper()} cannot hold colours that are premultiplied by alpha; use .tif")
         if stored.name not in _TYPES[name]:
@@ -150,15 +169,14 @@ def prepared(path: Path, pixels: Any, like: Any, dtype: DTypeLike | None, scale:
                 f"{path}: {name.upper()} cannot hold {stored}; use .tif or .npy, or pass dtype='uint8' "
                 "(with scale=255 for values from 0 to 1)"
             )
-    return samples
 
 
 def store(path: Path, samples: Samples, overwrite: bool) -> str | None:
     """Write the file. Returns a sentence on the values that were clipped, if any were."""
-    encoder = import_module(f"fastdeblur.io._{format_for(path)}")
-    with atomic_file(path, overwrite) as file:
-        encoder.write(file, samples)
+    name = format_for(path)
+    with (atomic_store if name == "zarr" else atomic_file)(path, overwrite) as target:
+        module_for(name, path).write(target, samples)
     if not samples.clipped:
         return None
-    low, high = samples.limits
+    low, high = samples.stored_range or samples.limits
     return f"{samples.clipped:,} of {samples.pixels.size:,} values were clipped to the range {low:g} to {high:g}"

@@ -1,16 +1,16 @@
 """What a file gives, and what all formats share in reading it."""
 
-import logging
 import math
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from fastdeblur._core.camera import Camera
+from fastdeblur._core.memmaps import scratch_array
 from fastdeblur._core.problem import Array
 
 #: The default limit on the pixels of one file, over all its planes.
@@ -20,7 +20,7 @@ Colour = Literal["grey", "rgb", "cmyk"]
 
 
 class FileWarning(UserWarning):
-    """Values were clipped in writing, or a PSF file looks wrong."""
+    """Values were clipped or a calibration was lost in writing, or a file looks wrong."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,21 @@ class Metadata:
     bits
         The stored depth, if it is less than the type's. Depths below 8 are spread over 0 to 255.
     alpha
-        The opacity, with the image's axes and a last one of its own in place of ``S``.
+        The opacity and any further bands, with the image's axes and a last one of its own in place of ``S``.
     voxel_size
         The pixel size along those of ``X``, ``Y`` and ``Z`` for which the file gives one, all in one unit.
     dpi
         The resolution across and down, in pixels an inch.
     profile
         The ICC colour profile.
+    channel_names
+        Those of the ``C`` axis, if the file gives any.
+    mask
+        True where a pixel has a value, if a FITS file leaves some blank. A restoration of the image heeds it.
+    header
+        The ``astropy.io.fits.Header`` of a FITS file's image.
+    camera
+        What that header says of the gain and the read noise, if it gives the gain.
     """
 
     axes: str
@@ -53,8 +61,13 @@ class Metadata:
     voxel_size: Mapping[str, float] = field(default_factory=dict)
     dpi: tuple[float, float] | None = None
     profile: bytes | None = field(default=None, repr=False)
-    #: What only the file's own format can write back.
+    #: What only the file's own format can write back; and the "microns" in a unit of ``voxel_size`` and the "seconds"
+    #: between time points, if they are known.
     _native: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    channel_names: tuple[str, ...] = ()
+    mask: Array | None = field(default=None, repr=False)
+    header: Any = field(default=None, repr=False)
+    camera: Camera | None = field(default=None, repr=False)
 
 
 class Image(np.ndarray):
@@ -83,6 +96,12 @@ class Request:
     series: int | None = None
     load_limit: float = math.inf
     scratch: Path | None = None
+    hdu: int | str | None = None
+
+    def array(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """Room for decoded pixels."""
+        fits = math.prod(shape) * np.dtype(dtype).itemsize <= self.load_limit
+        return np.empty(shape, dtype) if fits else scratch_array(shape, dtype, self.scratch)
 
     def admit(self, shape: tuple[int, ...], axes: str) -> None:
         """Refuse a header that claims too many pixels, or none."""
@@ -133,28 +152,3 @@ def upright(pixels: Array, metadata: Metadata, orientation: object) -> Image:
 def sizes_of(resolution: tuple[float, float] | None) -> dict[str, float]:
     """The pixel sizes for a resolution across and down."""
     return {"X": 1 / resolution[0], "Y": 1 / resolution[1]} if resolution and min(resolution) > 0 else {}
-
-
-@contextmanager
-def complaints(library: str) -> Iterator[list[logging.LogRecord]]:
-    """Collect what a decoder logs on this thread, which is how it reports damage that it works round."""
-    records: list[logging.LogRecord] = []
-    thread = threading.get_ident()
-
-    def divert(record: logging.LogRecord) -> bool:
-        if threading.get_ident() == thread:
-            records.append(record)
-        return threading.get_ident() != thread
-
-    # A new list each time, since another thread may be walking the old one.
-    logger = logging.getLogger(library)
-    with _FILTERS:
-        logger.filters = [*logger.filters, divert]
-    try:
-        yield records
-    finally:
-        with _FILTERS:
-            logger.filters = [other for other in logger.filters if other is not divert]
-
-
-_FILTERS = threading.Lock()

@@ -1,5 +1,6 @@
 """JPEG, through Pillow."""
 
+import math
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -7,7 +8,9 @@ import numpy as np
 import PIL.Image
 from PIL.JpegImagePlugin import JpegImageFile
 
+from fastdeblur._core.problem import Array
 from fastdeblur.io._image import Colour, Image, Metadata, Request, sizes_of, upright
+from fastdeblur.io._jpeg_scans import decoded_if_whole
 from fastdeblur.io._samples import Samples
 
 _ORIENTATION = 0x0112
@@ -18,8 +21,12 @@ def read(path: Path, request: Request) -> Image:
     # PIL.Image.open would apply Pillow's own pixel limit, which only a global setting can change.
     with JpegImageFile(str(path)) as picture:
         request.admit(picture.size[::-1], "YX")
-        picture.load()
-        pixels, colour, info = np.array(picture), _COLOURS[picture.mode], picture.info
+        mode, size, settings, info = picture.mode, picture.size, picture.tile[0][3], picture.info
+
+    def decode(data: bytes) -> Array:  # unlike `load`, it ignores LOAD_TRUNCATED_IMAGES
+        return np.array(PIL.Image.frombytes(mode, size, data, "jpeg", settings))
+
+    pixels, colour = decoded_if_whole(path.read_bytes(), math.prod(size), decode), _COLOURS[mode]
     orientation, exif = parse_exif(info.get("exif"))
     dpi = (float(info["dpi"][0]), float(info["dpi"][1])) if "dpi" in info else None
     axes = "YXS"[: pixels.ndim]

@@ -1,30 +1,48 @@
-"""What OME-XML says about an image's calibration and its optics."""
+"""Reading OME-XML: an image's calibration, channels and optics, and the files that it spans."""
 
 import math
 from typing import Any
 from xml.etree import ElementTree
 
-MICRONS = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "μm": 1.0, "\\u00B5m": 1.0, "um": 1.0, "micron": 1.0, "mm": 1e3}
-MICRONS |= {"microns": 1.0, "cm": 1e4, "m": 1e6}
-_PIXELS = ("PhysicalSize", "TimeIncrement")
-_CHANNEL = ("Name", "Color", "Fluor", "ExcitationWavelength", "EmissionWavelength")
+from fastdeblur.io._units import MICRONS, SECONDS
+
 _REFRACTIVE_INDICES = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
 
 
-def voxel_size(xml: str, number: int, native: dict[str, Any]) -> dict[str, float]:
-    """That of one image, in micrometres. What is needed to write it back, and the optics, go into ``native``."""
+def calibration(xml: str, number: int, native: dict[str, Any]) -> tuple[dict[str, float], tuple[str, ...]]:
+    """One image's voxel size and channel names. The rest goes into ``native``."""
     root = ElementTree.fromstring(xml)
     images = root.findall("{*}Image[{*}Pixels]")
-    image = images[min(number, len(images) - 1)]
-    pixels = image.findall("{*}Pixels")[0]
-    notes: dict[str, Any] = {name: value for name, value in pixels.attrib.items() if name.startswith(_PIXELS)}
-    channels = pixels.findall("{*}Channel")
-    shared = [name for name in (channels[0].attrib if channels else ()) if all(name in c.attrib for c in channels)]
-    notes["Channel"] = {name: [c.get(name) for c in channels] for name in shared if name.startswith(_CHANNEL)}
-    objective = _objective(root, image)
-    native["ome"], native["optics"] = notes, [objective | _wavelengths(channel) for channel in channels] or [objective]
+    if not images:  # it is in a companion file
+        return {}, ()
+    number = min(number, len(images) - 1)
+    pixels = images[number].findall("{*}Pixels")[0]
+    channels, objective = pixels.findall("{*}Channel"), _objective(root, images[number])
+    native["ome_xml"], native["optics"] = (
+        (xml, number),
+        [objective | _wavelengths(each) for each in channels] or [objective],
+    )
+    if seconds := _number(pixels, "TimeIncrement") * SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0):
+        native["seconds"] = seconds
     sizes = {axis: _length(pixels, f"PhysicalSize{axis}", "µm") for axis in "XYZ"}
-    return {axis: size for axis, size in sizes.items() if size > 0} if sizes["X"] > 0 else {}
+    if sizes["X"] > 0:
+        native["microns"] = 1.0
+    else:  # such as "pixel"
+        alike = (axis for axis in "XYZ" if pixels.get(f"PhysicalSize{axis}Unit") == pixels.get("PhysicalSizeXUnit"))
+        sizes = {axis: _number(pixels, f"PhysicalSize{axis}") for axis in alike}
+    names = tuple(channel.get("Name", "") for channel in channels)
+    return {axis: size for axis, size in sizes.items() if size > 0} if sizes["X"] > 0 else {}, names * any(names)
+
+
+def claimed_shapes(xml: str) -> list[tuple[int, ...]]:
+    """The sizes along T, C, Z, Y and X of each image."""
+    every = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")
+    return [tuple(max(int(_number(pixels, f"Size{axis}")), 1) for axis in "TCZYX") for pixels in every]
+
+
+def file_names(xml: str) -> set[str]:
+    elements = ElementTree.fromstring(xml).iter()
+    return {name for element in elements for key in ("FileName", "MetadataFile") if (name := element.get(key))}
 
 
 def _objective(root: ElementTree.Element, image: ElementTree.Element) -> dict[str, float]:

@@ -10,14 +10,17 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from fastdeblur.io._image import Image, Metadata, Request, complaints, sizes_of, split_alpha, upright
+from fastdeblur.io._image import Image, Metadata, Request, sizes_of, split_alpha, upright
 from fastdeblur.io._jpeg import parse_exif
+from fastdeblur.io._logs import complaints
 from fastdeblur.io._samples import Samples
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
 _METRES_AN_INCH = 0.0254
 _LARGEST_PROFILE = 1 << 26
+#: That of deflate.
+_GREATEST_COMPRESSION = 1032
 
 
 def read(path: Path, request: Request) -> Image:
@@ -27,6 +30,8 @@ def read(path: Path, request: Request) -> Image:
     data = path.read_bytes()
     chunks = list(_chunks(data))
     found = dict(chunks)
+    if width * height * depth > 8 * _GREATEST_COMPRESSION * len(data):
+        raise ValueError("it is truncated")
     if b"acTL" in found:
         raise ValueError("it is an animated PNG; save the frames as a TIFF stack")
     with complaints("imagecodecs"):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fastdeblur._core.problem import Array
+from fastdeblur.io._formats import NAMES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,7 +43,7 @@ def _decoded(data: bytes) -> str:
     except UnicodeDecodeError:  # some code page: they all agree on digits
         text = data.decode("latin-1")
     if "\0" in text:
-        raise ValueError("it is neither text nor a PNG, TIFF, JPEG or .npy file")
+        raise ValueError(f"it is neither text nor a {NAMES} file")
     return text.translate(_LOOKALIKES)
 
 

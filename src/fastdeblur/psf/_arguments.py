@@ -1,14 +1,17 @@
 """Checks of the sizes that PSFs are asked for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
 from fastdeblur._core import checks, resources
 
 #: Making a PSF takes a few float64 arrays of its size, and using it far more.
-_BYTES_A_PIXEL = 64
+_BYTES_A_PIXEL, _HELD_BYTES_A_PIXEL = 64, 16
+_BUDGET: ContextVar[float] = ContextVar("budget", default=math.inf)
 
 
 def per_axis(name: str, value: object, ndim: int) -> list[object]:
@@ -29,9 +32,29 @@ def checked_sides(size: object, ndim: int, name: str = "size") -> list[int]:
     return sides
 
 
+def reach_of(length: float) -> int:
+    """The whole pixels that cover a length, which may have overflowed."""
+    return math.ceil(min(length, 1e18))
+
+
+@contextmanager
+def within_budget(memory: float) -> Iterator[None]:
+    """Refuse, on this thread, PSFs that are too large for so many bytes."""
+    token = _BUDGET.set(memory)
+    try:
+        yield
+    finally:
+        _BUDGET.reset(token)
+
+
+def most_pixels() -> int:
+    """The size of the largest PSF that may be made or read."""
+    return int(min(min(resources.usable_memory(), 1 << 37) / _BYTES_A_PIXEL, _BUDGET.get() / _HELD_BYTES_A_PIXEL))
+
+
 def check_size(sides: Sequence[int]) -> None:
-    if _BYTES_A_PIXEL * math.prod(sides) > min(resources.usable_memory(), 1 << 37):
+    if math.prod(sides) > max(most_pixels(), 1 << 16):
         raise ValueError(
-            f"a PSF of {' x '.join(f'{n:.6g}' for n in sides)} pixels is too large for this machine's memory; "
+            f"a PSF of {' x '.join(f'{min(n, 1e18):.6g}' for n in sides)} pixels is too large for the memory at hand; "
             "are its lengths in the right unit?"
         )

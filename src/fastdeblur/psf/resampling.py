@@ -1,6 +1,5 @@
 """A PSF on another grid."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.problem import Array
-from fastdeblur.psf._arguments import check_size, checked_lengths
+from fastdeblur.psf._arguments import check_size, checked_lengths, reach_of
 from fastdeblur.psf.centring import measured
 
 
@@ -30,7 +29,7 @@ def resample(psf: ArrayLike, voxel_size: float | Sequence[float], to: float | Se
     sizes = (checked_lengths(name, given, values.ndim) for name, given in (("voxel_size", voxel_size), ("to", to)))
     steps = [new / old for old, new in zip(*sizes, strict=True)]
     halves = [
-        math.ceil(min((n // 2 + 0.5) / step, 1e18) - 0.5 - 1e-9) for n, step in zip(values.shape, steps, strict=True)
+        reach_of((n // 2 + 0.5) / max(step, 1e-300) - 0.5 - 1e-9) for n, step in zip(values.shape, steps, strict=True)
     ]
     check_size([2 * half + 1 for half in halves])
     values /= values.sum()

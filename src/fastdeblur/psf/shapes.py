@@ -8,7 +8,7 @@ from scipy import special
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Array
-from fastdeblur.psf._arguments import check_size, checked_sides, per_axis
+from fastdeblur.psf._arguments import check_size, checked_sides, per_axis, reach_of
 
 _FIRST_ZERO_OF_J1 = 3.8317059702075125
 
@@ -32,7 +32,7 @@ def gaussian(sigma: float | Sequence[float], size: int | Sequence[int] | None = 
     """
     ndim = next((len(value) for value in (sigma, size) if np.ndim(value)), ndim)  # type: ignore[arg-type]
     sigmas = [checks.number("sigma", s, 0) for s in per_axis("sigma", sigma, ndim)]
-    sides = checked_sides([2 * math.ceil(4 * s) + 1 for s in sigmas] if size is None else size, ndim)
+    sides = checked_sides([2 * reach_of(4 * s) + 1 for s in sigmas] if size is None else size, ndim)
     values = np.ones(())
     for s, n in zip(sigmas, sides, strict=True):
         values = np.multiply.outer(values, np.exp(-0.5 * ((np.arange(n) - n // 2) / max(s, 1e-3)) ** 2))
@@ -42,7 +42,7 @@ def gaussian(sigma: float | Sequence[float], size: int | Sequence[int] | None = 
 def disk(radius: float) -> Array:
     """The blur of a defocused lens: each pixel holds its share of a disk of this radius in pixels."""
     radius = checks.number("radius", radius, 0, above=True)
-    half = math.ceil(radius - 0.5)
+    half = reach_of(radius - 0.5)
     check_size((2 * half + 1,) * 2)
     edges = np.arange(half + 1) + 0.5
     x, y = np.minimum(edges[:, np.newaxis], radius), np.minimum(edges, radius)
@@ -72,7 +72,7 @@ def motion(length: float, angle: float = 0.0) -> Array:
     length = checks.number("length", length, 0, above=True)
     angle = math.radians(checks.number("angle", angle))
     direction = np.round([-math.sin(angle), math.cos(angle)], 15)
-    half = [math.ceil(length / 2 * abs(step) - 0.5 - 1e-9) for step in direction]
+    half = [reach_of(length / 2 * abs(step) - 0.5 - 1e-9) for step in direction]
     check_size([2 * n + 1 for n in half])
     # Each pixel holds the length of the path that lies within it.
     enter, leave = np.full((1, 1), -length / 2), np.full((1, 1), length / 2)
@@ -128,5 +128,5 @@ def airy(radius: float, size: int | Sequence[int] | None = None) -> Array:
 
 
 def _radii(size: object, reach: float) -> Array:
-    height, width = checked_sides(2 * math.ceil(reach) + 1 if size is None else size, 2)
+    height, width = checked_sides(2 * reach_of(reach) + 1 if size is None else size, 2)
     return np.hypot(np.arange(height)[:, np.newaxis] - height // 2, np.arange(width) - width // 2)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import checks
-from fastdeblur._core.arrays import Layout, checked_psf, result_type
+from fastdeblur._core.arrays import Layout, checked_psf, mask_of_file, result_type
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur._core.result import ConvergenceWarning, DataWarning, Result, warn
@@ -23,7 +24,7 @@ from fastdeblur._driver.restoration import restore_checked
 from fastdeblur._estimation.defects import Findings
 from fastdeblur.api.forward import blur
 from fastdeblur.operators.padding import needed_margins
-from fastdeblur.tiles.pieces import Arrays, Box, index_of, sliceable
+from fastdeblur.tiles.pieces import Arrays, Box, Intersection, index_of, sliceable
 
 #: The default budget, in bytes.
 MEMORY = 512_000_000
@@ -71,7 +72,7 @@ class Job:
         cls, image: Any, psf: ArrayLike | None, given: dict[str, Any], overlap: int | Sequence[int] | None = None
     ) -> tuple["Job", Arrays]:
         """Check a call without reading its arrays."""
-        image = sliceable("the image", image)
+        own, image = mask_of_file(image), sliceable("the image", image)
         mask = None if isinstance(given["mask"], str | None) else sliceable("mask", given["mask"])
         background = sliceable("background", given["background"]) if np.ndim(given["background"]) else None
         # Stand-ins of the same type meet the same checks.
@@ -89,6 +90,8 @@ class Job:
         for name, array in (("mask", mask), ("background", background)):
             if array is not None:
                 layout.per_pixel(name, np.broadcast_to(0, array.shape))
+        if own is not None and not options.finds_mask:  # that finds the blanks too
+            mask = own if mask is None else Intersection(own, mask, layout)
         kernel = None if psf is None else checked_psf(psf, options.normalize)
         if kernel is not None:
             layout.check_psf(kernel)
@@ -202,7 +205,7 @@ class Job:
         """Warn unless another tile has, in this process."""
         mine = object()
         if self._warned.setdefault(category if category is ConvergenceWarning else message, mine) is mine:
-            warn(message, category)
+            _warn_caller(message, category)
 
     def observed(self, piece: Arrays) -> Array:
         """True, in the piece's own shape, where neither ``mask`` nor a masked array hides a value."""
@@ -287,6 +290,16 @@ class Job:
         spacing, mask = options.spacing or (1.0,) * len(shape), np.broadcast_to(True, data.shape) if masked else None
         bounds = effective_bounds(options)
         return Problem(data, self.psf, math.inf, options.boundary, spacing, options.data_term, 0.0, bounds, mask)
+
+
+def _warn_caller(message: str, category: type[Warning]) -> None:
+    """A worker of ``dask.distributed`` passes the warning on to its clients."""
+    distributed = sys.modules.get("distributed")
+    try:
+        on_worker = distributed is not None and distributed.get_worker() is not None
+    except ValueError:
+        on_worker = False
+    (distributed.warn if distributed and on_worker else warn)(message, category)
 
 
 def _darkened(image: Array, psf: Array, layout: Layout, cuts: list[tuple[bool, bool]], gamma: Gamma | None) -> Array:

@@ -30,6 +30,26 @@ class Arrays(NamedTuple):
         return piece
 
 
+class Intersection:
+    """A mask of the image's shape and any other, joined only as they are sliced."""
+
+    dtype = np.dtype(bool)
+
+    def __init__(self, whole: Any, other: Any, layout: Layout) -> None:
+        self.shape, self.ndim, self._masks = whole.shape, whole.ndim, (whole, other)
+        self._missing_axis = None if len(other.shape) == whole.ndim else layout.channel_axis
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return self[(slice(None),) * self.ndim]
+
+    def __getitem__(self, index: Index) -> Any:
+        (whole, other), axis = self._masks, self._missing_axis
+        part = other[index] if axis is None else np.expand_dims(other[index[:axis] + index[axis + 1 :]], axis)
+        joined = np.asarray(whole[index]) & np.asarray(part)
+        release(whole, other)
+        return joined
+
+
 def sliceable(name: str, values: Any) -> Any:
     """An array that can be sliced, left where it is stored if it has a shape and a NumPy type."""
     if not isinstance(getattr(values, "dtype", None), np.dtype) or not hasattr(values, "shape"):

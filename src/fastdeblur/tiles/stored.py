@@ -1,7 +1,6 @@
 """Tiles read from and written to arrays on disk."""
 
 import math
-import os
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur._core import checks, resources
+from fastdeblur._core import checks, labels, resources
 from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import memmap_under, release, scratch_array
 from fastdeblur._core.problem import Array, Boundary
@@ -23,6 +22,7 @@ from fastdeblur.io._image import FileWarning, Metadata
 from fastdeblur.io._samples import Samples
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
+from fastdeblur.tiles.aliases import share_storage
 from fastdeblur.tiles.blending import laid_over
 from fastdeblur.tiles.job import MEMORY, Job, Tile
 from fastdeblur.tiles.overview import examined_job, overview_boxes
@@ -89,11 +89,12 @@ def restore_tiled(
     True
     """
     given = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
-    job, arrays = Job.checked(source, psf, given, overlap)
+    job, arrays = Job.checked(source, psf, labels.options_for(source, given), overlap)
     budget = checks.number("memory", memory, 0, above=True)
-    out = np.empty(job.layout.user_shape, job.dtype) if out is None else _checked_out(out, arrays)
+    target = np.empty(job.layout.user_shape, job.dtype) if out is None else _checked_out(out, arrays)
     with shown(job.options.progress) as bar:
-        return restore_tiles(job, arrays, out, budget, bar)
+        result = restore_tiles(job, arrays, target, budget, bar)
+    return replace(result, image=labels.like(source, target)) if out is None else result
 
 
 _OWN_ARGUMENTS = ("source", "psf", "out", "memory", "overlap")
@@ -152,7 +153,7 @@ def restore_tiles(
 def _store(out: Any, tile: Tile, image: Array, layout: Layout) -> int:
     """Blend a tile into the output. Returns how many values of its core lie beyond the output's type."""
     place = index_of(tile.kept, layout, image.ndim)
-    blended = Samples(laid_over(out[place], image, tile, layout), Metadata(""), out.dtype)
+    blended = Samples(laid_over(np.asarray(out[place]), image, tile, layout), Metadata(""), out.dtype)
     out[place] = blended.whole()[..., 0]
     release(out)
     if not blended.clipped:
@@ -190,21 +191,6 @@ def _checked_out(out: Any, arrays: Arrays) -> Any:
         raise ValueError(f"out has shape {out.shape}, but the image has shape {arrays.image.shape}")
     if not out.flags.writeable if isinstance(out, np.ndarray) else getattr(out, "read_only", False):
         raise ValueError("out is read-only")
-    if any(_share_storage(out, array) for array in arrays if array is not None):
+    if any(share_storage(out, array) for array in arrays if array is not None):
         raise ValueError("out is stored where the input is; tiles would overwrite what their neighbours must read")
     return out
-
-
-def _share_storage(one: Any, other: Any) -> bool:
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-        files = [getattr(memmap_under(array), "filename", None) or "" for array in (one, other)]
-        return np.shares_memory(one, other) or (all(map(os.path.exists, files)) and os.path.samefile(*files))
-    return one is other or (_address(one) is not None and _address(one) == _address(other))
-
-
-def _address(array: Any) -> object:
-    """Where a Zarr array or an HDF5 dataset lies, however it was opened."""
-    if hasattr(array, "store"):
-        folder = getattr(array.store, "root", None) or getattr(array.store, "path", None)
-        return os.path.realpath(os.path.join(folder, array.path)) if folder else (id(array.store), array.path)
-    return (os.path.realpath(array.file.filename), array.name) if hasattr(array, "file") else None
