@@ -1,6 +1,6 @@
-"""Batches, start-up and tiles: ``python -m bench.throughput [map] [startup] [agreement] [huge]``.
+"""Batches, start-up and tiles: ``python -m bench.throughput [map] [startup] [agreement] [huge] [store]``.
 
-Without arguments it runs all but ``huge``, which deblurs a 16,384 x 16,384 file and needs 3 GB of disk.
+Without arguments it runs all but ``huge`` and ``store``, which take minutes and need 3 and 12 GB of disk.
 """
 
 import multiprocessing
@@ -171,7 +171,40 @@ def bench_huge() -> None:
     print_table("Deblurring 16,384 x 16,384 float32 with the automatic weight", header, huge_rows())
 
 
-PARTS = {"map": bench_map, "startup": bench_startup, "agreement": bench_agreement, "huge": bench_huge}
+def bench_store() -> None:
+    """A compressed OME-Zarr store of ten times the budget. The peak includes Python and its libraries."""
+    import zarr
+
+    shape, budget = (2, 150, 2048, 2048), 250e6
+    plane = np.tile(np.pad(camera(), ((0, 512), (0, 512)), "symmetric"), (2, 2)) * 3000 + 500
+    slab = (plane + 150 * np.random.default_rng(0).standard_normal((10, *plane.shape), np.float32)).clip(0)
+    axes = [{"name": "c", "type": "channel"}] + [{"name": n, "type": "space", "unit": "micrometer"} for n in "zyx"]
+    dataset = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [1, 0.3, 0.1, 0.1]}]}
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        group = zarr.open_group(f"{folder}/in.zarr", mode="w")
+        group.attrs["ome"] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [dataset]}]}
+        source = group.create_array("0", shape=shape, chunks=(1, 10, 256, 256), dtype=np.uint16)
+        for channel, z in np.ndindex(2, 15):
+            source[channel, 10 * z : 10 * z + 10] = slab.astype(np.uint16)
+        line = f"denoise in.zarr -o out.zarr -q --memory {budget:.0f}".split()
+        script = _MEASURED.format(f"from fastdeblur.cli import main\nassert main({line}) == 0")
+        start = time.perf_counter()
+        peak = int(subprocess.check_output([sys.executable, "-c", script], cwd=folder).split()[-1]) * 1024
+        row = [source.nbytes / 1e6, budget / 1e6, peak / 1e6, time.perf_counter() - start]
+        row += [
+            fd.metrics.psnr(plane, zarr.open_array(f"{folder}/{name}.zarr/0")[1, 77], 3000) for name in ("in", "out")
+        ]
+    header = ["store, MB", "budget", "peak resident", "seconds", "noisy, dB", "restored, dB"]
+    print_table("Denoising an OME-Zarr store of 2 x 150 x 2048 x 2048", header, [row])
+
+
+PARTS = {
+    "store": bench_store,
+    "map": bench_map,
+    "startup": bench_startup,
+    "agreement": bench_agreement,
+    "huge": bench_huge,
+}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

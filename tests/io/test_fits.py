@@ -94,7 +94,9 @@ def test_weight_0_keeps_values_coordinates_and_the_other_extensions(run, monkeyp
         assert_array_equal(new.data, old.data, strict=False)
         assert_allclose(fd.io.read(name), old.data, rtol=2e-7, atol=1e-4)
         assert_array_equal(*(WCS(hdu.header, naxis=2).all_pix2world([[3, 14]], 0) for hdu in (old, new)))
-        assert all(new.header.cards[key].image == old.header.cards[key].image for key in ("OBJECT", "ESO DET CHIP NAME"))
+        assert all(
+            new.header.cards[key].image == old.header.cards[key].image for key in ("OBJECT", "ESO DET CHIP NAME")
+        )
         assert list(new.header["HISTORY"]) == ["flat-fielded", "fastdeblur 0.1.0: denoise, model tv, weight 0"]
         assert len(after) == len(before)
         assert all(fits.HDUDiff(before[k], after[k]).identical for k in range(len(before)) if k != number)

@@ -27,7 +27,8 @@ def imagej(pixels, *entries, **options):
 def ome(name, pixels, sizes, inside="<TiffData/>", before="", after="", uuid=""):
     attributes = " ".join(f'Size{axis}="{sizes.get(axis, 1)}"' for axis in "ZCT")
     xml = (
-        f'<?xml version="1.0"?><OME xmlns="{OME[1:-1]}" UUID="urn:uuid:{uuid}">{before}<Image ID="Image:0" Name="d&amp;e">'
+        f'<?xml version="1.0"?><OME xmlns="{OME[1:-1]}" UUID="urn:uuid:{uuid}">{before}'
+        '<Image ID="Image:0" Name="d&amp;e">'
         f'<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint8" SizeX="9" SizeY="8" {attributes}>{inside}</Pixels>'
         f"</Image>{after}</OME>"
     )

@@ -12,6 +12,8 @@ from numpy.typing import DTypeLike
 
 from fastdeblur._core.problem import Array
 
+_MAPPED_AT_ONCE = 1 << 23
+
 
 def scratch_array(shape: tuple[int, ...], dtype: DTypeLike, folder: Path | None) -> Array:
     """An array in a temporary file that vanishes with it."""
@@ -37,3 +39,26 @@ def release(*arrays: Any) -> None:
         # A copy-on-write map would lose its changes.
         if mapped is not None and mapped.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
             mapped.base.madvise(mmap.MADV_DONTNEED)
+
+
+def copy_mapped(target: Array, source: Array) -> Array:
+    """Copy between arrays of one shape, of which either may be a box of a memory map, and return the target.
+
+    The system maps far more than the pages that are touched, so they are handed back every few megabytes.
+    """
+    mapped = next((array for array in (target, source) if memmap_under(array) is not None), None)
+    if mapped is None:
+        np.copyto(target, source)
+        return target
+    axis = int(np.argmax(np.abs(mapped.strides) * (np.array(mapped.shape) > 1)))
+    step = max(_MAPPED_AT_ONCE // (abs(mapped.strides[axis]) or 1), 1)
+    for start in range(0, mapped.shape[axis], step):
+        slab = (*(slice(None),) * axis, slice(start, start + step))
+        np.copyto(target[slab], source[slab])
+        release(target, source)
+    return target
+
+
+def in_memory(part: Any) -> Array:
+    """A copy of a slice of any kind of array."""
+    return np.array(part) if memmap_under(part) is None else copy_mapped(np.empty(part.shape, part.dtype), part)

@@ -40,7 +40,9 @@ def write(file: BinaryIO, samples: Samples) -> None:
     storage = _storage(samples)
     shape = samples.frame if samples.count == 1 else (*samples.frame[:-2], samples.count, *samples.frame[-2:])
     compressed = samples.suffix.endswith(".fz") or (native.get("compressed") and memmap_under(samples.pixels) is None)
-    header = _header(samples, storage, shape, is_primary=not (len(before) or compressed))
+    # A compressed image remembers that it was the primary one.
+    is_primary = not len(before) or bool(compressed and "SIMPLE" in samples.metadata.header)
+    header = _header(samples, storage, shape, is_primary)
     zipped = gzip.GzipFile("", "wb", 6, file, mtime=0) if samples.suffix.endswith(".gz") else nullcontext(file)
     with zipped as out:
         if compressed and not len(before):

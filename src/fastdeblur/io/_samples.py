@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdeblur._core.memmaps import release
+from fastdeblur._core.memmaps import in_memory, memmap_under
 from fastdeblur._core.problem import Array
 from fastdeblur.io._image import Metadata
 
@@ -95,11 +95,12 @@ class Samples:
                 for start in range(0, rows, step):
                     block = self.part((*image, slice(start, start + step)), inverted, counted=not sample)
                     yield np.ascontiguousarray(block if sample is None else block[..., sample])
-                    release(self.pixels)
 
     def part(self, index: tuple[int | slice, ...], inverted: bool = False, counted: bool = True) -> Array:
         """The samples at an index into the `frame`."""
         values = self.pixels[index] if self.metadata.axes.endswith("S") else self.pixels[index][..., np.newaxis]
+        if memmap_under(values) is not None:
+            values = in_memory(values)
         if self.calibration:
             values = np.polyval(self.calibration[::-1], values.astype(np.float64))
         stored, clipped = self._stored(values, self.scale)

@@ -8,7 +8,7 @@ import numpy as np
 import zarr
 from yaozarrs import v04
 
-from fastdeblur._core.memmaps import release
+from fastdeblur._core.memmaps import copy_mapped
 from fastdeblur.io._image import MAX_PIXELS, Image, Metadata, Request, bare_metadata, described
 from fastdeblur.io._units import MICRONS, SECONDS
 from fastdeblur.io._zarr_writing import TYPES, boxes, letters_of, write
@@ -35,8 +35,7 @@ def read(path: Path, request: Request) -> Image:
         request.admit(array.shape, metadata.axes)
     pixels = request.array(array.shape, array.dtype.newbyteorder("="))
     for box in boxes(array.shape, array.chunks):
-        pixels[box] = array[box]
-        release(pixels)
+        copy_mapped(pixels[box], array[box])
     return described(pixels, metadata)
 
 

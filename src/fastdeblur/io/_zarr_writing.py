@@ -11,7 +11,6 @@ import numpy as np
 import zarr
 from yaozarrs import v04
 
-from fastdeblur._core.memmaps import release
 from fastdeblur.io._samples import Samples
 
 TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
@@ -68,7 +67,6 @@ def write(folder: Path, samples: Samples) -> None:
                 level[box] = samples.part(tuple(index), counted=getattr(last, "start", 0) == 0)[..., last].transpose(
                     order
                 )
-                release(samples.pixels)
         else:
             factors *= _shrink(finer, level)
         multiscale["datasets"].append(_dataset(number, source["multiscale"]["datasets"][0], factors))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdeblur._core.arrays import Layout, real_array
-from fastdeblur._core.memmaps import release
+from fastdeblur._core.memmaps import in_memory, release
 from fastdeblur._core.problem import Index
 
 #: A start and a stop on each spatial axis. Beyond the frame it wraps round.
@@ -83,4 +83,4 @@ def _wrapped(array: Any, box: Box, layout: Layout) -> Any:
             parts = [_wrapped(array, (*box[:axis], span, *box[axis + 1 :]), layout) for span in spans]
             return joined(parts, axis_of(axis, layout, array.ndim))
     part = array[index_of(box, layout, len(array.shape))]
-    return part.copy() if np.ma.isMaskedArray(part) else np.array(part)
+    return part.copy() if np.ma.isMaskedArray(part) else in_memory(part)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastdeblur._core import checks, labels, resources
 from fastdeblur._core.arrays import Layout
-from fastdeblur._core.memmaps import memmap_under, release, scratch_array
+from fastdeblur._core.memmaps import copy_mapped, in_memory, memmap_under, release, scratch_array
 from fastdeblur._core.problem import Array, Boundary
 from fastdeblur._core.progress import Advance, shown
 from fastdeblur._core.result import Result, warn
@@ -153,9 +153,11 @@ def restore_tiles(
 def _store(out: Any, tile: Tile, image: Array, layout: Layout) -> int:
     """Blend a tile into the output. Returns how many values of its core lie beyond the output's type."""
     place = index_of(tile.kept, layout, image.ndim)
-    blended = Samples(laid_over(np.asarray(out[place]), image, tile, layout), Metadata(""), out.dtype)
-    out[place] = blended.whole()[..., 0]
-    release(out)
+    blended = Samples(laid_over(in_memory(out[place]), image, tile, layout), Metadata(""), out.dtype)
+    if memmap_under(out) is None:
+        out[place] = blended.whole()[..., 0]
+    else:
+        copy_mapped(out[place], blended.whole()[..., 0])
     if not blended.clipped:
         return 0
     core = Samples(_core(image, tile, layout), Metadata(""), out.dtype)
