@@ -30,13 +30,13 @@ def _quiet_estimate(image, **options):
         return fd.estimate_psf(image, **options)
 
 
-def _pictures(folder):
+def pictures(folder):
     return [np.asarray(Image.open(path), np.float32) / 255 for path in sorted((SHARED_DATA / folder).glob("*.png"))]
 
 
-def _colour_pictures():
-    pictures = data.astronaut(), data.coffee(), data.chelsea(), data.rocket(), data.stereo_motorcycle()[0]
-    return [picture / 255 for picture in pictures]
+def colour_pictures():
+    scenes = data.astronaut(), data.coffee(), data.chelsea(), data.rocket(), data.stereo_motorcycle()[0]
+    return [picture / 255 for picture in scenes]
 
 
 def _row(name, cases, **options):
@@ -63,10 +63,10 @@ def shake():
     yield "Levin: an error ratio under 3 in 15", under_3, under_3 >= 15
     shakes = [random_shake(11 + 7 * k % 25, 1000 + k) for k in range(24)]
     for sigma in (0.01, 0.03):
-        cases = ((*observe(scene, psf, sigma), psf) for scene, psf in zip(_pictures("set12") * 2, shakes, strict=True))
+        cases = ((*observe(scene, psf, sigma), psf) for scene, psf in zip(pictures("set12") * 2, shakes, strict=True))
         rows.append(_row(f"Set12, noise {sigma}", cases))
     for name, exposure, lights in (("colour JPEG", 1, 0), ("overexposed", 2, 0), ("with lamps", 0.5, 15)):
-        pairs = zip(_colour_pictures() * 3, shakes, strict=False)
+        pairs = zip(colour_pictures() * 3, shakes, strict=False)
         cases = ((*photographed(scene, psf, exposure, lights), psf) for scene, psf in pairs)
         rows.append(_row(name, cases, gamma="srgb", mask="auto"))
     header = ["photographs", "cases", "blurred", "estimated PSF", "true PSF", "ratio < 2", "ratio < 3", "one pixel"]
@@ -78,7 +78,7 @@ def families():
     rows = []
     for family in FAMILIES:
         losses, refused = [], 0
-        for seed, scene in enumerate(_pictures("set12") * 3, 1000):
+        for seed, scene in enumerate(pictures("set12") * 3, 1000):
             f, truth = observe(scene, psf := family_member(family, seed), 0.01)
             refused += (found := _quiet_estimate(f, family=family)).size == 1
             losses.append(np.subtract(*(fd.metrics.psnr(truth, fd.deblur(f, each), 1) for each in (psf, found))))
@@ -91,10 +91,10 @@ def families():
 def sharp():
     """Each picture clean, with three levels of noise, as two JPEGs, and as a noisy JPEG."""
     rows, others = [], [getattr(data, name)() / 255 for name in ("camera", "coins", "brick", "grass", "gravel", "moon")]
-    sets = {"Set12 and set3c": _pictures("set12") + _pictures("set3c"), "scikit-image": _colour_pictures() + others}
-    for name, pictures in sets.items():
+    sets = {"Set12 and set3c": pictures("set12") + pictures("set3c"), "scikit-image": colour_pictures() + others}
+    for name, scenes in sets.items():
         images = []
-        for picture in pictures:
+        for picture in scenes:
             noisy = [fd.scenes.add_noise(picture, sigma, 7) for sigma in (0.01, 0.04, 0.1)]
             images += [picture, *noisy, as_jpeg(picture, 90), as_jpeg(picture, 50), as_jpeg(noisy[1], 75)]
         counts = [sum(_quiet_estimate(f, family=family).size > 1 for f in images) for family in (None, *FAMILIES)]
@@ -106,7 +106,7 @@ def sharp():
 @needs("levin")
 def cost():
     small = [f for f, _, _ in levin()][3::4]
-    tiles = [np.tile(picture[:300, :400], (2, 2, 1)) for picture in _colour_pictures()]
+    tiles = [np.tile(picture[:300, :400], (2, 2, 1)) for picture in colour_pictures()]
     mosaic = np.vstack([np.hstack(tiles[k:] + tiles[:k]) for k in range(5)])
     large = np.pad(photographed(mosaic, random_shake(41, 0), 0.9, 0)[0], [(0, 100), (0, 100), (0, 0)], "reflect")
     large, rows = (large[:3000, :4000] * 255).round().astype(np.uint8), []

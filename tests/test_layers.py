@@ -13,7 +13,7 @@ LAYERS = [
     "tiles",
     "api io",
     "_driver",
-    "solvers",
+    "solvers _refinement",
     "models preconditioners",
     "_estimation linalg",
     "operators psf metrics scenes",

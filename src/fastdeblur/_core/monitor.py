@@ -9,6 +9,21 @@ from fastdeblur._core.result import DivergenceError, Step
 from fastdeblur._core.workspace import Workspace
 
 
+@dataclass(frozen=True)
+class Surroundings:
+    """A result with the margins of an unknown boundary, on the periodic grid that it was solved on.
+
+    Attributes
+    ----------
+    origin, domain
+        Where the frame starts, and the shape of the frame with its margins.
+    """
+
+    image: Array
+    origin: tuple[int, ...]
+    domain: tuple[int, ...]
+
+
 @dataclass
 class Run:
     """A solver reads its limits here and reports each test for convergence to `record`.
@@ -25,6 +40,8 @@ class Run:
         The last residual; the worst channel's if the solver takes channels one by one.
     observer
         Is shown the run after each test. Unlike a callback, it changes nothing.
+    surroundings
+        Where a solver may leave its margins, if the run ``wants_surroundings``.
     """
 
     tol: float
@@ -41,6 +58,8 @@ class Run:
     adapts_tol: bool = False
     residual: float = math.nan
     observer: Callable[["Run"], object] | None = None
+    wants_surroundings: bool = False
+    surroundings: Surroundings | None = None
 
     def record(self, iteration: int, residual: float, energy: float, inner_iterations: int = 0) -> bool:
         """Note one step and return whether the run is over: converged, stopped or out of iterations."""

@@ -49,6 +49,10 @@ class Workspace:
         for name in names:
             self._kept.pop(name, None)
 
+    def keep_only(self, name: str) -> None:
+        """Free all other values."""
+        self.discard(*(self._kept.keys() - {name}))
+
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         """A buffer whose content is whatever its last user left."""
         return self.keep(name, (shape, np.dtype(dtype)), lambda: aligned(shape, dtype))

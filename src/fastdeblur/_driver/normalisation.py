@@ -65,6 +65,12 @@ class Normalised:
         return self.scale if self.camera is None else self.scale / self.camera.gain
 
     @property
+    def floor(self) -> float:
+        """The user's value for Gaussian data of 0. Counts are only scaled."""
+        psf = self.problem.psf
+        return 0.0 if self.problem.noise != "gaussian" else self.offset * (1.0 if psf is None else float(psf.sum()))
+
+    @property
     def weight_unit(self) -> float:
         """The user's weight for a weight of 1 in the problem."""
         if self.problem.noise == "gaussian":

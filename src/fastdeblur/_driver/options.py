@@ -15,6 +15,7 @@ from fastdeblur._core.gamma import Gamma, checked_gamma
 from fastdeblur._core.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
 from fastdeblur._core.result import Step
 from fastdeblur._driver import registry
+from fastdeblur._estimation.noise_model import NoiseModel
 from fastdeblur.models.base import Model
 from fastdeblur.models.square_root import SquareRootModel
 from fastdeblur.solvers.base import Solver
@@ -112,6 +113,11 @@ def _mask(mask: ArrayLike) -> Array | Literal["auto"]:
     return values
 
 
+def _refine(refine: Any) -> bool | NoiseModel:
+    """Tiles get the noise of the whole image in place of True."""
+    return refine if isinstance(refine, NoiseModel) else checks.one_of("refine", refine, (True, False))
+
+
 def _callback(callback: Any) -> Callback:
     if not callable(callback):
         raise TypeError(f"callback must be None or a function of one Step; got {callback!r}")
@@ -145,6 +151,7 @@ class Options:
     callback: Callback = _option(None, _callback)
     gamma: Gamma | None = _option(None, checked_gamma)
     progress: bool = _option(False, partial(checks.one_of, "progress", accepted=(True, False)))
+    refine: bool | NoiseModel = _option(False, _refine)
 
     @property
     def data_term(self) -> Noise:

@@ -21,7 +21,9 @@ from fastdeblur._driver.screening import screened, warnings_of
 from fastdeblur._driver.trial_solver import ShortSolves
 from fastdeblur._estimation.defects import Findings
 from fastdeblur._estimation.defects.stars import has_bright_point, has_undeclared_sky
+from fastdeblur._estimation.noise_model import NoiseModel, noise_model
 from fastdeblur._estimation.weight import choose_weight
+from fastdeblur._refinement import refined
 from fastdeblur.models.square_root import RootTV, SquareRootModel
 from fastdeblur.solvers.base import GreySolver, Solver
 from fastdeblur.solvers.bregman.solver import SplitBregman
@@ -74,8 +76,10 @@ def _restore(
     if _is_its_own_minimiser(unit, weight):
         return Result(np.array(real_array("the image", image), unit.dtype, order="C"), weight, True, 0, 0.0, ())
 
-    # 4. Solve.
+    # 4. Solve, and refine if asked.
     u, run = _solve(unit, weight, options, workspace, notify, meter)
+    if options.refine and not run.stopped:
+        u = refined(unit.problem, u, noise_of(unit, options), run, options.separates_channels)
 
     # 5. Map the answer back.
     restored = unit.image_of(
@@ -87,6 +91,13 @@ def _restore(
         notify(rings, DataWarning)
     record = run.converged, run.iterations, run.energy, tuple(run.history)
     return Result(restored, reported(weight), *record, unit.mask, unit.camera, reported(unit.levels))
+
+
+def noise_of(unit: Normalised, options: Options) -> NoiseModel:
+    """The noise that refinement takes out, in the solver's units."""
+    if isinstance(options.refine, NoiseModel):
+        return options.refine.rescaled(1 / unit.scale, -unit.floor / unit.scale)
+    return noise_model(unit.problem, None if options.sigma is None else options.sigma / unit.scale)
 
 
 def reported(values: float | tuple[float, ...] | None) -> float | Array | None:
@@ -110,7 +121,7 @@ def _solve(
     tol, max_iter = unit.solver.limits(problem, model)
     tol = tol if options.tol is None else options.tol
     run = Run(tol, options.max_iter or max_iter, unit.workers, options.callback, unit.energy_unit, workspace)
-    run.adapts_tol = options.tol is None
+    run.adapts_tol, run.wants_surroundings = options.tol is None, bool(options.refine)
     if meter is not None:
         run.observer = partial(meter.step, len(problem.data) if isinstance(unit.solver, GreySolver) else 1)
     u = unit.solver.solve(problem, model, run)

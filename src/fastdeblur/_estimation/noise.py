@@ -1,6 +1,7 @@
 """The level of white noise in an image."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,11 +37,25 @@ def _detail(data: Array) -> tuple[Array, float]:
     return data, variance
 
 
-def noise_profile(data: Array, observed: Array) -> Array | None:
-    """Each pixel's standard deviation of noise, if it clearly changes with the brightness; else None.
+class VarianceLine(NamedTuple):
+    """The noise's variance as a function of the brightness."""
 
-    That of photons grows with it. The variance is a line fitted to eight groups of pixels, from dark to bright.
-    """
+    intercept: float
+    slope: float
+    least: float
+
+    def at(self, levels: Array) -> Array:
+        return np.maximum(self.intercept + self.slope * levels, self.least)
+
+
+def noise_profile(data: Array, observed: Array) -> Array | None:
+    """Each pixel's standard deviation of noise, if it clearly changes with the brightness; else None."""
+    line = variance_line(data, observed)
+    return None if line is None else np.sqrt(line.at(data)).astype(data.dtype)
+
+
+def variance_line(data: Array, observed: Array) -> VarianceLine | None:
+    """A line through eight groups of pixels, from dark to bright, if it clearly rises, as that of photons does."""
     detail, variance = _detail(data)
     centre = tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in zip(data.shape, detail.shape, strict=True))
     usable = np.flatnonzero(observed[centre])
@@ -58,8 +73,9 @@ def noise_profile(data: Array, observed: Array) -> Array | None:
     across, up = brightness - brightness.mean(), variances - variances.mean()
     if up @ across <= 0.85 * math.sqrt((up @ up) * (across @ across)) or variances[-2:].sum() < 3 * variances[:2].sum():
         return None
-    line = variances.mean() + (data - float(brightness.mean())) * float(up @ across / (across @ across))
-    return np.sqrt(np.maximum(line, max(variances[0], 1e-3 * variances.mean()))).astype(data.dtype)
+    slope = float(up @ across / (across @ across))
+    least = max(variances[0], 1e-3 * variances.mean())
+    return VarianceLine(float(variances.mean() - slope * brightness.mean()), slope, float(least))
 
 
 def photon_size(counts: Array) -> float:

@@ -16,6 +16,7 @@ modules = {
   'processor': 'baseline',
   'screening': 'avx2',
   'shrinkage': 'avx512',
+  'sliding_dct': 'avx2',
   'spectral': 'avx512',
   'square_root': 'avx512',
   'vectors': 'avx2',

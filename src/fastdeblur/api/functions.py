@@ -48,6 +48,7 @@ def restore(
     callback: Callback = None,
     gamma: Curve = None,
     progress: bool = False,
+    refine: bool = False,
 ) -> Result:
     """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went.
 
@@ -153,6 +154,7 @@ def denoise(
     callback: Callback = None,
     gamma: Curve = None,
     progress: bool = False,
+    refine: bool = False,
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
@@ -192,6 +194,7 @@ def deblur(
     callback: Callback = None,
     gamma: Curve = None,
     progress: bool = False,
+    refine: bool = False,
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 

@@ -60,6 +60,7 @@ class Restorer:
         callback: Callback = None,
         gamma: Curve = None,
         progress: bool = False,
+        refine: bool = False,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "psf")}
         self._options = Options.checked(**given)

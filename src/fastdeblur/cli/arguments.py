@@ -114,6 +114,7 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
         help="tv (default), tv-aniso, tgv, fractional, curvature, or for counts fluorescence or stars; "
         "fields as in tgv:ratio=3",
     )
+    add("--refine", action="store_true", help="bring back fine texture after the solve; for photographs")
     add("--solver", help="a solver and its fields, such as SplitBregman:inner=amg (default: the fastest that fits)")
     add("--boundary", choices=("unknown", "reflect", "periodic", "zero"), default="unknown", help="default: unknown")
     add(

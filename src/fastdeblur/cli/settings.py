@@ -26,6 +26,7 @@ _PASSED_ON = (
     "sigma",
     "bounds",
     "gamma",
+    "refine",
     "normalize",
     "tol",
     "max_iter",

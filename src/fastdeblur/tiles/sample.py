@@ -19,7 +19,7 @@ _PIXELS, _BLOCKS = 1 << 21, 32
 def needs_sample(job: Job) -> bool:
     options = job.options
     fits_itself = type(options.model).fitted is not Model.fitted
-    calibrates = options.noise == "camera" or options.finds_background
+    calibrates = options.noise == "camera" or options.finds_background or options.refine is True
     return options.weight == "auto" or job.masked or options.finds_mask or fits_itself or calibrates
 
 
@@ -58,7 +58,8 @@ def with_shared_weight(job: Job, blocks: list[Arrays], for_series: bool = False)
         raise ValueError("the mask hides every block from which the weight would be chosen; give a weight")
     chosen = (shared_by_series if for_series else shared_options)(sample.image, job.psf, options) or options
     background = chosen.background if options.finds_background else job.options.background
-    options = replace(job.options, weight=chosen.weight, model=chosen.model, noise=chosen.noise, background=background)
+    settled = {name: getattr(chosen, name) for name in ("weight", "model", "noise", "refine")}
+    options = replace(job.options, **settled, background=background)
     return replace(job, options=options, fill=float(values.mean(dtype=np.float64)))
 
 

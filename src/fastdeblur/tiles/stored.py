@@ -55,6 +55,7 @@ def restore_tiled(
     callback: Callback = None,
     gamma: Curve = None,
     progress: bool = False,
+    refine: bool = False,
 ) -> Result:
     """Restore an image that is too large for memory, as overlapping tiles with one weight.
 

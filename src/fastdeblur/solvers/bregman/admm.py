@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from fastdeblur._core.monitor import Run
+from fastdeblur._core.monitor import Run, Surroundings
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.padding import folded_shape
@@ -126,7 +126,12 @@ class Iteration:
         """End the run. Returns the image within the frame, held to the constraints that the loop meets in the limit."""
         if self._constrained:
             self._run.returns_earlier(self._feasible_point()[1])
-        return np.array(self.image_in_frame())
+        image, problem, ndim = np.array(self.image_in_frame()), self.problem, len(self.problem.shape)
+        if self._run.wants_surroundings and problem.boundary == "unknown" and isinstance(self.system, FourierSystem):
+            u = self._fields()[0] if self._feasible is None else self._feasible[0]
+            whole = np.array(u).reshape(len(u), *u.shape[-ndim:])
+            self._run.surroundings = Surroundings(whole, self.system.frame[-ndim:], self.system.domain[-ndim:])
+        return image
 
     def image_in_frame(self) -> Array:
         """A view of ``u``, shaped like the data."""
