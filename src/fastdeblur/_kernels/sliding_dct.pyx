@@ -1,4 +1,4 @@
-"""An empirical Wiener filter in sliding cosine transforms. Arrays of planes are (channels, Z, Y, X)."""
+"""An empirical Wiener filter in sliding cosine transforms. Arrays of planes are (Z, Y, X)."""
 import numpy as np
 
 from cython cimport view
@@ -19,11 +19,11 @@ cdef extern from * nogil:
 
     ctypedef struct Planes:
         char* start
-        Py_ssize_t channel, plane, row
+        Py_ssize_t plane, row
 
     ctypedef struct Filter:
         Planes data, pilot, out
-        Py_ssize_t channels, depth, height, width, tile_height
+        Py_ssize_t depth, height, width, tile_height
         const void* mix
         const void* unmix
         const void* variances
@@ -36,29 +36,29 @@ cdef extern from * nogil:
     void filter_large(size_t size, const Filter* f, Py_ssize_t first, void* scratch)
 
 
-cdef inline Planes _planes(const real[:, :, :, ::view.contiguous] values) noexcept:
-    return Planes(<char*>&values[0, 0, 0, 0], values.strides[0], values.strides[1], values.strides[2])
+cdef inline Planes _planes(const real[:, :, ::view.contiguous] values) noexcept:
+    return Planes(<char*>&values[0, 0, 0], values.strides[0], values.strides[1])
 
 
-def add_filtered(const real[:, :, :, ::view.contiguous] data, const real[:, :, :, ::view.contiguous] pilot,
-                 const real[:, ::1] mix, const real[:, ::1] variances, const real[:, ::1] scales, bint keeps_mean,
-                 const real[::1] window, const real[:, ::1] unmix, real[:, :, :, ::view.contiguous] out, int workers):
+def add_filtered(const real[:, :, ::view.contiguous] data, const real[:, :, ::view.contiguous] pilot,
+                 const real[::1] mix, const real[:, ::1] variances, const real[:, ::1] scales, bint keeps_mean,
+                 const real[::1] window, const real[::1] unmix, real[:, :, ::view.contiguous] out, int workers):
     """Filter the sum of the planes of `data` under the shares `mix`, and add that to those of `out` under `unmix`.
 
     Blocks have the side of `variances`, 8 or 16, and lie a quarter of it apart over the mirrored image. A coefficient
     is multiplied by ``g = p^2 / (p^2 + scale variance)``, with ``p`` the pilot's, and 1 for the mean if it `keeps_mean`.
     The scale is the entry of `scales`, which has one for each 4 x 4 pixels, at the block's middle. Blocks are averaged
-    under the `window` along each axis, over ``scale sum(g^2 variance)``, in which the mean counts once more if it is not kept.
+    under the `window` along each axis, over ``scale sum(g^2 variance)``; a mean that is not kept counts once more there.
     """
-    cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), height = data.shape[2], task
-    cdef Py_ssize_t across = (data.shape[3] + FD_TILE_WIDTH - 1) // FD_TILE_WIDTH
+    cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), height = data.shape[1], task
+    cdef Py_ssize_t across = (data.shape[2] + FD_TILE_WIDTH - 1) // FD_TILE_WIDTH
     # No pixel's sum depends on the tiles, so they may be as tall as still fills every lane of every thread.
     cdef Py_ssize_t groups = (across * ((height + 511) // 512) + lanes * workers - 1) // (lanes * workers) * workers
     cdef Py_ssize_t down = max(groups * lanes // across, 1)
     cdef Py_ssize_t tile_height = (height + 4 * down - 1) // (4 * down) * 4
     cdef Py_ssize_t tasks = (across * ((height + tile_height - 1) // tile_height) + lanes - 1) // lanes
-    cdef Filter f = Filter(_planes(data), _planes(pilot), _planes[real](out), data.shape[0], data.shape[1], height,
-                           data.shape[3], tile_height, &mix[0, 0], &unmix[0, 0], &variances[0, 0], &window[0],
+    cdef Filter f = Filter(_planes(data), _planes(pilot), _planes[real](out), data.shape[0], height,
+                           data.shape[2], tile_height, &mix[0], &unmix[0], &variances[0, 0], &window[0],
                            &scales[0, 0], scales.shape[0], scales.shape[1], keeps_mean)
     cdef unsigned char[:, ::1] scratch = np.empty((workers, (FD_SCRATCH_VECTORS + 1) * FD_BYTES), np.uint8)
     cdef size_t start

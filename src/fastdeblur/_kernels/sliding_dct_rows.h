@@ -6,26 +6,28 @@
 #if FD_FLOAT
 typedef struct {
     char *start;
-    ptrdiff_t channel, plane, row; /* strides in bytes */
+    ptrdiff_t plane, row; /* strides in bytes */
 } Planes;
 
 typedef struct {
     Planes data, pilot, out;
-    ptrdiff_t channels, depth, height, width, tile_height;
+    ptrdiff_t depth, height, width, tile_height;
     const void *mix, *unmix, *variances, *window, *scales;
     ptrdiff_t scale_rows, scale_columns;
     int keeps_mean;
 } Filter;
 
 #define FD_TILE_WIDTH 64
-/* The most columns that a tile reads: blocks of 16 reach 12 beyond each side. */
-#define FD_READ_WIDTH 96
+/* A tile reads up to 12 columns beyond each side, in whole vectors. Two more spread the rows over the cache. */
+#define FD_READ_WIDTH 98
 #define FD_SCRATCH_VECTORS (7 * 16 * FD_READ_WIDTH + FD_READ_WIDTH)
 
 static inline ptrdiff_t mirrored(ptrdiff_t i, ptrdiff_t n) {
     while (i < 0 || i >= n) i = i < 0 ? -1 - i : 2 * n - 1 - i;
     return i;
 }
+
+static inline ptrdiff_t within(ptrdiff_t i, ptrdiff_t n) { return i < 0 ? 0 : i < n ? i : n - 1; }
 
 /* cos(pi k / 32), from k = 0 to 16. */
 static const double fd_cosines[17] = {
@@ -40,6 +42,7 @@ FD_INLINE double cosine_of(int k) {
 
 #define dct FD_NAME(dct)
 #define inverse_dct FD_NAME(inverse_dct)
+#define mirrored_load FD_NAME(mirrored_load)
 #define read_row FD_NAME(read_row)
 #define add_row FD_NAME(add_row)
 #define filter_blocks FD_NAME(filter_blocks)
@@ -75,6 +78,12 @@ FD_INLINE void inverse_dct(const int n, const vec *in, vec *x) {
     }
 }
 
+FD_ROW vec mirrored_load(const real *line, ptrdiff_t at, ptrdiff_t width) {
+    vec v;
+    for (int k = 0; k < LANES; k++) v[k] = line[mirrored(at + k, width)];
+    return v;
+}
+
 /* The mixed planes at `row` below each lane's top, from `margin` before its left side. */
 FD_ROW void read_row(const Filter *f, const Planes *planes, const ptrdiff_t *tops, const ptrdiff_t *lefts,
                      ptrdiff_t row, ptrdiff_t margin, vec *out) {
@@ -82,18 +91,15 @@ FD_ROW void read_row(const Filter *f, const Planes *planes, const ptrdiff_t *top
     for (int i = 0; i < LANES; i++) lines[i] = planes->start + mirrored(tops[i] + row, f->height) * planes->row;
     for (ptrdiff_t x = 0; x < FD_TILE_WIDTH + 2 * margin; x += LANES) {
         vec v[LANES] = {{0}};
-        for (ptrdiff_t c = 0; c < f->channels; c++)
-            for (ptrdiff_t z = 0; z < f->depth; z++) {
-                const real share = ((const real *)f->mix)[c * f->depth + z];
-                FD_UNROLLED(i, 0, LANES) {
-                    const real *line = (const real *)(lines[i] + c * planes->channel + z * planes->plane);
-                    const ptrdiff_t at = lefts[i] - margin + x;
-                    real ends[LANES];
-                    const int inside = at >= 0 && at + LANES <= f->width;
-                    for (int k = 0; !inside && k < LANES; k++) ends[k] = line[mirrored(at + k, f->width)];
-                    v[i] += share * vec_load(inside ? line + at : ends, 0, LANES);
-                }
+        for (ptrdiff_t z = 0; z < f->depth; z++) {
+            const real share = ((const real *)f->mix)[z];
+            FD_UNROLLED(i, 0, LANES) {
+                const real *line = (const real *)(lines[i] + z * planes->plane);
+                const ptrdiff_t at = lefts[i] - margin + x;
+                const int inside = at >= 0 && at + LANES <= f->width;
+                v[i] += share * (inside ? vec_load(line, at, LANES) : mirrored_load(line, at, f->width));
             }
+        }
         transpose(v);
         FD_UNROLLED(i, 0, LANES) out[x + i] = v[i];
     }
@@ -108,11 +114,12 @@ FD_ROW void add_row(const Filter *f, const ptrdiff_t *tops, const ptrdiff_t *lef
         transpose(v);
         for (int i = 0; row >= 0 && i < count; i++) {
             const ptrdiff_t at = lefts[i] + x, n = f->width - at < LANES ? f->width - at : LANES;
-            for (ptrdiff_t c = 0; n > 0 && tops[i] + row < f->height && c < f->channels; c++)
-                for (ptrdiff_t z = 0; z < f->depth; z++) {
-                    char *line = f->out.start + c * f->out.channel + z * f->out.plane + (tops[i] + row) * f->out.row;
-                    vec_store(line, at, vec_load(line, at, n) + ((const real *)f->unmix)[c * f->depth + z] * v[i], n);
-                }
+            for (ptrdiff_t z = 0; n > 0 && tops[i] + row < f->height && z < f->depth; z++) {
+                char *line = f->out.start + z * f->out.plane + (tops[i] + row) * f->out.row;
+                const vec more = ((const real *)f->unmix)[z] * v[i];
+                if (n == LANES) vec_store(line, at, vec_load(line, at, LANES) + more, LANES);
+                else vec_store(line, at, vec_load(line, at, n) + more, n);
+            }
         }
     }
 }
@@ -171,15 +178,14 @@ FD_INLINE void filter_tiles(const int n, const Filter *f, ptrdiff_t first, vec *
                 FD_UNROLLED(k, 0, n) columns[which][k * FD_READ_WIDTH + x] = cosines[k];
             }
         }
+        vec scales[FD_TILE_WIDTH / 4 + 3]; /* from four pixels before the tile */
+        for (int i = 0; i < LANES; i++) {
+            const real *row = (const real *)f->scales + within((tops[i] + y + n / 2) / 4, f->scale_rows) * f->scale_columns;
+            for (int c = 0; c < FD_TILE_WIDTH / 4 + 3; c++) scales[c][i] = row[within(lefts[i] / 4 + c - 1, f->scale_columns)];
+        }
         __builtin_memset(sums, 0, (plane + FD_READ_WIDTH) * sizeof(vec));
         for (int x = 0; x < FD_TILE_WIDTH + margin; x += stride) {
-            vec scale;
-            for (int i = 0; i < LANES; i++) {
-                ptrdiff_t r = (tops[i] + y + n / 2) / 4, c = (lefts[i] + x - margin + n / 2) / 4;
-                r = r < 0 ? 0 : r < f->scale_rows ? r : f->scale_rows - 1;
-                c = c < 0 ? 0 : c < f->scale_columns ? c : f->scale_columns - 1;
-                scale[i] = ((const real *)f->scales)[r * f->scale_columns + c];
-            }
+            const vec scale = scales[(x - margin + n / 2 + 4) / 4];
             filter_blocks(n, f, columns[0] + x, columns[1] + x, scale, sums + x, weights + x);
         }
         for (int x = 0; x < FD_TILE_WIDTH; x++) {

@@ -19,12 +19,12 @@ def add_filtered(
     out: Array,
     workers: int,
 ) -> None:
-    n, shape = len(variances), data.shape[2:]
+    n, shape = len(variances), data.shape[1:]
     stride, margin = n // 4, n - n // 4
     counts = [-(-(side + margin) // stride) for side in shape]
 
     def cosines(planes: Array) -> Array:
-        padded = np.pad(np.tensordot(mix, planes), [(margin, n)] * 2, "symmetric")
+        padded = np.pad(np.tensordot(mix, planes, 1), [(margin, n)] * 2, "symmetric")
         blocks = sliding_window_view(padded, (n, n))[::stride, ::stride][: counts[0], : counts[1]]
         return fft.dctn(blocks, axes=(2, 3), norm="ortho")
 

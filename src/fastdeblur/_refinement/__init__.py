@@ -1,9 +1,11 @@
 """``refine=True``: the result of a solve is the pilot of a Wiener filter. docs/methods/refinement.md has the method."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
-from fastdeblur._core.monitor import Run, Surroundings
+from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.noise_model import NoiseModel
 from fastdeblur._refinement.deblurring import Deblurring
@@ -11,35 +13,37 @@ from fastdeblur._refinement.wiener import coarse, filtered
 
 #: Less noise than this, as a share of the range, is rounding.
 _LEAST_SIGMA = 1e-6
+_ALLOWED_EXCESS, _FAINT_SIGMA = 1.15, 0.003
 
 
 def refined(problem: Problem, u: Array, noise: NoiseModel, run: Run, by_channel: bool) -> Array:
     """The refined image, in the solver's units. The problem's data are overwritten."""
     if not noise.spectrum.sigma > (_LEAST_SIGMA if noise.line is None else 0):
         return u
-    surroundings, run.surroundings = run.surroundings, None
     if problem.psf is not None:
         run.workspace.keep_only("data")
     if by_channel and len(u) > 1:
         for channel, out in enumerate(u):
-            out[...] = _refined(problem.channel(channel), out[np.newaxis], None, noise, run.workers)[0]
+            out[...] = _refined(problem.channel(channel), out[np.newaxis], noise, run)[0]
     else:
-        u = _refined(problem, u, surroundings, noise, run.workers)
+        u = _refined(problem, u, noise, run)
     return u if problem.bounds is None else np.clip(u, *problem.bounds, out=u)
 
 
-def _refined(problem: Problem, u: Array, surroundings: Surroundings | None, noise: NoiseModel, workers: int) -> Array:
+def _refined(problem: Problem, u: Array, noise: NoiseModel, run: Run) -> Array:
     if problem.psf is None:
-        return _denoised(problem, np.ascontiguousarray(u), noise, workers)
-    deblurring, variance, scales = Deblurring(problem, u, surroundings, workers), noise.spectrum.sigma**2, None
+        return _denoised(problem, np.ascontiguousarray(u), noise, run.workers)
+    deblurring, run.surroundings = Deblurring(problem, u, run.surroundings, run.workers), None
+    variance, scales = noise.spectrum.sigma**2, None
     if noise.line is not None:
-        levels = _smoothed(coarse(deblurring.blurred())) + np.mean(problem.background)
-        variance = float((scales := noise.line.at(levels)).mean())
+        scales = noise.line.at(_smoothed(coarse(deblurring.blurred())) + float(np.mean(problem.background)))
+        variance = float(scales.mean())
         scales /= variance
-    # What the noise does not explain is the PSF's error, which the filter would take for texture.
-    excess = deblurring.excess(variance, scales)
-    doubt = min(max(excess - 1.15, 0) / 0.45, 1)
-    return deblurring.refined(variance * (1 + doubt * 2 * excess), scales, 0.8 - 0.55 * doubt)
+    # What the noise does not explain is the PSF's error, which the filter would take for texture. Under faint noise
+    # the solve absorbs most of that error, so less of an excess gives it away.
+    allowed = _ALLOWED_EXCESS * min(math.sqrt(variance) / _FAINT_SIGMA, 1)
+    doubt = min(max(deblurring.excess(variance, scales) / allowed - 1, 0) / 0.4, 1)
+    return deblurring.refined(variance * (1 + 9 * doubt), scales, 0.8 - 0.55 * doubt)
 
 
 def _denoised(problem: Problem, u: Array, noise: NoiseModel, workers: int) -> Array:
@@ -56,7 +60,7 @@ def _denoised(problem: Problem, u: Array, noise: NoiseModel, workers: int) -> Ar
         scales = scales * _smoothed(coarse(problem.mask))
     # Where the solve removed less than the noise, the pilot holds the rest, and would let it through.
     scales = 0.8 * scales * np.clip(scales / np.maximum(removed, 1e-20), 1, 1.8)
-    return filtered(data, u, noise.variances, scales, (8, 16), workers)
+    return filtered(data, u, noise.variances, scales, (8, 16) if u.ndim < 4 else (8,), workers)
 
 
 def _smoothed(values: Array) -> Array:

@@ -8,7 +8,6 @@ from scipy import fft
 from fastdeblur._core.monitor import Surroundings
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._refinement.wiener import filtered
-from fastdeblur.linalg.krylov import combine
 from fastdeblur.operators.blur import reach
 from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.padding import within_reach
@@ -21,7 +20,7 @@ _PENALTY, _FLOOR = 15, 0.05
 #: The factor on the noise's variance in the filter.
 _CAUTION = 1.5
 #: The pixels of the residual that are examined.
-_SAMPLE = 1 << 18
+_SAMPLE = 1 << 16
 _PADDINGS = {"unknown": "edge", "reflect": "symmetric", "periodic": "wrap", "zero": "constant"}
 
 
@@ -31,7 +30,7 @@ class Deblurring:
     def __init__(self, problem: Problem, u: Array, surroundings: Surroundings | None, workers: int) -> None:
         assert problem.psf is not None
         self._problem, self._workers, psf, shape = problem, workers, problem.psf, problem.shape
-        self._trusted = [slice(0, n) for n in shape]
+        self._start, self._trusted = u, [slice(0, n) for n in shape]
         if surroundings is not None:
             self.u, origin = surroundings.image, surroundings.origin
             psf = within_reach(psf, shape, surroundings.domain)
@@ -81,18 +80,23 @@ class Deblurring:
         return found / channels / variance
 
     def refined(self, variance: float, scales: Array | None, share: float) -> Array:
-        """The frame for noise of this mean variance. Each step is this ``share`` of the filter's and else the start."""
-        buffer, start, penalty = self._buffer, self.u, _PENALTY * variance
-        inverse, lags = self._inverse(penalty), _noise_lags(self._psf, start.shape[1:], penalty, self._problem.spacing)
-        variances, data = partial(_variances, lags * (_CAUTION * variance)), np.empty_like(start)
+        """The frame for noise of this mean variance. Each step is this ``share`` of the filter's and else the solve's."""
+        buffer, penalty = self._buffer, _PENALTY * variance
+        inverse, lags = self._inverse(penalty), _noise_lags(self._psf, self.u.shape[1:], penalty, self._problem.spacing)
+        variances = partial(_variances, lags * (_CAUTION * variance))
+        data = self._image[np.newaxis] if len(self.u) == 1 else np.empty_like(self.u)
+        self._start *= 1 - share
         for side in _SIDES:
             for channel, out in enumerate(data):
                 self.residual(channel)
                 buffer.filter(buffer.values, buffer.spectra, inverse, conjugate=True)
                 np.add(self.u[channel], self._image, out=out)
             self.u = filtered(data, self.u, variances, scales, [side], self._workers)
-            combine(1 - share, start, share, self.u, self._workers)
-        return self.u[:, *self.frame]
+            frame = self.u[:, *self.frame]
+            frame *= share
+            frame += self._start
+        self._start[...] = frame
+        return self._start
 
     def blurred(self) -> Array:
         """``K u`` on the whole grid, averaged over the channels, with an axis for them."""

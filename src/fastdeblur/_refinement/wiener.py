@@ -3,7 +3,9 @@
 Yaroslavsky, "Local adaptive image restoration and enhancement with the use of DFT and DCT in a running window", 1996.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from scipy import fft
@@ -19,6 +21,8 @@ Variances = Callable[[tuple[int, ...]], Array]
 
 #: The planes of a volume that one block spans.
 _DEPTH, _DEPTH_STRIDE = 4, 2
+#: So many pixels stay in the cache.
+_STRIP = 1 << 14
 
 
 def filtered(
@@ -26,26 +30,39 @@ def filtered(
 ) -> Array:
     """The mean of the filter over blocks of these sides. The images have shape ``(channels, *shape)``.
 
-    ``scales`` multiplies the variances, and is laid out as `coarse` leaves it.
+    ``scales`` multiplies the variances, and is laid out as `coarse` leaves it. If there are several channels, the data
+    and the pilot are overwritten.
     """
-    shape, dtype = data.shape[1:], data.dtype
-    data, pilot = (array[(slice(None), *(np.newaxis,) * (3 - len(shape)))] for array in (data, pilot))
+    shape, dtype, colours = data.shape[1:], data.dtype, _cosines(len(data))
+    data, pilot = (_mixed(array[(slice(None), *(np.newaxis,) * (3 - len(shape)))], colours) for array in (data, pilot))
     out, planes = np.zeros(data.shape, dtype), data.shape[1]
     depth = min(_DEPTH, planes)
     starts = sorted({*range(0, planes - depth, _DEPTH_STRIDE), planes - depth})
     covering = np.convolve(np.bincount(starts), np.ones(depth))
-    mixes = np.einsum("ac,bz->abcz", *(fft.dct(np.eye(n), axis=0, norm="ortho") for n in (len(data), depth)))
     for side in sides:
         table, window = _table(variances, data.shape, depth, side, len(shape)), np.kaiser(side, 2).astype(dtype)
-        for start in starts:
+        for start, colour in itertools.product(starts, range(len(data))):
             part = slice(start, start + depth)
             scale = np.ones((1, 1), dtype) if scales is None else scales[part].mean(axis=0, dtype=dtype).clip(1e-6)
-            for colour, frequency in np.ndindex(len(data), depth):
-                mix, noise = mixes[colour, frequency], table[colour, frequency]
-                settings = mix.astype(dtype, "C"), noise.astype(dtype, "C"), scale, frequency == 0, window
-                unmix = (mix / covering[part] / len(sides)).astype(dtype, "C")
-                sliding_dct.add_filtered(data[:, part], pilot[:, part], *settings, unmix, out[:, part], workers)
-    return out.reshape(len(data), *shape)
+            for frequency, mix in enumerate(_cosines(depth)):
+                given = mix.astype(dtype), table[colour, frequency].astype(dtype, "C"), scale, frequency == 0, window
+                unmix = (mix / covering[part] / len(sides)).astype(dtype)
+                sliding_dct.add_filtered(data[colour, part], pilot[colour, part], *given, unmix, out[colour, part], workers)
+    return _mixed(out, colours.T).reshape(len(data), *shape)
+
+
+@cache
+def _cosines(n: int) -> Array:
+    return fft.dct(np.eye(n), axis=0, norm="ortho")
+
+
+def _mixed(planes: Array, matrix: Array) -> Array:
+    """The matrix times the channels, in place and a strip at a time."""
+    rows, matrix = max(_STRIP // planes.shape[-1], 1), matrix.astype(planes.dtype)
+    for plane, start in itertools.product(range(planes.shape[1] * (len(planes) > 1)), range(0, planes.shape[2], rows)):
+        strip = planes[:, plane, start : start + rows]
+        strip[...] = np.einsum("ac,cyx->ayx", matrix, strip)
+    return planes
 
 
 def coarse(values: Array) -> Array:
