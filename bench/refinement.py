@@ -8,12 +8,13 @@ import warnings
 from functools import partial
 
 import numpy as np
+from PIL import Image, ImageDraw
 from scipy import ndimage
 from skimage import restoration
 
 import fastdeblur as fd
 from bench.blind import colour_pictures, pictures
-from bench.cases import observe, photograph, shake
+from bench.cases import PICTURES, observe, photograph, shake
 from bench.harness import peak_bytes, print_table
 from bench.papers.common import run_parts
 from bench.psf_cases import aligned_psnr, levin, random_shake
@@ -95,7 +96,10 @@ def cost():
     rows = []
     for name, scene in (scenes | {"64 x 256 x 256": volume}).items():
         row = [name]
-        for psf, sigma, limit in ((None, 0.1, 3), (fd.psf.gaussian(1, ndim=3) if scene is volume else shake(), 0.01, 2)):
+        for psf, sigma, limit in (
+            (None, 0.1, 3),
+            (fd.psf.gaussian(1, ndim=3) if scene is volume else shake(), 0.01, 2),
+        ):
             f, _ = observe(scene, psf, sigma)
             calls = [partial(restore, f, psf, refine=refine) for refine in (False, True)]
             plain, refined = interleaved(*calls, rounds=7 if f.size < 1e6 else 2)
@@ -133,11 +137,28 @@ def peers():
         seconds = interleaved(*(partial(m, f, h) for m, (_, h) in zip(methods.values(), tuned, strict=True)), rounds=3)
         found.append([[score for score, _ in tuned], seconds])
     scores, seconds = np.mean(found, axis=0)
-    rows = [(name, f"{score:.2f}", taken / seconds[1]) for name, score, taken in zip(methods, scores, seconds, strict=True)]
+    rows = [
+        (name, f"{score:.2f}", taken / seconds[1]) for name, score, taken in zip(methods, scores, seconds, strict=True)
+    ]
     print_table("Set12 at noise 25/255, on one thread", ["method", "dB", "time, against refinement"], rows)
     for k in (2, 3, 5):
-        yield f"Better and faster than {rows[k][0]}, dB", scores[1] - scores[k], scores[1] > scores[k] and rows[k][2] > 1
+        yield (
+            f"Better and faster than {rows[k][0]}, dB",
+            scores[1] - scores[k],
+            scores[1] > scores[k] and rows[k][2] > 1,
+        )
+
+
+def picture():
+    """The crop of "Choosing a model", from the portrait of Eileen Collins by NASA."""
+    f, truth = observe(colour_pictures()[0], None, 25 / 255)
+    panels = {"original": truth, "noisy": f, "default": restore(f).image, "refine=True": restore(f, refine=True).image}
+    crops = np.hstack([image[30:190, 150:300] for image in panels.values()]).clip(0, 1).repeat(2, 0).repeat(2, 1)
+    sheet = Image.fromarray(np.rint(255 * np.pad(crops, ((16, 0), (0, 0), (0, 0)))).astype(np.uint8))
+    for index, (name, image) in enumerate(panels.items()):
+        ImageDraw.Draw(sheet).text((300 * index + 4, 2), name + f", {psnr(truth, image):.1f} dB" * (index > 0))
+    sheet.save(PICTURES / "refinement.jpg", quality=92, subsampling=0)
 
 
 if __name__ == "__main__":
-    run_parts(denoising, deblurring, cost, peers)
+    run_parts(denoising, deblurring, cost, peers, picture)

@@ -61,7 +61,7 @@ class Result:
     iterations
         Outer iterations; the most of any channel if the solver takes channels one by one.
     energy
-        The final value of the energy that was minimised.
+        The final value of the energy that was minimised. With ``refine``, it is that of the image before refinement.
     history
         The steps at which the solver tested for convergence.
     mask

@@ -23,7 +23,9 @@ def shared_by_series(image: Any, psf: Array | None, options: Options) -> Options
     if is_blank(unit.problem):
         return None
     chosen = _shared(unit, options, lambda *_: None)  # the image's own solve gives the warning
-    return replace(chosen, background=options.background, refine=options.refine) if chosen.weight else None  # the sky may change
+    return (
+        replace(chosen, background=options.background, refine=options.refine) if chosen.weight else None
+    )  # the sky may change
 
 
 def _shared(unit: Normalised, options: Options, notify: Notify = warn) -> Options:

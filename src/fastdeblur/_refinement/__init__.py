@@ -1,7 +1,5 @@
 """``refine=True``: the result of a solve is the pilot of a Wiener filter. docs/methods/refinement.md has the method."""
 
-import math
-
 import numpy as np
 from scipy import ndimage
 
@@ -13,7 +11,8 @@ from fastdeblur._refinement.wiener import coarse, filtered
 
 #: Less noise than this, as a share of the range, is rounding.
 _LEAST_SIGMA = 1e-6
-_ALLOWED_EXCESS, _FAINT_SIGMA = 1.15, 0.003
+#: The ranges of the residual's excess and of the noise, over which refinement under a blur stands back.
+_EXCESS, _FAINT = (1.1, 1.5), (0.0025, 0.004)
 
 
 def refined(problem: Problem, u: Array, noise: NoiseModel, run: Run, by_channel: bool) -> Array:
@@ -39,10 +38,10 @@ def _refined(problem: Problem, u: Array, noise: NoiseModel, run: Run) -> Array:
         scales = noise.line.at(_smoothed(coarse(deblurring.blurred())) + float(np.mean(problem.background)))
         variance = float(scales.mean())
         scales /= variance
-    # What the noise does not explain is the PSF's error, which the filter would take for texture. Under faint noise
-    # the solve absorbs most of that error, so less of an excess gives it away.
-    allowed = _ALLOWED_EXCESS * min(math.sqrt(variance) / _FAINT_SIGMA, 1)
-    doubt = min(max(deblurring.excess(variance, scales) / allowed - 1, 0) / 0.4, 1)
+    # The filter would take a PSF's error for texture. A large one shows in the residual. A small one does not, and
+    # outweighs faint noise all the same.
+    signs = np.interp(deblurring.excess(variance, scales), _EXCESS, (0, 1)), np.interp(variance**0.5, _FAINT, (1, 0))
+    doubt = float(max(signs))
     return deblurring.refined(variance * (1 + 9 * doubt), scales, 0.8 - 0.55 * doubt)
 
 

@@ -16,9 +16,9 @@ from fastdeblur.operators.transforms import FFTBuffer, three_axes
 #: The sides of the filter's blocks, at each step.
 _SIDES = (16, 8)
 #: The inverse is ``conj(K) / (|K|^2 + _PENALTY * variance * (_FLOOR + |D|^2))``, for an image that spans 0 to 1.
-_PENALTY, _FLOOR = 15, 0.05
+_PENALTY, _FLOOR = 9, 0.8
 #: The factor on the noise's variance in the filter.
-_CAUTION = 1.5
+_CAUTION = 1.2
 #: The pixels of the residual that are examined.
 _SAMPLE = 1 << 16
 _PADDINGS = {"unknown": "edge", "reflect": "symmetric", "periodic": "wrap", "zero": "constant"}
@@ -40,7 +40,9 @@ class Deblurring:
             widths = [(first, side - n - first) for (first, _), side, n in zip(margins, size, shape, strict=True)]
             self.u, origin = np.pad(u, [(0, 0), *widths], _PADDINGS[problem.boundary]), [first for first, _ in margins]
             if problem.boundary == "unknown":  # the solver's margins are not known
-                self._trusted = [slice(first, max(n - last, 0)) for (first, last), n in zip(margins, shape, strict=True)]
+                self._trusted = [
+                    slice(first, max(n - last, 0)) for (first, last), n in zip(margins, shape, strict=True)
+                ]
         self.frame = tuple(slice(first, first + n) for first, n in zip(origin, shape, strict=True))
         self._psf, self._buffer = psf, FFTBuffer(1, 1, self.u.shape[1:], u.dtype, workers)
         self._image = self._buffer.values[(0,) * (5 - len(shape))]
@@ -71,7 +73,9 @@ class Deblurring:
         bands = np.searchsorted((0.1, 0.25, 0.5), radii.ravel())
         counts, channels = np.maximum(np.bincount(bands), 50), len(self.u)
         if scales is not None:
-            places = (np.arange(box.start, box.stop) + frame.start for box, frame in zip(middle, self.frame, strict=True))
+            places = (
+                np.arange(box.start, box.stop) + frame.start for box, frame in zip(middle, self.frame, strict=True)
+            )
             z, y, x = three_axes(list(places), np.zeros(1, int))
             variance *= float(scales[np.ix_(z, y // 4, x // 4)].mean())
         for channel in range(channels):
@@ -126,7 +130,10 @@ def _noise_lags(psf: Array, grid: tuple[int, ...], penalty: float, spacing: tupl
     wrapped = np.zeros(size, np.float32)
     np.add.at(wrapped, np.ix_(*(np.arange(p) % n for p, n in zip(psf.shape, size, strict=True))), psf)
     power = np.square(np.abs(fft.rfftn(wrapped)))
-    axes = (np.square(2 * np.sin(np.pi / n * np.arange(m, dtype=np.float32)) / step) for n, m, step in zip(size, power.shape, spacing, strict=True))
+    axes = (
+        np.square(2 * np.sin(np.pi / n * np.arange(m, dtype=np.float32)) / step)
+        for n, m, step in zip(size, power.shape, spacing, strict=True)
+    )
     return fft.irfftn(power / np.square(power + penalty * (_FLOOR + sum(np.ix_(*axes)))), size)
 
 

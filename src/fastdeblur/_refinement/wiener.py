@@ -47,7 +47,9 @@ def filtered(
             for frequency, mix in enumerate(_cosines(depth)):
                 given = mix.astype(dtype), table[colour, frequency].astype(dtype, "C"), scale, frequency == 0, window
                 unmix = (mix / covering[part] / len(sides)).astype(dtype)
-                sliding_dct.add_filtered(data[colour, part], pilot[colour, part], *given, unmix, out[colour, part], workers)
+                sliding_dct.add_filtered(
+                    data[colour, part], pilot[colour, part], *given, unmix, out[colour, part], workers
+                )
     return _mixed(out, colours.T).reshape(len(data), *shape)
 
 

@@ -101,6 +101,9 @@ def restore(
         ``sigma`` and the energy are in linear light; ``bounds`` and ``background`` are encoded, as the image is.
     progress
         Whether to show a bar on standard error, through the search for the weight and the solve.
+    refine
+        Whether to bring back fine texture, by a Wiener filter for which the minimiser is the pilot. It suits
+        photographs. The image is then no minimiser, and the rest of the `Result` describes the solve before it.
 
     Returns
     -------
