@@ -46,9 +46,9 @@ def add_filtered(const real[:, :, ::view.contiguous] data, const real[:, :, ::vi
     """Filter the sum of the planes of `data` under the shares `mix`, and add that to those of `out` under `unmix`.
 
     Blocks have the side of `variances`, 8 or 16, and lie a quarter of it apart over the mirrored image. A coefficient
-    is multiplied by ``g = p^2 / (p^2 + scale variance)``, with ``p`` the pilot's, and 1 for the mean if it `keeps_mean`.
+    is multiplied by ``g = p^2 / (p^2 + scale variance)``, with ``p`` the pilot's; if it `keeps_mean`, that one by 1.
     The scale is the entry of `scales`, which has one for each 4 x 4 pixels, at the block's middle. Blocks are averaged
-    under the `window` along each axis, over ``scale sum(g^2 variance)``; a mean that is not kept counts once more there.
+    under the `window` along each axis, over ``scale sum(g^2 variance)``. A mean that is not kept adds its variance.
     """
     cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), height = data.shape[1], task
     cdef Py_ssize_t across = (data.shape[2] + FD_TILE_WIDTH - 1) // FD_TILE_WIDTH

@@ -1,6 +1,7 @@
-"""Refinement under a blur: the residual is deconvolved and added, and the filter takes out the noise that this brings."""
+"""Refinement under a blur: the residual is deconvolved and added, and the filter takes out its noise."""
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -21,7 +22,7 @@ _PENALTY, _FLOOR = 9, 0.8
 _CAUTION = 1.2
 #: The pixels of the residual that are examined.
 _SAMPLE = 1 << 16
-_PADDINGS = {"unknown": "edge", "reflect": "symmetric", "periodic": "wrap", "zero": "constant"}
+_PADDINGS: dict[str, Any] = {"unknown": "edge", "reflect": "symmetric", "periodic": "wrap", "zero": "constant"}
 
 
 class Deblurring:
@@ -38,7 +39,8 @@ class Deblurring:
             margins = reach(psf.shape)
             size = fast_size([n + sum(both) for n, both in zip(shape, margins, strict=True)])
             widths = [(first, side - n - first) for (first, _), side, n in zip(margins, size, shape, strict=True)]
-            self.u, origin = np.pad(u, [(0, 0), *widths], _PADDINGS[problem.boundary]), [first for first, _ in margins]
+            self.u = np.pad(u, [(0, 0), *widths], _PADDINGS[problem.boundary])
+            origin = tuple(first for first, _ in margins)
             if problem.boundary == "unknown":  # the solver's margins are not known
                 self._trusted = [
                     slice(first, max(n - last, 0)) for (first, last), n in zip(margins, shape, strict=True)
@@ -84,7 +86,7 @@ class Deblurring:
         return found / channels / variance
 
     def refined(self, variance: float, scales: Array | None, share: float) -> Array:
-        """The frame for noise of this mean variance. Each step is this ``share`` of the filter's and else the solve's."""
+        """The frame for noise of this mean variance. Each step takes this ``share`` of the filter's result."""
         buffer, penalty = self._buffer, _PENALTY * variance
         inverse, lags = self._inverse(penalty), _noise_lags(self._psf, self.u.shape[1:], penalty, self._problem.spacing)
         variances = partial(_variances, lags * (_CAUTION * variance))
@@ -95,6 +97,7 @@ class Deblurring:
                 self.residual(channel)
                 buffer.filter(buffer.values, buffer.spectra, inverse, conjugate=True)
                 np.add(self.u[channel], self._image, out=out)
+            del buffer.spectra  # room for the filter's result
             self.u = filtered(data, self.u, variances, scales, [side], self._workers)
             frame = self.u[:, *self.frame]
             frame *= share
