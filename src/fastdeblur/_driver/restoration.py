@@ -79,6 +79,8 @@ def _restore(
     # 4. Solve, and refine if asked.
     u, run = _solve(unit, weight, options, workspace, notify, meter)
     if options.refine and not run.stopped:
+        if unit.problem.psf is not None:  # its transforms take the solver's room
+            workspace.keep_only("data")
         u = refined(unit.problem, u, noise_of(unit, options), run, options.separates_channels)
 
     # 5. Map the answer back.

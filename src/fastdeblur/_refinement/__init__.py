@@ -19,8 +19,6 @@ def refined(problem: Problem, u: Array, noise: NoiseModel, run: Run, by_channel:
     """The refined image, in the solver's units. The problem's data are overwritten."""
     if not noise.spectrum.sigma > (_LEAST_SIGMA if noise.line is None else 0):
         return u
-    if problem.psf is not None:
-        run.workspace.keep_only("data")
     if by_channel and len(u) > 1:
         for channel, out in enumerate(u):
             out[...] = _refined(problem.channel(channel), out[np.newaxis], noise, run)[0]

@@ -97,7 +97,6 @@ class Deblurring:
                 self.residual(channel)
                 buffer.filter(buffer.values, buffer.spectra, inverse, conjugate=True)
                 np.add(self.u[channel], self._image, out=out)
-            del buffer.spectra  # room for the filter's result
             self.u = filtered(data, self.u, variances, scales, [side], self._workers)
             frame = self.u[:, *self.frame]
             frame *= share

@@ -30,6 +30,7 @@ def filtered(
 ) -> Array:
     """The mean of the filter over blocks of these sides. The images have shape ``(channels, *shape)``.
 
+    The differences between channels take the first side alone.
     ``scales`` multiplies the variances, and is laid out as `coarse` leaves it. If there are several channels, the data
     and the pilot are overwritten.
     """
@@ -41,12 +42,12 @@ def filtered(
     covering = np.convolve(np.bincount(starts), np.ones(depth))
     for side in sides:
         table, window = _table(variances, data.shape, depth, side, len(shape)), np.kaiser(side, 2).astype(dtype)
-        for start, colour in itertools.product(starts, range(len(data))):
+        for start, colour in itertools.product(starts, range(len(data) if side == sides[0] else 1)):
             part = slice(start, start + depth)
             scale = np.ones((1, 1), dtype) if scales is None else scales[part].mean(axis=0, dtype=dtype).clip(1e-6)
             for frequency, mix in enumerate(_cosines(depth)):
                 given = mix.astype(dtype), table[colour, frequency].astype(dtype, "C"), scale, frequency == 0, window
-                unmix = (mix / covering[part] / len(sides)).astype(dtype)
+                unmix = (mix / covering[part] / (1 if colour else len(sides))).astype(dtype)
                 sliding_dct.add_filtered(
                     data[colour, part], pilot[colour, part], *given, unmix, out[colour, part], workers
                 )
