@@ -1,21 +1,7 @@
-"""The kernels between a filter's transforms, against their references."""
+"""The kernels of the cosine approximation, the diffusivities and their references."""
 
 import numpy as np
 import pytest
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_the_kernels_match_their_references(kernel_pairs, dtype):
-    results = []
-    for module in kernel_pairs("filtering"):
-        rng = np.random.default_rng(0)
-        padded, gains = rng.random((3, 2, 5, 48), dtype), rng.random((2, 5, 38), dtype)
-        views = padded[..., :38]
-        module.paste(gains[:1, :3, :20], views[0], 2)
-        module.paste(gains, views[1, :, :4, :7], 2)
-        module.scale(views[2], gains, 2)
-        results.append(padded)
-    np.testing.assert_allclose(*results, rtol=0, atol=4 * np.finfo(dtype).eps)
 
 
 def sums_and_weights(filtering, five_point, shape, workers):

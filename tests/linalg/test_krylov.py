@@ -20,12 +20,11 @@ def test_vector_kernels_match_their_references_for_any_workers(kernel_pairs, n, 
     x, y, z = np.random.default_rng(n).random((3, n)).astype(dtype)
 
     def results(module, workers):
-        mixed, fresh, product, added = y.copy(), np.full_like(y, np.nan), y.copy(), y.copy()
+        mixed, fresh, added = y.copy(), np.full_like(y, np.nan), y.copy()
         module.combine(0.3, x, -1.7, mixed, workers)
         module.combine(0.3, x, 0.0, fresh, workers)
-        module.multiply(x, product, product, workers)
         sums = [module.add_and_dot(0.6, x, added, other, workers) for other in (z, added)]
-        return np.concatenate([mixed, fresh, product, added, sums, [module.dot(x, y, workers)]])
+        return np.concatenate([mixed, fresh, added, sums, [module.dot(x, y, workers)]])
 
     compiled, reference = kernel_pairs("vectors")
     slack = 4 * np.finfo(dtype).eps  # a fused multiply-add rounds once, and NumPy twice

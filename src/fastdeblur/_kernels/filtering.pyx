@@ -1,30 +1,6 @@
-"""What a filter does besides its transforms. Arrays have three axes, and only the last need be contiguous."""
-from cython cimport view
+"""What the optimal cosine approximation of a diffusion matrix does besides its transforms."""
 from cython.parallel cimport prange
-from libc.string cimport memcpy, memset
-
-from .common cimport real
-
-
-def paste(const real[:, :, :] source, real[:, :, :] target, int workers):
-    """Copy the corner that the arrays share, and clear the rest of the target."""
-    cdef Py_ssize_t row, z, y, shared, height = target.shape[1], n = target.shape[2]
-    for row in prange(target.shape[0] * height, nogil=True, num_threads=workers, schedule="static"):
-        z, y, shared = row // height, row % height, 0
-        if z < source.shape[0] and y < source.shape[1]:
-            shared = min(source.shape[2], n)
-            memcpy(&target[z, y, 0], &source[z, y, 0], shared * sizeof(real))
-        memset(&target[z, y, 0] + shared, 0, (n - shared) * sizeof(real))
-
-
-def scale(real[:, :, ::view.contiguous] values, const real[:, :, ::1] gains, int workers):
-    """Multiply the values by the gains."""
-    cdef Py_ssize_t row, j, height = gains.shape[1]
-    cdef real* line
-    for row in prange(gains.shape[0] * height, nogil=True, num_threads=workers, schedule="static"):
-        line = &values[row // height, row % height, 0]
-        for j in range(gains.shape[2]):
-            line[j] *= gains[row // height, row % height, j]
+from libc.string cimport memset
 
 
 def cosine_sums(const double[:, ::1] spectrum, const double[:, ::1] factors, int axis, double[:, ::1] out, bint add,

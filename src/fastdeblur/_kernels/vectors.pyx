@@ -47,12 +47,6 @@ cdef void _combine(real a, const real* restrict x, real b, real* restrict y, Py_
             y[j] = a * x[j] + b * y[j]
 
 
-cdef void _multiply(const real* x, const real* y, real* out, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(n):
-        out[j] = x[j] * y[j]
-
-
 def dot(const real[::1] x, const real[::1] y, int workers):
     """``x . y``, summed in float64."""
     cdef double[PIECES] sums
@@ -67,13 +61,6 @@ def combine(double a, const real[::1] x, double b, real[::1] y, int workers):
     cdef Py_ssize_t k, n = x.shape[0], size = _piece_length(n)
     for k in prange((n + size - 1) // size, nogil=True, num_threads=workers, schedule="static"):
         _combine(<real>a, &x[k * size], <real>b, &y[k * size], min(size, n - k * size))
-
-
-def multiply(const real[::1] x, const real[::1] y, real[::1] out, int workers):
-    """``out = x * y``; ``out`` may be either of them."""
-    cdef Py_ssize_t k, n = x.shape[0], size = _piece_length(n)
-    for k in prange((n + size - 1) // size, nogil=True, num_threads=workers, schedule="static"):
-        _multiply(&x[k * size], &y[k * size], &out[k * size], min(size, n - k * size))
 
 
 def add_and_dot(double a, const real[::1] x, real[::1] y, const real[::1] z, int workers):

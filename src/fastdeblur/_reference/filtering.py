@@ -5,16 +5,6 @@ import numpy as np
 from fastdeblur._reference import Array
 
 
-def paste(source: Array, target: Array, workers: int) -> None:
-    corner = tuple(map(slice, map(min, source.shape, target.shape)))
-    target[...] = 0
-    target[corner] = source[corner]
-
-
-def scale(values: Array, gains: Array, workers: int) -> None:
-    values *= gains
-
-
 def cosine_sums(spectrum: Array, factors: Array, axis: int, out: Array, add: bool, workers: int) -> None:
     z, lines = np.moveaxis(spectrum.view(np.complex128), axis, 1), np.moveaxis(out, axis, 1)
     p = np.arange(lines.shape[1])

@@ -19,10 +19,6 @@ def combine(a: float, x: Array, b: float, y: Array, workers: int) -> None:
     y += x if a == 1 else x.dtype.type(a) * x
 
 
-def multiply(x: Array, y: Array, out: Array, workers: int) -> None:
-    np.multiply(x, y, out=out)
-
-
 def add_and_dot(a: float, x: Array, y: Array, z: Array, workers: int) -> float:
     combine(a, x, 1.0, y, workers)
     return dot(y, z, workers)

@@ -44,12 +44,6 @@ def scaled(a: float, x: Array, workers: int = 1) -> Array:
     return combine(a, x, 0.0, np.empty(x.shape, x.dtype), workers)
 
 
-def multiply(x: Array, y: Array, out: Array, workers: int = 1) -> Array:
-    """Overwrite ``out``, which may be ``x`` or ``y``, with ``x * y`` and return it."""
-    vectors.multiply(x.ravel(), y.ravel(), _flat(out), workers)
-    return out
-
-
 def conjugate_gradients(
     apply: Operator,
     b: Array,

@@ -76,7 +76,7 @@ class FractionalDiffusion:
                 part, smooth = np.empty_like(part), part
                 five_point.product(smooth, *edges, 0.0, part, False, self.gradient.periodic, self.workers)
             else:
-                vectors.multiply(part.ravel(), self.weights.ravel(), part.ravel(), self.workers)
+                part *= self.weights
             part = self.gradient.filtered(part, axis, overwrite=True)
             vectors.combine(1.0, part.ravel(), 1.0, out.ravel(), self.workers)
         return out

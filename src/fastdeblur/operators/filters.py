@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastdeblur._core.problem import Array
-from fastdeblur._kernels import filtering
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
 
 
@@ -21,7 +20,7 @@ class SpectralFilter:
     """
 
     def __init__(self, size: tuple[int, ...], periodic: bool, dtype: DTypeLike, workers: int) -> None:
-        self._periodic, self._workers = periodic, workers
+        self._periodic = periodic
         self._buffer = FFTBuffer(1, 1, size, dtype, workers)
         self.values = self._buffer.values[0, 0]
         self._axes = [axis for axis, n in enumerate(self.values.shape) if n > 1]
@@ -36,17 +35,19 @@ class SpectralFilter:
         return self._buffer.transfer_function(psf, origin)
 
     def load(self, image: Array) -> None:
-        rows = image if image.strides[-1] == image.itemsize else image.copy()
-        filtering.paste(_with_three_axes(rows), self.values, self._workers)
+        shared = self.values[_corner(image.shape)]
+        shared[...] = image
+        for axis, n in enumerate(shared.shape):
+            self.values[(*map(slice, shared.shape[:axis]), slice(n, None))] = 0
 
     def convolve(self, gains: Array, frame: tuple[int, ...], conjugate: bool = False) -> None:
         """Blur by a `transfer_function`, for the sake of a frame in the corner; or apply the transpose of that."""
         self._buffer.filter(self._buffer.values, self._buffer.spectra, gains, conjugate, corner=three_axes(frame)[:2])
 
     def corner(self, shape: tuple[int, ...], out: Array | None = None) -> Array:
-        """A copy of the buffer's corner. The rows of ``out`` must be contiguous."""
+        """A copy of the buffer's corner."""
         out = np.empty(shape, self.values.dtype) if out is None else out
-        filtering.paste(self.values, _with_three_axes(out), self._workers)
+        out[...] = self.values[_corner(out.shape)].reshape(out.shape)
         return out
 
     def _filtered(self, gains: Array, image: Array) -> Array:
@@ -56,11 +57,11 @@ class SpectralFilter:
         else:
             for axis in self._axes:
                 self._buffer.cosine(0, 1, axis, True)
-            filtering.scale(self.values, gains, self._workers)
+            self.values *= gains
             for axis in self._axes:
                 self._buffer.cosine(0, 1, axis, False)
         return self.corner(image.shape)
 
 
-def _with_three_axes(image: Array) -> Array:
-    return image[(None,) * (3 - image.ndim)]
+def _corner(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(map(slice, three_axes(shape)))

@@ -57,7 +57,7 @@ class Surface:
         curvature_stencils.gradient(x, self._stretch, -1.0, True, self.grid, self._flux, self.workers)
         curvature_stencils.divergence(self._flux, weight, True, self.grid, flat, self.workers)
         if border is not None:
-            vectors.multiply(border.ravel(), bend, bend, self.workers)
+            bend *= border.ravel()
             vectors.combine(-weight, bend, 1.0, flat, self.workers)
         return out
 

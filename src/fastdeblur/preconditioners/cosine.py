@@ -35,7 +35,7 @@ class DiagonalPreconditioner:
 
     def scaled(self, r: Array) -> Array:
         """``S r``, in a buffer that the next call reuses."""
-        return krylov.multiply(self.scale, r, self._buffer, self._workers)
+        return np.multiply(self.scale, r, out=self._buffer)
 
     def measure(self, r: Array) -> float:
         """The norm of the scaled system's residual."""

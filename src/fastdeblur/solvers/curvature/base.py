@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
-from fastdeblur.linalg.krylov import Operator, combine, conjugate_gradients, dot, multiply, norm, scaled
+from fastdeblur.linalg.krylov import Operator, combine, conjugate_gradients, dot, norm, scaled
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
@@ -54,7 +54,7 @@ class Energy:
     def add_margin(self, x: Array, out: Array) -> Array:
         """Add the margin's term of the Hessian, applied to ``x``, to ``out``."""
         if self._mu is not None:
-            combine(1.0, multiply(self._mu, x, np.empty_like(x), self.workers), 1.0, out, self.workers)
+            combine(1.0, self._mu * x, 1.0, out, self.workers)
         return out
 
     def right_side(self) -> Array:
@@ -66,7 +66,7 @@ class Energy:
         margin = 0.0
         if self._mu is not None:
             away = combine(1.0, u, 1.0, scaled(-1.0, self.guess, self.workers), self.workers)
-            margin = dot(away, multiply(self._mu, away, np.empty_like(u), self.workers), self.workers)
+            margin = dot(away, self._mu * away, self.workers)
         return (dot(error, error, self.workers) + margin) / 2
 
     def penalty(self, u: Array) -> float:
