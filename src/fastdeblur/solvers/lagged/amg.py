@@ -115,7 +115,7 @@ class _StabilizedDiffusion(EdgeDiffusion):
 
     def normalised(self, residual: Array) -> Array:
         """The residual over the matrix's diagonal, as in (58), in a buffer that the next call reuses."""
-        return np.multiply(residual, self.matrix.reciprocal.reshape(residual.shape), out=self._buffer)
+        return np.multiply(residual, self.matrix.reciprocal, out=self._buffer)
 
 
 class _DiagonalRule:
