@@ -1,11 +1,11 @@
-"""The speed of the default solver: ``python -m bench [part ...]``. The headline parts are ``denoising deblurring``."""
+"""The speed of the default solver: ``python -m bench [part ...]``. The manual shows ``comparison batches``."""
 
 from bench.deblurring import awkward_size, tgv_peer
 from bench.deblurring import slow_peers as deblurring_peers
-from bench.denoising import denoising, general, plot
+from bench.denoising import comparison, denoising, general, plot
 from bench.denoising import slow_peers as denoising_peers
 from bench.limits import limits, overhead, scaling
-from bench.options import deblurring, denoising_options, large, threads
+from bench.options import batches, deblurring, denoising_options, large, threads
 from bench.papers.common import run_parts
 
 
@@ -18,4 +18,4 @@ def peers():
 
 if __name__ == "__main__":
     options = denoising_options, large, threads, awkward_size
-    run_parts(denoising, deblurring, *options, peers, general, scaling, overhead, limits, plot)
+    run_parts(comparison, batches, denoising, deblurring, *options, peers, general, scaling, overhead, limits, plot)

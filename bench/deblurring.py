@@ -30,9 +30,13 @@ def awkward_size():
 
 
 def slow_peers():
-    """SPORCO gets the best of a few fixed penalties, and the fewest steps that reach the accuracy."""
-    if not find_spec("sporco"):
-        return
+    if find_spec("sporco"):
+        header = ["solver", "steps", "ms", "relative suboptimality", "dB"]
+        print_table("Periodic TV deblurring at 512 x 512", header, beside_sporco())
+
+
+def beside_sporco():
+    """It gets the best of a few fixed penalties, and the fewest steps that reach the accuracy."""
     call, truth = case(boundary="periodic")
     f, best = call.args[0], call(tol=1e-5)
 
@@ -44,11 +48,10 @@ def slow_peers():
     penalty = min((0.005, 0.01, 0.02, 0.04, 0.08), key=lambda value: excess(solve(8, value)))
     steps = fewest_steps(lambda count: excess(solve(count, penalty)), 1e-2, 8)
     (ours, result), (theirs, u) = median(call), median(partial(solve, steps, penalty))
-    rows = [
+    return [
         ("fastdeblur", result.iterations, 1e3 * ours, excess(result.image), psnr(truth, result.image)),
         ("SPORCO", steps, 1e3 * theirs, excess(u), psnr(truth, u)),
     ]
-    print_table("Periodic TV deblurring at 512 x 512", ["solver", "steps", "ms", "relative suboptimality", "dB"], rows)
 
 
 def _primal_dual(f, weight, primal_step, energy, most=5000):

@@ -13,6 +13,7 @@ from skimage import data
 import fastdeblur as fd
 from bench import peers as others
 from bench.cases import PICTURES, observe, photograph
+from bench.deblurring import beside_sporco
 from bench.harness import peak_bytes, print_table
 from bench.timing import fewest_steps, in_turns, median, once
 
@@ -163,6 +164,28 @@ def general():
     return claims
 
 
+def comparison():
+    """The one table of the manual: every case and peer, on one thread."""
+
+    def rows():
+        steps = _scikit_image_steps()
+        cases = [(f"{n} x {n}", standard(n), standard(n), others.scikit_image, steps) for n in (512, 2048)]
+        for name, case, peer_case, peer, steps, *_ in (*cases, *_general_cases()):
+            ours, theirs = case.race(peer, steps, peer_case=peer_case)
+            yield name, "prox_tv" if peer is others.prox_tv else "scikit-image", ours[0], theirs[0], theirs[1] / ours[1]
+        case = standard(512)
+        if find_spec("pyproximal"):
+            ours, theirs = case.race(others.pyproximal, case.steps_of(others.pyproximal, 77))
+            yield "512 x 512", "PyProximal", ours[0], theirs[0], theirs[1] / ours[1]
+        if find_spec("sporco"):
+            (seconds, result), curve = median(partial(case.restore, case.f)), _sporco_curve()
+            yield "512 x 512", "SPORCO", result.iterations, len(curve), curve[-1][0] / 1e3 / seconds
+            ours, theirs = beside_sporco()
+            yield "periodic deblurring", "SPORCO", ours[1], theirs[1], theirs[2] / ours[2]
+
+    print_table("TV at equal accuracy", ["case", "peer", "our steps", "its steps", "times as fast"], rows())
+
+
 def plot():
     """Writes the plot of time against accuracy."""
     from matplotlib.figure import Figure
@@ -182,14 +205,12 @@ def plot():
     if find_spec("sporco"):
         axes.loglog(*zip(*_sporco_curve()[3:], strict=True), label="SPORCO")
     axes.axhline(GOAL, color="grey", linestyle=":")
-    axes.set(
-        xlabel="ms on one thread", ylabel="relative suboptimality over the minimum", title="TV denoising, 512 x 512"
-    )
+    axes.set(xlabel="ms on one thread", ylabel="relative suboptimality", title="TV denoising, 512 x 512")
     axes.legend()
     figure.savefig(PICTURES / "time-accuracy.png", dpi=100)
 
 
-if __name__ == "__main__":  # the child of _twins
+if __name__ == "__main__":  # the child of _references
     image = noisy(photograph((int(sys.argv[1]),) * 2))
     solve = partial(fd.restore, image, weight=WEIGHT, workers=1)
     seconds, outcome = median(solve)

@@ -15,7 +15,7 @@ from skimage import color, data
 
 import fastdeblur as fd
 from bench.cases import observe, photograph, shake
-from bench.harness import print_table
+from bench.harness import peak_bytes, print_table
 from bench.timing import round_trip, rounds_of
 
 SCENES = {
@@ -87,6 +87,24 @@ def deblurring():
 def denoising_options():
     setting = None, 0.1, 0.09
     return _table("Denoising", _DENOISING, setting, "times plain TV", lambda u: variant("plain", u, *setting)[0], 1e-3)
+
+
+def batches():
+    """The one table of the manual: what a default call costs, and each option beside it, on ``camera``."""
+    settings, trip = {"denoising": (None, 0.1, 0.09), "deblurring": (shake(), 0.01, 1e-3)}, round_trip()
+    names = {"a given weight": "plain", "the automatic weight": "automatic weight"}
+    names |= {name: name for name in ("periodic", "reflect", "mask", "bounds", "TGV", "fractional", "Poisson")}
+
+    def costs(option, setting):
+        call = variant(option, photograph(), *setting)[0]
+        times = rounds_of(trip, trip, call, rounds=15)
+        return np.median(times[:, 2] / times[:, 1]), peak_bytes(call) / call.args[0].nbytes
+
+    rows = ((title, *(x for s in settings.values() for x in costs(option, s))) for title, option in names.items())
+    print_table(
+        "Round trips and peak memory in images", ["with", "denoising", "its memory", "deblurring", "its memory"], rows
+    )
+    print(f"\nA round trip takes {1e3 * np.median(rounds_of(trip, rounds=50)):.2g} ms.")
 
 
 def colour_photograph():

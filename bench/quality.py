@@ -45,27 +45,26 @@ def _weight_losses(model, every):
     return losses
 
 
-def _weight_claims(model, every, allowed):
-    losses = _weight_losses(model, every)
-    losses["all"] = together = [loss for group in losses.values() for loss in group]
-    rows = ((name, len(group), np.mean(group), max(group)) for name, group in losses.items() if group)
-    print_table(f"Set12, {model}: dB lost to the best weight", ["blur", "cases", "mean", "worst"], rows)
-    yield f"{model}: the mean loss is at most {allowed} dB", np.mean(together), np.mean(together) <= allowed
-    if model == "tv":
-        yield "tv: the worst loss is at most 1.2 dB", max(together), max(together) <= 1.2
-
-
 @needs("set12")
 def weights():
     """The automatic weight of TV over 12 images and 13 degradations."""
-    yield from _weight_claims("tv", 3 if SAMPLE else 1, 0.2)
+    losses = _weight_losses("tv", 3 if SAMPLE else 1)
+    losses["all"] = together = [loss for group in losses.values() for loss in group]
+    rows = ((name, len(group), np.mean(group), max(group)) for name, group in losses.items() if group)
+    print_table("Set12, tv: dB lost to the best weight", ["blur", "cases", "mean", "worst"], rows)
+    yield "tv: the mean loss is at most 0.2 dB", np.mean(together), np.mean(together) <= 0.2
+    yield "tv: the worst loss is at most 1.2 dB", max(together), max(together) <= 1.2
 
 
 @needs("set12")
 def other_weights():
     """The same for the other models."""
-    for model in ("tgv", "fractional", "curvature"):
-        yield from _weight_claims(model, 18 if SAMPLE else 1, 0.4)
+    models = ("tgv", "fractional", "curvature")
+    losses = {model: np.concatenate([*_weight_losses(model, 18 if SAMPLE else 1).values()]) for model in models}
+    rows = ((model, len(group), np.mean(group), max(group)) for model, group in losses.items())
+    print_table("Set12: dB lost to the best weight", ["model", "cases", "mean", "worst"], rows)
+    for model, group in losses.items():
+        yield f"{model}: the mean loss is at most 0.4 dB", np.mean(group), np.mean(group) <= 0.4
 
 
 @needs("set12")
@@ -106,24 +105,28 @@ def _aligned(truth, u, shift):
 
 
 def _levin_scores(truth, f, psf, offset):
-    """The PSNR of each method on one photograph. The peers get repeated edges and their best parameter."""
+    """The PSNR and the seconds of each method on one photograph. The peers get repeated edges and their best parameter."""
     chosen, margin = restore(f, psf), len(psf)
     _, shift = max(_aligned(truth, chosen.image, (sign * offset[0], sign * offset[1])) for sign in (1, -1))
     padded, frame = np.pad(f, margin, "edge"), (slice(margin, -margin),) * 2
 
     def tuned(method, start, ratio):
-        method = cache(method)
-        return method(climb(lambda x: _shifted_psnr(truth, shift, method(x)), start, ratio)[1])
+        return partial(method, climb(lambda x: _shifted_psnr(truth, shift, method(x)), start, ratio)[1])
 
-    images = {
-        "blurred": f,
-        "fastdeblur, automatic": chosen.image,
+    calls = {
+        "the photographs": lambda: f,
+        "fastdeblur": lambda: restore(f, psf).image,
         "fastdeblur, best weight": tuned(lambda weight: restore(f, psf, weight).image, chosen.weight, 1.3),
-        "wiener": tuned(lambda balance: restoration.wiener(padded, psf, balance)[frame], 0.01, 1.3),
-        "unsupervised_wiener": restoration.unsupervised_wiener(padded, psf, rng=0)[0][frame],
-        "richardson_lucy": tuned(lambda n: restoration.richardson_lucy(padded, psf, round(n))[frame], 20, 1.5),
+        "`wiener`, best balance": tuned(lambda balance: restoration.wiener(padded, psf, balance)[frame], 0.01, 1.3),
+        "`unsupervised_wiener`": lambda: restoration.unsupervised_wiener(padded, psf, rng=0)[0][frame],
+        "`richardson_lucy`, best step": tuned(
+            lambda n: restoration.richardson_lucy(padded, psf, round(n))[frame], 20, 1.5
+        ),
     }
-    return {name: _aligned(truth, u, shift)[0] for name, u in images.items()}
+    times = interleaved(*calls.values(), rounds=3)
+    return {
+        name: (_aligned(truth, call(), shift)[0], time) for (name, call), time in zip(calls.items(), times, strict=True)
+    }
 
 
 @needs("levin")
@@ -136,9 +139,10 @@ def levin():
         truth, f = (np.asarray(Image.open(folder / name), np.float32) / 255 for name in names)
         psf = kernels[int(row["kernel"]) - 1][::-1, ::-1]
         found.append(_levin_scores(truth, f, psf / psf.sum(), (int(row["dy"]), int(row["dx"]))))
-    means = {name: np.mean([scores[name] for scores in found]) for name in found[0]}
-    print_table(f"{len(found)} shaken photographs", ["method", "mean dB"], _hundredths(means))
-    _, automatic, best, *peers = means.values()
+    means = {name: np.mean([scores[name] for scores in found], axis=0) for name in found[0]}
+    rows = [(name, f"{score:.2f}", round(time / means["fastdeblur"][1], 2)) for name, (score, time) in means.items()]
+    print_table(f"{len(found)} shaken photographs", ["method", "mean dB", "time, against the default call"], rows)
+    _, automatic, best, *peers = (score for score, _ in means.values())
     yield "Levin: the automatic weight loses at most 0.5 dB", best - automatic, best - automatic <= 0.5
     yield "Levin: it is above every tuned peer, dB", automatic - max(peers), automatic > max(peers)
 
