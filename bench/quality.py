@@ -6,7 +6,7 @@
 import csv
 import math
 import sys
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -105,7 +105,7 @@ def _aligned(truth, u, shift):
 
 
 def _levin_scores(truth, f, psf, offset):
-    """The PSNR and the seconds of each method on one photograph. The peers get repeated edges and their best parameter."""
+    """Each method's PSNR and seconds on one photograph. The peers get repeated edges and their best parameter."""
     chosen, margin = restore(f, psf), len(psf)
     _, shift = max(_aligned(truth, chosen.image, (sign * offset[0], sign * offset[1])) for sign in (1, -1))
     padded, frame = np.pad(f, margin, "edge"), (slice(margin, -margin),) * 2
