@@ -5,6 +5,7 @@ import pytest
 from scipy import fft
 
 import fastdeblur as fd
+from bench.papers.fractional_oracle import Energy, SeparableBlur, ValidBlur
 from fastdeblur._core.problem import Problem
 from fastdeblur.operators import transforms
 from fastdeblur.solvers.bregman import fourier, margins
@@ -99,26 +100,31 @@ def test_the_minimiser_is_that_of_an_interior_point_solver(is_used, shape, psf_s
     assert result.energy == pytest.approx(energy, rel=1e-7)
 
 
-@pytest.mark.parametrize("general", [False, True])
-def test_stagnating_margins_do_not_pass_for_convergence(monkeypatch, general):
-    """Flat regions drive the penalty up, and a high one holds the margins nearly still, far from their place."""
+@pytest.fixture(scope="module")
+def flat_crop():
+    """An image, its PSF, and a bound below every energy at the weight 3e-4, proved without the library."""
     psf = fd.psf.disk(6)
     image = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(160), psf, "reflect")[:58, :53], 4e-4).astype(float)
-    least = fd.restore(image, psf, 3e-4, tol=1e-7).energy
-    if general:
-        monkeypatch.setattr(margins, "_MOST_WORK", 0)
-    assert fd.restore(image, psf, 3e-4, tol=1e-5).energy / least - 1 < 5e-5
+    return image, psf, Energy(image, ValidBlur(psf, image.shape), 3e-4).minimum(gap=1.5e-5).bound
 
 
 @pytest.mark.parametrize("general", [False, True])
-def test_stagnating_edges_do_not_pass_for_convergence(monkeypatch, general):
-    """The residual is an estimate, and on a scene of flat regions is good to a factor of ten."""
-    psf = fd.psf.gaussian(2.0)
-    image = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(128), psf, "periodic"), 0.01).astype(float)
-    least = fd.restore(image, psf, 5e-3, boundary="periodic", tol=1e-7).energy
+def test_stagnating_margins_do_not_pass_for_convergence(monkeypatch, flat_crop, general):
+    """Flat regions drive the penalty up, and a high one holds the margins nearly still, far from their place."""
+    image, psf, bound = flat_crop
     if general:
         monkeypatch.setattr(margins, "_MOST_WORK", 0)
-    assert fd.restore(image, psf, 5e-3, boundary="periodic", tol=1e-5).energy / least - 1 < 1e-4
+    assert 0 <= fd.restore(image, psf, 3e-4, tol=1e-5).energy / bound - 1 < 5e-5
+
+
+@pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("reflect", "reflect")])
+def test_stagnating_edges_do_not_pass_for_convergence(boundary, mode):
+    """The residual is an estimate, and on a scene of flat regions is good to a factor of ten."""
+    psf = fd.psf.gaussian(2.0)
+    image = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(128), psf, boundary), 0.01).astype(float)
+    energy = Energy(image, SeparableBlur(psf, image.shape, mode), 5e-3, periodic=boundary == "periodic")
+    found = fd.deblur(image, psf, 5e-3, boundary=boundary, tol=1e-5)
+    assert 0 <= energy(found) / energy.minimum(gap=2e-5, step=1).bound - 1 < 1e-4
 
 
 def test_exact_margins_end_nearer_to_the_minimiser_in_fewer_steps(monkeypatch):

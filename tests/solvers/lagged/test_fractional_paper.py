@@ -6,9 +6,12 @@ from scipy import ndimage
 
 import fastdeblur as fd
 from bench.papers import fractional_cases as paper
+from bench.papers import fractional_quality as noisy
+from bench.papers.fractional_oracle import Energy, SeparableBlur, ValidBlur
 from fastdeblur.linalg import krylov
 from fastdeblur.preconditioners.saddle_point import TVSchur
 from fastdeblur.solvers import FractionalFGMRES
+from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf
 from support.matrices import along, blur_matrix, gradient_matrices, matrix_of
 from support.stencils import stencil_matrix
@@ -58,11 +61,20 @@ def test_p1_and_p2_have_the_eigenvalues_of_theorem_3(system, circulant):
     np.testing.assert_allclose(np.sort_complex(found), np.r_[np.sort(negative), np.ones(IMAGE.size)], atol=1e-8)
 
 
-@pytest.mark.parametrize("blur", paper.PSFS)
+@pytest.mark.parametrize("blur", noisy.PSFS)
 def test_each_preconditioner_saves_two_fifths_of_the_steps(blur):
-    plain, *others = (paper.first_solve(name, blur, 32, 1.3, 1e-3, 1) for name in ("none", "p1", "p2", "cosine"))
+    first = paper.FirstStep(fd.blur(camera(32), noisy.PSFS[blur], "zero"), noisy.PSFS[blur], 1.3, 1e-3, 1)
+    plain, *others = (first.solve(name, 600, inner_tol=1e-2) for name in ("none", "p1", "p2", "cosine"))
     assert max(outcome.residual for outcome in (plain, *others)) < 1.01e-7
     assert max(outcome.steps for outcome in others) <= 0.6 * plain.steps
+
+
+@pytest.mark.parametrize("name", ["none", "p2"])
+def test_the_plotted_history_holds_the_true_residuals(name):
+    first = paper.FirstStep(IMAGE, PSF, ORDER, WEIGHT, BETA)
+    history = first.history(name, 200)
+    np.testing.assert_allclose(history, [first.solve(name, k).residual for k in range(len(history))], rtol=1e-4)
+    assert history[-1] <= paper.TOL < history[-2]
 
 
 def test_restarts_change_the_steps_and_not_the_answer():
@@ -79,27 +91,46 @@ def test_the_zero_stencil_darkens_the_border_of_a_constant():
     def error(stencil):
         model = fd.FractionalTV(1.6, 0.03, stencil)
         options = {"model": model, "solver": FractionalFGMRES(), "boundary": "reflect"}
-        return fd.deblur(np.full((24, 24), 0.8), paper.PSFS["gauss"], 2e-3, **options) - 0.8
+        return fd.deblur(np.full((24, 24), 0.8), noisy.PSFS["gauss"], 2e-3, **options) - 0.8
 
     assert error("zero")[0].mean() < -0.03
     assert abs(error("reflect")).max() < 1e-12
 
 
+@pytest.mark.parametrize("stencil", ["staggered", "reflect", "zero"])
+@pytest.mark.parametrize(("boundary", "mode"), [("reflect", "reflect"), ("periodic", "wrap"), ("unknown", None)])
+def test_the_independent_implementation_brackets_the_least_energy_of_cvxpy(stencil, boundary, mode):
+    psf = fd.psf.gaussian((0.7, 1.1), 3) if mode else PSF
+    blur = SeparableBlur(psf, SHAPE, mode) if mode else ValidBlur(psf, SHAPE)
+    energy = Energy(IMAGE, blur, WEIGHT, stencil=stencil, order=ORDER, periodic=boundary == "periodic")
+    least = minimiser(IMAGE, psf, WEIGHT, fd.FractionalTV(ORDER, stencil=stencil), boundary)[1]
+    for gap in (1e-1, 1e-6):
+        found = energy.minimum(gap)
+        assert found.bound - 1e-9 <= least <= found.energy + 1e-9
+
+
 @pytest.mark.parametrize(("order", "stencil"), [(1.2, "staggered"), (1.6, "reflect")])
 def test_split_bregman_closes_the_gap_within_30_steps(order, stencil):
-    assert paper.steps_to_gap(order, stencil) <= 30
+    energy = noisy.independent_energy("crop", "gauss", stencil, order, 5e-4)
+    options = {"model": noisy.model_of(stencil, order), "boundary": "reflect", "tol": 1e-12, "max_iter": 30}
+    with pytest.warns(fd.ConvergenceWarning):
+        image = fd.deblur(energy.data, noisy.PSFS["gauss"], 5e-4, **options)
+    assert 0 <= energy(image) / energy.minimum(gap=1e-5).bound - 1 <= 1e-3
 
 
-@pytest.mark.parametrize(("name", "blur"), paper.BEST)
-def test_each_stencil_reaches_its_known_quality(name, blur):
-    for stencil, order, weight, psnr in paper.BEST[name, blur]:
-        if (name, stencil) == ("hemi", "zero"):  # it takes thousands of steps, so only the benchmark checks it
-            continue
-        assert paper.quality(name, blur, paper.model_of(stencil, order), weight) == pytest.approx(psnr, abs=0.2)
+@pytest.mark.parametrize("case", noisy.ORDERS, ids="-".join)
+def test_each_stencil_has_the_quality_of_the_independent_minimiser(case):
+    truth, weight = noisy.scene(case[0]), 5e-4 if case[0] == "crop" else 3e-3
+    for model in noisy.stencils(*case):
+        expected = noisy.independent_energy(*case, *model, weight).minimum(gap=1e-4).image
+        found = noisy.restored(*case, *model, weight)
+        assert fd.metrics.psnr(truth, found) == pytest.approx(fd.metrics.psnr(truth, expected), abs=0.05)
+        assert np.linalg.norm(found - expected) < 0.1 * np.linalg.norm(truth - expected)
 
 
 @pytest.mark.parametrize(
-    ("name", "blur", "gain"), [("hemi", "gauss", 1), ("hemi", "motion", 1), ("crop", "gauss", 0.15)]
+    ("name", "blur", "gain"),
+    [("hemisphere", "gauss", 1), ("hemisphere", "motion", 1), ("crop", "gauss", 0.15), ("crop", "motion", 0)],
 )
-def test_the_staggered_stencil_beats_total_variation(name, blur, gain):
-    assert paper.gain_over_tv(name, blur) >= gain
+def test_the_staggered_stencil_beats_total_variation_for_each_of_five_seeds(name, blur, gain):
+    assert min(noisy.gain_over_tv(name, blur, "staggered", noisy.ORDERS[name, blur], seed) for seed in range(5)) > gain
