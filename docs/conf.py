@@ -8,6 +8,7 @@ project, release = "fastdeblur", fastdeblur.__version__
 copyright = "the fastdeblur developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"fastdeblur {release}"
+html_static_path, html_css_files = ["_static"], ["width.css"]
 myst_heading_anchors = 4
 default_role = "py:obj"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
@@ -20,6 +21,9 @@ _MOVED = {
     "CONTRIBUTING.md": "contributing.md",
     "LICENSE": "../LICENSE",
 }
+_INTERNAL = {"degree", "fitted", "ignores_constants", "rescaled", "typical_weight", "value", "weight_for"}
+_INTERNAL |= {"dimensions", "iterate", "limits", "memory", "objection", "predict", "solve_grey", "trial_iterations"}
+_INTERNAL |= {"trusted", "working_arrays"}
 
 
 def _relink(app, *given):
@@ -27,6 +31,13 @@ def _relink(app, *given):
     source[0] = re.sub(rf"(?<=\]\()({'|'.join(map(re.escape, _MOVED))})", lambda found: _MOVED[found[0]], source[0])
 
 
+def _skip(app, what, name, member, skip, options):
+    """Leave out what models and solvers implement for each other, except where `Solver` declares it."""
+    declared = getattr(member, "__qualname__", "").startswith("Solver.")
+    return skip or (what == "class" and name in _INTERNAL and not declared) or None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", _skip)
     app.connect("source-read", _relink)
     app.connect("include-read", _relink)
