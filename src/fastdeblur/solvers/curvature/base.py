@@ -27,6 +27,8 @@ from fastdeblur.solvers.bregman.system import box
 HEAVY = 3.0
 #: How far an image may leave its range on both sides, as a root mean square over all pixels.
 _SWING = 0.02
+#: The largest share of the pixels in which an image may leave its range as stars do.
+_STARS = 0.05
 #: Split Bregman steps towards the estimate by total variation.
 _VARIATION_STEPS = 16
 
@@ -114,7 +116,8 @@ class DivergenceGuard:
     """Raises `DivergenceError` when an image swings far beyond the range of the first estimate.
 
     Curvature is bounded, so with too small a weight and ``beta``, strong oscillations that the blur hides lower the
-    energy. They leave the range on both sides and in many pixels, which tells them from stars that grow sharper.
+    energy. They leave the range on both sides and in many pixels, which tells them from stars that grow sharper. Stars
+    go much further on one side than on the other; so do stripes in a dark or a bright region, but not in so few pixels.
     """
 
     def __init__(self, energy: Energy, first: Array) -> None:
@@ -126,9 +129,11 @@ class DivergenceGuard:
         """Before the ``last`` step, ringing that will fade is let pass."""
         inside = self._energy.blur.crop(u)
         sides = inside[inside < self._low] - self._low, inside[inside > self._high] - self._high
-        less, more = sorted(abs(self._energy.gain) * norm(side) / math.sqrt(inside.size) for side in sides)
+        scale = abs(self._energy.gain) / math.sqrt(inside.size)
+        (less, _), (more, count) = sorted((scale * norm(side), len(side)) for side in sides)
         widespread = min(map(len, sides)) > max(0.01 * inside.size, 10)
-        if less > 1 or (last and widespread and less > max(_SWING, more / 2.5)):
+        stars = more > 2.5 * less and count < _STARS * inside.size
+        if less > 1 or (last and widespread and less > _SWING and not stars):
             raise DivergenceError(
                 f"the image grew far beyond the range of the data by step {iteration}; use a larger weight or beta"
             )
