@@ -1,6 +1,7 @@
 """The problems and measurements that the benchmarks and tests of mean curvature share."""
 
 import math
+import sys
 import warnings
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from scipy import optimize
 
 import fastdeblur as fd
 from bench.harness import SHARED_DATA
+from bench.papers import curvature_oracle
 from bench.papers.common import camera
 from fastdeblur.solvers import CurvatureGMRES, CurvatureMultigrid
 
@@ -21,6 +23,19 @@ def set12(number):
     """An image of Set12 from 0 to 1, or None if the public data are absent."""
     path = SHARED_DATA / "set12" / f"{number:02}.png"
     return np.asarray(Image.open(path)) / 255 if path.exists() else None
+
+
+def needed(number):
+    """An image of Set12 without which a page's table would be incomplete."""
+    if (image := set12(number)) is None:
+        sys.exit(f"this table needs Set12 in {SHARED_DATA / 'set12'}")
+    return image
+
+
+def show(axes, image, title):
+    axes.imshow(image, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+    axes.set_title(title, fontsize=10)
+    axes.axis("off")
 
 
 def tuned(quality, guess, span=8):
@@ -56,16 +71,16 @@ def capped(*arguments, **options):
         return fd.restore(*arguments, **options)
 
 
-def linear_step(f, psf, weight, beta, boundary, steps=1, **fields):
+def linear_step(f, psf, weight, beta, boundary, steps=1, workers=None, **fields):
     """The paper's experiments take one step of the fixed point."""
     model, solver = fd.MeanCurvature(beta, isotropic=False), CurvatureGMRES(**fields)
-    return capped(f, psf, weight, model=model, solver=solver, boundary=boundary, max_iter=steps)
+    return capped(f, psf, weight, model=model, solver=solver, boundary=boundary, max_iter=steps, workers=workers)
 
 
-def multigrid(f, weight, penalty, beta2, tol=1e-3, max_iter=200, **fields):
+def multigrid(f, weight, penalty, beta2, tol=1e-3, max_iter=200, workers=None, **fields):
     """A run with Sun and Chen's lambda, gamma and beta."""
     model, solver = fd.MeanCurvature(math.sqrt(beta2)), CurvatureMultigrid(penalty=penalty, **fields)
-    return capped(f, None, weight, model=model, solver=solver, tol=tol, max_iter=max_iter)
+    return capped(f, None, weight, model=model, solver=solver, tol=tol, max_iter=max_iter, workers=workers)
 
 
 class Scene(NamedTuple):
@@ -81,12 +96,12 @@ class Scene(NamedTuple):
         return truth, fd.scenes.add_noise(truth, self.sigma, seed).astype(np.float32)
 
     def restored(self, f, tangent="derived"):
-        """After 500 sweeps on one grid, for which the parameters were tuned."""
-        return multigrid(f, *getattr(self, tangent), 1e-4, 25, tangent=tangent, levels=1).image
+        """The result of multigrid, to the paper's tolerance."""
+        return multigrid(f, *getattr(self, tangent), tangent=tangent)
 
     def gain_over_tv(self, size=256, seed=0):
         truth, f = self.noisy(size, seed)
-        return psnr(truth, self.restored(f)) - tuned_tv(truth, f, None, self.sigma, tol=1e-4)
+        return psnr(truth, self.restored(f).image) - tuned_tv(truth, f, None, self.sigma, tol=1e-4)
 
 
 SCENES = {
@@ -97,7 +112,7 @@ SCENES = {
 
 
 class Case(NamedTuple):
-    """Tuned parameters, and the PSNRs that a separate NumPy implementation reached with them."""
+    """A deblurring problem, with tuned parameters."""
 
     name: str
     truth: np.ndarray
@@ -105,7 +120,6 @@ class Case(NamedTuple):
     weight: float
     beta: float
     absolute_weight: float
-    expected: tuple[float, float, float]
 
     def squared(self, f, isotropic=True, **options):
         model = fd.MeanCurvature(self.beta, isotropic=isotropic)
@@ -124,12 +138,23 @@ class Case(NamedTuple):
         images = self.squared(f, False, tol=1e-3), self.squared(f, True, tol=1e-3), absolute.image
         return tuple(psnr(self.truth, image) for image in images)
 
+    def expected(self):
+        """The same from `curvature_oracle`."""
+        f = observed(self.truth, self.psf)
+        images = [curvature_oracle.squared_curvature(f, self.psf, self.weight, self.beta, iso) for iso in (False, True)]
+        low, span = f.min(), np.ptp(f)  # the library's penalties are for data from 0 to 1
+        weight, beta = self.absolute_weight / span**2, 0.05 / span
+        penalties = 100 * weight / beta, 10 * weight / beta**2, 10 * weight, 100 * weight
+        unit = curvature_oracle.absolute_curvature((f - low) / span, self.psf, weight, beta, penalties, 200)
+        images.append(low + span * unit)
+        return tuple(psnr(self.truth, image) for image in images)
+
 
 CASES = [
-    Case("camera, Gaussian", camera(256)[32:128, 80:176], GAUSS, 2e-4, 0.2, 4e-5, (26.65, 26.69, 27.10)),
-    Case("camera, motion", camera(256)[32:128, 80:176], MOTION, 1.5e-4, 0.1, 6e-5, (29.38, 29.09, 28.87)),
-    Case("dome, Gaussian", dome(96), GAUSS, 9e-4, 0.03, 2e-4, (43.99, 44.16, 44.24)),
-    Case("dome, motion", dome(96), MOTION, 9e-4, 0.03, 2e-4, (43.36, 43.76, 43.09)),
+    Case("camera, Gaussian", camera(256)[32:128, 80:176], GAUSS, 2e-4, 0.2, 4e-5),
+    Case("camera, motion", camera(256)[32:128, 80:176], MOTION, 1.5e-4, 0.1, 6e-5),
+    Case("dome, Gaussian", dome(96), GAUSS, 9e-4, 0.03, 2e-4),
+    Case("dome, motion", dome(96), MOTION, 9e-4, 0.03, 2e-4),
 ]
 
 

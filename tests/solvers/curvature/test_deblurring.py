@@ -11,24 +11,20 @@ from fastdeblur.linalg.lbfgs import InverseHessian
 from fastdeblur.operators.blur import Blur
 from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers import CurvatureGMRES, CurvatureLBFGS
-from fastdeblur.solvers.curvature.base import variation_estimate
+from fastdeblur.solvers.curvature import base
 from support.images import blocks, camera, lopsided_psf
-from support.matrices import BOUNDARIES, blur_matrix, domain_of, gradient_matrices, matrix_of
+from support.matrices import BOUNDARIES, blur_matrix, convolve, domain_of, gradient_matrices, matrix_of
 
 GAUSS = fd.psf.gaussian(1.5, 13)
 
 
 def dense_energy(f, psf, boundary, weight, model):
-    """The energy as a function of the flat unknown, the first guess at that, and the part of it in the frame."""
+    """The energy as a function of the flat unknown, the data continued over any margin, and the frame's part."""
     domain, frame = domain_of(psf, f.shape, boundary)
     K, G = blur_matrix(psf, f.shape, boundary), gradient_matrices(domain, boundary == "periodic")
     pads = [(part.start or 0, n - m - (part.start or 0)) for part, n, m in zip(frame, domain, f.shape, strict=True)]
-    guess, margin = f.ravel(), np.pad(0 * f, pads, constant_values=1).ravel()
-    unit_weight = weight / np.ptp(f) ** 2
-    mu = min(100 * unit_weight, 0.01)
-    if margin.any():
-        problem = Problem((f - f.min())[np.newaxis] / np.ptp(f), psf, unit_weight, boundary, (1.0, 1.0))
-        guess = f.min() + np.ptp(f) * variation_estimate(problem, float, 1).ravel()
+    guess, margin = np.pad(f, pads, "edge").ravel(), np.pad(0 * f, pads, constant_values=1).ravel()
+    mu = min(100 * weight / np.ptp(f) ** 2, 0.01)
 
     def energy(u):
         g = np.array([matrix @ u for matrix in G])
@@ -42,7 +38,11 @@ def dense_energy(f, psf, boundary, weight, model):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("isotropic", [False, True])
-def test_both_solvers_find_the_minimiser_that_scipy_finds(boundary, isotropic):
+def test_both_solvers_find_the_minimiser_that_scipy_finds(boundary, isotropic, monkeypatch):
+    # The margin is tied to a guess that the oracle knows. The next test checks the library's own guess.
+    monkeypatch.setattr(
+        base, "variation_estimate", lambda problem, *_: np.pad(problem.data[0], ((0, 1), (1, 1)), "edge")
+    )
     psf, model = lopsided_psf((2, 3)), fd.MeanCurvature(0.5, isotropic=isotropic)
     f = fd.blur(blocks((5, 6)), psf)
     energy, guess, frame = dense_energy(f, psf, boundary, 2e-3, model)
@@ -51,6 +51,31 @@ def test_both_solvers_find_the_minimiser_that_scipy_finds(boundary, isotropic):
         result = fd.restore(f, psf, 2e-3, model=model, solver=solver, boundary=boundary, tol=1e-6)
         assert result.energy == pytest.approx(expected.fun, rel=1e-6)
         np.testing.assert_allclose(result.image, frame(expected.x), atol=2e-4)
+
+
+def test_the_margin_is_tied_to_the_minimiser_of_total_variation():
+    cp = pytest.importorskip("cvxpy")
+    psf, sigma = lopsided_psf((3, 4)), 0.02
+    f = fd.scenes.add_noise(convolve(blocks((14, 15), noise=0), psf, "unknown"), sigma)
+    problem = Problem(f[np.newaxis], psf, 2 * sigma**2, "unknown", (1.0, 1.0))
+    domain, frame = domain_of(psf, f.shape, "unknown")
+    u = cp.Variable(np.prod(domain))
+    variation = cp.sum(cp.norm(cp.vstack([G @ u for G in gradient_matrices(domain, False)]), axis=0))
+    misfit = cp.sum_squares(blur_matrix(psf, f.shape, "unknown") @ u - f.ravel()) / 2
+    cp.Problem(cp.Minimize(misfit + fd.TV().typical_weight(problem, sigma) * variation)).solve(cp.CLARABEL)
+    expected, margin = u.value.reshape(domain), np.ones(domain, bool)
+    margin[frame] = False
+    guess, continued = base.Energy(problem, fd.MeanCurvature(0.1), float, 1).guess, np.pad(f, ((1, 1), (1, 2)), "edge")
+    for part in (margin, ~margin):
+        assert np.linalg.norm((guess - expected)[part]) < 0.1 * np.linalg.norm((continued - expected)[part])
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-5])
+def test_unknown_borders_stay_bounded_at_a_tight_tolerance(tol):
+    scene, psf = camera(256)[30:110, 80:160], fd.psf.motion(11, 30)
+    f, truth = fd.scenes.add_noise(fd.blur(scene, psf, "unknown"), 0.01), scene[3:-3, 5:-5]
+    squares = np.square(fd.deblur(f, psf, 1.5e-4, model="curvature", tol=tol) - truth)
+    assert squares.mean() < min(1.5 * squares[8:-8, 8:-8].mean(), np.square(f - truth).mean() / 2)
 
 
 @pytest.mark.parametrize("boundary", ["reflect", "periodic", "zero"])
@@ -150,7 +175,7 @@ def test_each_preconditioner_beats_the_one_before(psf, weight):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_quality_is_that_of_an_independent_implementation(case):
-    assert case.measured() == pytest.approx(case.expected, abs=0.2)
+    assert case.measured() == pytest.approx(case.expected(), abs=0.2)
 
 
 def test_the_fixed_point_diverges_for_a_small_beta_and_lbfgs_does_not():
@@ -179,6 +204,14 @@ def test_stripes_that_the_blur_hides_are_refused():
     f = fd.scenes.add_noise(fd.blur(CASES[0].truth[:64, :64], psf), 0.003)
     with pytest.raises(fd.DivergenceError, match="larger weight"):
         fd.deblur(f, psf, 3e-6, model=fd.MeanCurvature(0.04), boundary="reflect", tol=3e-3)
+
+
+@pytest.mark.parametrize("negative", [False, True])
+def test_stripes_in_a_dark_or_a_bright_region_alone_are_refused(negative):
+    psf = fd.psf.motion(7, 30)
+    f = observed(fd.scenes.triangle(48), psf)
+    with pytest.raises(fd.DivergenceError, match="larger weight"):
+        fd.deblur(1 - f if negative else f, psf, 8e-6, model=fd.MeanCurvature(0.03), boundary="reflect")
 
 
 @pytest.mark.parametrize(("boundary", "psf"), [("periodic", lopsided_psf((4, 3))), ("reflect", GAUSS), ("zero", None)])

@@ -54,9 +54,13 @@ def test_any_shape_gets_a_weight(shape, blurred):
     truth = blocks(shape, noise=0)
     psf = fd.psf.gaussian(0.5, 3, ndim=len(shape) - (shape[-1] == 3)) if blurred else None
     f = fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf), 0.03)
-    image = fd.restore(f, psf, model="curvature").image
-    assert image.shape == shape
-    assert np.std(image - truth) < 2 * np.std(f - truth)
+    for sigma in (None, 0.03):
+        result = fd.restore(f, psf, model="curvature", sigma=sigma)
+        assert result.image.shape == shape
+        assert 0 < result.weight < np.inf
+        # Four pixels do not tell noise from a blurred scene, so sharpening them is no error.
+        undecided = blurred and f.size == 4 and sigma is None
+        assert np.std(result.image - truth) < (1.5 if undecided else 0.9) * np.std(f - truth)
 
 
 @TASKS

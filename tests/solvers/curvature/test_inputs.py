@@ -18,7 +18,7 @@ from fastdeblur._core.problem import Problem
 from fastdeblur._driver import registry
 from fastdeblur.solvers import CurvatureALM, CurvatureGMRES, CurvatureMultigrid
 from support.images import blocks, lopsided_psf
-from support.matrices import BOUNDARIES
+from support.matrices import BOUNDARIES, convolve
 
 WEIGHT = 3e-3
 #: Lopsided, and mild enough for images that were never blurred.
@@ -48,6 +48,15 @@ def test_any_shape_under_any_boundary(method, shape):
         assert result.converged
         assert result.image.shape == shape
         assert boundary == "zero" or np.abs(result.image - f).max() < 0.15
+
+        if METHODS[method][0]:  # the blur must be undone
+            psf = np.divide(PSFS[f.ndim], np.sum(PSFS[f.ndim]))
+            truth, seen, share = f, convolve(f, psf, boundary.replace("unknown", "reflect")), 0.5
+            image = restore(method, seen, 1e-6 * (np.ptp(f) or 1) ** 2, boundary=boundary, tol=0.05).image
+        else:  # the noise must fall, unless one pixel is all there is
+            truth, seen, share = 0.3 + 0.2 * blocks(shape, noise=0), f, 0.9 if f.size > 1 else 1
+            image = result.image
+        assert np.linalg.norm(image - truth) <= share * np.linalg.norm(seen - truth) + 1e-6
 
 
 @each_method
@@ -161,26 +170,38 @@ def test_a_point_source_stays_where_it_was(boundary):
     assert fd.deblur(f, psf, 1e-7, model="curvature", boundary=boundary)[9, 13] > 0.9
 
 
+def ending(method, psf, weight, beta):
+    """By how many dB a converged run beats a flat image and the data; None if it warns or raises."""
+    truth = fd.scenes.triangle(10 if method == "gmres" else 16)
+    f = fd.scenes.add_noise(truth if psf is None else fd.blur(truth, psf), 0.02)
+    options = {"model": fd.MeanCurvature(beta, 1 if method == "alm" else 2), "max_iter": 300}
+    if method == "gmres":
+        options |= {"solver": CurvatureGMRES(inner_tol=1e-5, restart=200), "boundary": "reflect", "max_iter": 12}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fd.ConvergenceWarning)
+        try:
+            result = fd.restore(f, psf, weight, **options)
+        except fd.DivergenceError:
+            return None
+    assert np.isfinite(result.image).all()
+    assert result.converged != bool(caught)
+    return None if caught else [fd.metrics.isnr(truth, other, result.image) for other in (0 * f + truth.mean(), f)]
+
+
 @each_method
 def test_no_weight_or_beta_gives_garbage_in_silence(method):
-    truth, rng, converged = fd.scenes.triangle(10 if method == "gmres" else 16), np.random.default_rng(0), 0
-    f = fd.scenes.add_noise(truth, 0.02)
-    options = (
-        {"solver": CurvatureGMRES(inner_tol=1e-5, restart=200), "boundary": "reflect"} if method == "gmres" else {}
-    )
-    for weight, beta in 10 ** rng.uniform((-5, -4), (-1, 0), (8, 2)):
-        model = fd.MeanCurvature(beta, 1 if method == "alm" else 2)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", fd.ConvergenceWarning)
-            try:
-                result = restore(method, f, weight, model=model, max_iter=300 if method == "alm" else 12, **options)
-            except fd.DivergenceError:
-                continue
-        assert np.isfinite(result.image).all()
-        assert result.converged != bool(caught)
-        assert caught or fd.metrics.psnr(truth, result.image) > 12
-        converged += result.converged
-    assert converged >= 2
+    psfs = (lopsided_psf((3, 3)), fd.psf.gaussian(1.0, 5)) if METHODS[method][0] else (None,)
+    draws = [*10 ** np.random.default_rng(0).uniform((-5, -4), (-1, 0), (12, 2)), (1e-5, 0.3), (1e-6, 0.03)]
+    over_flat, over_data = np.transpose([end for psf in psfs for draw in draws if (end := ending(method, psf, *draw))])
+    assert over_flat.min() > -0.01  # a heavy weight gives the flat image itself
+    assert np.sum(over_data > 1) >= 3
+
+
+@pytest.mark.xfail(
+    strict=True, reason="the first estimate, against which the guard judges, already amplifies the noise"
+)
+def test_a_weight_thousands_of_times_too_small_is_refused():
+    assert ending("lbfgs", fd.psf.gaussian(1.0, 5), 1e-7, 0.01) is None
 
 
 def test_every_solver_runs_on_the_numpy_references(tmp_path):
