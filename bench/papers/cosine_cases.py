@@ -1,9 +1,11 @@
 """The test problems of Chan, Chan and Wong, in the paper's units: the unit square, and its own alpha and beta."""
 
 import math
+import time
 from functools import cache
 
 import numpy as np
+from scipy import signal
 
 import fastdeblur as fd
 from fastdeblur.solvers import LaggedPCG
@@ -18,27 +20,6 @@ NAMES = {
     "P_D": "product-scaled",
 }
 
-#: Tables II and III: (n, alpha, beta) gives the outer steps, then the mean CG steps of each preconditioner.
-PRINTED = {
-    (15, 1e-2, 0.1): (36, 25, 19, 14, 20, 10, 10),
-    (15, 1e-3, 0.1): (49, 16, 11, 15, 20, 10, 12),
-    (15, 1e-4, 0.1): (32, 37, 36, 21, 22, 19, 22),
-    (31, 1e-3, 1e-3): (112, 108, 42, 72, 77, 23, 21),
-    (31, 1e-3, 1e-2): (101, 62, 26, 41, 44, 16, 14),
-    (31, 1e-3, 0.1): (80, 36, 18, 24, 25, 11, 10),
-    (31, 1e-3, 1): (52, 21, 13, 13, 14, 8, 8),
-    (31, 1e-2, 0.1): (76, 52, 31, 20, 25, 13, 12),
-    (31, 1e-4, 0.1): (92, 48, 36, 35, 40, 27, 30),
-    (63, 1e-3, 1e-3): (266, 197, 59, 112, 114, 25, 24),
-    (63, 1e-3, 1e-2): (211, 113, 42, 64, 65, 18, 16),
-    (63, 1e-3, 0.1): (164, 64, 29, 35, 36, 13, 11),
-    (63, 1e-3, 1): (115, 37, 21, 18, 18, 10, 8),
-    (63, 1e-2, 0.1): (137, 98, 48, 29, 30, 16, 17),
-    (63, 1e-4, 0.1): (104, 64, 38, 35, 36, 21, 20),
-    (63, 1e-5, 0.1): (214, 115, 102, 72, 73, 60, 60),
-    (127, 1e-3, 0.1): (257, 118, 47, 49, 50, 15, 13),
-}
-
 
 def bars(n):
     """The paper's u(x, y), with x along the first axis."""
@@ -47,26 +28,62 @@ def bars(n):
     return np.outer(across, (x >= 1 / 4) & (x <= 3 / 4)).astype(float)
 
 
-def observation(n, kind="gaussian", tau=200):
+def observation(n, kind="gaussian", tau=200, seed=0):
     """The PSF, and the bars blurred by it with noise of half their norm."""
     x = np.arange(-((n + 1) // 4), (n + 1) // 4 + 1) / (n + 1)
     squares = np.add.outer(x * x, x * x)
     psf = np.exp(-tau * squares) if kind == "gaussian" else 1.0 * (squares < tau * tau)
     blurred = fd.blur(bars(n), psf, "zero")
-    noise = np.random.default_rng(0).standard_normal((n, n))
+    noise = np.random.default_rng(seed).standard_normal((n, n))
     return psf, blurred + 0.5 * np.linalg.norm(blurred) / np.linalg.norm(noise) * noise
 
 
+def gradient(u, psf, data, alpha, beta):
+    """The paper's g(u) of equation (4), which shares no code with the solver."""
+    h, psf = 1 / (len(u) + 1), psf / psf.sum()
+    slopes = np.array([np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])]) / h
+    down, right = slopes / np.sqrt(np.square(slopes).sum(axis=0) + beta)
+    divergence = (np.diff(down, axis=0, prepend=0) + np.diff(right, axis=1, prepend=0)) / h
+    return signal.correlate(signal.convolve(u, psf, "same") - data, psf, "same") - alpha * divergence
+
+
+def solve(name, n, alpha, beta, kind="gaussian", tau=200, seed=0, fall=1e-3, **options):
+    """Iterate until the gradient's norm is ``fall`` times the first.
+
+    The solver's ``tol`` is relative to that norm or to that of K'f, whichever is less, so it is converted.
+    """
+    psf, data = observation(n, kind, tau, seed)
+    first = np.linalg.norm(gradient(data, psf, data, alpha, beta))
+    tol = fall * max(1, first / np.linalg.norm(gradient(0 * data, psf, data, alpha, beta)))
+    model, solver = fd.TV(beta=math.sqrt(beta) / (n + 1)), LaggedPCG(NAMES[name])
+    return fd.restore(data, psf, alpha * (n + 1), model=model, solver=solver, boundary="zero", tol=tol, **options)
+
+
 @cache
-def restored(name, n, alpha, beta, kind="gaussian", tau=200):
-    psf, data = observation(n, kind, tau)
-    model = fd.TV(beta=math.sqrt(beta) / (n + 1))
-    return fd.restore(data, psf, alpha * (n + 1), model=model, solver=LaggedPCG(NAMES[name]), boundary="zero")
+def _timed(*case):
+    start = time.process_time()
+    result = solve(*case)
+    if not result.converged:
+        raise RuntimeError(f"{case} has not converged after {result.iterations} steps")
+    return result, time.process_time() - start
+
+
+def restored(name, n, alpha, beta, kind="gaussian", tau=200, seed=0):
+    return _timed(name, n, alpha, beta, kind, tau, seed)[0]
+
+
+def seconds(name, n, alpha, beta):
+    return _timed(name, n, alpha, beta, "gaussian", 200, 0)[1]
+
+
+def cg_steps(result):
+    """The mean number of CG steps in an outer step."""
+    return float(np.mean([step.inner_iterations for step in result.history]))
 
 
 def mean_steps(*case):
-    """The mean number of CG steps in an outer step; the arguments are those of `restored`."""
-    return float(np.mean([step.inner_iterations for step in restored(*case).history]))
+    """`cg_steps` of `restored`."""
+    return cg_steps(restored(*case))
 
 
 def relative_error(image):

@@ -8,6 +8,7 @@ from scipy import fft, signal
 
 import fastdeblur as fd
 from bench.papers import cosine_cases as paper
+from bench.papers.cosine_printed import TABLES
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
 from fastdeblur.preconditioners import approximants
@@ -119,13 +120,26 @@ def test_the_diagonal_preconditioner_is_the_papers_matrix():
 
 @pytest.mark.parametrize(("column", "name"), list(enumerate(paper.NAMES, 1)))
 def test_mean_steps_are_near_the_printed_ones(column, name):
-    assert paper.mean_steps(name, 31, 1e-3, 1) == pytest.approx(paper.PRINTED[31, 1e-3, 1][column], rel=0.35)
+    assert paper.mean_steps(name, 31, 1e-3, 1) == pytest.approx(
+        TABLES["II"][31, 1e-3, 1, "gaussian", 200][column], rel=0.35
+    )
 
 
-@pytest.mark.parametrize("alpha", [1e-4, 1e-5])
+@pytest.mark.parametrize("alpha", [1e-2, 1e-4])
+def test_the_run_ends_when_the_papers_gradient_has_fallen_by_1000(alpha):
+    (psf, data), result = paper.observation(31), paper.restored("M_D", 31, alpha, 0.1)
+    with pytest.warns(fd.ConvergenceWarning):
+        earlier = paper.solve("M_D", 31, alpha, 0.1, max_iter=result.iterations - 1)
+    first, before, last = (
+        np.linalg.norm(paper.gradient(u, psf, data, alpha, 0.1)) for u in (data, earlier.image, result.image)
+    )
+    assert last <= 1e-3 * first < before
+
+
+@pytest.mark.parametrize("alpha", [1e-2, 1e-3, 1e-4, 1e-5])
 def test_the_product_is_worse_under_a_mild_blur(alpha):
     cosine, product = (paper.mean_steps(name, 63, alpha, 0.1, "gaussian", 20000) for name in ("M", "P"))
-    assert product >= 1.3 * cosine
+    assert product > (1.3 if alpha <= 1e-3 else 1) * cosine
 
 
 def test_the_papers_weight_restores_best():
