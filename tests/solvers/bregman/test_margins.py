@@ -132,7 +132,8 @@ def test_exact_margins_end_nearer_to_the_minimiser_in_fewer_steps(monkeypatch):
     image = fd.scenes.add_noise(fd.blur(camera(128), psf, "unknown"), 0.003)
     exact = fd.restore(image, psf, 2e-4)
     monkeypatch.setattr(margins, "_MOST_WORK", 0)
-    split, best = fd.restore(image, psf, 2e-4), fd.deblur(image, psf, 2e-4, tol=1e-6)
+    split = fd.restore(image, psf, 2e-4)
+    best = Energy(image, ValidBlur(psf, image.shape), 2e-4).minimum(gap=1e-4).image[4:-4, 4:-4]
     assert exact.iterations < split.iterations
     assert np.linalg.norm(exact.image - best) < np.linalg.norm(split.image - best)
 
@@ -151,6 +152,8 @@ def test_long_runs_stay_at_the_minimiser(is_used, shape, psf):
         ).history
     ]
     assert energies[-1] == pytest.approx(min(energies), rel=1e-5)
+    if len(shape) == 2:  # the deep PSF's matrix is too large for an interior-point method
+        assert energies[-1] == pytest.approx(minimiser(blocks(shape), psf, 0.01, fd.TV())[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("model", ["tv", "tgv"])
