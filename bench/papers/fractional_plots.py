@@ -82,7 +82,7 @@ def restorations():
     images = {f"motion of {length}": fd.blur(truth, psf, "zero")}
     for name, order in (("p1", 1), ("p2", 1), ("p1", 1.8), ("p2", 1.8)):
         images[f"{LABELS[name]}, order {order}"] = _first_step(128, psf, order, 1e-5, 1).solve(name, 1000).image
-    with figure("al-mahdi-restorations", "The camera image, blurred and restored", 2, 3, (6.3, 4.7)) as axes:
+    with figure("al-mahdi-restorations", "The camera image, blurred and restored", 2, 3, (6, 4.4)) as axes:
         titles = ["truth", *(f"{label}: {psnr(truth, image):.2f} dB" for label, image in images.items())]
         for panel, title, image in zip(axes.T.flat, titles, [truth, *images.values()], strict=True):
             panel.imshow(image, cmap="gray", vmin=0, vmax=1)

@@ -14,7 +14,7 @@ ORDERS = {("crop", "gauss"): 1.2, ("crop", "motion"): 1.1, ("hemisphere", "gauss
 #: Four weights to an octave.
 WEIGHTS = [float(f"{1e-3 * 2 ** (k / 4):.2g}") for k in range(-24, 25)]
 
-#: The PSNR settles long after the energy: at 1e-5, that of total variation on the hemisphere is 0.3 dB too high.
+#: The PSNR settles long after the energy: at 1e-5, that of total variation on the hemisphere is still falling.
 TOL = 1e-7
 
 

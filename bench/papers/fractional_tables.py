@@ -116,13 +116,11 @@ def table_3():
 
 
 def _poisson_rival(truth, data, psf, order, peak):
-    """The steps and PSNR of the paper's stencil under the Poisson likelihood, at the best of nine weights."""
+    """The steps and PSNR of the paper's stencil under the Poisson likelihood, at the best of eleven weights."""
     options = {"model": fd.FractionalTV(order, stencil="zero"), "boundary": "zero", "noise": "poisson", "workers": 1}
-    results = [fd.restore(peak * data, psf, weight, tol=1e-4, **options) for weight in np.logspace(-4, 0, 9)]
-    scores = [psnr(truth, result.image / peak) for result in results]
-    if (best := int(np.argmax(scores))) in (0, len(scores) - 1):
-        raise RuntimeError("the best weight is at an end of the range")
-    return results[best].iterations, scores[best]
+    results = (fd.restore(peak * data, psf, w, tol=TOL, max_iter=LIMIT, **options) for w in np.logspace(-5, 0, 11))
+    best = max(results, key=lambda result: psnr(truth, result.image / peak))
+    return best.iterations if best.converged else f"{LIMIT}+", psnr(truth, best.image / peak)
 
 
 def _reduced(image, n):

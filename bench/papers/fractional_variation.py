@@ -18,7 +18,7 @@ from bench.tuning import needs
 from fastdeblur.solvers import FractionalFGMRES
 
 SEEDS = range(10)
-#: The least gain over total variation, in decibels, that is asked of the staggered stencil.
+#: The least gain over total variation, in decibels, that is asked of the staggered stencil for every seed.
 TARGETS = {("crop", "gauss"): 0.15, ("crop", "motion"): 0, ("hemisphere", "gauss"): 1, ("hemisphere", "motion"): 1}
 
 
@@ -44,13 +44,15 @@ def quality():
 def gains():
     rows, claims = [], []
     for case, order in noisy.ORDERS.items():
-        for model in (("reflect", 1.6), ("staggered", order)):
-            found = np.array([noisy.gain_over_tv(*case, *model, seed) for seed in SEEDS])
+        for *model, tol in [("reflect", 1.6, noisy.TOL), *(("staggered", order, t) for t in (noisy.TOL, 1e-5, None))]:
+            found = np.array([noisy.gain_over_tv(*case, *model, seed, tol) for seed in SEEDS])
             summary = (f"{value:.2f}" for value in (found.mean(), found.min(), found.max()))
-            rows.append([*case, *model, *summary, f"{(found > 0).sum()} of {len(found)}"])
-        claim = f"Staggered beats TV by more than {TARGETS[case]} dB on {', '.join(case)}, for every seed"
-        claims.append((claim, f"{(found > TARGETS[case]).sum()} of {len(found)} seeds", found.min() > TARGETS[case]))
-    header = ["scene", "blur", "stencil", "order", "mean", "least", "most", "seeds with a gain"]
+            rows.append([*case, *model, tol or "default", *summary, f"{(found > 0).sum()} of {len(found)}"])
+            if model[0] == "staggered":
+                met = found > TARGETS[case]
+                claim = f"Staggered gains over {TARGETS[case]} dB on {', '.join(case)}, tol {tol or 'default'}"
+                claims.append((claim, f"for {met.sum()} of {len(met)} seeds", met.all()))
+    header = ["scene", "blur", "stencil", "order", "tol", "mean", "least", "most", "seeds with a gain"]
     print_table("Gain over total variation, in dB", header, rows)
     return claims
 
@@ -85,5 +87,5 @@ def solvers():
 
 if __name__ == "__main__":
     tables = table_1, needs("set12")(table_2), needs("satellite")(table_3)
-    plots = cross_sections, eigenvalues, residuals, restorations, flexible, sizes
+    plots = cross_sections, eigenvalues, residuals, sizes, restorations, flexible
     regenerate("al-mahdi", *tables, *plots, quality, gains, solvers)
