@@ -43,7 +43,7 @@ def regenerate(page: str, *parts: Callable[[], Iterable[Claim] | None]) -> None:
     """`run_parts`, with all that each part prints written into a page of ``docs/reproductions``.
 
     It replaces the lines between ``<!-- name -->`` and ``<!-- end -->``, with ``name`` the part's, and ends with the
-    part's claims.
+    part's claims. A part that is skipped for want of data leaves the page as it was.
     """
     path = REPRODUCTIONS / f"{page}.md"
 
@@ -60,7 +60,8 @@ def regenerate(page: str, *parts: Callable[[], Iterable[Claim] | None]) -> None:
                     _print_claims(claims)
             print(printed.getvalue(), flush=True)
             text = re.sub(r"^### (.*)", r"**\1**", printed.getvalue().replace("### Claims\n\n", ""), flags=re.M)
-            path.write_text(block.sub(lambda _: f"{text}\n", path.read_text(encoding="utf-8")), encoding="utf-8")
+            if not text.lstrip().startswith("Skipped"):
+                path.write_text(block.sub(lambda _: f"{text}\n", path.read_text(encoding="utf-8"), 1), encoding="utf-8")
             return claims
 
         return run
