@@ -7,6 +7,7 @@ import fastdeblur as fd
 from bench.papers.common import camera
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Problem
+from fastdeblur._kernels import edge_weights
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import stabilizer_for
 from fastdeblur.solvers import LaggedAMG
@@ -29,8 +30,11 @@ TABLE_1 = {
     "III": (1.06, 1.98, 0.93, 0.65, 0.15),
 }
 
-#: The noise and weight of Table 6. The printed weights are for the unit square, taken here to be 256 pixels wide.
-TABLE_6_SETTINGS = {"satellite": (29.72, 0.05 * 256), "shapes": (89.16, 2.5 * 256)}
+#: The side assumed for Images I and II. Algorithm 1's alpha is for the unit square, so its weight is alpha times this.
+SIDE = 256
+
+#: The sigma and alpha of Table 6.
+TABLE_6_SETTINGS = {"satellite": (29.72, 0.05), "shapes": (89.16, 2.5)}
 
 
 def observed(image, psf, sigma, seed=0):
@@ -39,13 +43,35 @@ def observed(image, psf, sigma, seed=0):
     return fd.scenes.add_noise(blurred, sigma, seed)
 
 
-def table_6_run(scene, gamma, krylov, seed=0, max_iter=1000):
-    """One entry of Table 6; ``gamma=None`` stands for the five-point term."""
-    sigma, weight = TABLE_6_SETTINGS[scene]
-    image = observed(getattr(fd.scenes, scene)(64), PSFS["III"], sigma, seed)
+def algorithm_1(data, psf, alpha, gamma=1.0, krylov=2, beta=0.1, **limits):
+    """``gamma=None`` stands for the five-point term."""
     solver = LaggedAMG("five-point" if gamma is None else "gamma", gamma, krylov)
-    options = {"model": fd.TV(beta=0.1), "boundary": "reflect", "normalize": False, "max_iter": max_iter}
-    return fd.restore(image, PSFS["III"], weight, solver=solver, **options)
+    options = {"model": fd.TV(beta=beta), "boundary": "reflect", "normalize": False}
+    return fd.restore(data, psf, alpha * SIDE, solver=solver, **options, **limits)
+
+
+def split_bregman(data, psf, mu, lam, multigrid, krylov, run):
+    """The image from Algorithm 3, or 2, with the paper's gamma = 1 and lambda, and no over-relaxation."""
+    problem = Problem(data[None], psf, 1 / mu, "reflect", (1.0, 1.0))
+    stabilizer = stabilizer_for("gamma", Blur.of(problem), None if psf is None else 1.0)
+    iteration = StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0)
+    converge(problem, iteration, krylov, run)
+    return iteration.image_in_frame()[0]
+
+
+def algorithm_4(data, mu, lam, steps):
+    """The image and relative duality gap from `DualClip`'s kernel, which unlike the solver takes any lambda / mu."""
+    u, (down, right) = data.copy(), np.zeros((2, *data.shape))
+    edge_weights.clip_steps(data, u, down, right, lam / mu, 1 / mu, steps, False, 1)
+    energy, gap = edge_weights.clip_gap(data, u, down, right, 1 / mu, False, 1)
+    return u, gap / energy
+
+
+def table_6_run(scene, gamma, krylov, seed=0, max_iter=1000, side=64, share=1, **options):
+    """One entry of Table 6, with this share of its alpha."""
+    sigma, alpha = TABLE_6_SETTINGS[scene]
+    data = observed(getattr(fd.scenes, scene)(side), PSFS["III"], sigma, seed)
+    return algorithm_1(data, PSFS["III"], share * alpha, gamma, krylov, max_iter=max_iter, **options)
 
 
 #: The image, blur, sigma, mu and lambda of each run of Algorithm 3.
@@ -62,14 +88,14 @@ def algorithm_3_problem(case):
     return Problem(observed(image, PSFS.get(blur), sigma)[None], PSFS.get(blur), 1 / mu, "reflect", (1.0, 1.0))
 
 
-def steps_to_reach(energy, case, multigrid, krylov):
-    """Steps of Algorithm 3, or of 2, as printed: gamma = 1, the paper's lambda, and no over-relaxation."""
+def energies_down_to(energy, case, multigrid, krylov):
+    """The energy after each step of `split_bregman`, until it is this low."""
     problem, (*_, mu, lam) = algorithm_3_problem(case), ALGORITHM_3_CASES[case]
     run = Run(0.0, 1000, callback=lambda step: step.energy <= energy)
-    stabilizer = stabilizer_for("gamma", Blur.of(problem), None if problem.psf is None else 1.0)
-    iteration = StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0)
-    converge(problem, iteration, krylov, run)
-    return run.iterations
+    split_bregman(problem.data[0], problem.psf, mu, lam, multigrid, krylov, run)
+    if not run.stopped:
+        raise RuntimeError(f"{case}: the energy is {run.energy} after {run.iterations} steps, and not {energy}")
+    return np.array([step.energy for step in run.history])
 
 
 def minimum(case, steps=5000):

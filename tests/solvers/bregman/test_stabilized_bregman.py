@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastdeblur as fd
-from bench.papers.split_bregman_cases import PSFS, minimum, steps_to_reach
+from bench.papers.split_bregman_cases import PSFS, energies_down_to, minimum, split_bregman
+from fastdeblur._core.monitor import Run
 from fastdeblur.solvers import SplitBregman
 from fastdeblur.solvers.bregman import admm
 from support.convex import minimiser
 from support.images import blocks
-from support.matrices import BOUNDARIES
+from support.matrices import BOUNDARIES, gradient_matrices
 
 PSF = np.array([[0.05, 0.1, 0.0], [0.15, 0.65, 0.05]])
 SWEEP, CYCLE = SplitBregman("gauss-seidel"), SplitBregman("amg")
@@ -77,9 +78,22 @@ def test_no_run_ends_while_clipping_to_the_bounds_would_cost_too_much(monkeypatc
     assert next(costs, None) is None
 
 
+def test_algorithm_2_takes_the_papers_steps_with_a_symmetric_sweep():
+    f, mu, lam = blocks((6, 7)), 4, 8
+    g = np.vstack([part.toarray() for part in gradient_matrices(f.shape, False)])
+    matrix, u, (d, b) = mu * np.eye(f.size) + lam * g.T @ g, f.flatten(), np.zeros((2, len(g)))
+    for _ in range(3):
+        for triangle in (np.tril(matrix), np.triu(matrix)):
+            u += np.linalg.solve(triangle, mu * f.ravel() + lam * g.T @ (d - b) - matrix @ u)
+        v = (g @ u + b).reshape(2, -1)
+        d = (v * (1 - 1 / np.maximum(lam * np.hypot(*v), 1))).ravel()
+        b = v.ravel() - d
+    assert_allclose(split_bregman(f, None, mu, lam, False, 0, Run(0.0, 3)).ravel(), u, atol=1e-12)
+
+
 def test_algorithm_3_as_printed_gains_from_krylov():
     energy = minimum("camera", 1000) * (1 + 1e-4)
-    plain, accelerated = (steps_to_reach(energy, "camera", True, depth) for depth in (0, 2))
+    plain, accelerated = (len(energies_down_to(energy, "camera", True, depth)) for depth in (0, 2))
     assert plain <= 500
     assert accelerated <= 0.85 * plain
 
@@ -91,7 +105,9 @@ class TestBoth:
         f = fd.scenes.add_noise(fd.blur(fd.scenes.shapes(16), psf), 0.01).astype(np.float32)
         result = fd.restore(f, psf, 1e-2, solver=solver)
         assert result.image.dtype == np.float32
-        assert result.energy <= (1 + 1e-3) * fd.restore(f, psf, 1e-2, tol=1e-5).energy
+        image, energy = minimiser(f.astype(float), psf, 1e-2, fd.TV())
+        assert result.energy == pytest.approx(energy, 1e-3)
+        assert np.linalg.norm(result.image - image) < 0.1 * np.linalg.norm(f - image)
 
     def test_a_huge_weight_gives_the_mean(self, solver):
         f = blocks((21, 30))

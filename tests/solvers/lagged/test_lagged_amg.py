@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastdeblur as fd
-from bench.papers.split_bregman_cases import PSFS, table_6_run
+from bench.papers.split_bregman_cases import PSFS, algorithm_4, table_6_run
 from fastdeblur.operators.stabilizers import STABILIZERS
 from fastdeblur.solvers import DualClip, LaggedAMG
 from support.convex import minimiser
@@ -93,12 +93,25 @@ def test_algorithm_4_reaches_the_minimiser_and_certifies_it(boundary, shape, wei
     assert -1e-7 <= rough.energy - energy <= rough.history[-1].residual * rough.energy + 1e-7
 
 
+@pytest.mark.parametrize("lam", [0.5, 8])
+def test_algorithm_4_takes_the_papers_steps_on_either_side_of_its_limit(lam):
+    f, mu, g = blocks((6, 7)), 4, np.vstack([part.toarray() for part in gradient_matrices((6, 7), False)])
+    u, b = f.ravel(), 0
+    for _ in range(5):
+        b = np.clip(g @ u + b, -1 / lam, 1 / lam)
+        u = f.ravel() - lam / mu * g.T @ b
+    assert_allclose(algorithm_4(f, mu, lam, 5)[0].ravel(), u, atol=1e-12)
+
+
 @pytest.mark.parametrize("shape", [(1, 12), (2, 2), (1, 1)])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_thin_images_and_a_psf_larger_than_them(shape, boundary):
     f, psf = blocks(shape), lopsided_psf((3, 3))
     upright, turned = (lagged(a, b, boundary=boundary, tol=1e-5).image for a, b in ((f, psf), (f.T, psf.T)))
     assert_allclose(upright, turned.T, atol=1e-3)
+    model = fd.TV(isotropic=False, beta=0.02)
+    found = fd.restore(f, psf, 0.05, model=model, solver=LaggedAMG(), boundary=boundary, tol=1e-7)
+    assert_allclose(found.image, minimiser(f, psf, 0.05, model, boundary)[0], atol=1e-3)
 
 
 @pytest.mark.parametrize(
