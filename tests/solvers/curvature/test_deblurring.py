@@ -136,6 +136,12 @@ def test_the_lagrangian_takes_the_steps_of_the_algorithm():
     np.testing.assert_allclose(found.image.ravel(), u, atol=1e-10)
 
 
+def test_the_lagrangian_undoes_a_blur_with_zero_boundaries_at_a_tiny_weight():
+    truth, psf = camera(64), flat_disk(4)
+    image = fd.deblur(fd.blur(truth, psf, "zero"), psf, 1e-9, model=fd.MeanCurvature(1, 1), boundary="zero")
+    assert fd.metrics.psnr(truth, image) > 45
+
+
 @pytest.mark.parametrize("border", [False, True])
 def test_a_manufactured_solution_converges_at_second_order(border):
     errors = [manufactured_error(n, border) for n in (32, 64, 128)]

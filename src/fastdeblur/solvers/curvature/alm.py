@@ -15,7 +15,8 @@ from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers.curvature.base import CurvatureSolver, DivergenceGuard, Energy
 
 _TEST_EVERY = 10
-_CG_STEPS = 2
+#: Ordinary weights take one or two. A tiny weight needs many, as nothing else removes the error that the blur hides.
+_CG_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class CurvatureALM(CurvatureSolver):
 
 
 class _ImageStep:
-    """Solves ``(K'K + r2 G'G) u = K'f + r2 G' target``: by one transform if that is exact, else by a few CG steps."""
+    """Solves ``(K'K + r2 G'G) u = K'f + r2 G' target``: by one transform if that is exact, else roughly by CG."""
 
     def __init__(self, energy: Energy, r2: float) -> None:
         self._energy, self._r2, self._modes = energy, r2, Modes(energy.blur, energy.data.dtype)
