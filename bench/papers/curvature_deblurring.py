@@ -1,16 +1,17 @@
-"""The tables of Fairag, Chen and Ahmad (2022), as measured and as printed.
+"""Writes docs/reproductions/fairag-chen-ahmad.md: ``python -m bench.papers.curvature_deblurring [part ...]``.
 
-``python -m bench.papers.curvature_deblurring [part ...]``. The paper's experiments have zero boundaries, no noise, a
-flat disk for a PSF, ``beta = 1`` and one step of the fixed point. Camera stands in for all its images but Peppers.
+The paper's experiments have zero boundaries, no noise, a flat disk for a PSF, ``beta = 1`` and one step of the fixed
+point.
 """
 
-import time
+from functools import partial
 
 import numpy as np
+from PIL import Image
 
 import fastdeblur as fd
 from bench.harness import print_table
-from bench.papers.common import camera, run_parts
+from bench.papers.common import camera, figure, regenerate
 from bench.papers.curvature_cases import (
     CASES,
     GAUSS,
@@ -19,33 +20,85 @@ from bench.papers.curvature_cases import (
     flat_disk,
     linear_step,
     manufactured_error,
+    needed,
     observed,
     psnr,
-    set12,
+    show,
     tuned,
     tuned_tv,
 )
+from bench.papers.curvature_oracle import FirstStep, absolute_curvature
+from bench.timing import once
 
 PRECONDITIONERS = ("none", "circulant", "biharmonic")
+#: The printed PSNR and iterations for each gamma.
+TABLE_1 = {
+    None: (31.49, ">120"),
+    5e-6: (31.33, 80),
+    1e-7: (31.14, 16),
+    1e-8: (30.80, 11),
+    1e-9: (29.88, 10),
+    1e-10: (29.37, 10),
+}
+#: For each side, the printed PSNRs of the data and of the result, the residual, the error and its rate.
+TABLE_2 = {
+    64: (19.94, 48.93, 9.6e-8, 4.0e-2, None),
+    128: (21.42, 44.07, 9.8e-8, 2.0e-2, 1.00),
+    256: (20.98, 40.83, 1.0e-7, 1.1e-2, 0.91),
+    512: (22.15, 43.12, 1.0e-7, 4.8e-3, 1.14),
+}
+TABLE_3 = {
+    64: (18.82, 33.96, 9.9e-8, 2.0e-5, None),
+    128: (21.32, 35.98, 1.0e-7, 4.0e-5, 0.97),
+    256: (23.34, 42.34, 1.0e-7, 1.7e-5, 1.25),
+    512: (23.93, 41.73, 1.0e-7, 8.5e-5, 1.27),
+}
 
 
-def paper_step(truth, radius, weight, gamma, noise=0.0, boundary="zero", **fields):
-    """The PSNR of the data, that of one step, and its GMRES iterations. ``gamma`` is the paper's, or None."""
-    psf = flat_disk(radius)
-    f = fd.scenes.add_noise(fd.blur(truth, psf, boundary), noise)
+def paper_step(f, psf, weight, gamma, boundary="zero", **fields):
+    """One step of the library's fixed point, and its GMRES iterations. ``gamma`` is the paper's, or None."""
     paper = {"preconditioner": "circulant", "shift": gamma / weight**2} if gamma else {"preconditioner": "none"}
     result = linear_step(f, psf, weight, 1, boundary, border=True, **(paper | fields))
-    return psnr(truth, f), psnr(truth, result.image), result.history[0].inner_iterations
+    return result.image, result.history[0].inner_iterations
+
+
+def error_of(truth, image, psf):
+    """The discrete L2 norm of ``K'K (u - U)`` on the unit square."""
+    return np.sqrt(np.mean(fd.blur(fd.blur(truth - image, psf, "zero"), psf, "zero") ** 2))
 
 
 def table_1():
-    def row(gamma, printed):
-        _, quality, steps = paper_step(camera(256), 5, 1e-8, gamma, inner_tol=1e-4)
-        return gamma or "no preconditioner", f"{quality:.2f}, {steps}", printed
+    truth, psf = camera(256), flat_disk(5)
+    f, system = fd.blur(truth, psf, "zero"), FirstStep(psf, truth.shape, 1e-8)
+    rows, counts = [], {}
+    for gamma, (peak, printed) in TABLE_1.items():
+        (image, counts[gamma]), (left, residuals) = (
+            paper_step(f, psf, 1e-8, gamma, inner_tol=1e-4),
+            system.gmres(f, gamma, 1e-4, 300),
+        )
+        ours = f"{psnr(truth, image):.2f}, {counts[gamma]}", f"{psnr(truth, left):.2f}, {len(residuals)}"
+        rows.append((gamma or "no preconditioner", *ours, f"{peak:.2f}, {printed}"))
+    title = f"PSNR and iterations to 1e-4. The data have {psnr(truth, f):.2f} dB (printed: 25.60)"
+    print_table(title, ["gamma", "`CurvatureGMRES`", "Algorithm 5.1", "printed"], rows)
+    ratio = counts[None] / counts[1e-8]
+    yield "gamma = weight saves 9 of 10 iterations, as in the paper", f"a factor of {ratio:.1f}", ratio >= 10
 
-    printed = {None: "31.49, >120", 5e-6: "31.33, 80", 1e-7: "31.14, 16", 1e-8: "30.80, 11", 1e-10: "29.37, 10"}
-    rows = map(row, printed, printed.values())
-    print_table("Table 1: weight 1e-8, GMRES to 1e-4", ["gamma", "dB, iterations", "printed"], rows)
+
+def spectra():
+    truth, psf, gammas = camera(256), flat_disk(5), (None, 5e-6, 1e-8, 1e-10, 1e-12)
+    f, system, small = fd.blur(truth, psf, "zero"), FirstStep(psf, truth.shape, 1e-8), FirstStep(psf, (32, 32), 1e-8)
+    columns = [small.apply(unit.reshape(32, 32)) for unit in np.eye(1024)]
+    caption = "The residual of GMRES and the eigenvalues of the preconditioned matrix, for several values of gamma"
+    with figure("fairag-convergence", caption, 1, 2) as (left, right):
+        for gamma, style in zip(gammas, ("k-", "--", ":", "-", "-"), strict=True):
+            label = f"gamma = {gamma}" if gamma else "no preconditioner"
+            left.semilogy([1, *system.gmres(f, gamma, 1e-12, 120)[1]], style, label=label)
+            matrix = np.array([small.precondition(column, gamma).ravel() for column in columns])
+            values = np.sort(abs(np.linalg.eigvals(matrix)))[::-1]
+            right.semilogy(values / values[0], style)
+        left.set(xlabel="iteration", ylabel="preconditioned residual")
+        right.set(xlabel="index", ylabel="|eigenvalue| / largest")
+        left.legend()
 
 
 def preconditioners():
@@ -62,20 +115,38 @@ def preconditioners():
     yield "The reflecting first step takes at most 2 biharmonic iterations", most, most <= 2
 
 
-def tables_2_and_3():
-    cases = [("camera", camera(n), dB) for n, dB in ((64, 48.93), (128, 44.07), (256, 40.83), (512, 43.12))]
-    if (peppers := set12(3)) is not None:
-        for n, dB in ((64, 33.96), (128, 35.98), (256, 42.34)):
-            cases.append(("peppers", peppers.reshape(n, 256 // n, n, -1).mean(axis=(1, 3)), dB))
+def by_side(number, weight, printed):
+    """An image of Set12 at each side, by bicubic resampling."""
+    psf, original, rows, errors = flat_disk(4), Image.fromarray(needed(number).astype(np.float32)), [], []
+    for side, (blurred, restored, residual, error, rate) in printed.items():
+        truth = np.asarray(original.resize((side, side), Image.Resampling.BICUBIC), float)
+        f, system = fd.blur(truth, psf, "zero"), FirstStep(psf, truth.shape, weight)
+        image, steps = paper_step(f, psf, weight, 5 * weight)
+        rest = np.linalg.norm(system.blur(f) - system.apply(image)) / np.linalg.norm(system.blur(f))
+        errors.append(error_of(truth, image, psf))
+        rows.append(
+            (
+                side,
+                f"{psnr(truth, f):.2f} ({blurred:.2f})",
+                f"{psnr(truth, image):.2f} ({restored:.2f})",
+                steps,
+                f"{rest:.1e} ({residual:.1e})",
+                f"{errors[-1]:.1e} ({error:.1e})",
+                f"{np.log2(errors[-2] / errors[-1]):.2f} ({rate:.2f})" if rate else "",
+            )
+        )
+    header = ["side", "blurred PSNR", "restored PSNR", "iterations", "residual", "error", "rate"]
+    print_table(f"Weight {weight}: measured (printed)", header, rows)
+    rate = np.log2(errors[0] / errors[-1]) / 3
+    yield "The error falls at a mean rate of 0.9 or more, as in the paper", rate, rate >= 0.9
 
-    def row(name, truth, printed):
-        clean, noisy = (paper_step(truth, 4, 1e-7, 5e-7, noise) for noise in (0, 0.0011))
-        return name, len(truth), *(f"{value:.1f}" for value in (clean[0], clean[1], printed, noisy[1]))
 
-    header = ["image", "side", "blurred", "restored", "printed", "with 8-bit noise"]
-    print_table("Tables 2 and 3: weight 1e-7, PSNR", header, (row(*case) for case in cases))
-    quality = paper_step(camera(128), 4, 1e-7, None, preconditioner="biharmonic", inner_tol=1e-9, restart=400)[1]
-    yield "The noise-free disk reaches 44 dB", quality, quality >= 44
+def table_2():
+    yield from by_side(1, 1e-7, TABLE_2)
+
+
+def table_3():
+    yield from by_side(3, 1e-8, TABLE_3)
 
 
 def order():
@@ -87,46 +158,70 @@ def order():
 
 
 def table_4():
-    truth, psf = camera(256), flat_disk(5)
+    truth, psf = camera(), flat_disk(5)
+    f = fd.blur(truth, psf, "zero")
 
-    def row(noise):
-        f = fd.scenes.add_noise(fd.blur(truth, psf, "zero"), noise)
+    def variation(weight):
+        return capped(f, psf, weight, model=fd.TV(beta=1), boundary="zero", tol=1e-6, max_iter=1000).image
 
-        def quality(weight):
-            return psnr(truth, linear_step(f, psf, weight, 1, "zero", inner_tol=1e-5).image)
-
-        if noise:
-            found = tuned_tv(truth, f, psf, 3e-4, boundary="zero"), tuned(quality, 1e-2)[0]
-        else:
-            smoothed = fd.deblur(f, psf, 1e-4, model=fd.TV(beta=1), boundary="zero")
-            found = psnr(truth, smoothed), paper_step(truth, 5, 1e-6, 1e-5)[1]
-        return noise, *(f"{value:.2f}" for value in found), "" if noise else "39.09 / 43.69"
-
-    header = ["noise", "TV", "curvature, one step", "printed"]
-    print_table("Table 4: the paper's weights without noise, tuned ones with it", header, map(row, (0.0, 0.01)))
+    methods = (
+        ("TV", 1e-4, variation(1e-4), " (39.09)", " (3.9e-06)"),
+        ("curvature, GMRES", 1e-6, paper_step(f, psf, 1e-6, None)[0], " (43.20)", " (6.1e-07)"),
+        ("curvature, preconditioned", 1e-6, paper_step(f, psf, 1e-6, 1e-5)[0], " (43.69)", " (7.5e-07)"),
+        ("TV", 1e-6, variation(1e-6), "", ""),
+    )
+    rows = (
+        (name, weight, f"{psnr(truth, image):.2f}{peak}", f"{error_of(truth, image, psf):.1e}{error}")
+        for name, weight, image, peak, error in methods
+    )
+    title = f"Measured (printed). The data have {psnr(truth, f):.2f} dB (22.97)"
+    print_table(title, ["method", "weight", "PSNR", "error"], rows)
 
 
 def table_5():
-    """With reflecting borders, under which the Lagrangian's linear step is exact, as its transform assumes."""
-    truth, psf = camera(256), flat_disk(10)
+    truth, psf = needed(1), flat_disk(10)
 
-    def lagrangian():
-        options = {"model": fd.MeanCurvature(1, 1), "boundary": "reflect", "tol": 1e-3, "max_iter": 300}
-        return psnr(truth, capped(fd.blur(truth, psf), psf, 1e-9, **options).image)
+    def runs(boundary):
+        f, options = fd.blur(truth, psf, boundary), {"model": fd.MeanCurvature(1, 1), "tol": 1e-8, "max_iter": 300}
+        step = partial(paper_step, f, psf, 1e-9, boundary=boundary, inner_tol=1e-8, workers=1)
+        found = [once(lambda: (capped(f, psf, 1e-9, boundary=boundary, workers=1, **options).image, 300))]
+        found += [once(partial(step, gamma)) for gamma in (None, 1e-8)]
+        cells = (f"{psnr(truth, u):.2f}, {steps}, {spent / found[0][0]:.1f}" for spent, (u, steps) in found)
+        return f"{psnr(truth, f):.2f}", *cells
 
-    def fixed_point(gamma):
-        return lambda: paper_step(truth, 10, 1e-9, gamma, boundary="reflect", inner_tol=1e-8)[1]
+    printed = "17.82", "40.20, time 1.0", "38.87, time 0.5", "38.81, time 0.4"
+    names = "the data", "`CurvatureALM`", "GMRES", "preconditioned GMRES"
+    rows = list(zip(names, runs("zero"), runs("reflect"), printed, strict=True))
+    image = absolute_curvature(fd.blur(truth, psf), psf, 1e-9, 1, (9.5e-7, 1e-6, 1e-8, 1e-5), 300)
+    rows.append(("Algorithm 5.2, the paper's penalties", "", f"{psnr(truth, image):.2f}, 300", "40.20"))
+    print_table("PSNR, iterations, and time against the Lagrangian's", ["", "zero", "reflecting", "printed"], rows)
 
-    def row(name, call, printed):
-        start = time.process_time()
-        return name, f"{call():.2f}", time.process_time() - start, printed
 
-    methods = (
-        ("ALM", lagrangian, "40.20, 241"),
-        ("GMRES", fixed_point(None), "38.87, 131"),
-        ("preconditioned GMRES", fixed_point(1e-8), "38.81, 105"),
-    )
-    print_table("Table 5: weight 1e-9", ["method", "dB", "s", "printed: dB, s"], (row(*method) for method in methods))
+def noise():
+    truth, psf = camera(128), flat_disk(4)
+    clean = fd.blur(truth, psf, "zero")
+    exact = partial(paper_step, psf=psf, gamma=None, preconditioner="biharmonic", inner_tol=1e-9, restart=400)
+    data = {"none": clean, "8-bit rounding": np.round(255 * clean) / 255, "0.01": fd.scenes.add_noise(clean, 0.01)}
+    images, rows = {}, []
+    for (name, f), guesses in zip(data.items(), (None, (1e-4, 3e-5), (1e-2, 3e-4)), strict=True):
+        images[name] = paper_step(f, psf, 1e-7, 5e-7)[0]
+        found = [psnr(truth, u) for u in (f, images[name], exact(f, weight=1e-7)[0])]
+        if guesses:
+            found.append(tuned(lambda w, f=f: psnr(truth, exact(f, weight=w, inner_tol=1e-6)[0]), guesses[0], 30)[0])
+            found.append(tuned_tv(truth, f, psf, guesses[1], boundary="zero"))
+        else:
+            solved = found[-1]
+        rows.append((name, *(f"{value:.2f}" for value in found), *[""] * (5 - len(found))))
+    header = ["noise", "data", "GMRES to 1e-7", "to 1e-9", "one step, best weight", "TV, best weight"]
+    print_table("PSNR on camera at 128 x 128", header, rows)
+    caption = "Camera, blurred, and restored with the paper's weight from exact and from rounded data"
+    with figure("fairag-images", caption, 1, 4, (9, 2.5)) as panels:
+        shown = {"truth": truth, "blurred": clean, "from exact data": images["none"]}
+        for axes, (title, image) in zip(
+            panels, (shown | {"from 8-bit data": images["8-bit rounding"]}).items(), strict=True
+        ):
+            show(axes, image, title)
+    yield "Without noise, and solved to 1e-9, the step reaches 44 dB", solved, solved >= 44
 
 
 def quality():
@@ -135,9 +230,9 @@ def quality():
         f, found = observed(case.truth, case.psf), case.measured()
         tv = tuned_tv(case.truth, f, case.psf, 3e-3, boundary="reflect", tol=1e-4)
         rows.append((case.name, *(f"{value:.2f}" for value in (psnr(case.truth, f), tv, *found))))
-        error = max(error, *np.abs(np.subtract(found, case.expected)))
+        error = max(error, *np.abs(np.subtract(found, case.expected())))
     print_table("Noise 0.01, tuned: PSNR", ["case", "data", "TV", "anisotropic", "isotropic", "power=1"], rows)
-    yield "Within 0.2 dB of a separate NumPy implementation", error, error <= 0.2
+    yield "Within 0.2 dB of the separate implementation in `curvature_oracle.py`", error, error <= 0.2
     for case in CASES:
         smooth = case.name.startswith("dome")
         truths = [dome(size) for size in (96, 96, 96, 97, (95, 101))] if smooth else [case.truth] * 5
@@ -147,4 +242,5 @@ def quality():
 
 
 if __name__ == "__main__":
-    run_parts(table_1, preconditioners, tables_2_and_3, order, table_4, table_5, quality)
+    parts = table_1, spectra, preconditioners, table_2, table_3, order, table_4, table_5, noise, quality
+    regenerate("fairag-chen-ahmad", *parts)
