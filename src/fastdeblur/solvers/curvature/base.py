@@ -47,16 +47,18 @@ class Energy:
         self.blur, self.workers, self._power = Blur.of(problem, workers), workers, model.power
         self.surface = Surface(self.blur.domain, problem.periodic, model.beta, model.isotropic, dtype, workers)
         self.guess, self.gain = self.data, 1.0 if problem.psf is None else float(problem.psf.sum())
-        self._mu: Array | None = None
+        self._mu = min(100 * problem.weight, 0.01) * self.gain**2
+        self._margin: tuple[Array, ...] | None = None
         if self.blur.domain != problem.shape:
             self.guess = variation_estimate(problem, dtype, workers)
-            self._mu = np.full(self.blur.domain, min(100 * problem.weight, 0.01) * self.gain**2, dtype)
-            self.blur.crop(self._mu)[...] = 0
+            outside = np.ones(self.blur.domain, bool)
+            self.blur.crop(outside)[...] = False
+            self._margin = np.nonzero(outside)
 
     def add_margin(self, x: Array, out: Array) -> Array:
         """Add the margin's term of the Hessian, applied to ``x``, to ``out``."""
-        if self._mu is not None:
-            combine(1.0, self._mu * x, 1.0, out, self.workers)
+        if self._margin is not None:
+            out[self._margin] += self._mu * x[self._margin]
         return out
 
     def right_side(self) -> Array:
@@ -66,9 +68,9 @@ class Energy:
     def quadratic(self, u: Array) -> float:
         error = combine(-1.0, self.data, 1.0, self.blur.forward(u), self.workers)
         margin = 0.0
-        if self._mu is not None:
-            away = combine(1.0, u, 1.0, scaled(-1.0, self.guess, self.workers), self.workers)
-            margin = dot(away, self._mu * away, self.workers)
+        if self._margin is not None:
+            away = u[self._margin] - self.guess[self._margin]
+            margin = self._mu * dot(away, away, self.workers)
         return (dot(error, error, self.workers) + margin) / 2
 
     def penalty(self, u: Array) -> float:
