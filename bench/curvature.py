@@ -4,6 +4,7 @@ import time
 import warnings
 from collections import Counter
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,9 @@ import fastdeblur as fd
 from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import camera, run_parts
 from bench.papers.curvature_cases import GAUSS, psnr, set12, tuned, tuned_tv
+from bench.papers.curvature_oracle import gradient
 from bench.profiles import TARGET, print_profiles
-from bench.timing import interleaved
+from bench.timing import fewest_steps, interleaved
 from fastdeblur import _kernels
 from fastdeblur.solvers import CurvatureGMRES, CurvatureMultigrid
 from fastdeblur.solvers.curvature import fas
@@ -31,7 +33,7 @@ def noisy(truth, sigma, psf=None, boundary="reflect"):
 
 def sweep():
     f, system = noisy(camera(), 0.1), fas.System(DENOISING, 6.0, 0.025, False)
-    grid, reference = fas.Grid.of(f, system, "red-black", 1), _kernels.load("staggered", "numpy")
+    grid, reference = fas.Grid.of(f, system, "red-black", 1), _kernels.load("curvature_sweeps", "numpy")
     others = [fas.Grid.of(f, system, name, 1) for name in ("global", "local")]
     calls = {
         "red-black": partial(grid.smooth, 10),
@@ -49,17 +51,30 @@ def sweep():
 
 def whole_calls():
     f, blurred = noisy(camera(), 0.1), noisy(camera(), 0.01, GAUSS)
-    # In 175 iterations scikit-image comes within 1e-3 of the least energy.
+    peer, least = partial(denoise_tv_chambolle, f, 0.09), fd.restore(f.astype(float), None, 0.09, tol=1e-6).energy
+
+    def excess(steps):
+        u = peer(eps=0, max_num_iter=steps).astype(float)
+        return (np.sum((u - f) ** 2) / 2 + 0.09 * np.linalg.norm(gradient(u), axis=0).sum()) / least - 1
+
+    def ours(*arguments, **options):
+        return lambda: restore(*arguments, **options).image
+
+    weight = restore(f).weight
     calls = {
-        "scikit-image, TV to 1e-3": partial(denoise_tv_chambolle, f, 0.09, eps=0, max_num_iter=175),
-        "denoise, weight given": partial(restore, f, None, restore(f).weight),
-        "denoise, automatic weight": partial(restore, f),
-        "deblur, weight given": partial(restore, blurred, GAUSS, restore(blurred, GAUSS).weight),
-        "deblur, automatic weight": partial(restore, blurred, GAUSS),
+        "scikit-image's TV, its default tolerance": peer,
+        "scikit-image's TV, to 1e-3 of the least energy": partial(peer, eps=0, max_num_iter=fewest_steps(excess, 1e-3)),
+        "denoise, weight given, default residual": ours(f, None, weight),
+        "denoise, weight given, to a residual of 1e-3": ours(f, None, weight, tol=1e-3),
+        "denoise, automatic weight": ours(f),
+        "deblur, weight given": ours(blurred, GAUSS, restore(blurred, GAUSS).weight),
+        "deblur, automatic weight": ours(blurred, GAUSS),
     }
-    peer, given, auto, sharp, sharp_auto = times = interleaved(*calls.values())
-    print_table("512 x 512 on one thread", ["call", "ms"], zip(calls, (1e3 * t for t in times), strict=True))
-    yield "Default denoising takes no longer than scikit-image's TV", auto / peer, auto <= peer
+    peer_loose, peer_tight, given, tight, auto, sharp, sharp_auto = times = interleaved(*calls.values(), rounds=3)
+    rows = ((name, t / given, f"{psnr(camera(), calls[name]()):.2f}") for name, t in zip(calls, times, strict=True))
+    print_table(f"512 x 512 on one thread; 1 is {1e3 * given:.0f} ms", ["call", "time", "dB"], rows)
+    for stop, ratio in (("each at its default", given / peer_loose), ("each to 1e-3", tight / peer_tight)):
+        yield f"Denoising takes no longer than scikit-image's TV, {stop}", ratio, ratio <= 1
     for task, ratio in (("denoising", auto / given), ("deblurring", sharp_auto / sharp)):
         yield f"Automatic {task} costs at most 6 solves", ratio, ratio <= 6
 
@@ -121,35 +136,38 @@ def automatic():
     means = []
 
     def rows():
-        for index, (name, psf, sigma) in enumerate(cases):  # each blur meets every image once
-            numbers = range(1, 13) if psf is None else range(1 + index % 3, 13, 3)
-            found = np.array([losses(set12(number), psf, sigma) for number in numbers])
+        for name, psf, sigma in cases:
+            found = np.array([losses(set12(number), psf, sigma) for number in range(1, 13)])
             means.append(found.mean(axis=0))
             yield name, sigma, *(f"{column.mean():.2f} ({column.max():.2f})" for column in found.T)
 
     header = ["blur", "noise", "below its best weight", "below tuned TV"]
-    print_table("The default call on Set12: mean (and worst) dB", header, rows())
+    print_table("The default call on all of Set12: mean (and worst) dB", header, rows())
     for task, part in (("Denoising", means[:4]), ("Deblurring", means[4:])):
         own, tv = np.mean(part, axis=0)
         yield f"{task} is on average within 0.4 dB of its best weight", own, own <= 0.4
         yield f"{task} is on average within 0.7 dB of tuned TV", tv, tv <= 0.7
 
 
+ENDS = ("better than the data", "worse than the data", "worse than a flat image", "warns", "raises")
+
+
 def outcome(truth, f, psf, weight, **options):
-    """How a run ends. Garbage is a converged image that is no number, or worse than a flat one by 3 dB."""
+    """Which of `ENDS` a run comes to. The first three are those of a run that reports convergence."""
     try:
         result = restore(f, psf, weight, **options)
     except fd.DivergenceError:
         return "raises"
-    if not np.isfinite(result.image).all():
-        return "garbage"
-    if not result.converged:
+    quality = psnr(truth, result.image) if np.isfinite(result.image).all() else -np.inf
+    if not result.converged and quality > -np.inf:
         return "warns"
-    return "converges" if psnr(truth, result.image) > psnr(truth, 0 * truth + truth.mean()) - 3 else "garbage"
+    if quality < psnr(truth, np.full_like(truth, truth.mean())):
+        return "worse than a flat image"
+    return "better than the data" if quality > psnr(truth, f) else "worse than the data"
 
 
 def safety():
-    truth, shake = camera(256)[40:88, 90:138], fd.psf.motion(7, 30)
+    scenes, shake = (camera(256)[40:88, 90:138], fd.scenes.triangle(48)), fd.psf.motion(7, 30)
     methods = {
         "CurvatureMultigrid()": (None, 2, {}),
         "CurvatureLBFGS()": (shake, 2, {}),
@@ -157,14 +175,20 @@ def safety():
         "CurvatureGMRES()": (GAUSS, 2, {"solver": CurvatureGMRES(), "boundary": "reflect", "max_iter": 20}),
         "CurvatureALM()": (shake, 1, {"max_iter": 500}),
     }
-    ends, rows = ("converges", "warns", "raises", "garbage"), []
+    draws, rows, suited = 10 ** np.random.default_rng(0).uniform((-6, -4), (-2, 0), (60, 2)), [], []
     for name, (psf, power, options) in methods.items():
-        f, draws = noisy(truth, 0.01, psf), 10 ** np.random.default_rng(0).uniform((-6, -4), (-2, 0), (60, 2))
-        found = Counter(outcome(truth, f, psf, w, model=fd.MeanCurvature(beta, power), **options) for w, beta in draws)
-        rows.append((name, *(found[end] for end in ends)))
-    print_table("60 draws of weight (1e-6 to 0.01) and beta (1e-4 to 1), at noise 0.01", ["solver", *ends], rows)
-    silent = sum(row[-1] for row in rows)
-    yield "No run returns garbage in silence", silent, silent == 0
+        found = Counter()
+        for truth, (weight, beta) in product(scenes, draws):
+            end = outcome(truth, noisy(truth, 0.01, psf), psf, weight, model=fd.MeanCurvature(beta, power), **options)
+            found[end] += 1
+            if psf is not None and 1e-4 < weight < 1e-3:
+                suited.append(end)
+        rows.append((name, *(found[end] for end in ENDS)))
+    title = "Two scenes at noise 0.01, and 60 draws of weight (1e-6 to 0.01) and beta (1e-4 to 1)"
+    print_table(title, ["solver", *ENDS], rows)
+    silent, worse = sum(row[3] for row in rows), sum(end.startswith("worse") for end in suited)
+    yield "No run converges to an image worse than a flat one", silent, silent == 0
+    yield "No deblurring with a weight of 1 to 10 sigma^2 converges to worse than the data", worse, worse == 0
 
 
 def picture():
