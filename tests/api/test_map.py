@@ -1,5 +1,6 @@
 """Restorer.map and pickling."""
 
+import gc
 import itertools
 import pickle
 import threading
@@ -99,3 +100,24 @@ def test_a_flat_or_dark_frame_does_not_set_the_weight_of_a_series(blank, options
     images, restorer = [blank, *film(2)], fd.Restorer(**options)
     weights = [result.weight for result in restorer.map(images, same_weight=True)]
     assert weights[1:] == [restorer(images[1]).weight] * 2
+
+
+@pytest.mark.parametrize("psf", [None, fd.psf.gaussian(1.0)], ids=["denoising", "deblurring"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"refine": True}, {"model": "tgv"}, {"model": "curvature"}, {"noise": "poisson", "mask": "auto"}],
+    ids=str,
+)
+def test_a_call_frees_its_arrays_without_the_cycle_collector(psf, options):
+    """The collector counts objects, not bytes, so in a long series a cycle would hold a hundred images' arrays."""
+    counts = np.random.default_rng(0).poisson(200 * fd.blur(fd.scenes.hemisphere(48), fd.psf.gaussian(1.0)))
+    fd.restore(counts, psf, **options)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        fd.restore(counts, psf, **options)
+        gc.collect()
+        assert [type(x) for x in gc.garbage if type(x).__module__.startswith("fastdeblur")] == []
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()

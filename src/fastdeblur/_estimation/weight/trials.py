@@ -1,9 +1,10 @@
 """Short solves of a sample at trial weights, and what is measured on them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Protocol, Self
+from functools import cache, cached_property, wraps
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _PERTURBATION = 0.2
 _THINNED = 0.1
 #: The filter that keeps about a twentieth of the frequencies, for 1, 2 and 3 axes.
 _BINOMIAL_ORDER = (24, 6, 3)
+
+_T = TypeVar("_T")
 
 
 @cache
@@ -62,6 +65,18 @@ class _Part:
     reading: Array
 
 
+def _memoised(method: Callable[["Trials", int], _T]) -> Callable[["Trials", int], _T]:
+    """Keep a method's results in its object. A cache of the bound method would be a cycle, and outlive the call."""
+
+    @wraps(method)
+    def memoised(self: "Trials", k: int) -> _T:
+        if (method, k) not in self._known:
+            self._known[method, k] = method(self, k)
+        return self._known[method, k]
+
+    return memoised
+
+
 class Trials:
     """The sample restored at the weights ``guess * ratio**k``. Each solve is made once, when it is first needed.
 
@@ -93,9 +108,7 @@ class Trials:
             self._pixels += float(importance.sum())
             self._identity += _dot(reading, change)
         self._size = used
-        self._fit, self._response = cache(self._fit_at), cache(self._response_at)
-        self.misfit, self.freedom = cache(self._misfit), cache(self._freedom)
-        self.variation, self.low_frequency_excess = cache(self._variation), cache(self._low_frequency_excess)
+        self._known: dict[tuple[Callable[..., Any], int], Any] = {}
 
     @property
     def informed(self) -> bool:
@@ -109,7 +122,8 @@ class Trials:
     def _low_readings(self) -> list[Array]:
         return [_low_pass(part.reading) for part in self._parts]
 
-    def _low_frequency_excess(self, k: int) -> float:
+    @_memoised
+    def low_frequency_excess(self, k: int) -> float:
         """The logarithm of the noise that the residual implies at low frequencies, over that at all frequencies."""
         sums = np.zeros(4)
         for part, (fit, _), response, low_reading in zip(
@@ -123,7 +137,8 @@ class Trials:
         evidence = self._size / (self._size + 200)  # a tiny sample has too few low frequencies to tell
         return evidence * math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
 
-    def _misfit(self, k: int) -> float:
+    @_memoised
+    def misfit(self, k: int) -> float:
         """The square of ``K u - f``."""
         total = 0.0
         for part, (fit, _) in zip(self._parts, self._fit(k), strict=True):
@@ -131,12 +146,14 @@ class Trials:
             total += _dot(part.importance, np.square(residual, out=residual))
         return total / self._pixels
 
-    def _freedom(self, k: int) -> float:
+    @_memoised
+    def freedom(self, k: int) -> float:
         """The degrees of freedom, from 0 to 1. Each pixel is weighted by the variance of its noise."""
         pairs = zip(self._parts, self._response(k), strict=True)
         return sum(_dot(part.reading, response) for part, response in pairs) / self._identity
 
-    def _variation(self, k: int) -> tuple[float, float]:
+    @_memoised
+    def variation(self, k: int) -> tuple[float, float]:
         """The total variations of ``u`` and of ``K u``."""
         fit, image = (
             sum(_total_variation(images[which], part) for part, images in zip(self._parts, self._fit(k), strict=True))
@@ -144,10 +161,12 @@ class Trials:
         )
         return image / self._pixels, fit / self._pixels
 
-    def _fit_at(self, k: int) -> list[tuple[Array, Array]]:
+    @_memoised
+    def _fit(self, k: int) -> list[tuple[Array, Array]]:
         return self._solve([part.problem.data for part in self._parts], k)
 
-    def _response_at(self, k: int) -> list[Array]:
+    @_memoised
+    def _response(self, k: int) -> list[Array]:
         pairs = zip(self._solve([part.perturbed for part in self._parts], k), self._fit(k), strict=True)
         return [np.subtract(moved, fit, out=moved) for (moved, _), (fit, _) in pairs]
 
