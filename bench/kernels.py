@@ -1,6 +1,6 @@
 """Every compiled kernel against its NumPy reference: ``python -m bench.kernels``.
 
-Calls of the library run with every kernel wrapped. At up to five of a kernel's largest calls, evenly spread, both
+Calls of the library run with every kernel wrapped. At up to nine of a kernel's large calls, evenly spread, both
 implementations are timed in turns on those very arguments, which are put back each time. The table has the means.
 """
 
@@ -107,9 +107,10 @@ def main():
     sizes, seen, times = defaultdict(list), Counter(), defaultdict(list)
 
     def measure(name, function, size, arguments, options):
-        largest = max(sizes[name])
-        seen[name] += size == largest
-        if size == largest and seen[name] in np.linspace(1, sizes[name].count(largest), 5).round():
+        if size < (least := max(sizes[name]) / 3):
+            return
+        seen[name] += 1
+        if seen[name] in np.linspace(1, sum(other >= least for other in sizes[name]), 9).round():
             reference = getattr(_kernels.load(name[0], "numpy"), name[1])
             times[name].append(_milliseconds((function, reference), arguments, options))
 

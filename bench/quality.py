@@ -114,7 +114,6 @@ def _levin_scores(truth, f, psf, offset):
         return partial(method, climb(lambda x: _shifted_psnr(truth, shift, method(x)), start, ratio)[1])
 
     calls = {
-        "the photographs": lambda: f,
         "fastdeblur": lambda: restore(f, psf).image,
         "fastdeblur, best weight": tuned(lambda weight: restore(f, psf, weight).image, chosen.weight, 1.3),
         "`wiener`, best balance": tuned(lambda balance: restoration.wiener(padded, psf, balance)[frame], 0.01, 1.3),
@@ -142,7 +141,7 @@ def levin():
     means = {name: np.mean([scores[name] for scores in found], axis=0) for name in found[0]}
     rows = [(name, f"{score:.2f}", round(time / means["fastdeblur"][1], 2)) for name, (score, time) in means.items()]
     print_table(f"{len(found)} shaken photographs", ["method", "mean dB", "time, against the default call"], rows)
-    _, automatic, best, *peers = (score for score, _ in means.values())
+    automatic, best, *peers = (score for score, _ in means.values())
     yield "Levin: the automatic weight loses at most 0.5 dB", best - automatic, best - automatic <= 0.5
     yield "Levin: it is above every tuned peer, dB", automatic - max(peers), automatic > max(peers)
 
