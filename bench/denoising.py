@@ -200,7 +200,8 @@ def plot():
             curves[name] = [partial(peer, case.f, WEIGHT, steps) for steps in counts]
     axes = figure.subplots()
     for name, calls in curves.items():
-        runs = [median(call, budget=0.1) for call in calls]
+        calls[0]()  # the first call of a peer also imports it
+        runs = [median(call) for call in calls]
         axes.loglog([1e3 * time for time, _ in runs], [case.excess(u) for _, u in runs], "o-", label=name, markersize=4)
     if find_spec("sporco"):
         axes.loglog(*zip(*_sporco_curve()[3:], strict=True), label="SPORCO")
