@@ -134,3 +134,4 @@ def test_each_stencil_has_the_quality_of_the_independent_minimiser(case):
 )
 def test_the_staggered_stencil_beats_total_variation_for_each_of_five_seeds(name, blur, gain):
     assert min(noisy.gain_over_tv(name, blur, "staggered", noisy.ORDERS[name, blur], seed) for seed in range(5)) > gain
+    assert noisy.gain_over_tv(name, blur, "staggered", noisy.ORDERS[name, blur], 0, tol=1e-5) > gain
