@@ -1,5 +1,6 @@
 """The best weight against the truth, which the quality benchmarks hold the automatic one to."""
 
+import sys
 from functools import cache, partial, wraps
 
 import fastdeblur as fd
@@ -16,7 +17,7 @@ def needs(folder):
         def guarded():
             if (SHARED_DATA / folder).is_dir():
                 return part()
-            print(f"\nSkipped {part.__name__}: there is no {SHARED_DATA / folder}")
+            print(f"\nSkipped {part.__name__}: there is no {SHARED_DATA / folder}", file=sys.stderr)
             return None
 
         return guarded

@@ -21,9 +21,14 @@ REPRODUCTIONS = Path(__file__).resolve().parents[2] / "docs" / "reproductions"
 Claim = tuple[str, object, bool]
 
 
+def block_averaged(image, side):
+    """A square image, reduced to a side that divides its own."""
+    return image.reshape(side, len(image) // side, side, -1).mean(axis=(1, 3))
+
+
 def camera(size=512):
     """scikit-image's camera, block-averaged to this side, from 0 to 1."""
-    return data.camera().reshape(size, 512 // size, size, 512 // size).mean(axis=(1, 3)) / 255
+    return block_averaged(data.camera(), size) / 255
 
 
 def run_parts(*parts: Callable[[], Iterable[Claim] | None]) -> None:
@@ -43,7 +48,7 @@ def regenerate(page: str, *parts: Callable[[], Iterable[Claim] | None]) -> None:
     """`run_parts`, with all that each part prints written into a page of ``docs/reproductions``.
 
     It replaces the lines between ``<!-- name -->`` and ``<!-- end -->``, with ``name`` the part's, and ends with the
-    part's claims. A part that is skipped for want of data leaves the page as it was.
+    part's claims. A part that prints nothing, as one that is skipped does, leaves the page as it was.
     """
     path = REPRODUCTIONS / f"{page}.md"
 
@@ -60,7 +65,7 @@ def regenerate(page: str, *parts: Callable[[], Iterable[Claim] | None]) -> None:
                     _print_claims(claims)
             print(printed.getvalue(), flush=True)
             text = re.sub(r"^### (.*)", r"**\1**", printed.getvalue().replace("### Claims\n\n", ""), flags=re.M)
-            if not text.lstrip().startswith("Skipped"):
+            if text:
                 path.write_text(block.sub(lambda _: f"{text}\n", path.read_text(encoding="utf-8"), 1), encoding="utf-8")
             return claims
 

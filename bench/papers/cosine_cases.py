@@ -1,13 +1,13 @@
 """The test problems of Chan, Chan and Wong, in the paper's units: the unit square, and its own alpha and beta."""
 
 import math
-import time
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import signal
 
 import fastdeblur as fd
+from bench.timing import once
 from fastdeblur.solvers import LaggedPCG
 
 #: The paper's name of each preconditioner, in the order of its tables.
@@ -61,11 +61,10 @@ def solve(name, n, alpha, beta, kind="gaussian", tau=200, seed=0, fall=1e-3, **o
 
 @cache
 def _timed(*case):
-    start = time.process_time()
-    result = solve(*case)
+    spent, result = once(partial(solve, *case, workers=1))
     if not result.converged:
         raise RuntimeError(f"{case} has not converged after {result.iterations} steps")
-    return result, time.process_time() - start
+    return result, spent
 
 
 def restored(name, n, alpha, beta, kind="gaussian", tau=200, seed=0):

@@ -3,7 +3,6 @@
 ``python -m bench.papers.cosine_preconditioners [part ...]`` runs the named parts, or all.
 """
 
-import sys
 import time
 import timeit
 from functools import partial
@@ -17,6 +16,7 @@ from bench.papers import cosine_cases as paper
 from bench.papers.common import figure, regenerate
 from bench.papers.cosine_plots import growth, images, parameters, spectra
 from bench.papers.cosine_printed import ALPHAS, OVER_400, SATELLITE, TABLES
+from bench.tuning import needs
 from fastdeblur.preconditioners.approximants import Cosines
 from fastdeblur.solvers import LaggedPCG
 
@@ -153,12 +153,10 @@ def differences():
         axes.legend()
 
 
+@needs("satellite")
 def table_6():
     """The paper gives no unit of intensity, so the true image is scaled to span 0 to 1, as its other test images do."""
-    path = SHARED_DATA / "satellite" / "atmospheric.mat"
-    if not path.exists():
-        sys.exit(f"Table VI is left as it was: it needs {path}")
-    arrays = loadmat(path)
+    arrays = loadmat(SHARED_DATA / "satellite" / "atmospheric.mat")
     truth, data = (arrays[name] / arrays["x_true"].max() for name in ("x_true", "b"))
     h = 1 / (len(data) + 1)
     options = {"model": fd.TV(beta=0.1**0.5 * h), "boundary": "zero", "max_iter": 5, "tol": 1e-12}

@@ -1,7 +1,6 @@
 """The problems and measurements that the benchmarks and tests of mean curvature share."""
 
 import math
-import sys
 import warnings
 from typing import NamedTuple
 
@@ -23,13 +22,6 @@ def set12(number):
     """An image of Set12 from 0 to 1, or None if the public data are absent."""
     path = SHARED_DATA / "set12" / f"{number:02}.png"
     return np.asarray(Image.open(path)) / 255 if path.exists() else None
-
-
-def needed(number):
-    """An image of Set12 without which a page's table would be incomplete."""
-    if (image := set12(number)) is None:
-        sys.exit(f"this table needs Set12 in {SHARED_DATA / 'set12'}")
-    return image
 
 
 def show(axes, image, title):

@@ -20,15 +20,16 @@ from bench.papers.curvature_cases import (
     flat_disk,
     linear_step,
     manufactured_error,
-    needed,
     observed,
     psnr,
+    set12,
     show,
     tuned,
     tuned_tv,
 )
 from bench.papers.curvature_oracle import FirstStep, absolute_curvature
 from bench.timing import once
+from bench.tuning import needs
 
 PRECONDITIONERS = ("none", "circulant", "biharmonic")
 #: The printed PSNR and iterations for each gamma.
@@ -117,7 +118,7 @@ def preconditioners():
 
 def by_side(number, weight, printed):
     """An image of Set12 at each side, by bicubic resampling."""
-    psf, original, rows, errors = flat_disk(4), Image.fromarray(needed(number).astype(np.float32)), [], []
+    psf, original, rows, errors = flat_disk(4), Image.fromarray(set12(number).astype(np.float32)), [], []
     for side, (blurred, restored, residual, error, rate) in printed.items():
         truth = np.asarray(original.resize((side, side), Image.Resampling.BICUBIC), float)
         f, system = fd.blur(truth, psf, "zero"), FirstStep(psf, truth.shape, weight)
@@ -141,10 +142,12 @@ def by_side(number, weight, printed):
     yield "The error falls at a mean rate of 0.9 or more, as in the paper", rate, rate >= 0.9
 
 
+@needs("set12")
 def table_2():
     yield from by_side(1, 1e-7, TABLE_2)
 
 
+@needs("set12")
 def table_3():
     yield from by_side(3, 1e-8, TABLE_3)
 
@@ -178,8 +181,9 @@ def table_4():
     print_table(title, ["method", "weight", "PSNR", "error"], rows)
 
 
+@needs("set12")
 def table_5():
-    truth, psf = needed(1), flat_disk(10)
+    truth, psf = set12(1), flat_disk(10)
 
     def runs(boundary):
         f, options = fd.blur(truth, psf, boundary), {"model": fd.MeanCurvature(1, 1), "tol": 1e-8, "max_iter": 300}

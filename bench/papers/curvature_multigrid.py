@@ -9,9 +9,10 @@ from skimage import color, data
 import fastdeblur as fd
 from bench.harness import print_table
 from bench.papers.common import camera, figure, regenerate
-from bench.papers.curvature_cases import SCENES, multigrid, needed, psnr, show, tuned, tuned_tv
+from bench.papers.curvature_cases import SCENES, multigrid, psnr, set12, show, tuned, tuned_tv
 from bench.papers.curvature_smoothing import rate_maps, table_1, table_2, table_3
 from bench.timing import once
+from bench.tuning import needs
 from fastdeblur.solvers.curvature import fas
 
 #: The printed (SNR, PSNR, cycles, seconds) of the global and of the local smoother.
@@ -80,8 +81,9 @@ def table_5():
     yield from by_smoother("Triangle, penalty 100, beta^2 0.01", ["weight"], cases)
 
 
+@needs("set12")
 def table_6():
-    cases = (((beta2,), needed(3), (0.01, 2, beta2), printed) for beta2, printed in TABLE_6.items())
+    cases = (((beta2,), set12(3), (0.01, 2, beta2), printed) for beta2, printed in TABLE_6.items())
     yield from by_smoother("Peppers, weight 0.01, penalty 2", ["beta^2"], cases)
 
 
@@ -112,9 +114,10 @@ def histories():
 
 
 def scene_of(name):
-    return SCENES["camera"]._replace(make=lambda size: needed(3)) if name == "peppers" else SCENES[name]
+    return SCENES["camera"]._replace(make=lambda size: set12(3)) if name == "peppers" else SCENES[name]
 
 
+@needs("set12")
 def table_8():
     def row(name, tv, bregman, tgv, curvature):
         truth, f = scene_of(name).noisy()
@@ -151,6 +154,7 @@ def tuned_results(name):
     }
 
 
+@needs("set12")
 def tuned_models():
     found, rows = {}, []
     for name in (*SCENES, "peppers"):

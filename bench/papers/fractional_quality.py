@@ -4,6 +4,7 @@ from functools import cache
 
 import fastdeblur as fd
 from bench.papers.common import camera
+from bench.papers.curvature_cases import dome
 from bench.papers.fractional_oracle import Energy, SeparableBlur
 
 PSFS = {"gauss": fd.psf.gaussian(1.5, 13), "motion": fd.psf.motion(9)}
@@ -23,7 +24,7 @@ def scene(name):
     """A 96 x 96 crop of a photograph, or a hemisphere on a slope."""
     if name == "crop":
         return camera(256)[32:128, 80:176]
-    return fd.scenes.hemisphere(96, radius=0.3, height=0.45, slope=0.4)
+    return dome(96)
 
 
 def observed(name, blur, seed=0):

@@ -1,16 +1,17 @@
 """The three tables of Al-Mahdi (2023), beside the printed values."""
 
 import numpy as np
-from PIL import Image
 from scipy import linalg, ndimage
 from scipy.io import loadmat
 
 import fastdeblur as fd
 from bench.harness import SHARED_DATA, print_table
-from bench.papers.common import camera
+from bench.papers.common import block_averaged, camera
+from bench.papers.curvature_cases import set12
 from bench.papers.fractional_cases import TOL, FirstStep, motion_with_psnr
 from bench.papers.fractional_oracle import derivative
 from bench.papers.fractional_quality import PSFS
+from bench.tuning import needs
 from fastdeblur.metrics import psnr
 
 METHODS = ("none", "p1", "p2")
@@ -57,11 +58,12 @@ def table_1():
     yield _in_every_row("The cosine preconditioner takes the fewest", [counts[3] < min(counts[:3]) for counts in ours])
 
 
+@needs("set12")
 def table_2():
-    peppers = np.asarray(Image.open(SHARED_DATA / "set12" / "03.png")) / 255
+    peppers = set12(3)
     rows, exact, ours = [], [], []
     for (n, order, weight), printed in TABLE_2.items():
-        truth = _reduced(peppers, n)
+        truth = block_averaged(peppers, n)
         length = motion_with_psnr(truth, printed[0])
         rows.append([n, order, weight, "printed", *_printed(*printed)])
         for blur, psf in (("gauss", PSFS["gauss"]), (f"motion of {length}", fd.psf.motion(length))):
@@ -93,11 +95,12 @@ def _exact_row(truth, length, order, weight):
     return weight, *(f"{value:.2f}" for value in scores)
 
 
+@needs("satellite")
 def table_3():
     satellite = loadmat(SHARED_DATA / "satellite" / "poisson.mat")["obj"].astype(float)
     psf, rows, noisy = fd.psf.gaussian(3**0.5, 9), [], []
     for (n, order, weight), printed in TABLE_3.items():
-        truth = _reduced(satellite / satellite.max(), n)
+        truth = block_averaged(satellite / satellite.max(), n)
         blurred = np.maximum(fd.blur(truth, psf, "zero"), 0)
         rows.append([n, order, weight, "printed", *_printed(*printed)])
         for peak in (None, 1e4, 255, 25.5):
@@ -121,10 +124,6 @@ def _poisson_rival(truth, data, psf, order, peak):
     results = (fd.restore(peak * data, psf, w, tol=TOL, max_iter=LIMIT, **options) for w in np.logspace(-5, 0, 11))
     best = max(results, key=lambda result: psnr(truth, result.image / peak))
     return best.iterations if best.converged else f"{LIMIT}+", psnr(truth, best.image / peak)
-
-
-def _reduced(image, n):
-    return image.reshape(n, len(image) // n, n, -1).mean(axis=(1, 3))
 
 
 def _shares(values):

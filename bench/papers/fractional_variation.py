@@ -4,7 +4,7 @@
 ``docs/reproductions/al-mahdi.md``.
 """
 
-import time
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from bench.papers import fractional_quality as noisy
 from bench.papers.common import regenerate
 from bench.papers.fractional_plots import cross_sections, eigenvalues, flexible, residuals, restorations, sizes
 from bench.papers.fractional_tables import table_1, table_2, table_3
-from bench.tuning import needs
+from bench.timing import once
 from fastdeblur.solvers import FractionalFGMRES
 
 SEEDS = range(10)
@@ -59,11 +59,8 @@ def gains():
 
 def _whole_run(solver):
     options = {"model": fd.FractionalTV(1.2, 0.01), "solver": solver, "boundary": "reflect", "workers": 1}
-    image, times = noisy.observed("crop", "gauss"), []
-    for _ in range(5):
-        start = time.process_time()
-        result = fd.restore(image, noisy.PSFS["gauss"], 5e-4, **options)
-        times.append(time.process_time() - start)
+    call = partial(fd.restore, noisy.observed("crop", "gauss"), noisy.PSFS["gauss"], 5e-4, **options)
+    times, (*_, result) = zip(*(once(call) for _ in range(5)), strict=True)
     inner = sum(step.inner_iterations for step in result.history)
     return result.iterations, inner, f"{result.energy:.5f}", min(times)
 
@@ -86,6 +83,5 @@ def solvers():
 
 
 if __name__ == "__main__":
-    tables = table_1, needs("set12")(table_2), needs("satellite")(table_3)
     plots = cross_sections, eigenvalues, residuals, sizes, restorations, flexible
-    regenerate("al-mahdi", *tables, *plots, quality, gains, solvers)
+    regenerate("al-mahdi", table_1, table_2, table_3, *plots, quality, gains, solvers)

@@ -46,7 +46,7 @@ def observed(image, psf, sigma, seed=0):
 def algorithm_1(data, psf, alpha, gamma=1.0, krylov=2, beta=0.1, **limits):
     """``gamma=None`` stands for the five-point term."""
     solver = LaggedAMG("five-point" if gamma is None else "gamma", gamma, krylov)
-    options = {"model": fd.TV(beta=beta), "boundary": "reflect", "normalize": False}
+    options = {"model": fd.TV(beta=beta), "boundary": "reflect", "normalize": False, "workers": 1}
     return fd.restore(data, psf, alpha * SIDE, solver=solver, **options, **limits)
 
 

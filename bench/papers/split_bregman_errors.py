@@ -1,7 +1,5 @@
 """Tables 2 to 5 and Figures 2 to 5 of Shi and Chang (2013): the errors after a fixed number of steps."""
 
-import sys
-import time
 from functools import partial
 
 import numpy as np
@@ -11,6 +9,8 @@ import fastdeblur as fd
 from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import camera, figure
 from bench.papers.split_bregman_cases import PSFS, SIDE, algorithm_1, algorithm_4, observed, split_bregman
+from bench.timing import once
+from bench.tuning import needs
 from fastdeblur._core.monitor import Run
 from fastdeblur.solvers import DualClip
 
@@ -69,10 +69,7 @@ def rms(difference):
 
 def _measured(call, truth):
     """The image; and its e2, its e0, and the least processor time of three runs."""
-    times = []
-    for _ in range(3):
-        start, image = time.process_time(), call()
-        times.append(time.process_time() - start)
+    times, (*_, image) = zip(*(once(call) for _ in range(3)), strict=True)
     return image, (rms(image - truth), np.abs(image - truth).max(), min(times))
 
 
@@ -173,11 +170,9 @@ def table_4():
     yield from _deblurring("deblurred-satellite", fd.scenes.satellite(SIDE), TABLE_4, ("III", 40))
 
 
+@needs("satellite")
 def phillips_satellite():
-    path = SHARED_DATA / "satellite" / "atmospheric.mat"
-    if not path.exists():
-        sys.exit(f"Table 4 on the Phillips satellite is left as it was: it needs {path}")
-    scene = loadmat(path)["x_true"]
+    scene = loadmat(SHARED_DATA / "satellite" / "atmospheric.mat")["x_true"]
     scene, rows, ours = scene / scene.max(), [], []
     for (algorithm, sigma, *settings), printed in TABLE_4.items():
         images = (deblurred(observed(scene, psf, sigma), psf, algorithm, *settings) for psf in PSFS.values())
