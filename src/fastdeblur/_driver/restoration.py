@@ -9,7 +9,7 @@ import numpy as np
 from fastdeblur._core import labels
 from fastdeblur._core.arrays import real_array
 from fastdeblur._core.monitor import Run
-from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.problem import Array
 from fastdeblur._core.progress import Advance, Meter, metered
 from fastdeblur._core.result import ConvergenceWarning, DataWarning, Notify, Result, warn
 from fastdeblur._core.workspace import Workspace
@@ -20,13 +20,10 @@ from fastdeblur._driver.options import Options
 from fastdeblur._driver.screening import screened, warnings_of
 from fastdeblur._driver.trial_solver import ShortSolves
 from fastdeblur._estimation.defects import Findings
-from fastdeblur._estimation.defects.stars import has_bright_point, has_undeclared_sky
 from fastdeblur._estimation.noise_model import NoiseModel, noise_model
 from fastdeblur._estimation.weight import choose_weight
 from fastdeblur._refinement import refined
-from fastdeblur.models.square_root import RootTV, SquareRootModel
-from fastdeblur.solvers.base import GreySolver, Solver
-from fastdeblur.solvers.bregman.solver import SplitBregman
+from fastdeblur.models.square_root import SquareRootModel
 
 
 def restore_checked(
@@ -64,12 +61,8 @@ def _restore(
     unit = calibrated(checked, options, workspace, findings.extremes)
     for message in warnings_of(findings, unit.problem, options):
         notify(message, DataWarning)
-    if isinstance(options.model, RootTV) and not options.finds_background and has_undeclared_sky(unit.problem):
-        notify(
-            "the sky is taken for part of the scene, so stars will have dark rings and the sky will have grain; "
-            "pass background='auto', or give the sky's level as background=",
-            DataWarning,
-        )
+    for message in options.model.warnings_for(unit.problem, options.finds_background):
+        notify(message, DataWarning)
 
     # 3. Estimate the weight, if that was not given.
     weight = automatic_weight(unit, options, notify, meter) if options.weight == "auto" else options.weight
@@ -125,7 +118,7 @@ def _solve(
     run = Run(tol, options.max_iter or max_iter, unit.workers, options.callback, unit.energy_unit, workspace)
     run.adapts_tol, run.wants_surroundings = options.tol is None, bool(options.refine)
     if meter is not None:
-        run.observer = partial(meter.step, len(problem.data) if isinstance(unit.solver, GreySolver) else 1)
+        run.observer = partial(meter.step, unit.solver.runs(problem))
     u = unit.solver.solve(problem, model, run)
     if not (run.converged or run.stopped):
         notify(
@@ -133,19 +126,10 @@ def _solve(
             f"{run.residual:.2g}, above tol={run.tol:.3g}; raise max_iter or tol",
             ConvergenceWarning,
         )
-    elif run.converged and _stalls(problem, unit.solver, run.tol):
+    elif run.converged and (doubt := unit.solver.doubt(problem, run.tol)):
         run.converged = False
-        notify(
-            "SplitBregman all but stalls on bright points in photon counts, so the result may be far from the "
-            "minimiser and the points too faint; for stars, beads or spots, use model='stars'",
-            ConvergenceWarning,
-        )
+        notify(doubt, ConvergenceWarning)
     return u, run
-
-
-def _stalls(problem: Problem, solver: Solver, tol: float) -> bool:
-    """Whether the residual cannot be believed. On star fields it was up to 200 times too low."""
-    return problem.noise == "poisson" and isinstance(solver, SplitBregman) and tol > 1e-5 and has_bright_point(problem)
 
 
 def automatic_weight(
@@ -158,7 +142,7 @@ def automatic_weight(
     if unit.constant and (unit.problem.psf is None or _is_its_own_minimiser(unit, 1.0)):
         return 0.0
     sigma = None if options.sigma is None else options.sigma / unit.scale
-    solves = ShortSolves(unit.model, unit.workers, None if meter is None else meter.trial)
+    solves = ShortSolves(unit.model, unit.workers, None if meter is None else meter.trial, unit.solver)
     weight = choose_weight(unit.problem, solves, sigma) * unit.weight_unit
     if weight == 0 and sigma is None:
         notify("no noise was found, so the image is not smoothed; give a weight or sigma to smooth it", UserWarning)

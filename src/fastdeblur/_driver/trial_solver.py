@@ -6,25 +6,32 @@ from typing import Self
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.wording import option
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
-from fastdeblur._estimation.noise import photon_size, typical_count
 from fastdeblur.models.base import Model
-from fastdeblur.models.tv import TV
-from fastdeblur.solvers.bregman.solver import SplitBregman, short_solve
+from fastdeblur.solvers.base import Solver
 
-#: The best weight shows long before a solve would converge. Split Bregman sets its own number.
+#: The best weight shows long before a solve would converge. A solver may set its own number.
 _STEPS = 12
 
 
 @dataclass(frozen=True)
 class ShortSolves:
-    """A model with its default solver, as the `TrialSolver` of the weight search."""
+    """A model with a solver for it, as the `TrialSolver` of the weight search.
+
+    Attributes
+    ----------
+    chosen
+        The solver of the final solve. It does the trials only if no default solver takes the model.
+    observer
+        Is called after each solve.
+    """
 
     model: Model
     workers: int
-    #: Is called after each solve.
     observer: Callable[[], object] | None = None
+    chosen: Solver | None = None
 
     @property
     def degree(self) -> float:
@@ -37,34 +44,34 @@ class ShortSolves:
         return replace(self, model=self.model.rescaled(factor))
 
     def with_total_variation(self) -> Self:
-        return replace(self, model=TV())
+        return replace(self, model=registry.MODELS["tv"])
 
     def typical_weight(self, problem: Problem, sigma: float) -> float:
         return self.model.typical_weight(problem, sigma)
 
     def trusted(self, problem: Problem) -> Array:
-        return registry.solver_for(self._accepted(problem), self.model, None).trusted(problem)
+        solver, problem = self._solver_and_problem(problem)
+        return solver.trusted(problem)
 
     def solve(self, problem: Problem, data: Array, workspace: Workspace) -> tuple[Array, Array]:
-        problem = self._accepted(problem)
-        model, solver = self.model.fitted(problem), registry.solver_for(problem, self.model, None)
-        arguments = replace(problem, data=data), model, Run(0.0, _STEPS, self.workers, workspace=workspace)
-        if isinstance(solver, SplitBregman):
-            found = short_solve(*arguments, _steps_for_counts(problem) if problem.noise == "poisson" else None)
-        else:
-            found = (solver.predict(*arguments),) * 2
+        solver, problem = self._solver_and_problem(problem)
+        model = self.model.fitted(problem)
+        run = Run(0.0, _STEPS, self.workers, workspace=workspace)
+        outcome = solver.trial(replace(problem, data=data), model, run)
         if self.observer is not None:
             self.observer()
-        return found
+        return outcome
 
-    def _accepted(self, problem: Problem) -> Problem:
-        """Only split Bregman takes the mask with which the sample hides bright spots."""
-        return problem if hasattr(self.model, "splitting") else replace(problem, mask=None)
-
-
-def _steps_for_counts(problem: Problem) -> int | None:
-    """Longer trials where the data term's curvature varies widely: at lone photons, and bright objects on black."""
-    mean = float(problem.data.mean())
-    if problem.psf is None:
-        return 36 if mean < 2 * photon_size(problem.data) else None
-    return 24 if typical_count(problem.data) > 2 * mean else None
+    def _solver_and_problem(self, problem: Problem) -> tuple[Solver, Problem]:
+        """A solver that takes a patch of the image, if need be without the mask that hides bright spots in it."""
+        solvers = registry.DEFAULT_SOLVERS if self.chosen is None else (*registry.DEFAULT_SOLVERS, self.chosen)
+        for solver in solvers:
+            if solver.objection(problem, self.model) is None:
+                return solver, problem
+        if problem.mask is not None:
+            return self._solver_and_problem(replace(problem, mask=None))
+        last = solvers[-1]
+        raise ValueError(
+            f"the automatic weight needs trial solves on patches of the image, and {type(last).__name__} "
+            f"{last.objection(problem, self.model)}; give a {option('weight')}"
+        )

@@ -10,13 +10,18 @@ from typing import ClassVar, Self
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Problem
+from fastdeblur._core.wording import option
 from fastdeblur._estimation.camera import photon_of
+from fastdeblur._estimation.defects.stars import has_undeclared_sky
 from fastdeblur._estimation.weight import spectral
 from fastdeblur.models.base import Model
 
 
 class SquareRootModel(Model):
     """``R`` is a function of ``x = sqrt(u)``. Each channel is restored on its own, with its own weight."""
+
+    needs_counts: ClassVar[bool] = True
+    separates_channels: ClassVar[bool] = True
 
     @property
     def ignores_constants(self) -> bool:
@@ -75,3 +80,11 @@ class RootTV(SquareRootModel):
 
     def weight_for(self, problem: Problem, workers: int) -> float:
         return spectral.root_tv_weight(problem, workers)
+
+    def warnings_for(self, problem: Problem, background_was_found: bool) -> list[str]:
+        if background_was_found or not has_undeclared_sky(problem):
+            return []
+        return [
+            "the sky is taken for part of the scene, so stars will have dark rings and the sky will have grain; "
+            f"pass {option('background', 'auto')}, or give the sky's level as {option('background')}"
+        ]

@@ -34,6 +34,19 @@ class Solver(ABC):
         boundary = "reflect" if problem.boundary == "unknown" else problem.boundary
         return Blur(problem.psf, problem.shape, boundary, run.workers).forward(u)
 
+    def trial(self, problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
+        """``K u`` and ``u`` after just enough steps to judge a weight. ``K u`` may stand in for ``u``."""
+        prediction = self.predict(problem, model, run)
+        return prediction, prediction
+
+    def doubt(self, problem: Problem, tol: float) -> str | None:
+        """The warning that is due if a residual below ``tol`` does not prove convergence on this problem."""
+        return None
+
+    def runs(self, problem: Problem) -> int:
+        """How many times the solve starts from its first iteration, which a progress bar must know."""
+        return 1
+
     def trusted(self, problem: Problem) -> Array:
         """The pixels of `predict` that do not depend on the margins, which `solve` does not return."""
         inside = np.zeros(problem.shape, bool)
@@ -69,6 +82,9 @@ class GreySolver(Solver):
         if not problem.plain:
             return "cannot use Poisson noise, bounds or a mask"
         return None
+
+    def runs(self, problem: Problem) -> int:
+        return len(problem.data)
 
     def solve(self, problem: Problem, model: Any, run: Run) -> Array:
         prime_allocator(min(64 * problem.data[0].size, self.memory(problem, model) // 2))

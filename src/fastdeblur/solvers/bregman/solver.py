@@ -9,6 +9,9 @@ import numpy as np
 from fastdeblur._core import checks
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.wording import option
+from fastdeblur._estimation.defects.stars import has_bright_point
+from fastdeblur._estimation.noise import photon_size, typical_count
 from fastdeblur.linalg.acceleration import MAX_DEPTH
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
@@ -94,6 +97,19 @@ class SplitBregman(Solver):
     def predict(self, problem: Problem, model: Any, run: Run) -> Array:
         return short_solve(problem, model, run, run.max_iter)[0]
 
+    def trial(self, problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
+        steps = _trial_steps_for_counts(problem) if problem.noise == "poisson" else None
+        return short_solve(problem, model, run, steps)
+
+    def doubt(self, problem: Problem, tol: float) -> str | None:
+        # On star fields the residual was up to 200 times too low.
+        if problem.noise != "poisson" or tol <= 1e-5 or not has_bright_point(problem):
+            return None
+        return (
+            "SplitBregman all but stalls on bright points in photon counts, so the result may be far from the "
+            f"minimiser and the points too faint; for stars, beads or spots, use {option('model', 'stars')}"
+        )
+
     def trusted(self, problem: Problem) -> Array:
         return np.ones(problem.shape, bool)
 
@@ -151,6 +167,14 @@ def short_solve(problem: Problem, model: Any, run: Run, steps: int | None = None
     problem, model, gain = _with_unit_gain(problem, model)
     fit, u = admm.predict(problem, model, run, steps)
     return fit, u / gain
+
+
+def _trial_steps_for_counts(problem: Problem) -> int | None:
+    """Longer trials where the data term's curvature varies widely: at lone photons, and bright objects on black."""
+    mean = float(problem.data.mean())
+    if problem.psf is None:
+        return 36 if mean < 2 * photon_size(problem.data) else None
+    return 24 if typical_count(problem.data) > 2 * mean else None
 
 
 def _has_holes(problem: Problem) -> bool:
