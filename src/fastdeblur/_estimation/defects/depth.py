@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastdeblur._core.problem import Problem
+from fastdeblur._core.wording import option
 
 
 def too_thin(problem: Problem) -> str | None:
@@ -20,7 +21,7 @@ def too_thin(problem: Problem) -> str | None:
         if (width := np.count_nonzero(peaks > peaks.max() / 2)) > max(1.5 * n, 6):
             return (
                 f"the PSF stays above half its peak over {width} planes and the stack has {n}, so light may be placed "
-                "beyond the stack and objects come out too faint; record more planes, or pass boundary='zero' if the "
-                "sample lies within these"
+                "beyond the stack and objects come out too faint; record more planes, or pass "
+                f"{option('boundary', 'zero')} if the sample lies within these"
             )
     return None

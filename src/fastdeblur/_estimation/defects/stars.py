@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.statistics import Statistics
 from fastdeblur._estimation.noise import photon_size
 
@@ -22,13 +23,26 @@ class Sky:
         """What to say of a result of shape ``(channels, *shape)``, if it rings."""
         for channel, low, limit in zip(restored, self.lows, self.limits, strict=True):
             if limit > -np.inf and (darkest := channel.min()) < limit:
-                if darkest < 0 and limit < 2 * low:  # else the sky itself lies well below 0
-                    remedy = "pass bounds=(0, None) or noise='poisson' with model='stars' for photon counts"
-                else:
-                    remedy = f"pass bounds=({low:.6g}, None) to stop at the image's darkest value"
-                    remedy += "; for photon counts, pass model='stars', noise='camera' and background='auto'"
+                zero_suits = darkest < 0 and limit < 2 * low  # else the sky itself lies well below 0
+                remedy = _advice_to_stop_at_zero() if zero_suits else _advice_to_stop_at(low)
                 return f"bright points such as stars have dark rings in the result, far below the sky; {remedy}"
         return None
+
+
+def _advice_to_stop_at_zero() -> str:
+    return (
+        f"pass {option('bounds', (0, None))} or {option('noise', 'poisson')} with {option('model', 'stars')} "
+        "for photon counts"
+    )
+
+
+def _advice_to_stop_at(darkest: float) -> str:
+    bound = float(f"{darkest:.6g}")
+    bounds = (int(bound) if bound.is_integer() and abs(bound) < 1e6 else bound, None)
+    return (
+        f"pass {option('bounds', bounds)} to stop at the image's darkest value; for photon counts, pass "
+        f"{option('model', 'stars')}, {option('noise', 'camera')} and {option('background', 'auto')}"
+    )
 
 
 def find_sky(problem: Problem, statistics: list[Statistics | None]) -> Sky | None:

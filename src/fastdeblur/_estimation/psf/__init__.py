@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import option
 from fastdeblur._estimation.noise_spectrum import noise_spectrum
 from fastdeblur._estimation.psf.families import best_member
 from fastdeblur._estimation.psf.kernel_step import reach, with_reach
@@ -98,4 +99,4 @@ def _fills(kernel: Array, side: int) -> bool:
 
 def _advice(side: int, shortest: int) -> str:
     wider = _odd(min(2 * side, shortest // 2))
-    return f"pass size={wider}" if wider > side else "the image is too small to show it"
+    return f"pass {option('size', wider)}" if wider > side else "the image is too small to show it"

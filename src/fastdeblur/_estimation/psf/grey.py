@@ -4,6 +4,7 @@ import numpy as np
 
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import option
 from fastdeblur._estimation.psf.patches import Patch
 
 #: So many pixels stay in the cache.
@@ -28,7 +29,7 @@ def grey_image(
     if not 1e-300 < span < 1e300:
         raise ValueError(
             f"the image's values, {low:g} to {high:g}, span too little or too much; "
-            "if some are fill values, pass mask='auto'"
+            f"if some are fill values, pass {option('mask', 'auto')}"
         )
     working = np.result_type(planes, np.float32 if 1e-30 < span < 1e30 else np.float64)
 
