@@ -15,7 +15,7 @@ from fastdeblur._core.gamma import Gamma, checked_gamma
 from fastdeblur._core.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
 from fastdeblur._core.result import Step
 from fastdeblur._driver import registry
-from fastdeblur._estimation.noise_model import NoiseModel
+from fastdeblur._estimation.noise import NoiseModel
 from fastdeblur.models.base import Model
 from fastdeblur.models.square_root import SquareRootModel
 from fastdeblur.solvers.base import Solver

@@ -20,7 +20,7 @@ from fastdeblur._driver.options import Options
 from fastdeblur._driver.screening import screened, warnings_of
 from fastdeblur._driver.trial_solver import ShortSolves
 from fastdeblur._estimation.defects import Findings
-from fastdeblur._estimation.noise_model import NoiseModel, noise_model
+from fastdeblur._estimation.noise import NoiseModel, noise_model
 from fastdeblur._estimation.weight import choose_weight
 from fastdeblur._refinement import refined
 from fastdeblur.models.square_root import SquareRootModel

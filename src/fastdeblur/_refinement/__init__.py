@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur._estimation.noise_model import NoiseModel
+from fastdeblur._estimation.noise import NoiseModel
 from fastdeblur._refinement.deblurring import Deblurring
 from fastdeblur._refinement.wiener import coarse, filtered
 

@@ -10,7 +10,7 @@ from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._driver.blind import estimated_psf
 from fastdeblur._driver.options import ChannelAxis, Mask, Options
 from fastdeblur._driver.screening import normalised_quietly
-from fastdeblur._estimation.noise_spectrum import noise_spectrum
+from fastdeblur._estimation.noise import noise_spectrum
 
 
 def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: Mask = None) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
-from fastdeblur._estimation.noise_spectrum import noise_spectrum
+from fastdeblur._estimation.noise import noise_spectrum
 from fastdeblur._estimation.psf.families import best_member
 from fastdeblur._estimation.psf.kernel_step import reach, with_reach
 from fastdeblur._estimation.psf.l0_pyramid import first_kernel

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.contrast import slopes_by_axis
-from fastdeblur._estimation.noise import photon_size, typical_count
-from fastdeblur._estimation.noise_spectrum import NoiseSpectrum, noise_spectrum
+from fastdeblur._estimation.noise.differences import photon_size, typical_count
+from fastdeblur._estimation.noise.spectrum import NoiseSpectrum, noise_spectrum
 from fastdeblur._estimation.weight import rule
 from fastdeblur._estimation.weight.sample import patches_of, subject_of, without_outliers
 from fastdeblur._estimation.weight.trials import Trials, TrialSolver

@@ -10,8 +10,8 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
-from fastdeblur._estimation.noise import noise_profile, photon_size
-from fastdeblur._estimation.noise_spectrum import NoiseSpectrum
+from fastdeblur._estimation.noise.differences import noise_profile, photon_size
+from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
 from fastdeblur._estimation.weight.sample import Patch
 from fastdeblur._kernels import processor, vectors
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur._estimation.noise import VarianceLine, photon_size, variance_line
-from fastdeblur._estimation.noise_spectrum import NoiseSpectrum, noise_spectrum
+from fastdeblur._estimation.noise.differences import VarianceLine, photon_size, variance_line
+from fastdeblur._estimation.noise.spectrum import NoiseSpectrum, noise_spectrum
 
 #: The pixels from which the line is fitted.
 _SAMPLE = 1 << 16

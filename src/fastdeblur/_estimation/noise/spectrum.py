@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from fastdeblur._core.problem import Array
-from fastdeblur._estimation.noise import noise_level
+from fastdeblur._estimation.noise.differences import noise_level
 
 _SAMPLES = 48_000
 #: For 1, 2 and 3 axes, the side of the blocks that show a spectrum, and of those that show a level alone.
