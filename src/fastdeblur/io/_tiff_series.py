@@ -1,5 +1,6 @@
 """Which pages of a TIFF file make up an image, and whether they are all there."""
 
+import glob
 import logging
 import math
 from contextlib import suppress
@@ -20,7 +21,11 @@ _BYTES_A_PAGE = 50
 
 def opened(path: Path) -> Any:
     # tifffile would otherwise look at four pages, and take the rest to be like them.
-    return tifffile.TiffFile(path, is_uniform=False)
+    flags = {"is_uniform": False}
+    # It finds the other files of a Micro-Manager stack by a pattern made of the path. The OME-XML names them exactly.
+    if glob.escape(str(path.resolve())) != str(path.resolve()):
+        flags["is_mmstack"] = False
+    return tifffile.TiffFile(path, **flags)
 
 
 def files_of(path: Path) -> list[Path]:
@@ -104,6 +109,8 @@ def check_complete(tiff: Any, parts: list[Any], path: Path) -> None:
 def check_log(logged: list[logging.LogRecord]) -> None:
     """tifffile skips pages that it cannot find, and only logs that."""
     for record in logged:
+        if record.funcName == "read_micromanager_metadata":  # sound stacks often have broken display settings
+            continue
         message = record.getMessage().rpartition("> ")[2]
         serious = record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage()
         if serious or any(

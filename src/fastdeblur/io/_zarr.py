@@ -11,7 +11,7 @@ from yaozarrs import v04
 from fastdeblur._core.memmaps import copy_mapped
 from fastdeblur.io._image import MAX_PIXELS, Image, Metadata, Request, bare_metadata, described
 from fastdeblur.io._units import MICRONS, SECONDS
-from fastdeblur.io._zarr_writing import TYPES, boxes, letters_of, write
+from fastdeblur.io._zarr_writing import TYPES, boxes, letters_of, local_store, write
 
 __all__ = ["letters_of", "read", "write"]
 
@@ -20,7 +20,7 @@ _PLAUSIBLE_COMPRESSION = 100
 
 
 def read(path: Path, request: Request) -> Image:
-    node = zarr.open(str(path), mode="r")
+    node = zarr.open(local_store(path, read_only=True), mode="r")
     if isinstance(node, zarr.Array):
         array, metadata = node, bare_metadata(node.shape)
         if request.series:

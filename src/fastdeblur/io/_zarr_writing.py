@@ -18,6 +18,11 @@ TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _BLOCK = 1 << 20
 
 
+def local_store(folder: Path, read_only: bool = False) -> Any:
+    """The store in exactly this folder. Given a string, Zarr would take ``::`` for a chain of URLs."""
+    return zarr.storage.LocalStore(folder.absolute(), read_only=read_only)
+
+
 def boxes(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[tuple[slice, ...]]:
     """Boxes of whole chunks that cover an array."""
     sides = [min(chunk, n) for chunk, n in zip(chunks, shape, strict=True)]
@@ -51,7 +56,7 @@ def write(folder: Path, samples: Samples) -> None:
     while math.prod(chunks) > 4 * _BLOCK:
         chunks[int(np.argmax(chunks))] = -(-max(chunks) // 2)
 
-    group = zarr.open_group(str(folder), mode="w", zarr_format=source["format"])
+    group = zarr.open_group(local_store(folder), mode="w-", zarr_format=source["format"])
     multiscale = source["multiscale"] | {"datasets": []}
     options: dict[str, Any] = {"dtype": samples.dtype, "fill_value": 0}
     if source["format"] == 2:
