@@ -9,6 +9,7 @@ from bench.papers.fractional_oracle import Energy, SeparableBlur, ValidBlur
 from fastdeblur._core.problem import Problem
 from fastdeblur.operators import transforms
 from fastdeblur.solvers.bregman import fourier, margins
+from fastdeblur.solvers.bregman.layout import periodic_layout
 from fastdeblur.solvers.bregman.system import Penalties, box
 from support.convex import minimiser
 from support.images import blocks, camera, lopsided_psf
@@ -35,10 +36,7 @@ def system_for(shape, psf_shape, dtype, model=None, channels=1, workers=1, **opt
     problem = Problem(
         noise((channels, *shape), dtype), psf, 0.1, options.pop("boundary", "unknown"), spacing, **options
     )
-    domain = shape if problem.periodic else fourier.extended_shape(problem)
-    system = fourier.FourierSystem(
-        problem, (model or fd.TV()).splitting(domain, spacing, problem.periodic), domain, workers
-    )
+    system = fourier.FourierSystem(problem, periodic_layout(problem, model or fd.TV()), workers)
     system.start(problem.data.reshape(channels, *transforms.three_axes(shape)))
     system.fields[...] = noise(system.fields.shape, dtype, 1)
     return problem, system

@@ -3,16 +3,14 @@
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from fastdeblur._core.monitor import Run, Surroundings
 from fastdeblur._core.problem import Array, Problem
-from fastdeblur.models.splitting import Splitting
-from fastdeblur.operators.padding import folded_shape
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.solvers.bregman.cache import kept_system
-from fastdeblur.solvers.bregman.cosine import CosineSystem, diagonalises
-from fastdeblur.solvers.bregman.fourier import FourierSystem, extended_shape
+from fastdeblur.solvers.bregman.cosine import CosineSystem
+from fastdeblur.solvers.bregman.fourier import FourierSystem
+from fastdeblur.solvers.bregman.layout import layout_for
 from fastdeblur.solvers.bregman.penalties import RELAXATION, Schedule
 from fastdeblur.solvers.bregman.splits import Extension, Pointwise, Progress, Shrinkage, extends, splits_image
 from fastdeblur.solvers.bregman.stopping import converge, move_weights, safety_factor
@@ -21,31 +19,12 @@ from fastdeblur.solvers.bregman.system import System, box
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
 
 
-def domain_of(problem: Problem, model: Any) -> tuple[int, ...]:
-    """The shape of ``u``. Margins can be folded only on a periodic grid, which fractional variation does not use."""
-    if problem.psf is None or problem.boundary != "unknown":
-        return problem.shape
-    fractional = model.splitting((2,) * len(problem.shape), problem.spacing, False).derivative is not None
-    return extended_shape(problem) if fractional else folded_shape(problem.psf, problem.shape)
-
-
 def transform_system(problem: Problem, model: Any, run: Run) -> System:
     """The fastest system that is exact for the problem, kept in the workspace for the next image."""
 
     def make() -> System:
-        domain = domain_of(problem, model)
-        splitting: Splitting = model.splitting(domain, problem.spacing, problem.periodic)
-        if splitting.derivative is None:
-            on_periodic_grid = (
-                splitting.vector_field or problem.periodic or domain != problem.shape or not diagonalises(problem)
-            )
-        else:
-            on_periodic_grid = problem.periodic and splitting.derivative.stencil != "zero"
-        if not on_periodic_grid and domain != problem.shape:
-            # A cosine transform of prime length is ten times slower, and a wider margin assumes no more.
-            domain = tuple(n if n <= 128 else fft.next_fast_len(n, real=True) for n in domain)
-            splitting = model.splitting(domain, problem.spacing, problem.periodic)
-        return (FourierSystem if on_periodic_grid else CosineSystem)(problem, splitting, domain, run.workers)
+        layout = layout_for(problem, model)
+        return (FourierSystem if layout.periodic else CosineSystem)(problem, layout, run.workers)
 
     return kept_system(problem, model, run, make)
 

@@ -12,18 +12,13 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
-from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.blur import Blur, reach
 from fastdeblur.operators.differences import second_difference_symbol
 from fastdeblur.operators.fractional import multiplier
-from fastdeblur.operators.symbols import cosine_symbol, is_even
+from fastdeblur.operators.symbols import cosine_symbol
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
+from fastdeblur.solvers.bregman.layout import Layout
 from fastdeblur.solvers.bregman.system import Penalties, System, box, continued
-
-
-def diagonalises(problem: Problem) -> bool:
-    """Whether the cosine transform diagonalises the problem's blur."""
-    return problem.psf is None or (problem.boundary in ("reflect", "unknown") and is_even(problem.psf))
 
 
 def _majorant(problem: Problem, domain: tuple[int, ...]) -> Array:
@@ -46,17 +41,18 @@ def _majorant(problem: Problem, domain: tuple[int, ...]) -> Array:
 class CosineSystem(System):
     closed = True
 
-    def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
+    def __init__(self, problem: Problem, layout: Layout, workers: int) -> None:
+        self.layout, splitting, domain = layout, layout.splitting, layout.domain
         channels, dtype, psf = len(problem.data), problem.data.dtype, problem.psf
         self.splitting, self.domain, self._workers = splitting, three_axes(domain), workers
         self._axes, self._shape = range(3 - len(domain), 3), three_axes(problem.shape)
-        self._blur = None if diagonalises(problem) else Blur.of(problem, workers)
+        self._blur = Blur.of(problem, workers) if layout.linearises_blur else None
         self.linearises_blur = self._blur is not None
         exact = psf is not None and self._blur is None
-        self._holds_data = exact and problem.boundary == "reflect" and problem.sums_all_squares
+        self._holds_data = exact and not layout.splits_blur
         self._first = int(exact and not self._holds_data)
         derivative = splitting.derivative
-        self._stack = FFTBuffer(self._first + 1 + (len(domain) if derivative else 0), channels, domain, dtype, workers)
+        self._stack = FFTBuffer(self._first + layout.fields, channels, domain, dtype, workers)
         self.fields = self._stack.values[self._first :]
         self._image = np.empty(self.fields.shape[1:], dtype)
         self._target = self._stack.values[0]

@@ -8,38 +8,29 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
-from fastdeblur.models.splitting import Splitting
 from fastdeblur.operators.differences import second_difference_symbol
-from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.fractional import FractionalGradient, multiplier
 from fastdeblur.operators.padding import frame_origin, within_reach
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
-from fastdeblur.solvers.bregman.margins import margins_of, pays
+from fastdeblur.solvers.bregman.layout import Layout
+from fastdeblur.solvers.bregman.margins import margins_of
 from fastdeblur.solvers.bregman.system import Penalties, System, box, continued
-
-
-def extended_shape(problem: Problem) -> tuple[int, ...]:
-    """The frame with the margins that the PSF reaches."""
-    if problem.psf is None:
-        return problem.shape
-    return tuple(n + p - 1 for n, p in zip(problem.shape, problem.psf.shape, strict=True))
 
 
 class FourierSystem(System):
     closed = False
 
-    def __init__(self, problem: Problem, splitting: Splitting, domain: tuple[int, ...], workers: int) -> None:
+    def __init__(self, problem: Problem, layout: Layout, workers: int) -> None:
         psf, channels, dtype, blurs = problem.psf, len(problem.data), problem.data.dtype, problem.psf is not None
-        size = problem.shape if problem.periodic else fast_size(extended_shape(problem))
+        self.layout, splitting, domain, size = layout, layout.splitting, layout.domain, layout.grid
         self.splitting, self.domain, self._shape = splitting, three_axes(domain), three_axes(problem.shape)
         if psf is not None and problem.boundary == "unknown":
-            size, psf = fast_size(domain), within_reach(psf, problem.shape, domain)
+            psf = within_reach(psf, problem.shape, domain)
             self.frame = self.blurred_frame = three_axes(frame_origin(psf, problem.shape, domain), 0)
-        self.fits_margins = blurs and pays(problem.shape, size)
-        self._holds_data = blurs and (problem.periodic or self.fits_margins) and problem.sums_all_squares
-        self._first = int(blurs and not self._holds_data)
-        companions = len(size) if splitting.vector_field or splitting.derivative else 0
-        self._stack = stack = FFTBuffer(self._first + 1 + companions, channels, size, dtype, workers)
+        self.fits_margins = layout.fits_margins
+        self._holds_data = blurs and not layout.splits_blur
+        self._first = int(layout.splits_blur)
+        self._stack = stack = FFTBuffer(self._first + layout.fields, channels, size, dtype, workers)
         self.fields, self._spectra = stack.values[self._first :], stack.spectra[self._first :]
         self.blurred = stack.values[0] if self._first else None
         self._target = stack.new_spectra(1, channels) if self._holds_data else stack.spectra[:1]

@@ -27,7 +27,7 @@ class Margins(NamedTuple):
     scratch: Array
 
 
-def pays(shape: tuple[int, ...], size: tuple[int, ...]) -> bool:
+def fitting_is_cheaper(shape: tuple[int, ...], size: tuple[int, ...]) -> bool:
     """Whether to fit the margins of a frame on a grid. A single row would fill one lane of each vector."""
     work = sum((n - frame) ** 2 / n for frame, n in zip(shape, size, strict=True))
     return 0 < work <= _MOST_WORK and sum(n > 1 for n in size) > 1

@@ -11,6 +11,7 @@ from fastdeblur._core.workspace import aligned, prime_allocator
 from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._kernels import denoising
 from fastdeblur.solvers.bregman.boxed_term import BoxedTerm, hole_width, linear_share
+from fastdeblur.solvers.bregman.memory import OBJECTS, most_threads
 from fastdeblur.solvers.bregman.step_sizes import BoxedSteps, PlainSteps
 
 #: A thread's window on the arrays may take this much memory, or its share of half an image.
@@ -103,6 +104,7 @@ class Sweeps:
             fresh, measures = self.steps == 0, measure and index == passes - 1
             scratch = run.workspace.bytes("window", grid.room(len(rows), fresh))
             energy, slack, defect = denoising.sweep(*problem, rows, fresh, measures, scratch, run.workers, *self._term)
+            del scratch  # so that it is freed before a larger window is made
             self.steps += len(rows)
         return energy, max(slack, 0) + max(defect, 0)
 
@@ -119,10 +121,15 @@ def _stiffness(problem: Problem, term: BoxedTerm | None) -> float:
 
 
 def memory(problem: Problem) -> int:
-    """The bytes that a solve of a plain problem allocates."""
-    grid = Grid(problem, 1)
-    copies = 0 if grid.rows is None else 2
-    return (1 + copies + grid.directions) * problem.data.nbytes + grid.room(grid.steps_a_pass, False)
+    """The bytes that a solve by sweeps allocates, on any number of threads."""
+    grids = [Grid(problem, workers) for workers in range(1, most_threads(problem) + 1)]
+    windows = max(grid.room(steps, False) for grid in grids for steps in {1, grid.steps_a_pass})
+    images = 1 + grids[0].directions  # u and the dual field
+    if problem.noise == "poisson":
+        images += 2  # the scale of the steps, and the background
+    if grids[0].rows is not None:
+        images += 2 if problem.plain else 5  # transposed copies
+    return OBJECTS + images * problem.data.nbytes + windows
 
 
 def predict(problem: Problem, isotropic: bool, run: Run, steps: int | None) -> Array:

@@ -18,8 +18,8 @@ from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.bregman import accelerated, admm, primal_dual
-from fastdeblur.solvers.bregman.fourier import extended_shape
+from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual
+from fastdeblur.solvers.bregman.layout import extended_shape, layout_for
 from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimiser
@@ -91,6 +91,8 @@ class SplitBregman(Solver):
         try:
             u = self._minimise(unit, unit_model, run)
         except PrecisionError:
+            u = None  # the exception holds the arrays of the first run, so the second starts outside this block
+        if u is None:
             u = self._minimise(replace(unit, data=unit.data.astype(np.float64)), unit_model, run)
         return u if gain == 1 else u / gain
 
@@ -119,22 +121,23 @@ class SplitBregman(Solver):
         return DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
 
     def memory(self, problem: Problem, model: Any) -> int:
-        if problem.plain and self._fuses(problem, model):  # the others leave room for transforms to take over
-            return primal_dual.memory(problem)
-        axes = len(problem.shape)
-        folds = problem.boundary == "unknown" and not self._stabilizes(problem, model)
-        domain = admm.domain_of(problem, model) if folds else extended_shape(problem)
-        grid = len(problem.data) * math.prod(1.05 * n for n in domain)
-        splitting = model.splitting((2,) * axes, problem.spacing, problem.periodic)
+        if self._stabilizes(problem, model):
+            return self._stabilized_memory(problem, model)
+        by_sweeps = primal_dual.memory(problem) if self._fuses(problem, model) else 0
+        if by_sweeps and problem.plain:  # the others leave room for transforms to take over
+            return by_sweeps
+        widened = _HEAVY_WEIGHT < problem.weight < math.inf  # an infinite weight stands for one not yet known
+        itemsize = 8 if widened else problem.data.itemsize
+        return max(by_sweeps, memory.by_transforms(problem, layout_for(problem, model), itemsize, self.krylov))
+
+    def _stabilized_memory(self, problem: Problem, model: Any) -> int:
+        grid = len(problem.data) * math.prod(1.05 * n for n in extended_shape(problem))
+        splitting = model.splitting(problem.shape, problem.spacing, problem.periodic)
         arrays = 7 + 2 * sum(len(norm.components) for norm in splitting.norms)
-        arrays += (axes if splitting.vector_field else 0) + (axes + 8 if splitting.derivative else 0)
-        arrays += 0 if problem.plain and problem.boundary in ("unknown", "periodic") else 9
+        arrays += 0 if problem.boundary in ("unknown", "periodic") else 9
         if self.krylov:  # copies of the state, which is up to two thirds of the arrays
             arrays += (self.krylov + 1) * 2 * arrays // 3
-        if self._stabilizes(problem, model):
-            return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
-        widened = _HEAVY_WEIGHT < problem.weight < math.inf  # an infinite weight stands for one not yet known
-        return int(arrays * grid * (8 if widened else problem.data.itemsize))
+        return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
 
     def _minimise(self, problem: Problem, model: Any, run: Run) -> Array:
         if self._stabilizes(problem, model):

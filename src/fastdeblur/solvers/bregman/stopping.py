@@ -13,7 +13,7 @@ from fastdeblur.solvers.bregman.system import System
 #: The default tolerance of deblurring a photograph, and a scene of flat regions.
 DEBLURRING_TOL = 1e-2
 _FLAT_TOL = 1e-3
-_SAMPLES = 8000
+SLOPE_SAMPLES = 8000
 #: A scene whose `_evenness` is below this consists of flat regions.
 _FLAT = 0.3
 #: The steps after which an energy no larger than its rounding errors is taken for zero.
@@ -104,7 +104,7 @@ def _is_noisy(problem: Problem, energy: float) -> bool:
 def _evenness(u: Array) -> float:
     """The slope that three pixels in ten exceed, over the mean slope."""
     moving = [n > 1 for n in u.shape[1:]]
-    stride = int((u[0].size / _SAMPLES) ** (1 / max(sum(moving), 1))) | 1
+    stride = int((u[0].size / SLOPE_SAMPLES) ** (1 / max(sum(moving), 1))) | 1
     here = [slice(0, -1 if moves else None, stride) for moves in moving]
     squares = np.zeros(u[0, *here].shape)
     for axis in np.flatnonzero(moving):

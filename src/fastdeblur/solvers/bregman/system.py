@@ -7,6 +7,7 @@ import numpy as np
 
 from fastdeblur._core.problem import Array, Index
 from fastdeblur.models.splitting import Splitting
+from fastdeblur.solvers.bregman.layout import Layout
 
 
 class Penalties(NamedTuple):
@@ -48,6 +49,7 @@ class System(ABC):
         What the last solve adds to the estimated distance of the energy from its minimum.
     """
 
+    layout: Layout
     splitting: Splitting
     fields: Array
     blurred: Array | None = None
