@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from fastdeblur._core import checks
 from fastdeblur._core.arrays import real_array
 from fastdeblur._core.result import warn
+from fastdeblur._core.wording import option
 from fastdeblur.io import _imagej
 from fastdeblur.io._atomic import atomic_file, atomic_store
 from fastdeblur.io._formats import NAMES, format_for, format_in, module_for, suffix_of
 from fastdeblur.io._image import MAX_PIXELS, FileWarning, Image, Metadata, Request, bare_metadata
+from fastdeblur.io._optics import Optics, joined
 from fastdeblur.io._samples import Samples
+from fastdeblur.io._units import MICROMETRE, micrometres_in
 
 PathLike = str | os.PathLike[str]
 
@@ -30,6 +33,8 @@ def read(
     series: int | None = None,
     mmap: bool = False,
     hdu: int | str | None = None,
+    memory: float | None = None,
+    scratch: PathLike | None = None,
 ) -> Image:
     """Read PNG, TIFF, JPEG, FITS, OME-Zarr or ``.npy`` as an array of its own type, upright, with any colour axis last.
 
@@ -46,6 +51,10 @@ def read(
     hdu
         The extension of a FITS file: its number, its name, or a name and version such as ``"SCI,2"``. By default it
         is the first that holds an image.
+    memory
+        Pixels of more than so many bytes stay on disk, as with ``mmap``.
+    scratch
+        The folder for temporary files. By default it is the system's.
 
     Raises
     ------
@@ -55,7 +64,9 @@ def read(
     limit = None if max_pixels is None else checks.integer("max_pixels", max_pixels, 1)
     series = None if series is None else checks.integer("series", series)
     hdu = hdu if hdu is None or isinstance(hdu, str) else checks.integer("hdu", hdu)
-    return read_as(Path(path), Request(limit, series, 0 if mmap else math.inf, hdu=hdu))
+    load_limit = math.inf if memory in (None, math.inf) else checks.number("memory", memory, 0)
+    folder = None if scratch is None else Path(scratch)
+    return read_as(Path(path), Request(limit, series, 0 if mmap else load_limit, folder, hdu))
 
 
 def write(
@@ -66,6 +77,7 @@ def write(
     dtype: DTypeLike | None = None,
     scale: float = 1.0,
     overwrite: bool = False,
+    history: str | None = None,
 ) -> None:
     """Write an image in the format of the path's extension. The file appears whole or not at all.
 
@@ -79,6 +91,8 @@ def write(
         A factor for the values, such as 255 to store 0 to 1 as ``uint8``.
     overwrite
         Whether an existing file may be replaced.
+    history
+        A line on what was done to the image. FITS records it.
 
     Warns
     -----
@@ -86,8 +100,9 @@ def write(
         If values had to be clipped.
     """
     samples = prepared(Path(path), real_array("the image", image), image if like is None else like, dtype, scale)
+    samples.history = history or samples.history
     if clipping := store(Path(path), samples, overwrite):
-        warn(f"{path}: {clipping}", FileWarning)
+        warn(f"{path}: {clipping}; {option('dtype', 'float32')} keeps them, in a .tif or .npy file", FileWarning)
 
 
 def read_as(path: Path, request: Request) -> Image:
@@ -100,7 +115,7 @@ def read_as(path: Path, request: Request) -> Image:
         raise ValueError(f"{path}: an HDU can be chosen only in a FITS file, and not together with a series")
     decoder = module_for(name, path)
     try:
-        return decoder.read(path, request)
+        return _with_public_fields(decoder.read(path, request))
     except Exception as error:  # decoders fail on damaged files with errors of every kind
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise
@@ -109,12 +124,50 @@ def read_as(path: Path, request: Request) -> Image:
         raise ValueError(f"{path}: {cause}") from error
 
 
-def prepared(path: Path, pixels: Any, like: Any, dtype: DTypeLike | None, scale: float) -> Samples:
+def _with_public_fields(image: Image) -> Image:
+    assert image.metadata is not None
+    native, header = image.metadata._native, image.metadata.header
+    unit = MICROMETRE if native.get("microns") == 1 else native.get("length_unit")
+    channels = []
+    for stated in native.get("optics", ()):
+        wavelengths = {name: (stated[name],) for name in ("excitation", "emission") if name in stated}
+        channels.append(Optics(**stated | wavelengths))
+    image.metadata = replace(
+        image.metadata,
+        unit=unit if image.metadata.voxel_size else None,
+        optics=joined(channels),
+        mosaic=None if header is None else header.get("BAYERPAT"),
+        hdu=native["hdu"] if native.get("images", 0) > 1 else None,
+        states_read_noise=native.get("states_read_noise", False),
+        time_step=native.get("seconds"),
+    )
+    return image
+
+
+def _for_writers(metadata: Metadata) -> Metadata:
+    native = dict(metadata._native)
+    sizes = metadata.micrometres
+    if not native and {"X", "Y"} <= sizes.keys() and not metadata.channel_names and metadata.time_step is None:
+        notes = {"unit": "um"} | ({"spacing": sizes["Z"]} if "Z" in sizes else {})
+        native = {"imagej": notes, "unit": 1, "resolution": (1 / sizes["X"], 1 / sizes["Y"])}
+    if sizes:
+        native["microns"] = micrometres_in(metadata.unit)
+    if metadata.time_step is not None:
+        native["seconds"] = metadata.time_step
+    axes = metadata.axes
+    file_axes = native.get("file_axes", axes)
+    if not axes.endswith("YXS" if "S" in file_axes else "YX") or "zarr" in native:
+        axes = file_axes
+    return replace(metadata, axes=axes, _native=native)
+
+
+def prepared(path: Path, pixels: Any, like: Any, dtype: DTypeLike | None, scale: float, quiet: bool = False) -> Samples:
     """The samples to store, once it is clear that the format can hold them. No value is read."""
     name, model = format_for(path), np.asarray(like)
     if model.shape != pixels.shape:
         raise ValueError(f"the image has shape {pixels.shape}, but like= has shape {model.shape}")
     metadata: Metadata = (like.metadata if isinstance(like, Image) else None) or bare_metadata(pixels.shape)
+    metadata = _for_writers(metadata)
     stored = np.dtype(model.dtype if dtype is None else dtype).newbyteorder("=")
     if stored.kind not in "buif":
         raise ValueError(f"dtype must be a boolean, integer or float type; got {stored}")
@@ -124,7 +177,8 @@ def prepared(path: Path, pixels: Any, like: Any, dtype: DTypeLike | None, scale:
     samples = Samples(pixels, metadata, stored, checks.number("scale", scale), bits, suffix=suffix_of(path))
     samples.keeps_type = dtype is None
     _check_fit(path, name, samples)
-    _carry_value_function(path, name, samples)
+    if not quiet:
+        _carry_value_function(path, name, samples)
     return samples
 
 

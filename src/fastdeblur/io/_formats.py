@@ -4,6 +4,7 @@ import gzip
 import re
 import zlib
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +16,26 @@ from fastdeblur.io._atomic import is_store
 SUFFIXES = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".jpg": "jpeg", ".jpeg": "jpeg", ".npy": "npy"}
 SUFFIXES |= {".fits": "fits", ".fit": "fits", ".fts": "fits", ".zarr": "zarr"}
 NAMES = "PNG, TIFF, JPEG, FITS, OME-Zarr or .npy"
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format. ``name`` is in lower case, and an image of it ``is_folder`` or else is one file."""
+
+    name: str
+    title: str
+    suffixes: tuple[str, ...]
+    is_folder: bool = False
+
+
+FORMATS = (
+    Format("png", "PNG", (".png",)),
+    Format("tiff", "TIFF", (".tif", ".tiff")),
+    Format("jpeg", "JPEG", (".jpg", ".jpeg")),
+    Format("fits", "FITS", (".fits", ".fit", ".fts")),
+    Format("zarr", "OME-Zarr", (".zarr",), is_folder=True),
+    Format("npy", ".npy", (".npy",)),
+)
 _COMPOUND = re.compile(r"\.(fits|fit|fts)\.(gz|fz)$|\.ome\.(tiff?|zarr)$")
 _SIGNATURES = {
     "png": (b"\x89PNG\r\n\x1a\n",),

@@ -1,73 +1,23 @@
 """What a file gives, and what all formats share in reading it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from fastdeblur._core.camera import Camera
 from fastdeblur._core.memmaps import scratch_array
 from fastdeblur._core.problem import Array
+from fastdeblur.io._metadata import Metadata, check_metadata
 
 #: The default limit on the pixels of one file, over all its planes.
 MAX_PIXELS = 500_000_000
 
-Colour = Literal["grey", "rgb", "cmyk"]
-
 
 class FileWarning(UserWarning):
     """Values were clipped or a calibration was lost in writing, or a file looks wrong."""
-
-
-@dataclass(frozen=True, eq=False)
-class Metadata:
-    """What a file says about its pixels.
-
-    Attributes
-    ----------
-    axes
-        A letter for each axis: ``X``, ``Y`` and ``Z`` are space, ``S`` colour, ``C`` fluorescence channels, ``T`` time.
-        ``I`` and ``Q`` are axes that the file does not explain.
-    colour
-        What the ``S`` axis holds.
-    bits
-        The stored depth, if it is less than the type's. Depths below 8 are spread over 0 to 255.
-    alpha
-        The opacity and any further bands, with the image's axes and a last one of its own in place of ``S``.
-    voxel_size
-        The pixel size along those of ``X``, ``Y`` and ``Z`` for which the file gives one, all in one unit.
-    dpi
-        The resolution across and down, in pixels an inch.
-    profile
-        The ICC colour profile.
-    channel_names
-        Those of the ``C`` axis, if the file gives any.
-    mask
-        True where a pixel has a value, if a FITS file leaves some blank. A restoration of the image heeds it.
-    header
-        The ``astropy.io.fits.Header`` of a FITS file's image.
-    camera
-        What that header says of the gain and the read noise, if it gives the gain.
-    """
-
-    axes: str
-    colour: Colour = "grey"
-    bits: int | None = None
-    alpha: Array | None = field(default=None, repr=False)
-    voxel_size: Mapping[str, float] = field(default_factory=dict)
-    dpi: tuple[float, float] | None = None
-    profile: bytes | None = field(default=None, repr=False)
-    #: What only the file's own format can write back; and the "microns" in a unit of ``voxel_size`` and the "seconds"
-    #: between time points, if they are known.
-    _native: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    channel_names: tuple[str, ...] = ()
-    mask: Array | None = field(default=None, repr=False)
-    header: Any = field(default=None, repr=False)
-    camera: Camera | None = field(default=None, repr=False)
 
 
 class Image(np.ndarray):
@@ -80,6 +30,41 @@ class Image(np.ndarray):
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return described, (np.asarray(self), self.metadata)
+
+
+def describe(pixels: ArrayLike, metadata: Metadata | None) -> Image:
+    """An array with metadata, as `read` would return it. The pixels are not copied.
+
+    Parameters
+    ----------
+    pixels : array_like
+        The image.
+    metadata : Metadata or None
+        What its axes are, and whatever else `write` is to store with it.
+
+    Returns
+    -------
+    Image
+        A view of the pixels.
+
+    Raises
+    ------
+    ValueError
+        If the metadata do not fit the pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastdeblur as fd
+    >>> metadata = fd.io.Metadata("ZYX", voxel_size={"Z": 0.5, "Y": 0.125, "X": 0.125}, unit="micrometer")
+    >>> fd.io.write("stack.tif", fd.io.describe(np.ones((5, 8, 8), np.float32), metadata))
+    >>> fd.io.read("stack.tif").metadata.micrometres["Z"]
+    0.5
+    """
+    array = np.asarray(pixels)
+    if metadata is not None:
+        check_metadata(metadata, array.shape)
+    return described(array, metadata)
 
 
 def described(pixels: Array, metadata: Metadata | None) -> Image:

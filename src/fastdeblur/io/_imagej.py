@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from fastdeblur.io._units import MICRONS, SECONDS
+from fastdeblur.io._units import length_unit, micrometres_in, seconds_in
 
 #: Those that describe the layout, which the writer works out afresh.
 _LAYOUT = {"ImageJ", "SCIFIO", "images", "channels", "slices", "frames", "hyperstack", "axes", "lengths"}
@@ -17,17 +17,19 @@ _CALIBRATION = re.compile(r"cf|c\d|zeroclip")
 def calibration(entries: Mapping[str, Any], axes: str, sizes: dict[str, float], native: dict[str, Any]) -> None:
     """Complete the voxel size, and put into ``native`` what is needed to write the entries back."""
     notes = native["imagej"] = {name: value for name, value in entries.items() if name not in _LAYOUT}
-    unit = MICRONS.get(str(notes.get("unit")))
+    unit = micrometres_in(notes.get("unit"))
+    if length_unit(notes.get("unit")) == "inch" and "spacing" not in notes:  # a resolution for print
+        unit = None
     # ImageJ leaves out a spacing of 1.
     depth = notes.get("spacing", 1 if "unit" in notes and "Z" in axes else None)
     if isinstance(depth, int | float) and depth:
         sizes |= {"X": sizes.get("X", 1.0), "Y": sizes.get("Y", 1.0), "Z": abs(depth)}
     for axis in sizes.keys() - {"X"}:
-        own = MICRONS.get(str(notes.get(f"{axis.lower()}unit")))
+        own = micrometres_in(notes.get(f"{axis.lower()}unit"))
         sizes[axis] *= own / unit if own and unit else 1
     if unit:
-        native["microns"] = unit
-    interval, seconds = notes.get("finterval"), SECONDS.get(str(notes.get("tunit", "s")))
+        native["microns"], native["length_unit"] = unit, length_unit(notes["unit"])
+    interval, seconds = notes.get("finterval"), seconds_in(notes.get("tunit", "s"))
     if isinstance(interval, int | float) and interval > 0 and seconds:
         native["seconds"] = interval * seconds
 

@@ -9,8 +9,9 @@ import PIL.Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from fastdeblur._core.problem import Array
-from fastdeblur.io._image import Colour, Image, Metadata, Request, sizes_of, upright
+from fastdeblur.io._image import Image, Metadata, Request, sizes_of, upright
 from fastdeblur.io._jpeg_scans import decoded_if_whole
+from fastdeblur.io._metadata import Colour
 from fastdeblur.io._samples import Samples
 
 _ORIENTATION = 0x0112

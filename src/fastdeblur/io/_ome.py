@@ -4,7 +4,7 @@ import math
 from typing import Any
 from xml.etree import ElementTree
 
-from fastdeblur.io._units import MICRONS, SECONDS
+from fastdeblur.io._units import micrometres_in, seconds_in
 
 _REFRACTIVE_INDICES = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
 
@@ -22,7 +22,7 @@ def calibration(xml: str, number: int, native: dict[str, Any]) -> tuple[dict[str
         (xml, number),
         [objective | _wavelengths(each) for each in channels] or [objective],
     )
-    if seconds := _number(pixels, "TimeIncrement") * SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0):
+    if seconds := _number(pixels, "TimeIncrement") * (seconds_in(pixels.get("TimeIncrementUnit", "s")) or 0):
         native["seconds"] = seconds
     sizes = {axis: _length(pixels, f"PhysicalSize{axis}", "µm") for axis in "XYZ"}
     if sizes["X"] > 0:
@@ -55,7 +55,8 @@ def _objective(root: ElementTree.Element, image: ElementTree.Element) -> dict[st
     (objective,) = objectives
     immersion = _REFRACTIVE_INDICES.get(objective.get("Immersion", ""), 0)
     if settings is not None:
-        immersion = _number(settings, "RefractiveIndex") or immersion
+        medium = _REFRACTIVE_INDICES.get(settings.get("Medium", ""), 0)
+        immersion = _number(settings, "RefractiveIndex") or medium or immersion
     found = {"na": _number(objective, "LensNA"), "immersion": immersion}
     return {name: value for name, value in found.items() if value > 0}
 
@@ -66,7 +67,7 @@ def _wavelengths(channel: ElementTree.Element) -> dict[str, float]:
 
 
 def _length(element: ElementTree.Element, name: str, unit: str) -> float:
-    return _number(element, name) * MICRONS.get(element.get(f"{name}Unit", unit), 0)
+    return _number(element, name) * (micrometres_in(element.get(f"{name}Unit", unit)) or 0)
 
 
 def _number(element: ElementTree.Element, name: str) -> float:

@@ -1,62 +1,183 @@
-"""PSFs from files."""
+"""PSFs in files."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fastdeblur._core import checks
+from fastdeblur._core.arrays import real_array
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import warn
-from fastdeblur.io._files import PathLike, read
+from fastdeblur._core.wording import option
+from fastdeblur.io._atomic import atomic_file
+from fastdeblur.io._axes import SPACE
+from fastdeblur.io._files import PathLike, read, write
 from fastdeblur.io._formats import format_in, named_format
-from fastdeblur.io._image import FileWarning
+from fastdeblur.io._image import FileWarning, describe
+from fastdeblur.io._metadata import Metadata
 from fastdeblur.io._text import read_matrix
+from fastdeblur.io._units import MICROMETRE
 from fastdeblur.psf import centring
 from fastdeblur.psf._arguments import most_pixels
 
+#: The extensions under which a PSF is written as text, with what stands between its values.
+TEXT_SEPARATORS = {".csv": ",", ".txt": " "}
+#: A PSF of so many pixels is read however little memory there is.
+_ALWAYS_READ = 1 << 16
+
 
 def read_psf(path: PathLike, *, center: bool = False, hdu: int | str | None = None) -> Array:
-    """Read a PSF, as float64 and not normalised, from an image, a ``.npy`` file, or a matrix in a text or CSV file.
+    """Read a PSF from an image, a ``.npy`` file, or a matrix in a text or CSV file.
 
     Parameters
     ----------
-    center
-        Whether to move it to the middle with `fastdeblur.psf.center`.
-    hdu
+    path : str or path-like
+        The file.
+    center : bool
+        Whether to move the PSF to the middle with `fastdeblur.psf.center`.
+    hdu : int or str, optional
         The extension of a FITS file, as for `read`.
+
+    Returns
+    -------
+    ndarray of float64
+        The PSF, not normalised. If the file names its axes, they are put in the order Z, Y, X.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, or holds several PSFs, only zeros, or values that are not finite.
 
     Warns
     -----
     FileWarning
-        If it is far off centre, which would shift the restored image, or if its colours differ and were averaged.
+        If the PSF is far off centre, which would shift the restored image, or if its colours differ and were averaged.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> fd.io.write_psf("box.csv", [[1, 1], [1, 1]])
+    >>> fd.io.read_psf("box.csv").tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
     """
+    return read_described_psf(path, center=center, hdu=hdu)[0]
+
+
+def read_described_psf(
+    path: PathLike, *, center: bool = False, hdu: int | str | None = None
+) -> tuple[Array, Metadata | None]:
+    """What `read_psf` returns, and the metadata of that array. They are None for ``.npy`` and text."""
     path = Path(path)
     name = format_in(path)
-    values = _from_image(path, name, hdu) if name or named_format(path) else read_matrix(path)
-    if not np.isfinite(values).all() or not values.any():
-        raise ValueError(f"{path}: the PSF {'has NaN or infinite values' if values.any() else 'is all zeros'}")
+    metadata = None
+    if name is None and named_format(path) is None:
+        values = read_matrix(path)
+    else:
+        image = read(path, max_pixels=max(most_pixels(), _ALWAYS_READ), hdu=hdu)
+        assert image.metadata is not None
+        values = np.array(image, np.float64)
+        if name != "npy":  # a PSF has no colour, so there a last axis of 3 is space
+            values, metadata = _spatial(path, values, image.metadata)
+
+    if not np.isfinite(values).all():
+        raise ValueError(f"{path}: the PSF has NaN or infinite values")
+    if not values.any():
+        raise ValueError(f"{path}: the PSF is all zeros")
     if center:
-        return centring.center(values)
+        return centring.center(values), metadata
     if centring.is_far_off_centre(values):
+        offset = ", ".join(f"{pixels:.1f}" for pixels in centring.offset(values))
         warn(
-            f"{path}: the PSF lies ({', '.join(f'{n:.1f}' for n in centring.offset(values))}) pixels off its centre, "
-            "which shifts the result; pass center=True to centre it",
+            f"{path}: the PSF lies ({offset}) pixels off its centre, which shifts the result; "
+            f"pass {option('center', True)} to centre it",
             FileWarning,
         )
-    return values
+    return values, metadata
 
 
-def _from_image(path: Path, name: str | None, hdu: int | str | None) -> Array:
-    image = read(path, max_pixels=max(most_pixels(), 1 << 16), hdu=hdu)
-    assert image.metadata is not None
-    values, axes = np.array(image, np.float64), image.metadata.axes
-    if name == "npy":  # a PSF has no colour, so a last axis of 3 is space
-        return values
-    if axes.endswith("S"):
-        if np.ptp(values, axis=-1).any():
+def _spatial(path: Path, values: Array, metadata: Metadata) -> tuple[Array, Metadata]:
+    """The image without colour and without further axes of length 1, in the order Z, Y, X."""
+    axes = metadata.axes
+    if "S" in axes:
+        if np.ptp(values, axis=axes.index("S")).any():
             warn(f"{path}: the PSF's colours differ, and their mean is used for all channels", FileWarning)
-        values = values.mean(axis=-1)
-    idle = [k for k, axis in enumerate(axes.removesuffix("S")) if values.shape[k] == 1 and axis not in "YX"]
-    values, axes = values.squeeze(tuple(idle)), "".join(axis for k, axis in enumerate(axes) if k not in idle)
+        values = values.mean(axis=axes.index("S"), keepdims=True)
+
+    kept = [number for number, axis in enumerate(axes) if axis in "YX" or values.shape[number] > 1]
+    values = values.reshape([values.shape[number] for number in kept])
+    axes = "".join(axes[number] for number in kept)
     if "C" in axes or "T" in axes:
         raise ValueError(f"{path}: it holds several PSFs (axes {axes}); save the one to use in a file of its own")
-    return values
+
+    # An axis that the file does not explain can only be depth, and `find` puts it first.
+    order = sorted(range(len(axes)), key=lambda number: SPACE.find(axes[number]))
+    axes = "".join(axes[number] for number in order)
+    described = replace(metadata, axes=axes, colour="grey", alpha=None, mask=None, _native={})
+    return np.ascontiguousarray(values.transpose(order)), described
+
+
+def write_psf(
+    path: PathLike, psf: ArrayLike, voxel_size: Sequence[float] | None = None, *, overwrite: bool = False
+) -> None:
+    """Write a PSF in the format of the path's extension. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. ``.npy``, ``.csv`` and ``.txt`` keep every digit. TIFF, FITS and OME-Zarr hold float32. A PNG holds
+        16 bits, with the peak at 65,535.
+    psf : array_like
+        The PSF, with one to three axes in the order Z, Y, X. Text and PNG hold no more than two.
+    voxel_size : sequence of float, optional
+        The size along each axis in micrometres. TIFF and OME-Zarr keep it, so that the PSF can be resampled for an
+        image with other voxels.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Raises
+    ------
+    ValueError
+        If the format cannot hold the PSF.
+    FileExistsError
+        If the file exists and may not be replaced.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> fd.io.write_psf("psf.tif", fd.psf.gaussian((2, 1, 1)), voxel_size=(0.5, 0.125, 0.125))
+    >>> fd.io.read("psf.tif").metadata.micrometres["Z"]
+    0.5
+    """
+    path = Path(path)
+    values = real_array("the PSF", psf)
+    checks.one_of("the number of the PSF's axes", values.ndim, (1, 2, 3))
+    sizes = _sizes_by_axis(voxel_size, values.ndim)
+    suffix = path.suffix.lower()
+    if suffix in TEXT_SEPARATORS:
+        if values.ndim > 2:
+            raise ValueError(f"{path}: text cannot hold a 3-D PSF; use .tif or .npy")
+        with atomic_file(path, overwrite) as file:
+            np.savetxt(file, np.atleast_2d(values), "%.17e", TEXT_SEPARATORS[suffix])
+        return
+    if suffix == ".npy":
+        write(path, values, overwrite=overwrite)
+        return
+
+    values = np.atleast_2d(values)
+    metadata = Metadata(SPACE[-values.ndim :], voxel_size=sizes, unit=MICROMETRE if sizes else None)
+    if suffix == ".png":
+        write(path, describe(values, metadata), dtype=np.uint16, scale=65535 / values.max(), overwrite=overwrite)
+    else:
+        write(path, describe(values.astype(np.float32), metadata), overwrite=overwrite)
+
+
+def _sizes_by_axis(voxel_size: Sequence[float] | None, ndim: int) -> dict[str, float]:
+    if voxel_size is None:
+        return {}
+    if np.shape(voxel_size) != (ndim,):
+        raise ValueError(f"voxel_size needs a size for each of the PSF's {ndim} axes; got {voxel_size!r}")
+    sizes = [checks.number("voxel_size", size, 0, above=True) for size in voxel_size]
+    return dict(zip(SPACE[-ndim:], sizes, strict=True))

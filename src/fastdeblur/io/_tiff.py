@@ -8,8 +8,9 @@ import numpy as np
 from fastdeblur._core.memmaps import release
 from fastdeblur._core.problem import Array
 from fastdeblur.io import _imagej, _ome
-from fastdeblur.io._image import Colour, Image, Metadata, Request, sizes_of, split_alpha, upright
+from fastdeblur.io._image import Image, Metadata, Request, sizes_of, split_alpha, upright
 from fastdeblur.io._logs import complaints
+from fastdeblur.io._metadata import Colour
 from fastdeblur.io._tiff_series import check_complete, check_log, chosen_series, opened
 from fastdeblur.io._tiff_writing import write
 
@@ -129,7 +130,7 @@ def _calibration(tiff: Any, series: Any, axes: str, native: dict[str, Any]) -> d
         if factor := _UNITS_AN_INCH.get(native["unit"]):
             dpi = x * factor, y * factor
             if min(dpi) > _FINEST_PRINT:
-                native["microns"] = 25_400 / factor
+                native["microns"], native["length_unit"] = 25_400 / factor, "inch" if factor == 1 else "centimeter"
 
     names: tuple[str, ...] = ()
     if tiff.is_imagej and series.kind != "ome":

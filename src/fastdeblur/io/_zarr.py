@@ -10,7 +10,7 @@ from yaozarrs import v04
 
 from fastdeblur._core.memmaps import copy_mapped
 from fastdeblur.io._image import MAX_PIXELS, Image, Metadata, Request, bare_metadata, described
-from fastdeblur.io._units import MICRONS, SECONDS
+from fastdeblur.io._units import Length, in_one_unit, seconds_in
 from fastdeblur.io._zarr_writing import TYPES, boxes, letters_of, local_store, write
 
 __all__ = ["letters_of", "read", "write"]
@@ -84,10 +84,14 @@ def _described(group: Any, given: dict[str, Any], folder: Path) -> tuple[Any, Me
         zip(axes, np.prod([step.scale for step in steps if step.type == "scale"], axis=0).tolist(), strict=True)
     )
     units = dict(zip(axes, (axis.unit or "" for axis in multiscale.axes), strict=True))
-    sizes = {axis: abs(scales[axis]) * MICRONS.get(units[axis], 1) for axis in "XYZ" if scales.get(axis)}
-    native: dict[str, Any] = {"microns": 1.0} if all(units[axis] in MICRONS for axis in sizes) else {}
-    if units.get("T") in SECONDS:
-        native["seconds"] = scales["T"] * SECONDS[units["T"]]
+    lengths = {axis: Length(abs(scales[axis]), units[axis] or None) for axis in "XYZ" if axis in scales}
+    unitless = [axis for axis, length in lengths.items() if length.unit is None]
+    if all(lengths[axis].value == 1 for axis in unitless):  # what a store holds if the size is not known
+        lengths = {axis: length for axis, length in lengths.items() if axis not in unitless}
+    sizes, unit = in_one_unit(lengths)
+    native: dict[str, Any] = {"microns": 1.0} if unit else {}
+    if seconds := seconds_in(units.get("T")):
+        native["seconds"] = scales["T"] * seconds
     native["zarr"] = {
         "format": group.metadata.zarr_format,
         "attributes": group.attrs.asdict(),
