@@ -1,6 +1,5 @@
 """A PSF from an image of beads or stars."""
 
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,27 +9,45 @@ from scipy import ndimage
 
 from fastdeblur._core.arrays import Layout, real_array
 from fastdeblur._core.problem import Array
-from fastdeblur.psf._arguments import checked_sides
+from fastdeblur.psf._arguments import checked_sides, per_axis
+from fastdeblur.psf._point_search import PointImage, cutout, noise_sample, typical_widths, usable_points
 
-_MOST_POINTS = 40
-#: In standard deviations of the smoothed image's noise: the height of a point that is used, and of any point.
-_BRIGHT, _VISIBLE = 12, 5
-#: A neighbour of this share of a point's height crowds it.
-_CROWDING = 0.1
-#: The pixels round a stamp that its interpolation reads.
+#: A block of the background is at least this many pixels wide, so that its median is steady.
+_LEAST_BLOCK = 32
+#: A point is centred and measured under a Gaussian window of this many times its own width.
+_WINDOW_WIDTH = 1.5
+#: Where the window is below this share of its peak, the centroid does not read it.
+_WINDOW_FLOOR = 1e-3
+_CENTROID_STEPS = 20
+#: The pixels round a cutout that its interpolation reads, and the furthest that it is moved.
 _RIM = 3
+#: A point that differs from the median of all by more than this many times the usual distance is no lone point.
+_UNLIKE = 2.5
+#: Wings below this many standard deviations of the noise are smoothed, by a Gaussian of so many pixels.
+_FAINT, _WING_SMOOTHING = 2, 1.5
+#: The median magnitude of the difference of two values of white noise, in its standard deviations.
+_MEDIAN_STEP = 0.95
 
 
 def from_points(image: ArrayLike, size: int | Sequence[int]) -> Array:
     """The mean of the isolated beads or stars in an image or a stack, each centred to a fraction of a pixel.
 
     The background is removed. Points that are saturated, crowded, cut off by the border or unlike the others are left
-    out, and so are hot pixels. The forty brightest of the rest are used. Colours are averaged.
+    out, and so are hot pixels. The forty brightest of the rest are used.
 
     Parameters
     ----------
-    size
-        The PSF's side, or one for each axis. About six times a star's width holds its wings.
+    image : array_like
+        An image or a stack. A third axis of length 3 or 4 holds colours, which are averaged. NaN, infinite and masked
+        values are left out.
+    size : int or sequence of int
+        The PSF's side, or one for each spatial axis. About six times a star's width holds its wings. A single number
+        leaves an axis of length 1 as it is.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, not negative, with sum 1 and its centre at index ``n // 2``.
 
     Raises
     ------
@@ -39,177 +56,166 @@ def from_points(image: ArrayLike, size: int | Sequence[int]) -> Array:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import fastdeblur as fd
     >>> stars = np.zeros((64, 64))
     >>> stars[[20, 45], [15, 40]] = 1000, 3000
-    >>> found = from_points(fd.blur(stars, fd.psf.gaussian(1.5)) + 100, 13)
+    >>> found = fd.psf.from_points(fd.blur(stars, fd.psf.gaussian(1.5)) + 100, 13)
     >>> bool(np.allclose(found, fd.psf.gaussian(1.5), atol=1e-4))
     True
     """
-    light, saturated, unknown = _grey(image)
-    sides = np.array(checked_sides(size, light.ndim))
-    if (sides > light.shape).any() or sides.max() < 3:
-        raise ValueError(f"size must be at least 3 and fit the image's shape, {light.shape}; got {size!r}")
+    grey = _grey(image)
+    image_shape = grey.light.shape
+    psf_shape = _checked_shape(size, image_shape)
+
+    axes = _working_axes(image_shape)
+    grey = PointImage(*(array.reshape([image_shape[axis] for axis in axes]) for array in grey))
+    sides = np.array([psf_shape[axis] for axis in axes])
+    light = grey.light
     light -= _background(light, sides)
-    widths = _widths(light, sides, saturated)
-    places = _usable_points(light, sides, widths, saturated, unknown)
 
-    offsets = np.indices(sides.tolist()).T - sides // 2
-    window = np.exp(-0.5 * np.square(offsets / (1.5 * widths)).sum(axis=-1)).T
-    stamps = np.array([_centred(light, place, window, widths) for place in places])
-    psf, gain = _robust_mean(stamps, window)
-    steps = np.diff(light, axis=-1)  # in white noise, their median magnitude is 0.95 standard deviations
-    return _without_noise(psf, gain / 0.95 * float(np.median(np.abs(steps.flat[:: steps.size // 100_000 | 1]))))
+    widths = typical_widths(grey, sides)
+    places = usable_points(grey, sides, widths)
+    offsets = np.moveaxis(np.indices(sides.tolist()), 0, -1) - sides // 2
+    window = _window_at(offsets, widths)
+    cutouts = np.array([_centred_cutout(light, place, window, widths) for place in places])
+    psf, noise_gain = _robust_mean(cutouts, window)
+    return _with_smooth_wings(psf, noise_gain * _noise_level(light)).reshape(psf_shape)
 
 
-def _grey(image: ArrayLike) -> tuple[Array, Array, Array]:
-    """The image from 0 to 1 in float32, and where it is saturated and where it has no value."""
+def _checked_shape(size: int | Sequence[int], image_shape: tuple[int, ...]) -> list[int]:
+    sides = per_axis("size", size, len(image_shape))
+    if not np.ndim(size):
+        sides = [1 if n == 1 else side for side, n in zip(sides, image_shape, strict=True)]
+    shape = checked_sides(sides, len(image_shape))
+    if max(shape) < 3 or any(side > n for side, n in zip(shape, image_shape, strict=True)):
+        raise ValueError(f"size must be at least 3 and fit the image's shape, {image_shape}; got {size!r}")
+    return shape
+
+
+def _working_axes(shape: tuple[int, ...]) -> list[int]:
+    """The axes that are longer than 1. A single line keeps one of the others before it, and so becomes a row."""
+    long_axes = [axis for axis, n in enumerate(shape) if n > 1]
+    if len(long_axes) == 1:
+        return [shape.index(1), *long_axes]
+    return long_axes
+
+
+def _grey(image: ArrayLike) -> PointImage:
+    """The mean of the colours, from 0 to 1 in float32."""
     array = real_array("the image", image)
-    layout = Layout.of(array.shape, "auto")
-    planes = layout.channels_first(array)[:3]
-    if len(layout.shape) < 2:
+    if array.ndim not in (2, 3):
         raise ValueError(f"the image must have two or three spatial axes; got shape {array.shape}")
+    layout = Layout.of(array.shape, "auto")
+    planes = layout.channels_first(array)[:3]  # a fourth channel is alpha
     known = np.asarray(np.isfinite(planes).all(axis=0))
     if np.ma.is_masked(image):
         known &= ~layout.channels_first(np.ma.getmaskarray(image)).any(axis=0)  # type: ignore[arg-type]
     values = planes if known.all() else planes[:, known]
-    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-    if low == high:
+    if not values.size or values.min() == values.max():
         raise ValueError("the image is blank, so it holds no bead or star")
-    top = (planes == values.max()).any(axis=0)
-    at_limit = array.dtype.kind in "ui" and high == np.iinfo(array.dtype).max
-    flat_topped = np.count_nonzero(top) > 2 and any(
-        (np.moveaxis(top, axis, 0)[1:] & np.moveaxis(top, axis, 0)[:-1]).any() for axis in range(top.ndim)
-    )
+
+    low, high = float(values.min()), float(values.max())
     light = np.zeros(layout.shape, np.float32)
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):  # what is not known may hold anything
         for plane in planes:
-            light += (plane.astype(np.result_type(plane, np.float32), copy=False) - low) / (high - low) / len(planes)
+            floats = plane.astype(np.result_type(plane, np.float32), copy=False)
+            light += (floats - low) / (high - low) / len(planes)
     if not known.all():
         light[~known] = np.median(light[known])
-    return light, top & (at_limit or flat_topped), ~known
+    return PointImage(light, _saturated(planes, values.max()), ~known)
+
+
+def _saturated(planes: Array, greatest: np.generic) -> Array:
+    """The pixels at the greatest value, if that is the limit of the type or they form a flat top."""
+    at_top = np.asarray((planes == greatest).any(axis=0))
+    if planes.dtype.kind in "ui" and greatest == np.iinfo(planes.dtype).max:
+        return at_top
+    if np.count_nonzero(at_top) > 2:  # a point between two pixels lights them alike
+        for axis in range(at_top.ndim):
+            lines = np.moveaxis(at_top, axis, 0)
+            if (lines[1:] & lines[:-1]).any():
+                return at_top
+    return np.zeros_like(at_top)
 
 
 def _background(light: Array, sides: Array) -> Array:
     """Medians over blocks of Y and X about twice the PSF's side, joined by planes that go on to the border."""
-    shape = light.shape[-2:]
-    cuts = [
-        np.linspace(0, n, max(n // max(2 * side, 32), 1) + 1).astype(int)
-        for n, side in zip(shape, sides[-2:], strict=True)
-    ]
-    rows, columns = ([slice(a, b) for a, b in pairwise(ends)] for ends in cuts)
-    levels = np.array([[np.median(light[..., row, column]) for column in columns] for row in rows])
-    for n, ends in zip(shape, cuts, strict=True):
-        at = (np.arange(n) + 0.5) * len(levels) / ends[-1] - 0.5
-        below = np.clip(np.floor(at).astype(int), 0, max(len(levels) - 2, 0))
-        slopes = levels[np.minimum(below + 1, len(levels) - 1)] - levels[below]
-        levels = (levels[below] + (at - below)[:, np.newaxis] * slopes).T
-    return levels
+    height, width = light.shape[-2:]
+    rows = _blocks(height, sides[-2])
+    columns = _blocks(width, sides[-1])
+    medians = np.array([[np.median(light[..., row, column]) for column in columns] for row in rows])
+    for_each_row = _interpolated(medians, height)
+    return _interpolated(for_each_row.T, width).T
 
 
-def _peaks(light: Array, widths: Array) -> tuple[Array, Array]:
-    """The places of the smoothed image's peaks, the highest first, and their heights over its noise."""
-    smooth = ndimage.gaussian_filter(light, widths, truncate=3)
-    sample = smooth.flat[:: smooth.size // 100_000 | 1]
-    noise = max(1.4826 * float(np.median(np.abs(sample - np.median(sample)))), 1e-5 * float(smooth.max()), 1e-30)
-    places = np.argwhere((smooth > _VISIBLE * noise) & (smooth == ndimage.maximum_filter(smooth, 3)))
-    places = places[np.argsort(-smooth[*places.T], kind="stable")]
-    return places, smooth[*places.T] / noise
+def _blocks(length: int, side: int) -> list[slice]:
+    count = max(length // max(2 * side, _LEAST_BLOCK), 1)
+    ends = np.linspace(0, length, count + 1).astype(int)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
-def _widths(light: Array, sides: Array, saturated: Array) -> Array:
-    """The standard deviation of a typical bright point along each axis, from its width at half its height."""
-    places, heights = _peaks(light, np.ones(light.ndim))
-    found: list[list[object]] = []
-    for place in places[: max(np.count_nonzero(heights > _BRIGHT), 1)]:
-        if saturated[*place] or _is_hot(light, place):
-            continue
-        lines = (light[*place[:axis], :, *place[axis + 1 :]] < light[*place] / 2 for axis in range(light.ndim))
-        found.append(
-            [np.argmax(dark[at:]) + np.argmax(dark[at::-1]) - 1 for dark, at in zip(lines, place, strict=True)]
-        )
-        if len(found) == 15:
-            break
-    return np.clip(
-        np.median(np.array(found or [[1] * light.ndim], float), axis=0) / 2.355, 0.7, np.maximum(sides / 6, 0.7)
-    )
+def _interpolated(levels: Array, length: int) -> Array:
+    """From a row for each block to a row for each pixel, linearly, and on beyond the outer blocks' centres."""
+    places = (np.arange(length) + 0.5) * len(levels) / length - 0.5
+    below = np.clip(np.floor(places).astype(int), 0, max(len(levels) - 2, 0))
+    above = np.minimum(below + 1, len(levels) - 1)
+    slopes = levels[above] - levels[below]
+    return levels[below] + (places - below)[:, np.newaxis] * slopes
 
 
-def _is_hot(light: Array, place: Array) -> bool:
-    """Whether next to no light falls on the neighbours."""
-    around = _stamp(light, place, np.full(light.ndim, 3))
-    return bool(np.sort(around, axis=None)[-3] < 0.1 * around.max())
+def _window_at(offsets: Array, widths: Array) -> Array:
+    """The window at these offsets from its centre, whose coordinates are along the last axis."""
+    return np.exp(-0.5 * np.square(offsets / (_WINDOW_WIDTH * widths)).sum(axis=-1))
 
 
-def _stamp(array: Array, place: Array, sides: Array) -> Array:
-    """The box about a place, with the border's pixels repeated beyond it."""
-    ranges = (np.arange(side) + at - side // 2 for at, side in zip(place, sides, strict=True))
-    return array[np.ix_(*(indices.clip(0, n - 1) for indices, n in zip(ranges, array.shape, strict=True)))]
-
-
-def _usable_points(light: Array, sides: Array, widths: Array, saturated: Array, unknown: Array) -> list[Array]:
-    places, heights = _peaks(light, np.maximum(widths / 2, 0.7))
-    used: list[Array] = []
-    causes: Counter[str] = Counter()
-    for place, height in zip(places[heights > _BRIGHT], heights, strict=False):
-        distances = np.abs(places[heights > _CROWDING * height] - place)
-        near = (distances <= sides // 2).all(axis=1)
-        beside = (distances[near, -2:] > np.maximum(widths[-2:], 1)).any(axis=1)
-        tied = np.flatnonzero(near)[~beside][0]  # a lobe along Z, or the twin of a peak between two pixels
-        if not np.array_equal(places[tied], place):
-            continue
-        if _is_hot(light, place):
-            causes["a single pixel"] += 1
-        elif _stamp(saturated, place, sides).any():
-            causes["saturated"] += 1
-        elif (place < sides // 2).any() or (place + (sides - 1) // 2 >= light.shape).any():
-            causes["cut off by the border"] += 1
-        elif beside.any() or _stamp(unknown, place, np.minimum(sides, (6 * widths).astype(int) | 1)).any():
-            causes["crowded, or beside missing values"] += 1
-        elif len(used) < _MOST_POINTS:
-            used.append(place)
-        else:
-            break
-    if used:
-        return used
-    if not causes:
-        raise ValueError("no bead or star stands out from the image's noise")
-    counts = "; ".join(f"{cause}: {count}" for cause, count in causes.most_common())
-    advice = "; a smaller size may help" * bool(causes.keys() - {"saturated", "a single pixel"})
-    raise ValueError(f"no bead or star can be used for a PSF of shape {tuple(sides.tolist())} ({counts}){advice}")
-
-
-def _centred(light: Array, place: Array, window: Array, widths: Array) -> Array:
-    """The stamp, moved by a cubic spline until its centroid under the window is in the middle."""
+def _centred_cutout(light: Array, place: Array, window: Array, widths: Array) -> Array:
+    """The box about a point, moved by a cubic spline until its centroid under the window is in the middle."""
     sides = np.array(window.shape)
-    stamp, core = _stamp(light, place, sides + 2 * _RIM).astype(np.float64), np.nonzero(window > 1e-3)
-    offsets, shift = np.array(core) - sides[:, np.newaxis] // 2, np.zeros(light.ndim)
-    for _ in range(20):  # the window is moved here, which needs no interpolation
-        weights = np.exp(-0.5 * np.square((offsets.T - shift) / (1.5 * widths)).sum(axis=1))
-        weights *= stamp[*(np.array(core) + _RIM)]
-        shift = np.clip(offsets @ weights / max(weights.sum(), 1e-30), -_RIM, _RIM)
-    return ndimage.shift(stamp, -shift, mode="nearest")[(slice(_RIM, -_RIM),) * light.ndim]
+    wider = cutout(light, place, sides + 2 * _RIM).astype(np.float64)
+    inner = (slice(_RIM, -_RIM),) * light.ndim
+    core = window > _WINDOW_FLOOR
+    offsets = np.argwhere(core) - sides // 2
+    values = wider[inner][core]
+
+    # The window is moved in place of the point, which needs no interpolation.
+    centroid = np.zeros(light.ndim)
+    for _ in range(_CENTROID_STEPS):
+        weights = _window_at(offsets - centroid, widths) * values
+        centroid = np.clip(weights @ offsets / max(weights.sum(), 1e-30), -_RIM, _RIM)
+    return ndimage.shift(wider, -centroid, mode="nearest")[inner]
 
 
-def _robust_mean(stamps: Array, window: Array) -> tuple[Array, float]:
+def _robust_mean(cutouts: Array, window: Array) -> tuple[Array, float]:
     """Galaxies, doubles and clumps are dropped; then each pixel is the mean of its middle half, weighted by flux.
 
     Also returns the factor from the image's noise to the mean's.
     """
-    shape, stamps = window.shape, stamps.reshape(len(stamps), -1)
-    fluxes = np.maximum((stamps * window.ravel()).sum(axis=1), 1e-30)
-    stamps = stamps / fluxes[:, np.newaxis]
-    misfits = np.sqrt((np.square(stamps - np.median(stamps, axis=0)) * window.ravel()).sum(axis=1))
-    alike = misfits <= 2.5 * np.median(misfits)
-    stamps, fluxes = stamps[alike], fluxes[alike]
-    trimmed = (len(stamps) + 1) // 4
-    middle = np.argsort(stamps, axis=0, kind="stable")[trimmed : len(stamps) - trimmed]
-    mean = np.average(np.take_along_axis(stamps, middle, 0), axis=0, weights=fluxes[middle])
-    return mean.reshape(shape), float(np.sqrt(len(fluxes)) / fluxes.sum())
+    points, weights = cutouts.reshape(len(cutouts), -1), window.ravel()
+    fluxes = np.maximum((points * weights).sum(axis=1), 1e-30)
+    points = points / fluxes[:, np.newaxis]
+
+    residuals = points - np.median(points, axis=0)
+    distances = np.sqrt((np.square(residuals) * weights).sum(axis=1))
+    alike = distances <= _UNLIKE * np.median(distances)
+    points, fluxes = points[alike], fluxes[alike]
+
+    quarter = (len(points) + 1) // 4
+    middle_half = np.argsort(points, axis=0, kind="stable")[quarter : len(points) - quarter]
+    mean = np.average(np.take_along_axis(points, middle_half, 0), axis=0, weights=fluxes[middle_half])
+    return mean.reshape(window.shape), float(np.sqrt(len(fluxes)) / fluxes.sum())
 
 
-def _without_noise(psf: Array, noise: float) -> Array:
+def _noise_level(light: Array) -> float:
+    """The standard deviation of the image's noise, from the differences of neighbouring pixels."""
+    steps = noise_sample(np.diff(light, axis=-1))
+    return float(np.median(np.abs(steps))) / _MEDIAN_STEP
+
+
+def _with_smooth_wings(psf: Array, noise: float) -> Array:
     """Wings below the noise are smoothed before they are clipped at 0, which would otherwise add a pedestal."""
-    smooth = ndimage.gaussian_filter(psf, 1.5, mode="nearest")
-    psf = np.where(np.maximum(smooth, psf - 2 * noise) < 2 * noise, smooth, psf).clip(0)
+    smooth = ndimage.gaussian_filter(psf, _WING_SMOOTHING, mode="nearest")
+    limit = _FAINT * noise
+    is_faint = (smooth < limit) & (psf < 2 * limit)
+    psf = np.where(is_faint, smooth, psf).clip(0)
     return psf / psf.sum()
