@@ -1,24 +1,22 @@
 """The PSFs of microscopes, from their objectives. docs/methods/psf-estimation.md has the formulas."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Array
-from fastdeblur._core.result import DataWarning, warn
-from fastdeblur.psf._arguments import checked_lengths, checked_sides
+from fastdeblur.psf._diffraction import DiffractionIntegral, Objective, within_pinhole
+from fastdeblur.psf._voxels import Voxels
 
-#: The radial table has so many entries in a length of ``wavelength / na``.
-_RADIAL_SAMPLES = 40
-#: So many such lengths beyond the cone of light, the PSF is taken to be 0.
-_DIFFRACTION_REACH = 100
-#: Voxels more than this many times the Nyquist distance get a warning.
-_COARSE = 1.5
-_MOST_BESSEL_VALUES, _BESSEL_VALUES_A_BATCH = 5e8, 1 << 19
+#: The radius of the Airy disk, in lengths of ``wavelength / na``.
+_AIRY_RADIUS = 0.61
+#: The wavelengths, in micrometres, that can be meant: from the far ultraviolet to the thermal infrared.
+_SHORTEST_WAVELENGTH, _LONGEST_WAVELENGTH = 0.1, 20
+#: The most entries of a table of special functions, and the most terms of all the sums. Each takes about a minute.
+_MOST_ENTRIES, _MOST_TERMS = 5e8, 5e11
+#: The sine and cosine of a ray's phase in one plane cost as much as its terms at this many radii.
+_TERMS_A_PHASE = 100
 
 
 def widefield(
@@ -32,40 +30,67 @@ def widefield(
     depth: float = 0,
     vector: bool = True,
 ) -> Array:
-    """The PSF of a widefield fluorescence microscope, averaged over each camera pixel. Lengths are in micrometres.
+    """The PSF of a widefield fluorescence microscope, averaged over each camera pixel.
 
     Parameters
     ----------
-    shape, voxel_size
-        For ``(Z, Y, X)``, or for ``(Y, X)`` in the plane of focus. The size is that in the sample: the camera's pixel
-        over the magnification. Make the PSF about as large as the stack, since its wings hold the haze.
-    na
+    shape : sequence of int
+        ``(Z, Y, X)``, or ``(Y, X)`` for the plane of focus. Make the PSF about as large as the stack, since its wings
+        hold the haze.
+    voxel_size : float or sequence of float
+        The size in micrometres, or one for each axis. It is the size in the sample: the camera's pixel over the
+        magnification.
+    na : float
         The objective's numerical aperture.
-    wavelength
-        That of the emission, such as 0.52.
-    immersion, sample
-        The refractive indices of the immersion (air 1, water 1.33, oil 1.515) and of the sample, by default the same.
-    depth
-        How far the point lies within the sample. With unequal indices the PSF becomes lopsided along Z, as it does in
-        the microscope. Z grows as the focus moves into the sample, and plane ``n // 2`` is the focus of paraxial rays.
-    vector
-        Whether to take polarisation into account (Richards and Wolf, 1959), or the scalar model (Gibson and Lanni,
-        1991).
+    wavelength : float
+        The wavelength of the emission in micrometres, such as 0.52.
+    immersion : float, default 1.515
+        The refractive index of the immersion: 1 for air, 1.33 for water, 1.515 for oil.
+    sample : float, optional
+        The refractive index of the sample. By default it is that of the immersion.
+    depth : float, default 0
+        How far the point lies within the sample, in micrometres. With unequal indices the PSF becomes lopsided along
+        Z, as it does in the microscope. Z grows as the focus moves into the sample, and plane ``n // 2`` is the focus
+        of paraxial rays.
+    vector : bool, default True
+        Whether to take polarisation into account [1]_, or else to use the scalar model [2]_.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, of the given shape, with sum 1.
+
+    Raises
+    ------
+    ValueError
+        If the optics are impossible, a length is not in micrometres, or the PSF is too large to compute.
 
     Warns
     -----
     DataWarning
         If the voxels are too coarse to hold what the objective resolves.
 
+    References
+    ----------
+    .. [1] Richards and Wolf, "Electromagnetic diffraction in optical systems II", 1959.
+    .. [2] Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion objective
+       lens used in three-dimensional light microscopy", 1991.
+
     Examples
     --------
-    >>> widefield((15, 33, 33), (0.2, 0.08, 0.08), na=1.4, wavelength=0.52).shape
+    >>> import fastdeblur as fd
+    >>> fd.psf.widefield((15, 33, 33), (0.2, 0.08, 0.08), na=1.4, wavelength=0.52).shape
     (15, 33, 33)
     """
-    objective = _Objective.checked(na, immersion, sample, depth, vector)
+    objective = Objective.checked(na, immersion, sample, depth, vector)
     wavelength = _checked_wavelength("wavelength", wavelength)
-    grid = _Grid.checked(shape, voxel_size, objective, wavelength)
-    return grid.spread(objective.intensity(grid.z, grid.radii(), wavelength), averaged=True)
+    voxels = Voxels.checked(shape, voxel_size, objective, wavelength)
+    radius_count = voxels.radius_count()
+    nodes = _affordable_nodes(objective, wavelength, voxels, radius_count)
+
+    emitted = DiffractionIntegral(objective, wavelength, nodes)
+    radii = voxels.step * np.arange(radius_count)
+    return voxels.psf(lambda z: emitted.intensity(z, radii), radius_count, averaged=True)
 
 
 def confocal(
@@ -81,187 +106,107 @@ def confocal(
     depth: float = 0,
     vector: bool = True,
 ) -> Array:
-    """The PSF of a scanning confocal microscope, at each voxel's centre. `widefield` describes most arguments.
+    """The PSF of a scanning confocal microscope, at each voxel's centre.
+
+    It is the excitation's intensity, times the share of the emission that passes the pinhole.
 
     Parameters
     ----------
-    excitation, emission
+    shape : sequence of int
+        ``(Z, Y, X)``, or ``(Y, X)`` for the plane of focus. A few widths of the focus are enough.
+    voxel_size : float or sequence of float
+        The size in the sample in micrometres, or one for each axis.
+    na : float
+        The objective's numerical aperture.
+    excitation, emission : float
         The wavelengths in micrometres, such as 0.488 and 0.52.
-    pinhole
-        Its diameter in Airy units, which are ``1.22 * emission / na`` in the sample.
+    pinhole : float, default 1
+        The pinhole's diameter, from 0 to 30 Airy units. One unit is ``1.22 * emission / na`` in the sample.
+    immersion : float, default 1.515
+        The refractive index of the immersion: 1 for air, 1.33 for water, 1.515 for oil.
+    sample : float, optional
+        The refractive index of the sample. By default it is that of the immersion.
+    depth : float, default 0
+        How far the point lies within the sample, in micrometres. `widefield` describes its effect.
+    vector : bool, default True
+        Whether to take polarisation into account [1]_, or else to use the scalar model [2]_.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, of the given shape, with sum 1.
+
+    Raises
+    ------
+    ValueError
+        If the optics are impossible, a length is not in micrometres, or the PSF is too large to compute.
+
+    Warns
+    -----
+    DataWarning
+        If the voxels are too coarse to hold what the objective resolves.
+
+    References
+    ----------
+    .. [1] Richards and Wolf, "Electromagnetic diffraction in optical systems II", 1959.
+    .. [2] Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion objective
+       lens used in three-dimensional light microscopy", 1991.
 
     Examples
     --------
-    >>> confocal((15, 21, 21), (0.15, 0.06, 0.06), na=1.4, excitation=0.488, emission=0.52).shape
+    >>> import fastdeblur as fd
+    >>> fd.psf.confocal((15, 21, 21), (0.15, 0.06, 0.06), na=1.4, excitation=0.488, emission=0.52).shape
     (15, 21, 21)
     """
-    objective = _Objective.checked(na, immersion, sample, depth, vector)
-    excitation, emission = _checked_wavelength("excitation", excitation), _checked_wavelength("emission", emission)
-    hole = checks.number("pinhole, in Airy units,", pinhole, 0, 30) * 0.61 * emission / objective.na
-    grid = _Grid.checked(shape, voxel_size, objective, excitation)
-    radii = grid.radii()
-    seen = _within_pinhole(
-        objective.intensity(grid.z, grid.radii(hole + grid.step), emission), hole / grid.step, len(radii)
-    )
-    return grid.spread(objective.intensity(grid.z, radii, excitation) * seen, averaged=False)
+    objective = Objective.checked(na, immersion, sample, depth, vector)
+    excitation = _checked_wavelength("excitation", excitation)
+    emission = _checked_wavelength("emission", emission)
+    airy_units = checks.number("pinhole, in Airy units,", pinhole, 0, 30)
+    pinhole_radius = airy_units * _AIRY_RADIUS * emission / objective.na
+    voxels = Voxels.checked(shape, voxel_size, objective, excitation)
+
+    # A pinhole on the outermost voxel gathers light from further out.
+    radius_count = voxels.radius_count()
+    wider_count = voxels.radius_count(beyond=pinhole_radius + voxels.step)
+    rings_in_pinhole = 2 * (wider_count - radius_count)
+    _check_cost(objective, voxels, entries=rings_in_pinhole * radius_count)
+    excitation_nodes = _affordable_nodes(objective, excitation, voxels, radius_count)
+    emission_nodes = _affordable_nodes(objective, emission, voxels, wider_count)
+
+    exciting = DiffractionIntegral(objective, excitation, excitation_nodes)
+    emitted = DiffractionIntegral(objective, emission, emission_nodes)
+    radii = voxels.step * np.arange(wider_count)
+
+    def table_at(z: Array) -> Array:
+        detected = within_pinhole(emitted.intensity(z, radii), pinhole_radius / voxels.step, radius_count)
+        return exciting.intensity(z, radii[:radius_count]) * detected
+
+    return voxels.psf(table_at, wider_count, averaged=False)
 
 
 def _checked_wavelength(name: str, value: float) -> float:
     length = checks.number(name, value, 0, above=True)
-    if not 0.1 <= length <= 20:
-        hint = f"; {length:g} nanometres is {length / 1000:g}" if length > 20 else ""
-        raise ValueError(f"{name} must be in micrometres, from 0.1 to 20; got {length:g}{hint}")
-    return length
+    if _SHORTEST_WAVELENGTH <= length <= _LONGEST_WAVELENGTH:
+        return length
+    message = f"{name} must be in micrometres, from {_SHORTEST_WAVELENGTH} to {_LONGEST_WAVELENGTH}; got {length:g}"
+    if length > _LONGEST_WAVELENGTH:
+        message += f"; {length:g} nanometres is {length / 1000:g}"
+    raise ValueError(message)
 
 
-@dataclass(frozen=True)
-class _Objective:
-    na: float
-    immersion: float
-    sample: float
-    depth: float
-    vector: bool
-
-    @classmethod
-    def checked(cls, na: float, immersion: float, sample: float | None, depth: float, vector: bool) -> "_Objective":
-        na, immersion = checks.number("na", na, 1e-3), checks.number("immersion, a refractive index,", immersion, 1, 4)
-        if na >= immersion:
-            raise ValueError(
-                f"na is {na:g}, but a numerical aperture is less than the refractive index of its immersion, "
-                f"{immersion:g}; air has 1, water 1.33 and oil 1.515"
-            )
-        sample = immersion if sample is None else checks.number("sample, a refractive index,", sample, 1, 4)
-        vector = checks.one_of("vector", vector, (True, False))
-        return cls(na, immersion, sample, checks.number("depth", depth, 0), vector)
-
-    @property
-    def half_angle(self) -> float:
-        """That of the cone of light in the immersion. Light beyond the sample's critical angle is left out."""
-        return math.asin(min(self.na, self.sample) / self.immersion)
-
-    def path(self, z: Array, angle: Array | float) -> Array:
-        """The optical path of the ray at this angle in the immersion, when the focus is at ``z``."""
-        in_sample = np.sqrt(np.maximum(self.sample**2 - (self.immersion * np.sin(angle)) ** 2, 0))
-        return self.depth * in_sample - self.immersion * (z + self.depth * self.immersion / self.sample) * np.cos(angle)
-
-    def intensity(self, z: Array, radii: Array, wavelength: float) -> Array:
-        """A row for each plane and a column for each radius, by Gauss-Legendre quadrature over the cone."""
-        k, top, z = 2 * math.pi / wavelength, self.half_angle, z[:, np.newaxis]
-        swing = self.na * radii[-1] + np.ptp(self.path(z, np.linspace(0, top, 33)), axis=1).max()
-        count = int(k * swing / 2) + 32
-        if count * max(len(radii), count) > _MOST_BESSEL_VALUES:
-            raise ValueError(
-                f"the PSF would reach {max(radii[-1], np.abs(z).max(), self.depth):.4g} micrometres, which is too far "
-                "to compute; are the voxel size and the depth in micrometres?"
-            )
-        nodes, weights = special.roots_legendre(count)
-        angles = (nodes + 1) * top / 2
-        waves = np.exp(1j * k * self.path(z, angles)) * (weights * np.sin(angles))
-        fields = [np.vstack([field.real, field.imag]) for field in (waves * each for each in self._amplitudes(angles))]
-        table, batch = np.empty((len(z), len(radii))), _BESSEL_VALUES_A_BATCH // count + 1
-        for start in range(0, len(radii), batch):
-            x = np.maximum(np.outer(k * self.immersion * np.sin(angles), radii[start : start + batch]), 1e-12)
-            bessels = [special.j0(x)]
-            if self.vector:
-                bessels += [first := special.j1(x), 2 * first / x - bessels[0]]
-            squares = sum(np.square(field @ bessel) for field, bessel in zip(fields, bessels, strict=True))
-            table[:, start : start + batch] = np.add(*np.split(squares, 2))
-        return table
-
-    def _amplitudes(self, angles: Array) -> list[Array]:
-        """What multiplies the Bessel function of order 0, and in the vector model those of orders 1 and 2."""
-        cosine = np.cos(angles)
-        if not self.vector:
-            return [cosine]
-        sine_within = self.immersion * np.sin(angles) / self.sample
-        cosine_within = np.sqrt(1 - sine_within**2)
-        passed = 2 * self.immersion * cosine**1.5  # Fresnel's numerator, and the apodisation of the sine condition
-        s = passed / (self.immersion * cosine + self.sample * cosine_within)
-        p = passed / (self.sample * cosine + self.immersion * cosine_within)
-        return [s + p * cosine_within, math.sqrt(2) * p * sine_within, s - p * cosine_within]
+def _affordable_nodes(objective: Objective, wavelength: float, voxels: Voxels, radius_count: int) -> int:
+    """The number of angles that the diffraction integral needs, unless it would take too long."""
+    nodes = objective.nodes_needed(wavelength, voxels.z, (radius_count - 1) * voxels.step)
+    # Finding the nodes takes time as their square.
+    _check_cost(objective, voxels, entries=nodes * (radius_count + _TERMS_A_PHASE), setup=nodes * nodes)
+    return nodes
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """The voxels, and a table of radii that are ``step`` apart and go as far as ``reach``."""
-
-    shape: list[int]
-    pixel: list[float]
-    z: Array
-    step: float
-    reach: float
-
-    @classmethod
-    def checked(cls, shape: Sequence[int], voxel_size: object, objective: _Objective, wavelength: float) -> "_Grid":
-        if np.ndim(shape) != 1 or len(shape) not in (2, 3):
-            raise ValueError(f"shape must be (Y, X) or (Z, Y, X); got {shape!r}")
-        sides, sizes = checked_sides(shape, len(shape), "shape"), checked_lengths("voxel_size", voxel_size, len(shape))
-        _check_sampling(sides, sizes, objective, wavelength)
-        z = (np.arange(sides[0]) - sides[0] // 2) * sizes[0] if len(sides) == 3 else np.zeros(1)
-        length = wavelength / objective.na
-        corner = math.hypot(*((n // 2 + 0.5) * size for n, size in zip(sides[-2:], sizes[-2:], strict=True)))
-        cone = (np.abs(z).max() + objective.depth) * math.tan(objective.half_angle)
-        return cls(sides, sizes[-2:], z, length / _RADIAL_SAMPLES, min(corner, cone + _DIFFRACTION_REACH * length))
-
-    def radii(self, beyond: float = 0.0) -> Array:
-        return self.step * np.arange(math.ceil(self.reach / self.step) + 2 + math.ceil(beyond / self.step))
-
-    def spread(self, table: Array, averaged: bool) -> Array:
-        """From a table of planes and radii to the voxels. One quadrant is computed, and mirrored."""
-        places = []
-        for n, size in zip(self.shape[-2:], self.pixel, strict=True):
-            count = max(math.ceil(size / self.step / 8) | 1, 3) if averaged else 1
-            lit = min(n // 2, math.ceil(self.reach / size)) + 1
-            places.append(
-                (np.arange(lit)[:, np.newaxis] + (np.arange(count) - count // 2) / count) * (size / self.step)
-            )
-        down, across = places
-        quadrant = np.zeros((len(table), *(n // 2 + 1 for n in self.shape[-2:])))
-        columns = np.vstack([table.T, np.zeros((2, len(table)))])
-        for row, heights in enumerate(down):
-            at = np.minimum(np.hypot(across[:, :, np.newaxis], heights), table.shape[1]).reshape(len(across), -1)
-            below = at.astype(np.intp)
-            shares, entries = np.hstack([below + 1 - at, at - below]), np.hstack([below, below + 1])
-            starts = np.arange(len(across) + 1) * shares.shape[1]
-            interpolation = sparse.csr_array((shares.ravel(), entries.ravel(), starts), (len(across), len(columns)))
-            quadrant[:, row, : len(across)] = (interpolation @ columns).T
-        rows, lines = (np.abs(np.arange(n) - n // 2) for n in self.shape[-2:])
-        psf = quadrant.take(rows, axis=1).take(lines, axis=2).reshape(self.shape)
-        psf /= psf.sum()
-        return psf
-
-
-def _check_sampling(sides: list[int], sizes: list[float], objective: _Objective, wavelength: float) -> None:
-    lateral = wavelength / (4 * objective.na)
-    axial = wavelength / (2 * objective.immersion * (1 - math.cos(objective.half_angle)))
-    limits = [axial, lateral, lateral][-len(sides) :]
-    ratio = max(size / limit if n > 1 else 0 for n, size, limit in zip(sides, sizes, limits, strict=True))
-    given, needed = (" x ".join(f"{length:.3g}" for length in lengths) for lengths in (sizes, limits))
-    if max(ratio, max(sizes[-2:]) / lateral) > 200:
-        raise ValueError(f"the voxel size must be in micrometres; got {given}, where this objective needs {needed}")
-    if ratio > _COARSE:
-        warn(
-            f"voxels of {given} micrometres are too coarse for this objective, which needs {needed} or less, so "
-            "deblurring cannot restore its finest detail; the size is that in the sample, after magnification",
-            DataWarning,
+def _check_cost(objective: Objective, voxels: Voxels, entries: int, setup: int = 0) -> None:
+    """Refuse a table that would take too long to fill, or to sum for every plane. Its memory is never the limit."""
+    if max(entries, setup) > _MOST_ENTRIES or entries * len(voxels.z) > _MOST_TERMS:
+        extent = max(voxels.reach, abs(voxels.z[0]), objective.depth)
+        raise ValueError(
+            f"the PSF would reach {extent:.4g} micrometres, which is too far to compute; give it a smaller shape, "
+            "and check that the voxel size and the depth are in micrometres"
         )
-
-
-def _within_pinhole(table: Array, hole: float, count: int) -> Array:
-    """The light that passes a pinhole at each of the table's first radii. Its radius is in steps of the table.
-
-    Each entry stands for a ring, and counts with the area that the ring shares with the pinhole.
-    """
-    hole, centres = max(hole, 0.25), np.arange(count)
-    offsets = np.arange(-math.ceil(hole), math.ceil(hole) + 2)[:, np.newaxis]
-    r, d = np.maximum(centres + offsets - 0.5, 1e-9), np.maximum(centres, 1e-6)
-
-    def segment(a: Array | float, b: Array | float) -> Array:
-        angle = np.arccos(np.clip((d * d + a * a - b * b) / (2 * d * a), -1, 1))
-        return a * a * (angle - np.sin(2 * angle) / 2)
-
-    overlaps = segment(r, hole) + segment(hole, r)
-    seen = np.zeros((len(table), count))
-    for offset, areas in zip(offsets[:, 0], np.diff(overlaps, axis=0), strict=False):
-        seen += table[:, np.maximum(centres + offset, 0)] * areas
-    return seen

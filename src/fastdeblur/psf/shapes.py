@@ -11,122 +11,241 @@ from fastdeblur._core.problem import Array
 from fastdeblur.psf._arguments import check_size, checked_sides, per_axis, reach_of
 
 _FIRST_ZERO_OF_J1 = 3.8317059702075125
+#: How far a PSF reaches by default: a Gaussian in standard deviations, and an Airy pattern in radii of its disk.
+_GAUSSIAN_REACH, _AIRY_REACH = 4, 8
+#: A Moffat profile leaves out one part in so many of its light, unless it would reach over so many of its widths.
+_MOFFAT_PARTS, _MOFFAT_REACH = 200, 10
 
 
 def gaussian(sigma: float | Sequence[float], size: int | Sequence[int] | None = None, *, ndim: int = 2) -> Array:
-    """A Gaussian blur.
+    """A Gaussian blur, sampled at the centres of the pixels.
 
     Parameters
     ----------
-    sigma
-        The standard deviation in pixels, or one for each axis.
-    size
+    sigma : float or sequence of float
+        The standard deviation in pixels, or one for each axis. An axis with 0 is not blurred.
+    size : int or sequence of int, optional
         The side, or one for each axis. By default the PSF reaches four standard deviations.
-    ndim
+    ndim : {1, 2, 3}, default 2
         The number of axes, if neither ``sigma`` nor ``size`` gives it.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, with sum 1 and its centre at index ``n // 2``.
 
     Examples
     --------
-    >>> gaussian(1.5).shape, gaussian((2, 1, 1)).shape
+    >>> import fastdeblur as fd
+    >>> fd.psf.gaussian(1.5).shape, fd.psf.gaussian((2, 1, 1)).shape
     ((13, 13), (17, 9, 9))
     """
-    ndim = next((len(value) for value in (sigma, size) if np.ndim(value)), ndim)  # type: ignore[arg-type]
-    sigmas = [checks.number("sigma", s, 0) for s in per_axis("sigma", sigma, ndim)]
-    sides = checked_sides([2 * reach_of(4 * s) + 1 for s in sigmas] if size is None else size, ndim)
+    ndim = _number_of_axes(sigma, size, default=ndim)
+    deviations = [checks.number("sigma", value, 0) for value in per_axis("sigma", sigma, ndim)]
+    if size is None:
+        size = [2 * reach_of(_GAUSSIAN_REACH * deviation) + 1 for deviation in deviations]
     values = np.ones(())
-    for s, n in zip(sigmas, sides, strict=True):
-        values = np.multiply.outer(values, np.exp(-0.5 * ((np.arange(n) - n // 2) / max(s, 1e-3)) ** 2))
+    for deviation, side in zip(deviations, checked_sides(size, ndim), strict=True):
+        distances = (np.arange(side) - side // 2) / max(deviation, 1e-3)
+        values = np.multiply.outer(values, np.exp(-0.5 * distances**2))
     return values / values.sum()
 
 
 def disk(radius: float) -> Array:
-    """The blur of a defocused lens: each pixel holds its share of a disk of this radius in pixels."""
+    """The blur of a defocused lens: each pixel holds its share of a disk.
+
+    Parameters
+    ----------
+    radius : float
+        The disk's radius in pixels.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, square, of the least odd side that holds the disk, with sum 1.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> fd.psf.disk(1).round(3)
+    array([[0.025, 0.145, 0.025],
+           [0.145, 0.318, 0.145],
+           [0.025, 0.145, 0.025]])
+    """
     radius = checks.number("radius", radius, 0, above=True)
     half = reach_of(radius - 0.5)
+    if half == 0:
+        return np.ones((1, 1))
     check_size((2 * half + 1,) * 2)
-    edges = np.arange(half + 1) + 0.5
-    x, y = np.minimum(edges[:, np.newaxis], radius), np.minimum(edges, radius)
 
-    def under_circle(t: Array) -> Array:
+    def area_under_circle(t: Array) -> Array:
         return 0.5 * (t * np.sqrt(radius * radius - t * t) + radius * radius * np.arcsin(t / radius))
 
-    # The area of the disk within the rectangle from the centre to each pixel corner.
+    # The area of the disk within the rectangle from the centre to each pixel's corner, in one quadrant.
+    y = np.minimum(np.arange(half + 1) + 0.5, radius)
+    x = y[:, np.newaxis]
     crossing = np.minimum(x, np.sqrt(radius * radius - y * y))
-    corner = crossing * y + under_circle(x) - under_circle(crossing)
-    signed = np.block([[corner[::-1, ::-1], -corner[::-1]], [-corner[:, ::-1], corner]])
-    areas = np.diff(np.diff(signed, axis=0), axis=1)
-    areas[areas < 1e-12 * areas.max() * max(radius, 1) ** 2] = 0
+    quadrant = crossing * y + area_under_circle(x) - area_under_circle(crossing)
+
+    signed_areas = np.block([[quadrant[::-1, ::-1], -quadrant[::-1]], [-quadrant[:, ::-1], quadrant]])
+    areas = np.diff(np.diff(signed_areas, axis=0), axis=1)
+    # Rounding must leave neither light outside the disk nor a difference between its halves.
+    rounding_error = 1e-12 * areas.max() * max(radius, 1) ** 2
+    areas[areas < rounding_error] = 0
     areas += areas[::-1]
     areas += areas[:, ::-1]
     return areas / areas.sum()
 
 
 def motion(length: float, angle: float = 0.0) -> Array:
-    """Steady motion over ``length`` pixels, at ``angle`` degrees anticlockwise from the horizontal.
+    """The blur of steady motion along a line: each pixel holds the length of the path that lies within it.
+
+    Parameters
+    ----------
+    length : float
+        The length of the path in pixels.
+    angle : float, default 0
+        Its direction, in degrees anticlockwise from the horizontal.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, with the least odd sides that hold the path, and with sum 1.
 
     Examples
     --------
-    >>> motion(4).round(3)
+    >>> import fastdeblur as fd
+    >>> fd.psf.motion(4).round(3)
     array([[0.125, 0.25 , 0.25 , 0.25 , 0.125]])
     """
     length = checks.number("length", length, 0, above=True)
     angle = math.radians(checks.number("angle", angle))
     direction = np.round([-math.sin(angle), math.cos(angle)], 15)
-    half = [reach_of(length / 2 * abs(step) - 0.5 - 1e-9) for step in direction]
-    check_size([2 * n + 1 for n in half])
-    # Each pixel holds the length of the path that lies within it.
-    enter, leave = np.full((1, 1), -length / 2), np.full((1, 1), length / 2)
-    for centres, step in zip(np.ix_(*(np.arange(-n, n + 1) for n in half)), direction, strict=True):
+    halves = [reach_of(length / 2 * abs(step) - 0.5 - 1e-9) for step in direction]
+    check_size([2 * half + 1 for half in halves])
+
+    # How far along the path it enters and leaves each pixel.
+    entry = np.full((1, 1), -length / 2)
+    departure = np.full((1, 1), length / 2)
+    centres = np.ix_(*(np.arange(-half, half + 1) for half in halves))
+    for along_axis, step in zip(centres, direction, strict=True):
         if step:
-            enter = np.maximum(enter, centres / step - 0.5 / abs(step))
-            leave = np.minimum(leave, centres / step + 0.5 / abs(step))
-    values = np.where(leave - enter > 1e-9 * length, leave - enter, 0)
-    return values / values.sum()
+            entry = np.maximum(entry, along_axis / step - 0.5 / abs(step))
+            departure = np.minimum(departure, along_axis / step + 0.5 / abs(step))
+    lengths = departure - entry
+    lengths[lengths <= 1e-9 * length] = 0
+    return lengths / lengths.sum()
 
 
 def box(size: int | Sequence[int], *, ndim: int = 2) -> Array:
-    """A uniform average over ``size`` pixels along each of ``ndim`` axes, or over the given shape."""
-    sides = checked_sides(size, len(size) if np.ndim(size) else ndim)  # type: ignore[arg-type]
+    """A uniform average.
+
+    Parameters
+    ----------
+    size : int or sequence of int
+        The side in pixels, or one for each axis.
+    ndim : {1, 2, 3}, default 2
+        The number of axes, if ``size`` does not give it.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, with sum 1. An even side shifts the image by half a pixel.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> fd.psf.box((1, 4))
+    array([[0.25, 0.25, 0.25, 0.25]])
+    """
+    sides = checked_sides(size, _number_of_axes(size, default=ndim))
     return np.full(sides, 1 / math.prod(sides))
 
 
 def moffat(fwhm: float, beta: float = 2.5, size: int | Sequence[int] | None = None) -> Array:
-    """A star through the atmosphere: ``(1 + r^2 / alpha^2)^-beta``.
+    """A star through the atmosphere, by Moffat's profile ``(1 + r^2 / alpha^2)^-beta`` [1]_.
 
     Parameters
     ----------
-    fwhm
-        The full width at half the peak, in pixels.
-    beta
+    fwhm : float
+        The full width at half the peak, in pixels. It sets ``alpha``.
+    beta : float, default 2.5
         A smaller one gives heavier wings, and a large one a Gaussian.
-    size
-        The side, or both sides. By default it holds 99.5% of the light, but reaches at most ten times ``fwhm``.
+    size : int or pair of int, optional
+        The side, or both sides. By default the PSF holds 99.5% of the light, but reaches at most ten times ``fwhm``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, with two axes, sum 1 and its centre at index ``n // 2``.
+
+    References
+    ----------
+    .. [1] Moffat, "A theoretical investigation of focal stellar images in the photographic emulsion and application
+       to photographic photometry", 1969.
 
     Examples
     --------
-    >>> psf = moffat(4)
+    >>> import fastdeblur as fd
+    >>> psf = fd.psf.moffat(4)
     >>> psf.shape, float(round(psf[21, 23] / psf[21, 21], 6))
     ((43, 43), 0.5)
     """
-    fwhm, beta = checks.number("fwhm", fwhm, 1e-6), checks.number("beta", beta, 0.01)
+    fwhm = checks.number("fwhm", fwhm, 1e-6)
+    beta = checks.number("beta", beta, 0.01)
     alpha = fwhm / 2 / math.sqrt(math.expm1(math.log(2) / beta))
-    reach = min(alpha * math.sqrt(math.expm1(math.log(200) / max(beta - 1, 0.1))), 10 * fwhm)
-    values = np.exp(-beta * np.log1p(np.square(_radii(size, reach) / alpha)))
+    # The light beyond r is (1 + r^2 / alpha^2)^(1 - beta), which has no limit as beta falls to 1.
+    wing_exponent = max(beta - 1, 0.1)
+    reach_of_light = alpha * math.sqrt(math.expm1(math.log(_MOFFAT_PARTS) / wing_exponent))
+    radii = _radii(size, min(reach_of_light, _MOFFAT_REACH * fwhm))
+    values = np.exp(-beta * np.log1p(np.square(radii / alpha)))
     return values / values.sum()
 
 
 def airy(radius: float, size: int | Sequence[int] | None = None) -> Array:
-    """The diffraction pattern of a circular aperture, whose first dark ring has this radius in pixels.
+    """The diffraction pattern of a circular aperture, ``(J1(x) / x)^2`` [1]_.
 
-    That radius is ``1.22 * wavelength * f-number / pixel size``. By default the PSF reaches eight times as far, and
-    holds 98% of the light.
+    Parameters
+    ----------
+    radius : float
+        The radius of the first dark ring in pixels, which is ``1.22 * wavelength * f-number / pixel size``.
+    size : int or pair of int, optional
+        The side, or both sides. By default the PSF reaches eight times ``radius``, and holds 98% of the light.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF: float64, with two axes, sum 1 and its centre at index ``n // 2``.
+
+    References
+    ----------
+    .. [1] Airy, "On the diffraction of an object-glass with circular aperture", 1835.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> psf = fd.psf.airy(3)
+    >>> psf.shape, float(psf[24, 27].round(12))
+    ((49, 49), 0.0)
     """
     radius = checks.number("radius", radius, 1e-6)
-    x = np.maximum(_radii(size, 8 * radius) * (_FIRST_ZERO_OF_J1 / radius), 1e-12)
+    radii = _radii(size, _AIRY_REACH * radius)
+    x = np.maximum(radii * (_FIRST_ZERO_OF_J1 / radius), 1e-12)
     values = np.square(special.j1(x) / x)
     return values / values.sum()
 
 
-def _radii(size: object, reach: float) -> Array:
-    height, width = checked_sides(2 * reach_of(reach) + 1 if size is None else size, 2)
+def _number_of_axes(*arguments: float | Sequence[float] | None, default: int) -> int:
+    """The length of the first argument that is a sequence."""
+    for argument in arguments:
+        if argument is not None and np.ndim(argument):
+            return np.shape(argument)[0]
+    return default
+
+
+def _radii(size: object, default_reach: float) -> Array:
+    """Each pixel's distance from the centre."""
+    if size is None:
+        size = 2 * reach_of(default_reach) + 1
+    height, width = checked_sides(size, 2)
     return np.hypot(np.arange(height)[:, np.newaxis] - height // 2, np.arange(width) - width // 2)
