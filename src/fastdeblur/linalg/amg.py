@@ -67,10 +67,21 @@ class AMG:
 
     Parameters
     ----------
-    matrix
-        A SciPy sparse matrix or array, or a dense array. It is copied.
-    threshold
+    matrix : sparse matrix or array_like
+        The square matrix ``A``. It is copied.
+    threshold : float, default 0.25
         Unknown ``i`` depends strongly on ``j`` if ``-a[i, j]`` is at least this share of the largest in its row.
+
+    Attributes
+    ----------
+    sizes, nonzeros : tuple of int
+        The unknowns and the stored entries of each level, finest first.
+    grid_complexity, operator_complexity : float
+        Their sums over those of the finest level.
+
+    References
+    ----------
+    Ruge and Stueben, "Algebraic multigrid", 1987.
 
     Examples
     --------
@@ -120,11 +131,47 @@ class AMG:
         )
 
     def cycle(self, b: ArrayLike) -> Array:
-        """An approximation to ``A^-1 b`` by one V-cycle: a linear, symmetric, positive definite map."""
+        """An approximation to ``A^-1 b`` by one V-cycle: a linear, symmetric, positive definite map.
+
+        Parameters
+        ----------
+        b : array_like
+            The right side, of any shape with one value for each unknown.
+
+        Returns
+        -------
+        ndarray
+            The approximation, in float64 and shaped like ``b``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scipy import sparse
+        >>> from fastdeblur.solvers import AMG
+        >>> matrix, b = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(99, 99)), np.ones(99)
+        >>> print(round(AMG(matrix).cycle(b).max() / 1250, 1))  # the exact solution peaks at 1250
+        1.0
+        """
         return self._hierarchy.cycle(self._vector("b", b))
 
     def aspreconditioner(self) -> LinearOperator:
-        """`cycle` as the ``M`` of SciPy's ``cg``, ``minres`` or ``gmres``."""
+        """`cycle` as the ``M`` of SciPy's ``cg``, ``minres`` or ``gmres``.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            The operator that applies one V-cycle.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scipy import sparse
+        >>> from fastdeblur.solvers import AMG
+        >>> matrix, b = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(99, 99)), np.ones(99)
+        >>> x, failed = sparse.linalg.cg(matrix, b, M=AMG(matrix).aspreconditioner(), maxiter=10)
+        >>> failed
+        0
+        """
         return LinearOperator((self.sizes[0],) * 2, self.cycle, self.cycle, dtype=np.float64)
 
     def solve(
@@ -136,10 +183,39 @@ class AMG:
         max_iter: int = 100,
         callback: Callable[[float], object] | None = None,
     ) -> Array:
-        """Repeat V-cycles from ``x0``, or from zero, until ``|b - A x| <= tol * |b|``.
+        """Repeat V-cycles until ``|b - A x| <= tol * |b|``.
 
-        ``b`` may have any shape with one value for each unknown, and the result has the same.
-        ``callback`` gets the relative residual after each cycle. Missing ``tol`` gives a `ConvergenceWarning`.
+        Parameters
+        ----------
+        b : array_like
+            The right side, of any shape with one value for each unknown.
+        x0 : array_like, optional
+            The first guess; zero by default.
+        tol : float, default 1e-8
+            The relative residual at which to stop.
+        max_iter : int, default 100
+            The most cycles. If they do not reach ``tol``, a `ConvergenceWarning` says so.
+        callback : callable, optional
+            Is called with the relative residual after each cycle.
+
+        Returns
+        -------
+        ndarray
+            The solution ``x``, in float64 and shaped like ``b``.
+
+        Raises
+        ------
+        DivergenceError
+            If the cycles diverge, which shows that the matrix is not positive definite.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scipy import sparse
+        >>> from fastdeblur.solvers import AMG
+        >>> matrix, b = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(99, 99)), np.ones(99)
+        >>> np.allclose(matrix @ AMG(matrix).solve(b), b)
+        True
         """
         tol, max_iter = checks.number("tol", tol, 0), checks.integer("max_iter", max_iter, 1)
         given = self._vector("b", b)

@@ -8,9 +8,24 @@ import numpy as np
 from fastdeblur._core.problem import Problem
 from fastdeblur._estimation.noise import typical_count
 
+# The search for the weight starts from these, for data that span 0 to 1. It corrects them, so they need only be rough.
+#: At the typical noise, total variation needs a weight of this share of the noise.
+_WEIGHT_OVER_NOISE = 0.5
+_TYPICAL_NOISE = 0.01
+#: That share grows as this power of the noise, since more noise hides more of the detail.
+_NOISE_EXPONENT = 0.25
+#: Channels share one norm, which pulls on each of them less. So the weight grows as this power of their number.
+_CHANNEL_EXPONENT = 0.4
+_TYPICAL_SLOPE = 0.1
+
 
 class Model(ABC):
-    """A regulariser ``R``. Subclasses are frozen dataclasses that check their own fields."""
+    """A regulariser ``R``, and the base class for your own.
+
+    Subclasses are frozen dataclasses that check their own fields. They must define `rescaled`, because solvers work on
+    data that span about 0 to 1. A model with a ``splitting`` method, as in `SplittableModel`, is minimised by
+    `SplitBregman`; any other needs a `Solver` of its own. docs/architecture.md has an example.
+    """
 
     #: ``R(c u) = c**degree * R(u)`` when the model's own intensities scale too. It sets the weight's unit.
     degree: ClassVar[float] = 1
@@ -30,9 +45,14 @@ class Model(ABC):
 
     def typical_weight(self, problem: Problem, sigma: float) -> float:
         """A weight that suits photographs with this much noise, from which the automatic search starts."""
-        spread = 1.0 if problem.psf is None else float(np.linalg.norm(problem.psf))
-        weight = 0.5 * sigma * (sigma / 0.01) ** 0.25 * spread * len(problem.data) ** 0.4
-        return weight if problem.noise == "gaussian" else weight / typical_count(problem.data)
+        weight = _WEIGHT_OVER_NOISE * sigma * (sigma / _TYPICAL_NOISE) ** _NOISE_EXPONENT
+        if problem.psf is not None:
+            weight *= float(np.linalg.norm(problem.psf))  # the share of the noise that the adjoint lets through
+        weight *= len(problem.data) ** _CHANNEL_EXPONENT
+        if problem.noise == "poisson":
+            weight /= typical_count(problem.data)  # the data term's curvature is one over the count
+        # A regulariser of another degree should pull as hard as total variation does on a typical slope.
+        return weight * _TYPICAL_SLOPE ** (1 - self.degree)
 
     def weight_for(self, problem: Problem, workers: int) -> float | None:
         """The automatic weight by a formula, or None if it must be found by trial solves."""

@@ -26,13 +26,27 @@ class MeanCurvature(Model):
 
     Parameters
     ----------
-    beta
+    beta : float, optional
         In intensity units; slopes well above it count as edges. None takes it from the image's range, and from
         its noise level or, under a blur, its texture. A weight that suits a smooth scene lowers it.
-    power
-        2 or 1.
-    isotropic
+    power : {2, 1}, default 2
+        Whether the curvature is squared, or taken in absolute value.
+    isotropic : bool, default True
         If false, each direction has a square root of its own. That needs ``power=2``.
+
+    References
+    ----------
+    Zhu and Chan, "Image denoising using mean curvature of image surface", 2012.
+    Sun and Chen, "A new iterative algorithm for mean curvature-based variational image denoising", 2014.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.hemisphere(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.05)
+    >>> restored = fd.denoise(noisy, 0.005, model=fd.MeanCurvature())
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     beta: float | None = None

@@ -7,25 +7,38 @@ import numpy as np
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Array
-from fastdeblur.models.base import Model
-from fastdeblur.models.splitting import Component, Splitting, Term, smoothed
+from fastdeblur.models.splitting import Component, SplittableModel, Splitting, Term, smoothed
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.fractional import STENCILS, FractionalGradient, Stencil
 
 
 @dataclass(frozen=True)
-class FractionalTV(Model):
+class FractionalTV(SplittableModel):
     """``R(u) = sum sqrt(|D u|^2 + beta^2)``, where ``D`` is a derivative of fractional order along each axis.
 
     Parameters
     ----------
-    order
+    order : float, default 1.2
         From 1 to 2. Orders near 1 suit photographs; order 2 suits smooth shading.
-    beta
+    beta : float, default 0
         Smoothing of the kink at zero, in intensity units.
-    stencil
+    stencil : {"staggered", "reflect", "zero"}, default "staggered"
         ``"staggered"`` equals total variation at order 1. ``"zero"`` is the shifted Gruenwald matrix of Al-Mahdi's
         paper, which darkens the borders; ``"reflect"`` is that matrix with reflecting ends.
+
+    References
+    ----------
+    Al-Mahdi, "Preconditioning technique for an image deblurring problem with the total fractional-order variation
+    model", 2023.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.hemisphere(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.05)
+    >>> restored = fd.denoise(noisy, 0.04, model=fd.FractionalTV(order=1.6))
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     order: float = 1.2

@@ -1,8 +1,10 @@
 """The form in which a convex model hands its regulariser to split Bregman: a sum of norms of differences."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fastdeblur.models.base import Model
 from fastdeblur.operators.fractional import FractionalGradient
 
 
@@ -51,6 +53,34 @@ class Splitting:
     norms: tuple[Norm, ...]
     vector_field: bool = False
     derivative: FractionalGradient | None = None
+
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether a constant component rounds off the kink of some norm, as ``beta`` does."""
+        return any(component.constant for norm in self.norms for component in norm.components)
+
+    @property
+    def has_zero_stencil(self) -> bool:
+        """Whether the derivative takes the image to be zero outside the frame, which no fast transform diagonalises."""
+        return self.derivative is not None and self.derivative.stencil == "zero"
+
+
+class SplittableModel(Model):
+    """A model that `SplitBregman` can minimise.
+
+    Every `Model` with a `splitting` method is one, whether or not it derives from this class. So this class must not
+    gain other methods.
+    """
+
+    @abstractmethod
+    def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
+        """The regulariser as a sum of norms, for an image of this spatial shape and pixel size."""
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        if cls is SplittableModel and any("splitting" in vars(parent) for parent in other.__mro__):
+            return True
+        return NotImplemented
 
 
 def smoothed(components: list[Component], beta: float) -> Norm:

@@ -41,6 +41,16 @@ class Roughness(SquareRootModel):
     References
     ----------
     Good and Gaskins, "Nonparametric roughness penalties for probability densities", 1971.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> import numpy as np
+    >>> scene, psf = 200 * fd.scenes.hemisphere(32), fd.psf.gaussian(1.0)
+    >>> counts = np.random.default_rng(0).poisson(fd.blur(scene, psf).clip(0))
+    >>> restored = fd.deblur(counts, psf, noise="poisson", model=fd.Roughness())
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, counts) + 2
+    True
     """
 
     def rescaled(self, factor: float) -> Self:
@@ -58,8 +68,24 @@ class RootTV(SquareRootModel):
 
     Parameters
     ----------
-    beta
+    beta : float, optional
         Slopes below this are smoothed as by a square. Its square is in the image's units; None makes that one photon.
+
+    References
+    ----------
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms", 1992.
+    This model takes their regulariser of the square root of the image.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> import numpy as np
+    >>> sky, psf = np.zeros((32, 32)), fd.psf.gaussian(1.5)
+    >>> sky[10, 20] = 5000
+    >>> counts = np.random.default_rng(0).poisson(fd.blur(sky, psf) + 10)
+    >>> restored = fd.deblur(counts, psf, noise="poisson", background=10, model=fd.RootTV())
+    >>> bool(restored[10, 20] > 5 * counts[10, 20])
+    True
     """
 
     beta: float | None = None

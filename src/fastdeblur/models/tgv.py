@@ -6,12 +6,11 @@ from itertools import combinations
 from typing import Self
 
 from fastdeblur._core import checks
-from fastdeblur.models.base import Model
-from fastdeblur.models.splitting import Component, Norm, Splitting, Term
+from fastdeblur.models.splitting import Component, Norm, SplittableModel, Splitting, Term
 
 
 @dataclass(frozen=True)
-class TGV(Model):
+class TGV(SplittableModel):
     """``R(u) = min over w of sum |grad u - w| + ratio * sum |E w|``, with ``E`` the symmetrised gradient.
 
     It keeps edges as total variation does, and leaves slopes free of staircases. ``|E w|`` is the Frobenius norm.
@@ -19,12 +18,21 @@ class TGV(Model):
 
     Parameters
     ----------
-    ratio
+    ratio : float, default 2
         The weight of the second-order term against the first. A large ratio approaches total variation.
 
     References
     ----------
     Bredies, Kunisch and Pock, "Total generalized variation", 2010.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.hemisphere(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.05)
+    >>> restored = fd.denoise(noisy, 0.05, model=fd.TGV(ratio=2))
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     ratio: float = 2.0

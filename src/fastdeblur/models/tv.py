@@ -7,22 +7,34 @@ import numpy as np
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Array
-from fastdeblur.models.base import Model
-from fastdeblur.models.splitting import Component, Splitting, Term, smoothed
+from fastdeblur.models.splitting import Component, SplittableModel, Splitting, Term, smoothed
 from fastdeblur.operators.differences import gradient
 
 
 @dataclass(frozen=True)
-class TV(Model):
+class TV(SplittableModel):
     """Total variation: ``R(u) = sum sqrt(|grad u|^2 + beta^2)``. It keeps edges and favours flat regions.
 
     Parameters
     ----------
-    isotropic
+    isotropic : bool, default True
         If false, each direction has a square root of its own, which favours edges along the axes.
         Colour channels share the root in both kinds.
-    beta
+    beta : float, default 0
         Smoothing of the kink at zero, in intensity units. The lagged-diffusivity solvers need it above 0.
+
+    References
+    ----------
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms", 1992.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.shapes(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.1)
+    >>> restored = fd.denoise(noisy, 0.08, model=fd.TV(isotropic=False))
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     isotropic: bool = True

@@ -1,13 +1,14 @@
 """Krylov acceleration of split Bregman. It moves the whole state, which gains far more than moving ``u`` alone."""
 
 from itertools import cycle
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg.acceleration import KrylovAccelerator, period_of
+from fastdeblur.models.splitting import SplittableModel
 from fastdeblur.solvers.bregman import admm, stopping
 from fastdeblur.solvers.bregman.penalties import Schedule
 from fastdeblur.solvers.bregman.splits import Progress
@@ -38,9 +39,9 @@ class HeldSchedule(Schedule):
 class TransformIteration(admm.Iteration):
     """The exact linear step forgets ``u``, so the splits are the whole state."""
 
-    def __init__(self, problem: Problem, model: Any, depth: int, run: Run) -> None:
+    def __init__(self, problem: Problem, model: SplittableModel, depth: int, run: Run) -> None:
         system = admm.transform_system(problem, model, run)
-        super().__init__(problem, model, system, HeldSchedule(problem, system, period_of(depth)), run)
+        super().__init__(problem, system, HeldSchedule(problem, system, period_of(depth)), run)
         self.state = [split.state for split in (self.regulariser, self.data, self.image) if split is not None]
 
     def moved(self) -> None:
@@ -67,7 +68,7 @@ def converge(problem: Problem, iteration: Movable, depth: int, run: Run) -> None
     stopping.converge(Accelerated(iteration, depth, run), problem, run)
 
 
-def minimise_by_transforms(problem: Problem, model: Any, depth: int, run: Run) -> Array:
+def minimise_by_transforms(problem: Problem, model: SplittableModel, depth: int, run: Run) -> Array:
     iteration = TransformIteration(problem, model, depth, run)
     converge(problem, iteration, depth, run)
     return iteration.finish()

@@ -1,11 +1,10 @@
 """The general split Bregman loop (over-relaxed ADMM), for any convex model, data term and boundary."""
 
-from typing import Any
-
 import numpy as np
 
 from fastdeblur._core.monitor import Run, Surroundings
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur.models.splitting import SplittableModel
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.solvers.bregman.cache import kept_system
 from fastdeblur.solvers.bregman.cosine import CosineSystem
@@ -19,7 +18,7 @@ from fastdeblur.solvers.bregman.system import System, box
 _IDLE = Progress(0.0, 0.0, 0.0, 0.0)
 
 
-def transform_system(problem: Problem, model: Any, run: Run) -> System:
+def transform_system(problem: Problem, model: SplittableModel, run: Run) -> System:
     """The fastest system that is exact for the problem, kept in the workspace for the next image."""
 
     def make() -> System:
@@ -32,8 +31,8 @@ def transform_system(problem: Problem, model: Any, run: Run) -> System:
 class Iteration:
     """The state of the loop. `advance` solves the linear system, then lets each split take its proximal step."""
 
-    def __init__(self, problem: Problem, model: Any, system: System, schedule: Schedule, run: Run) -> None:
-        self.problem, self._model, self.system, self.schedule, self._run = problem, model, system, schedule, run
+    def __init__(self, problem: Problem, system: System, schedule: Schedule, run: Run) -> None:
+        self.problem, self.system, self.schedule, self._run = problem, system, schedule, run
         guess = problem.data if problem.noise == "gaussian" else np.maximum(problem.data - problem.background, 0)
         guess = guess.reshape(-1, *three_axes(problem.shape))
         system.start(guess)
@@ -146,12 +145,11 @@ class Iteration:
         """The last ``u`` held to its constraints, and its energy."""
         if self._feasible is None:
             problem, system, u = self.problem, self.system, self._constrain().copy()
-            if system.splitting.derivative is None:
-                energy = self.regulariser.value(self.penalties, self._extra)
-                system.fields[0] = u
-            else:
-                planes = u.reshape(-1, *system.domain[-len(problem.shape) :])
-                energy = problem.weight * self._model.value(planes, problem.spacing, problem.periodic)
+            if (derivative := system.splitting.derivative) is not None:
+                for index, axis in enumerate(range(-len(problem.shape), 0), 1):
+                    system.fields[index] = derivative.filtered(u, axis)
+            energy = self.regulariser.value(self.penalties, self._extra)
+            system.fields[0] = u
             blurred = u[box((0, 0, 0), system.domain)] if problem.psf is None else system.convolve()
             terms = problem.misfit(blurred.reshape(problem.data.shape))
             if problem.mask is not None:
@@ -160,10 +158,10 @@ class Iteration:
         return self._feasible
 
 
-def predict(problem: Problem, model: Any, run: Run, steps: int | None) -> tuple[Array, Array]:
+def predict(problem: Problem, model: SplittableModel, run: Run, steps: int | None) -> tuple[Array, Array]:
     """``K u`` and ``u`` after so many steps; with None, after the fewest that tell a good weight from a poor one."""
     system = transform_system(problem, model, run)
-    iteration = Iteration(problem, model, system, Schedule(problem, system), run)
+    iteration = Iteration(problem, system, Schedule(problem, system), run)
     if steps is None:
         exact = iteration.data is None and iteration.image is None and len(system.fields) == 1
         steps = 12 if exact or problem.psf is None else 8 if problem.noise == "poisson" else 16
@@ -173,9 +171,9 @@ def predict(problem: Problem, model: Any, run: Run, steps: int | None) -> tuple[
     return iteration.prediction()
 
 
-def minimise(problem: Problem, model: Any, run: Run) -> Array:
+def minimise(problem: Problem, model: SplittableModel, run: Run) -> Array:
     """Run the loop until the energy is within ``tol`` of the minimum."""
     system = transform_system(problem, model, run)
-    iteration = Iteration(problem, model, system, Schedule(problem, system), run)
+    iteration = Iteration(problem, system, Schedule(problem, system), run)
     converge(iteration, problem, run)
     return iteration.finish()

@@ -1,21 +1,23 @@
 """Algorithm 4 of Shi and Chang (2013): anisotropic denoising with no linear solve."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from fastdeblur._core import checks
 from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.wording import option
 from fastdeblur._kernels import edge_weights
+from fastdeblur.models.base import Model
 from fastdeblur.models.tv import TV
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.constant import flat_minimiser
 
 
 @dataclass(frozen=True)
-class DualClip(GreySolver):
+class DualClip(GreySolver[TV]):
     """Anisotropic total-variation denoising, ``model="tv-aniso"``, by projected gradient steps on the dual.
 
     Each step is ``q = clip(q + step G u, -weight, weight)`` and ``u = f - G' q``. The run stops when the duality gap
@@ -23,12 +25,21 @@ class DualClip(GreySolver):
 
     Parameters
     ----------
-    step
+    step : float, default 0.24
         The paper's ``lambda / mu``. Above 1/4 the iteration oscillates, so that is refused.
 
     References
     ----------
-    Shi and Chang, *Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising*, 2013.
+    Shi and Chang, "Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising", 2013.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.shapes(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.1)
+    >>> restored = fd.denoise(noisy, 0.08, model="tv-aniso", solver=fd.solvers.DualClip())
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     step: float = 0.24
@@ -41,9 +52,9 @@ class DualClip(GreySolver):
         if checks.number("step", self.step, 0, above=True) > 0.25:
             raise ValueError(f"step must be at most 1/4, above which the iteration is unstable; got {self.step!r}")
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, TV) or model.isotropic or model.beta:
-            return "needs model='tv-aniso', with beta=0"
+            return f"needs {option('model', 'tv-aniso')}, with beta=0"
         if problem.psf is not None:
             return "cannot deblur"
         return super().objection(problem, model)

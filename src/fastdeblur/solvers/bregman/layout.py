@@ -4,12 +4,11 @@ The linear systems are built from this plan, and the estimate of memory reads it
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 from scipy import fft
 
 from fastdeblur._core.problem import Problem
-from fastdeblur.models.splitting import Splitting
+from fastdeblur.models.splitting import SplittableModel, Splitting
 from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.padding import folded_shape
 from fastdeblur.operators.symbols import is_even
@@ -70,7 +69,7 @@ def extended_shape(problem: Problem) -> tuple[int, ...]:
     return tuple(n + p - 1 for n, p in zip(problem.shape, problem.psf.shape, strict=True))
 
 
-def layout_for(problem: Problem, model: Any) -> Layout:
+def layout_for(problem: Problem, model: SplittableModel) -> Layout:
     """The fastest layout that is exact for the problem."""
     splitting = model.splitting(problem.shape, problem.spacing, problem.periodic)
     if splitting.derivative is not None:
@@ -81,7 +80,7 @@ def layout_for(problem: Problem, model: Any) -> Layout:
     return periodic_layout(problem, model) if needs_fft else _reflecting_layout(problem, model)
 
 
-def periodic_layout(problem: Problem, model: Any) -> Layout:
+def periodic_layout(problem: Problem, model: SplittableModel) -> Layout:
     """The layout for the FFT."""
     blurs = problem.psf is not None
     if problem.periodic:
@@ -108,7 +107,7 @@ def periodic_layout(problem: Problem, model: Any) -> Layout:
     )
 
 
-def _reflecting_layout(problem: Problem, model: Any) -> Layout:
+def _reflecting_layout(problem: Problem, model: SplittableModel) -> Layout:
     """The layout for cosine transforms."""
     blurs = problem.psf is not None
     domain = problem.shape

@@ -56,7 +56,7 @@ def _cosine_system(problem: Problem, layout: Layout, itemsize: int) -> int:
         blur_grid = fast_size(extended_shape(problem))
         total += 2 * problem.data.size * itemsize  # K u of this step and of the last
         total += _padded_image(blur_grid, itemsize) + 2 * _spectrum(blur_grid, itemsize)
-    if _has_zero_stencil(layout):
+    if layout.splitting.has_zero_stencil:
         total += channels * layout.fields * plain  # the fields of the last step
     return total
 
@@ -111,7 +111,7 @@ def _temporaries(problem: Problem, layout: Layout, itemsize: int) -> int:
         images = 6 if problem.noise == "poisson" else 3  # a feasible u, and its data term
         if layout.splitting.derivative is not None:
             images = max(images, 2 + 2 * axes)  # and its derivative
-    if _has_zero_stencil(layout):
+    if layout.splitting.has_zero_stencil:
         images = max(images, 7 + 2 * axes)  # FFTs of twice the length
     if _falls_back_on_scipy(layout):
         images += 3 * (layout.fields + layout.splits_blur)  # it transforms copies
@@ -130,11 +130,6 @@ def _components(layout: Layout) -> int:
 def _falls_back_on_scipy(layout: Layout) -> bool:
     """Whether the grid is a single row, or has a side that the compiled transforms do not take."""
     return max(layout.grid) == math.prod(layout.grid) or any(radices_of(n) is None for n in layout.grid)
-
-
-def _has_zero_stencil(layout: Layout) -> bool:
-    derivative = layout.splitting.derivative
-    return derivative is not None and derivative.stencil == "zero"
 
 
 def _padded_image(grid: tuple[int, ...], itemsize: int) -> int:

@@ -13,6 +13,8 @@ from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.stars import has_bright_point
 from fastdeblur._estimation.noise import photon_size, typical_count
 from fastdeblur.linalg.acceleration import MAX_DEPTH
+from fastdeblur.models.base import Model
+from fastdeblur.models.splitting import SplittableModel, Splitting
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
@@ -31,7 +33,7 @@ _MOST_SWEEPS = 300
 
 
 @dataclass(frozen=True)
-class SplitBregman(Solver):
+class SplitBregman(Solver[SplittableModel]):
     """Split Bregman (over-relaxed ADMM) with penalties that it sets itself.
 
     ``tol`` bounds the energy's relative excess over the minimum. For TV denoising by sweeps the residual is the duality
@@ -42,19 +44,28 @@ class SplitBregman(Solver):
 
     Parameters
     ----------
-    inner
+    inner : {"auto", "gauss-seidel", "transform", "amg"}, default "auto"
         How each step treats its linear system. ``"transform"`` solves it by FFT or cosine transform.
         ``"gauss-seidel"`` takes one sweep and ``"amg"`` one V-cycle of algebraic multigrid; both do TV only.
         ``"auto"`` takes sweeps for TV denoising unless they prove slow, and transforms for the rest.
-    stabilizer
+    stabilizer : {"gamma", "epsilon", "delta", "five-point"}, default "gamma"
         The sparse term that stands in for ``K'K`` in a sweep or V-cycle, as in `LaggedAMG`. Transforms need none.
-    krylov
+    krylov : int, default 0
         How many past steps each Krylov extrapolation combines; 0 turns it off. It saves steps, but each costs more.
 
     References
     ----------
     Goldstein and Osher, "The split Bregman method for L1-regularized problems", 2009.
     Shi and Chang, "Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising", 2013.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> noisy = fd.scenes.add_noise(fd.scenes.shapes(32), 0.1)
+    >>> by_sweeps = fd.restore(noisy, weight=0.1)
+    >>> by_transforms = fd.restore(noisy, weight=0.1, solver=fd.solvers.SplitBregman(inner="transform"))
+    >>> abs(by_transforms.energy / by_sweeps.energy - 1) < 1e-3
+    True
     """
 
     inner: Literal["auto", "gauss-seidel", "transform", "amg"] = "auto"
@@ -69,9 +80,9 @@ class SplitBregman(Solver):
         checks.one_of("stabilizer", self.stabilizer, STABILIZERS)
         checks.number("krylov", checks.integer("krylov", self.krylov), 0, MAX_DEPTH)
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
-        if not hasattr(model, "splitting"):
-            return f"cannot minimise {type(model).__name__}, which is not convex"
+    def objection(self, problem: Problem, model: Model) -> str | None:
+        if not isinstance(model, SplittableModel):
+            return f"cannot minimise {type(model).__name__}, which is not a sum of norms of differences"
         if not self._stabilizes(problem, model):
             return None
         if not isinstance(model, TV):
@@ -82,8 +93,8 @@ class SplitBregman(Solver):
             return f"with inner={self.inner!r} needs a 2-D image with square pixels here, not a signal or a volume"
         return objection_to(self.stabilizer, problem)
 
-    def solve(self, problem: Problem, model: Any, run: Run) -> Array:
-        if self._fuses(problem, model):
+    def solve(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
+        if isinstance(model, TV) and self._fuses(problem, model):
             u = primal_dual.denoise(problem, model.isotropic, run, _MOST_SWEEPS if self.inner == "auto" else math.inf)
             if u is not None:
                 return u
@@ -96,10 +107,10 @@ class SplitBregman(Solver):
             u = self._minimise(replace(unit, data=unit.data.astype(np.float64)), unit_model, run)
         return u if gain == 1 else u / gain
 
-    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+    def predict(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
         return short_solve(problem, model, run, run.max_iter)[0]
 
-    def trial(self, problem: Problem, model: Any, run: Run) -> tuple[Array, Array]:
+    def trial(self, problem: Problem, model: SplittableModel, run: Run) -> tuple[Array, Array]:
         steps = _trial_steps_for_counts(problem) if problem.noise == "poisson" else None
         return short_solve(problem, model, run, steps)
 
@@ -115,12 +126,14 @@ class SplitBregman(Solver):
     def trusted(self, problem: Problem) -> Array:
         return np.ones(problem.shape, bool)
 
-    def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
-        deblurs = problem.psf is not None and not self._stabilizes(problem, model) and not _has_holes(problem)
-        deblurs &= getattr(model, "stencil", None) != "zero"  # its steps are short, so it needs more of them
-        return DEBLURRING_TOL if deblurs else self.default_tol, self.default_max_iter
+    def limits(self, problem: Problem, model: SplittableModel) -> tuple[float, int]:
+        if problem.psf is None or self._stabilizes(problem, model) or _has_holes(problem):
+            return self.default_tol, self.default_max_iter
+        if _splitting_of(problem, model).has_zero_stencil:  # its steps are short, so it needs more of them
+            return self.default_tol, self.default_max_iter
+        return DEBLURRING_TOL, self.default_max_iter
 
-    def memory(self, problem: Problem, model: Any) -> int:
+    def memory(self, problem: Problem, model: SplittableModel) -> int:
         if self._stabilizes(problem, model):
             return self._stabilized_memory(problem, model)
         by_sweeps = primal_dual.memory(problem) if self._fuses(problem, model) else 0
@@ -130,7 +143,7 @@ class SplitBregman(Solver):
         itemsize = 8 if widened else problem.data.itemsize
         return max(by_sweeps, memory.by_transforms(problem, layout_for(problem, model), itemsize, self.krylov))
 
-    def _stabilized_memory(self, problem: Problem, model: Any) -> int:
+    def _stabilized_memory(self, problem: Problem, model: SplittableModel) -> int:
         grid = len(problem.data) * math.prod(1.05 * n for n in extended_shape(problem))
         splitting = model.splitting(problem.shape, problem.spacing, problem.periodic)
         arrays = 7 + 2 * sum(len(norm.components) for norm in splitting.norms)
@@ -139,8 +152,8 @@ class SplitBregman(Solver):
             arrays += (self.krylov + 1) * 2 * arrays // 3
         return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
 
-    def _minimise(self, problem: Problem, model: Any, run: Run) -> Array:
-        if self._stabilizes(problem, model):
+    def _minimise(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
+        if isinstance(model, TV) and self._stabilizes(problem, model):
             if (flat := flat_minimiser(problem, model, run)) is not None:
                 return flat
             stabilizer = stabilizer_for(self.stabilizer, Blur.of(problem, run.workers))
@@ -154,18 +167,18 @@ class SplitBregman(Solver):
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
         return admm.minimise(problem, model, run)
 
-    def _stabilizes(self, problem: Problem, model: Any) -> bool:
+    def _stabilizes(self, problem: Problem, model: SplittableModel) -> bool:
         return self.inner in ("gauss-seidel", "amg") and not self._fuses(problem, model)
 
-    def _fuses(self, problem: Problem, model: Any) -> bool:
+    def _fuses(self, problem: Problem, model: SplittableModel) -> bool:
         light = self.inner == "auto" and problem.weight <= _HEAVY_WEIGHT
         chosen = self.inner == "gauss-seidel" and problem.plain
         return (light or chosen) and not self.krylov and _can_fuse(problem, model)
 
 
-def short_solve(problem: Problem, model: Any, run: Run, steps: int | None = None) -> tuple[Array, Array]:
+def short_solve(problem: Problem, model: SplittableModel, run: Run, steps: int | None = None) -> tuple[Array, Array]:
     """``K u`` and ``u`` within the frame, after so many steps. By default they are just enough to judge a weight."""
-    if problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
+    if isinstance(model, TV) and problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
         return (primal_dual.predict(problem, model.isotropic, run, steps),) * 2
     problem, model, gain = _with_unit_gain(problem, model)
     fit, u = admm.predict(problem, model, run, steps)
@@ -191,7 +204,7 @@ def _has_holes(problem: Problem) -> bool:
     return near.size - int(np.count_nonzero(near)) > 5e-5 * near.size
 
 
-def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:
+def _with_unit_gain(problem: Problem, model: SplittableModel) -> tuple[Problem, Any, float]:
     """The problem of ``gain * u``, whose PSF has the sum of 1 that the penalties suit; its model; and the gain."""
     if problem.psf is None or abs((gain := float(problem.psf.sum())) - 1) < 1e-12:
         return problem, model, 1.0
@@ -200,20 +213,28 @@ def _with_unit_gain(problem: Problem, model: Any) -> tuple[Problem, Any, float]:
     return unit, model.rescaled(abs(gain)), gain
 
 
-def _within_precision(problem: Problem, model: Any) -> Problem:
+def _within_precision(problem: Problem, model: SplittableModel) -> Problem:
     """A heavy weight magnifies rounding errors, so it gets float64; and beyond a limit it changes nothing more."""
     if problem.weight <= _HEAVY_WEIGHT:
         return problem
+    splitting = _splitting_of(problem, model)
     if isinstance(model, TGV):
         limit = flattening(problem, model)
+    elif splitting.is_smoothed:
+        limit = math.inf
     else:
-        limit = math.inf if model.beta else max(1e8, (max(problem.shape) * max(problem.spacing)) ** 2)
+        lightest = min((norm.weight for norm in splitting.norms if norm.weight > 0), default=1.0)
+        limit = max(1e8, (max(problem.shape) * max(problem.spacing)) ** 2) / lightest
     return replace(problem, data=problem.data.astype(np.float64, copy=False), weight=min(problem.weight, limit))
 
 
-def _can_fuse(problem: Problem, model: Any) -> bool:
+def _splitting_of(problem: Problem, model: SplittableModel) -> Splitting:
+    return model.splitting(problem.shape, problem.spacing, problem.periodic)
+
+
+def _can_fuse(problem: Problem, model: SplittableModel) -> bool:
     return problem.psf is None and not problem.periodic and _is_exact_tv(model)
 
 
-def _is_exact_tv(model: Any) -> bool:
+def _is_exact_tv(model: SplittableModel) -> bool:
     return isinstance(model, TV) and model.beta == 0

@@ -1,7 +1,7 @@
 """Deblurring with the absolute mean curvature, by an augmented Lagrangian."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -31,6 +31,16 @@ class CurvatureALM(CurvatureSolver):
     ----------
     F. Fairag, K. Chen and S. Ahmad, "An effective algorithm for mean curvature-based image deblurring problem", 2022,
     Algorithm 5.2.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene, psf = fd.scenes.shapes(32), fd.psf.gaussian(1.0)
+    >>> blurred = fd.scenes.add_noise(fd.blur(scene, psf), 0.005)
+    >>> solver = fd.solvers.CurvatureALM()
+    >>> restored = fd.deblur(blurred, psf, 1e-4, model=fd.MeanCurvature(power=1), solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, blurred) + 2
+    True
     """
 
     power: ClassVar[int] = 1
@@ -39,9 +49,6 @@ class CurvatureALM(CurvatureSolver):
     trial_iterations: ClassVar[tuple[int, int]] = (400, 60)
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
     working_arrays: ClassVar[int] = 54
-
-    def objection(self, problem: Problem, model: Any) -> str | None:
-        return super().objection(problem, model) or (None if model.isotropic else "needs isotropic curvature")
 
     def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         assert model.beta is not None

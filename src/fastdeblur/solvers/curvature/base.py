@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,6 +12,7 @@ from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
 from fastdeblur.linalg.krylov import Operator, combine, conjugate_gradients, dot, norm, scaled
+from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
@@ -105,7 +106,7 @@ def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Arra
     problem = replace(problem, psf=problem.psf / gain)
     problem, run = problem.weighted(TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
     system = admm.transform_system(problem, TV(), run)
-    iteration = admm.Iteration(problem, TV(), system, Schedule(problem, system), run)
+    iteration = admm.Iteration(problem, system, Schedule(problem, system), run)
     for _ in range(run.max_iter):
         iteration.advance(measures=False)
     system.restore()
@@ -141,7 +142,7 @@ class DivergenceGuard:
             )
 
 
-class CurvatureSolver(GreySolver):
+class CurvatureSolver(GreySolver[MeanCurvature]):
     """A solver for one power of `MeanCurvature`. It answers directly when the weight is beyond all effect."""
 
     power: ClassVar[int] = 2
@@ -152,7 +153,7 @@ class CurvatureSolver(GreySolver):
     def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:
         """The image with any margin, for an ordinary weight. Unless ``guarded``, it may be one that has run away."""
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, MeanCurvature) or model.power != self.power:
             return f"needs the model MeanCurvature(power={self.power})"
         return super().objection(problem, model)
@@ -160,7 +161,7 @@ class CurvatureSolver(GreySolver):
     def solve_grey(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
         return Blur.of(problem).crop(self._with_margin(problem, model, run, True))
 
-    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+    def predict(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
         # A run that fits the noise is not an error here: its degrees of freedom count against it.
         trial = replace(run, max_iter=self.trial_iterations[problem.psf is not None])
         channels = map(problem.channel, range(len(problem.data)))

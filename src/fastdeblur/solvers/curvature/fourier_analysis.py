@@ -15,12 +15,25 @@ def curvature_smoothing_rate(
 
     Parameters
     ----------
-    weight, penalty, beta
-        As for `CurvatureMultigrid`.
-    slope
+    weight : float
+        The weight of the curvature in the energy.
+    penalty : float
+        That of `CurvatureMultigrid`.
+    beta : float
+        That of `MeanCurvature`.
+    slope : float, default 0
         ``|grad u|`` where the coefficients are frozen. The field is smoothed most slowly where it is 0.
-    size
+    size : int, default 64
         The side of the grid whose modes are tried.
+
+    Returns
+    -------
+    float
+        The smoothing rate. The nearer to 1, the more sweeps a cycle needs.
+
+    References
+    ----------
+    Sun and Chen, "A new iterative algorithm for mean curvature-based variational image denoising", 2014.
 
     Examples
     --------

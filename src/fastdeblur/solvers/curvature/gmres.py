@@ -1,7 +1,7 @@
 """Mean-curvature deblurring by a lagged fixed point and GMRES."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
 from fastdeblur.linalg.krylov import Operator, combine, gmres, norm, scaled
+from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers.curvature.base import CurvatureSolver, DivergenceGuard, Energy
@@ -29,21 +30,31 @@ class CurvatureGMRES(CurvatureSolver):
 
     Parameters
     ----------
-    preconditioner
+    preconditioner : {"biharmonic", "circulant", "none"}, default "biharmonic"
         ``K'K`` plus ``weight * mean(1 / d)^2 * Laplacian^2`` (``"biharmonic"``), or plus ``shift * weight`` times
         the mean of the diagonal of ``L`` (``"circulant"``).
-    border
+    border : bool, default False
         Add the paper's term that makes the curvature 0 on the border. The result then minimises no energy.
-    shift
+    shift : float, default 1
         The paper's ``gamma / alpha^2``.
-    inner_tol
+    inner_tol : float, default 1e-7
         GMRES stops at this residual, relative to ``|K'f|``.
-    restart
+    restart : int, default 100
         GMRES starts afresh after this many steps, each of which holds one array.
 
     References
     ----------
     F. Fairag, K. Chen and S. Ahmad, "An effective algorithm for mean curvature-based image deblurring problem", 2022.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene, psf = fd.scenes.shapes(32), fd.psf.gaussian(1.0)
+    >>> blurred = fd.scenes.add_noise(fd.blur(scene, psf), 0.005)
+    >>> solver = fd.solvers.CurvatureGMRES()
+    >>> restored = fd.deblur(blurred, psf, 1e-3, model=fd.MeanCurvature(beta=1), boundary="reflect", solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, blurred) + 2
+    True
     """
 
     preconditioner: Literal["biharmonic", "circulant", "none"] = "biharmonic"
@@ -63,12 +74,12 @@ class CurvatureGMRES(CurvatureSolver):
         checks.number("inner_tol", self.inner_tol, 0, 1, above=True)
         checks.integer("restart", self.restart, 1)
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if self.border and problem.periodic:
             return "has no border to put its term on in a periodic image"
         return super().objection(problem, model)
 
-    def memory(self, problem: Problem, model: Any) -> int:
+    def memory(self, problem: Problem, model: MeanCurvature) -> int:
         return super().memory(problem, model) // self.working_arrays * (self.working_arrays + self.restart)
 
     def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,8 +32,23 @@ class CurvatureLBFGS(CurvatureSolver):
 
     Parameters
     ----------
-    pairs
+    pairs : int, default 8
         How many past steps shape the next one. Each holds three arrays.
+
+    References
+    ----------
+    Fairag, Chen and Ahmad, "An effective algorithm for mean curvature-based image deblurring problem", 2022.
+    The energy is theirs; they minimise it as `CurvatureGMRES` and `CurvatureALM` do.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene, psf = fd.scenes.shapes(32), fd.psf.gaussian(1.0)
+    >>> blurred = fd.scenes.add_noise(fd.blur(scene, psf), 0.005)
+    >>> solver = fd.solvers.CurvatureLBFGS(pairs=5)
+    >>> restored = fd.deblur(blurred, psf, 1e-4, model="curvature", solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, blurred) + 2
+    True
     """
 
     pairs: int = 8
@@ -46,7 +61,7 @@ class CurvatureLBFGS(CurvatureSolver):
     def __post_init__(self) -> None:
         checks.integer("pairs", self.pairs, 1)
 
-    def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
+    def limits(self, problem: Problem, model: MeanCurvature) -> tuple[float, int]:
         return self.default_tol / (4 if problem.psf is None else 1), self.default_max_iter
 
     def iterate(self, problem: Problem, model: MeanCurvature, run: Run, guarded: bool) -> Array:

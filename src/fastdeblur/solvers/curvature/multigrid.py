@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fastdeblur._core.monitor import BestIterate, Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.result import DivergenceError
 from fastdeblur._kernels import intensity
+from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature, default_penalty
 from fastdeblur.solvers.curvature import fas
 from fastdeblur.solvers.curvature.base import CurvatureSolver, Energy
@@ -28,24 +29,34 @@ class CurvatureMultigrid(CurvatureSolver):
 
     Parameters
     ----------
-    smoother
+    smoother : {"red-black", "global", "local"}, default "red-black"
         ``"red-black"`` is vectorised and threaded. ``"global"`` and ``"local"`` are the paper's lexicographic
         smoothers, which freeze the coefficients once a sweep or four times in each cell.
-    penalty
+    penalty : float, optional
         How tightly ``w`` is tied to ``u``. None takes it from the weight and the image's noise level.
-    tangent
+    tangent : {"derived", "averaged"}, default "derived"
         The component of ``w`` along a face: ``"derived"`` from ``u``, which restores better, or ``"averaged"``
         from the neighbouring faces as in the paper, which converges in fewer cycles.
-    sweeps
+    sweeps : int, default 10
         Sweeps before and after each coarse-grid correction.
-    levels
+    levels : int, optional
         The most grids to use; 1 is the smoother alone. None coarsens down to a side of 8.
-    safeguard
+    safeguard : bool, default True
         Halve each correction, and take it back if it does not lower the residual. Without this a run may diverge.
 
     References
     ----------
     L. Sun and K. Chen, "A new iterative algorithm for mean curvature-based variational image denoising", 2014.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.hemisphere(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.05)
+    >>> solver = fd.solvers.CurvatureMultigrid(sweeps=5)
+    >>> restored = fd.denoise(noisy, 0.005, model="curvature", solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     smoother: Literal["red-black", "global", "local"] = "red-black"
@@ -71,17 +82,20 @@ class CurvatureMultigrid(CurvatureSolver):
         if self.levels is not None:
             checks.integer("levels", self.levels, 1)
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
-        objection = super().objection(problem, model)
-        if objection is None and problem.psf is not None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
+        if objection := super().objection(problem, model):
+            return objection
+        if problem.psf is not None:
             return "cannot deblur"
-        return objection or (None if model.isotropic else "needs isotropic curvature")
+        if isinstance(model, MeanCurvature) and not model.isotropic:
+            return "needs isotropic curvature"
+        return None
 
-    def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
+    def limits(self, problem: Problem, model: MeanCurvature) -> tuple[float, int]:
         # The first residual grows with the weight, and the residual that leaves u accurate does not.
         return max(self.default_tol / max(20 * problem.weight, 1), 1e-12), self.default_max_iter
 
-    def predict(self, problem: Problem, model: Any, run: Run) -> Array:
+    def predict(self, problem: Problem, model: MeanCurvature, run: Run) -> Array:
         # The safeguard's choices would make the result jump with the data, so a trial uses the smoother alone.
         return CurvatureSolver.predict(replace(self, levels=1), problem, model, run)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fastdeblur._core.result import DivergenceError
 from fastdeblur._kernels import edge_weights
 from fastdeblur.linalg import krylov
 from fastdeblur.linalg.acceleration import MAX_DEPTH, KrylovAccelerator
+from fastdeblur.models.base import Model
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
@@ -26,7 +27,7 @@ _BLOW_UP = 100
 
 
 @dataclass(frozen=True)
-class LaggedAMG(GreySolver):
+class LaggedAMG(GreySolver[TV]):
     """Smoothed total variation, ``TV(beta > 0)``, by algebraic multigrid.
 
     Each step is ``u += V-cycle(weight L(u) + B, r)`` with ``r = K'(f - K u) - weight L(u) u``, where the sparse
@@ -38,17 +39,26 @@ class LaggedAMG(GreySolver):
 
     Parameters
     ----------
-    stabilizer
+    stabilizer : {"gamma", "epsilon", "delta", "five-point"}, default "gamma"
         ``B``: ``"gamma"`` is ``diag(K'K) + shift I``, ``"epsilon"`` is ``shift I``, ``"delta"`` is
         ``(diag(K'K) + shift I) / 2``, and ``"five-point"`` is a five-point mask with ``shift`` at its centre.
-    shift
+    shift : float, optional
         By default a little above the critical value for the PSF, below which the iteration may diverge.
-    krylov
+    krylov : int, default 2
         How many past steps each Krylov extrapolation combines; 0 turns it off.
 
     References
     ----------
-    Shi and Chang, *Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising*, 2013.
+    Shi and Chang, "Efficient algorithm for isotropic and anisotropic total variation deblurring and denoising", 2013.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene = fd.scenes.shapes(32)
+    >>> noisy = fd.scenes.add_noise(scene, 0.1)
+    >>> restored = fd.denoise(noisy, 0.08, model=fd.TV(beta=0.01), solver=fd.solvers.LaggedAMG())
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, noisy) + 2
+    True
     """
 
     stabilizer: StabilizerName = "gamma"
@@ -65,7 +75,7 @@ class LaggedAMG(GreySolver):
             checks.number("shift", self.shift, 0, above=self.stabilizer in ("epsilon", "five-point"))
         checks.number("krylov", checks.integer("krylov", self.krylov), 0, MAX_DEPTH)
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, TV):
             return f"cannot minimise {type(model).__name__}"
         return (

@@ -1,7 +1,7 @@
 """Flexible GMRES on the saddle-point form of smoothed fractional variation."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from fastdeblur._core import checks
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg import krylov
+from fastdeblur.models.base import Model
 from fastdeblur.models.fractional import FractionalTV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import FractionalDiffusion
@@ -21,7 +22,7 @@ Preconditioner = Literal["cosine", "p1", "p2", "none"]
 
 
 @dataclass(frozen=True)
-class FractionalFGMRES(GreySolver):
+class FractionalFGMRES(GreySolver[FractionalTV]):
     """The fixed point for ``FractionalTV(beta > 0)``, each step solved in saddle-point form by flexible GMRES.
 
     It takes 2-D images, and colour channel by channel. ``tol`` (default 1e-3) bounds the norm of the energy's gradient
@@ -29,18 +30,30 @@ class FractionalFGMRES(GreySolver):
 
     Parameters
     ----------
-    preconditioner
+    preconditioner : {"cosine", "p1", "p2", "none"}, default "cosine"
         What stands for the Schur complement ``K'K + L``: ``"cosine"`` (a matrix that the DCT diagonalises), ``"p1"``
         (``I + L_TV``) or ``"p2"`` (``C'C + L_TV``, with ``C`` the circulant blur). ``"none"`` is plain GMRES.
-    restart
+    restart : int or None, default 30
         GMRES starts afresh after this many steps, and holds four images for each. None never restarts.
-    inner_tol, inner_max_iter
-        GMRES stops when its residual has fallen by this factor, or after this many steps.
+    inner_tol : float, default 0.1
+        GMRES stops when its residual has fallen by this factor.
+    inner_max_iter : int, default 600
+        GMRES stops after this many steps at the latest.
 
     References
     ----------
     A. M. Al-Mahdi, "Preconditioning technique for an image deblurring problem with the total fractional-order
     variation model", 2023.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene, psf = fd.scenes.shapes(32), fd.psf.gaussian(1.0)
+    >>> blurred = fd.scenes.add_noise(fd.blur(scene, psf), 0.005)
+    >>> solver = fd.solvers.FractionalFGMRES(restart=20)
+    >>> restored = fd.deblur(blurred, psf, 1e-3, model=fd.FractionalTV(beta=0.05), solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, blurred) + 2
+    True
     """
 
     preconditioner: Preconditioner = "cosine"
@@ -58,12 +71,12 @@ class FractionalFGMRES(GreySolver):
         checks.number("inner_tol", self.inner_tol, 0, 0.9, above=True)
         checks.integer("inner_max_iter", self.inner_max_iter, 1)
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, FractionalTV):
             return f"minimises FractionalTV(beta > 0), not {type(model).__name__}"
         return smoothing_objection(model.beta) or super().objection(problem, model)
 
-    def memory(self, problem: Problem, model: Any) -> int:
+    def memory(self, problem: Problem, model: FractionalTV) -> int:
         steps = min(self.restart or self.inner_max_iter, self.inner_max_iter)
         basis = steps * (2 if self.preconditioner == "none" else 4)
         return super().memory(problem, model) // self.working_arrays * (self.working_arrays + basis)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fastdeblur._core import checks
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.linalg import krylov
+from fastdeblur.models.base import Model
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.diffusion import EdgeDiffusion
@@ -22,7 +23,7 @@ Preconditioner = Literal["cosine-scaled", "cosine", "product", "product-scaled",
 
 
 @dataclass(frozen=True)
-class LaggedPCG(GreySolver):
+class LaggedPCG(GreySolver[TV]):
     """The fixed point ``(K'K + L(u)) u_next = K'f`` for ``TV(beta > 0)``, each step solved by preconditioned CG.
 
     It takes 2-D images, and colour channel by channel. ``tol`` (default 1e-3) bounds the norm of the energy's gradient
@@ -30,16 +31,28 @@ class LaggedPCG(GreySolver):
 
     Parameters
     ----------
-    preconditioner
+    preconditioner : str, default "cosine-scaled"
         In the paper's names: ``"cosine-scaled"`` (M_D), ``"cosine"`` (M), ``"product"`` (P), ``"product-scaled"``
         (P_D), ``"diagonal"`` (Delta) or ``"none"`` (I). With a periodic boundary the FFT takes the DCT's place.
-    inner_tol, inner_max_iter
-        CG stops when its residual has fallen by this factor, or after this many steps.
+    inner_tol : float, default 1e-3
+        CG stops when its residual has fallen by this factor.
+    inner_max_iter : int, default 1000
+        CG stops after this many steps at the latest.
 
     References
     ----------
     R. H. Chan, T. F. Chan and C.-K. Wong, "Cosine transform based preconditioners for total variation
     deblurring", 1999.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> scene, psf = fd.scenes.shapes(32), fd.psf.gaussian(1.0)
+    >>> blurred = fd.scenes.add_noise(fd.blur(scene, psf), 0.005)
+    >>> solver = fd.solvers.LaggedPCG(preconditioner="cosine")
+    >>> restored = fd.deblur(blurred, psf, 1e-3, model=fd.TV(beta=0.01), solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, blurred) + 2
+    True
     """
 
     preconditioner: Preconditioner = "cosine-scaled"
@@ -55,7 +68,7 @@ class LaggedPCG(GreySolver):
         checks.number("inner_tol", self.inner_tol, 0, 0.9, above=True)
         checks.integer("inner_max_iter", self.inner_max_iter, 1)
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, TV):
             return f"minimises TV(beta > 0), not {type(model).__name__}"
         return smoothing_objection(model.beta) or super().objection(problem, model)

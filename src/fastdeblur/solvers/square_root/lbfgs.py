@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from itertools import count
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur.models.base import Model
 from fastdeblur.models.square_root import RootTV, SquareRootModel
 from fastdeblur.operators.blur import Blur
 from fastdeblur.solvers.base import GreySolver
@@ -23,32 +24,47 @@ _STARS_TOL, _STARS_WINDOW, _WINDOW = 4e-4, 10, 5
 
 
 @dataclass(frozen=True)
-class SquareRootLBFGS(GreySolver):
+class SquareRootLBFGS(GreySolver[SquareRootModel]):
     """Minimises the energy of `Roughness` or `RootTV` over ``x = sqrt(u)``, by L-BFGS with backtracking.
 
     ``u`` cannot be negative, and a pixel moves in proportion to its brightness, as in Richardson-Lucy. The residual is
     the share of the energy that the last five steps removed, or for `RootTV` the last ten. ``tol`` defaults to 2e-3 for
     `Roughness` and to 4e-4 for `RootTV`, and ``max_iter`` to 2,000. The energy is not convex in ``x``, so the result is
     near a local minimiser.
+
+    References
+    ----------
+    Chen, Wang and Zhou, "Large-scale L-BFGS using MapReduce", 2014.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> import numpy as np
+    >>> scene, psf = 200 * fd.scenes.hemisphere(32), fd.psf.gaussian(1.0)
+    >>> counts = np.random.default_rng(0).poisson(fd.blur(scene, psf).clip(0))
+    >>> solver = fd.solvers.SquareRootLBFGS()
+    >>> restored = fd.deblur(counts, psf, noise="poisson", model="fluorescence", solver=solver)
+    >>> fd.metrics.psnr(scene, restored) > fd.metrics.psnr(scene, counts) + 2
+    True
     """
 
     default_tol: ClassVar[float] = 2e-3
     default_max_iter: ClassVar[int] = 2000
 
-    def objection(self, problem: Problem, model: Any) -> str | None:
+    def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, SquareRootModel):
             return f"minimises Roughness and RootTV, not {type(model).__name__}"
         return None
 
-    def limits(self, problem: Problem, model: Any) -> tuple[float, int]:
+    def limits(self, problem: Problem, model: SquareRootModel) -> tuple[float, int]:
         return _STARS_TOL if isinstance(model, RootTV) else self.default_tol, self.default_max_iter
 
-    def memory(self, problem: Problem, model: Any) -> int:
+    def memory(self, problem: Problem, model: SquareRootModel) -> int:
         *rest, width = Blur.compact(problem).size
         grid = math.prod(rest) * (width + 24)
         return problem.data.itemsize * ((2 * MEMORY + 7) * grid + 3 * problem.data.size) + 200_000
 
-    def solve_grey(self, problem: Problem, model: Any, run: Run) -> Array:
+    def solve_grey(self, problem: Problem, model: SquareRootModel, run: Run) -> Array:
         beta = model.beta if isinstance(model, RootTV) else None
         energy, hessian = Energy(problem, beta, run), _InverseHessian()
         window = _WINDOW if beta is None else _STARS_WINDOW
