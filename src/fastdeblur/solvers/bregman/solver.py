@@ -105,7 +105,11 @@ class SplitBregman(Solver[SplittableModel]):
             u = None  # the exception holds the arrays of the first run, so the second starts outside this block
         if u is None:
             u = self._minimise(replace(unit, data=unit.data.astype(np.float64)), unit_model, run)
-        return u if gain == 1 else u / gain
+        if gain == 1:
+            return u
+        if run.surroundings is not None:
+            run.surroundings = replace(run.surroundings, image=run.surroundings.image / gain)
+        return u / gain
 
     def predict(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
         return short_solve(problem, model, run, run.max_iter)[0]
