@@ -19,7 +19,8 @@ from skimage import data
 import fastdeblur as fd
 from bench.harness import peak_bytes, print_table, seconds
 from bench.timing import interleaved
-from fastdeblur.tiles.job import Job
+from fastdeblur._driver.task import Call
+from fastdeblur.tiles.tiling import Tiling
 
 PSF = fd.psf.gaussian(2.0)
 
@@ -103,8 +104,9 @@ def agreement_cases() -> Iterator[tuple]:
 
 def budget_for_halves(image, psf, options) -> int:
     """The budget that just holds a tile of half the image's side."""
-    job, _ = Job.checked(image, psf, fd.restore.__kwdefaults__ | {"weight": "auto"} | options)
-    return job.memory(job.sides([2] * len(job.halo)))
+    _, (task,) = Call.checked(psf, **options).tasks(image)
+    tiling = Tiling.of(task)
+    return tiling.tile_memory([2] * len(tiling.halo))
 
 
 def agreement_rows() -> Iterator[list]:

@@ -10,8 +10,10 @@ PACKAGE = Path(fd.__file__).parent
 #: From the top down. A module imports from its own package and from later lines, never from its own line.
 LAYERS = [
     "cli",
+    "api",
+    "_stacks",
     "tiles",
-    "api io",
+    "io",
     "_driver",
     "solvers _refinement",
     "models preconditioners",
@@ -37,14 +39,26 @@ def imports(node, function=None):
         yield from imports(child, node.name if isinstance(node, ast.FunctionDef) else function)
 
 
-def test_imports_run_downward_but_for_the_dask_dispatch():
+def test_imports_run_downward():
     upward, seen = set(), {"__version__"}
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}:
         source = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         seen.add(source)
         for name, function in imports(ast.parse(path.read_text(encoding="utf-8"))):
             target = name.split(".")[0]
+            if target not in DEPTH:  # a public name, which only the front ends may take from the package itself
+                target = "api"
             if target != source and DEPTH[target] <= DEPTH[source]:
                 upward.add((source, function, name))
     assert seen == set(DEPTH)
-    assert upward == {("api", "_restored_image", "tiles.lazy.restore_lazily")}
+    assert upward == set()
+
+
+def test_the_command_imports_at_most_three_internal_modules():
+    public = {"fastdeblur", "__version__", *fd.__all__}
+    internal = set()
+    for path in (PACKAGE / "cli").glob("*.py"):
+        for name, _ in imports(ast.parse(path.read_text(encoding="utf-8"))):
+            if name not in public and not name.startswith("cli"):
+                internal.add(name.rpartition(".")[0])
+    assert internal == {"_core.wording", "_driver.runner", "io._paths"}

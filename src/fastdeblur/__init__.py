@@ -18,16 +18,18 @@ if TYPE_CHECKING:
     from fastdeblur._core.camera import Camera
     from fastdeblur._core.resources import show_config
     from fastdeblur._core.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
+    from fastdeblur._stacks.results import FrameRecord, StackResult
     from fastdeblur.api.estimates import estimate_camera, estimate_noise, estimate_psf
     from fastdeblur.api.forward import blur
     from fastdeblur.api.functions import deblur, denoise, restore
     from fastdeblur.api.restorer import Restorer
+    from fastdeblur.api.stacks import StackRestorer, restore_stack
+    from fastdeblur.api.tiled import restore_tiled
     from fastdeblur.models.curvature import MeanCurvature
     from fastdeblur.models.fractional import FractionalTV
     from fastdeblur.models.square_root import RootTV, Roughness
     from fastdeblur.models.tgv import TGV
     from fastdeblur.models.tv import TV
-    from fastdeblur.tiles.stored import restore_tiled
 
 __version__ = "0.1.0"
 
@@ -41,11 +43,14 @@ __all__ = [
     "DataWarning",
     "DivergenceError",
     "FractionalTV",
+    "FrameRecord",
     "MeanCurvature",
     "Restorer",
     "Result",
     "RootTV",
     "Roughness",
+    "StackRestorer",
+    "StackResult",
     "Step",
     "blur",
     "deblur",
@@ -57,6 +62,7 @@ __all__ = [
     "metrics",
     "psf",
     "restore",
+    "restore_stack",
     "restore_tiled",
     "scenes",
     "show_config",
@@ -72,11 +78,14 @@ _HOMES = {
     "DataWarning": "_core.result",
     "DivergenceError": "_core.result",
     "FractionalTV": "models.fractional",
+    "FrameRecord": "_stacks.results",
     "MeanCurvature": "models.curvature",
     "Restorer": "api.restorer",
     "Result": "_core.result",
     "RootTV": "models.square_root",
     "Roughness": "models.square_root",
+    "StackRestorer": "api.stacks",
+    "StackResult": "_stacks.results",
     "Step": "_core.result",
     "blur": "api.forward",
     "deblur": "api.functions",
@@ -85,7 +94,8 @@ _HOMES = {
     "estimate_noise": "api.estimates",
     "estimate_psf": "api.estimates",
     "restore": "api.functions",
-    "restore_tiled": "tiles.stored",
+    "restore_stack": "api.stacks",
+    "restore_tiled": "api.tiled",
     "show_config": "_core.resources",
 }
 

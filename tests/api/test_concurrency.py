@@ -134,7 +134,7 @@ def test_a_job_too_large_is_refused_before_anything_is_allocated(psf, model, req
 def test_the_memory_estimate_knows_the_weight(monkeypatch):
     image = fd.scenes.add_noise(np.zeros((1100, 1000)), 0.1).astype(np.float32)
     monkeypatch.setattr("fastdeblur._core.resources.usable_memory", lambda: 8 * image.nbytes)
-    monkeypatch.setattr("fastdeblur._driver.restoration.choose_weight", lambda *_: 5.0)
+    monkeypatch.setattr("fastdeblur._driver.inference.choose_weight", lambda *_: 5.0)
     assert fd.restore(image, weight=0.05).converged
     for heavy in (5.0, "auto"):
         with pytest.raises(MemoryError, match="restore_tiled"):

@@ -121,3 +121,15 @@ def test_a_call_frees_its_arrays_without_the_cycle_collector(psf, options):
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
+
+
+@pytest.mark.parametrize("way", ["file", "numpy.ma"])
+def test_blanks_survive_a_generator_and_an_executor(way):
+    values = blocks((24, 20))
+    values[3:6] = np.nan
+    mask = np.isfinite(values)
+    image = fd.io.describe(values, fd.io.Metadata("YX", mask=mask)) if way == "file" else np.ma.masked_invalid(values)
+    with ThreadPoolExecutor(1) as pool:
+        for executor in (None, pool):
+            (result,) = fd.Restorer(None, 0.1).map(iter([image]), executor=executor)
+            assert_array_equal(result.image, fd.denoise(values, 0.1, mask=mask))

@@ -64,3 +64,32 @@ def test_no_optional_package_is_imported_for_a_plain_array(tmp_path):
     code = "import sys, fastdeblur as fd; fd.io.write('a.tif', fd.restore_tiled([[0, 1.0]], weight=1).image)\n"
     code += "fd.denoise(fd.io.read('a.tif'), 1); assert not {'xarray', 'astropy', 'zarr', 'dask'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
+
+
+def test_blur_and_the_estimates_take_a_dimensions_name(image):
+    assert_array_equal(fd.blur(image, PSF, channel_axis="band"), fd.blur(image.values, PSF, channel_axis=0))
+    assert fd.estimate_noise(image, channel_axis="band") == fd.estimate_noise(image.values, channel_axis=0)
+    with pytest.raises(ValueError, match=r"one of the image's dimensions.*got 'colour'"):
+        fd.estimate_noise(image, channel_axis="colour")
+
+
+@pytest.mark.parametrize("order", [np.s_[::-1], np.random.default_rng(0).permutation(20)], ids=["reversed", "shuffled"])
+def test_a_background_follows_its_coordinates(image, order):
+    counts, sky = abs(20 * image), image.x.astype(np.float32) / 10 + 0 * image.isel(band=0, drop=True)
+    options = {"noise": "poisson", "channel_axis": 0}
+    expected = fd.denoise(counts.values, 0.1, background=sky.values.T, **options)
+    assert_array_equal(fd.denoise(counts, 0.1, background=sky.isel(x=order), **options), expected)
+
+
+def test_a_mask_on_another_grid_is_refused(image):
+    mask = image > -9
+    with pytest.raises(ValueError, match="other coordinates along 'x'"):
+        fd.denoise(image, 0.1, mask=mask.assign_coords(x=mask.x + 0.5))
+    with pytest.raises(ValueError, match="do not match"):
+        fd.denoise(image, 0.1, mask=xr.DataArray(mask.values, dims=("band", "x", "row")))
+
+
+def test_a_labelled_psf_is_turned(image):
+    psf = np.array([[1.0, 2, 3]])
+    expected = fd.deblur(image.values, psf, 0.1, channel_axis=0)
+    assert_array_equal(fd.deblur(image, xr.DataArray(psf.T, dims=("x", "y")), 0.1, channel_axis="band"), expected)

@@ -16,7 +16,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastdeblur as fd
-from fastdeblur.cli import pipeline
+from fastdeblur._driver import runner
 from fastdeblur.cli.arguments import parser
 from support import defects
 from support.images import blocks
@@ -229,6 +229,25 @@ def test_resuming_gives_the_same_files_with_one_weight(run, tmp_path):
     assert contents(tmp_path / "out") == whole
 
 
+def test_an_output_that_another_command_has_just_written_is_skipped(run, tmp_path, monkeypatch):
+    fd.io.write("in.png", picture())
+    read = fd.io.read
+    monkeypatch.setattr(fd.io, "read", lambda *args, **more: (tmp_path / "out.png").touch() or read(*args, **more))
+    assert "skipped in.png" in run("denoise in.png -o out.png -w 1 --skip-existing").err
+    assert (tmp_path / "out.png").read_bytes() == b""
+
+
+def test_given_axes_reach_the_output(run):
+    np.save("in.npy", picture((2, 3, 12, 10)))
+    run("denoise in.npy -o out.ome.tif -w 0 --axes TCYX")
+    with tifffile.TiffFile("out.ome.tif") as tiff:
+        assert tiff.series[0].axes == "TCYX"
+
+
+def test_a_files_name_is_not_taken_for_an_option(run):
+    assert "mask='auto'.png" in run("denoise -o out.png", "mask='auto'.png", status=1).err
+
+
 def test_same_weight_is_for_each_channel(run):
     stack = picture((3, 2, 20, 24)) * np.array([1, 100], np.uint16)[:, None, None]
     tifffile.imwrite("in.tif", stack, imagej=True, metadata={"axes": "TCYX"})
@@ -312,20 +331,20 @@ def test_reading_solving_and_writing_overlap(run, monkeypatch):
     fill("in", ["0.png", "1.png", "2.png"])
     meeting, solves = threading.Barrier(3, timeout=20), iter([False, True, False])
 
-    def meet(name, when):
-        original = getattr(pipeline, name)
+    def meet(module, name, when):
+        original = getattr(module, name)
 
         def waiting(*args, **options):
             if when(args[0]):
                 meeting.wait()
             return original(*args, **options)
 
-        monkeypatch.setattr(pipeline, name, waiting)
+        monkeypatch.setattr(module, name, waiting)
 
     writes = iter([True, False, False])
-    meet("read_as", lambda path: path.name == "2.png")
-    meet("restore_checked", lambda _: next(solves))
-    meet("store", lambda _: next(writes))
+    meet(fd.io, "read", lambda path: path.name == "2.png")
+    meet(runner, "restore_task", lambda _: next(solves))
+    meet(fd.io, "write", lambda _: next(writes))
     run("denoise in -o out -w 5 --workers 1")
     assert not meeting.broken
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastdeblur as fd
 from fastdeblur.cli import main
 from fastdeblur.tiles import sample
-from fastdeblur.tiles.job import Job
+from fastdeblur.tiles.tiling import Tiling
 from support.images import blocks
 from support.tiling import CASES, assert_agrees, scene
 
@@ -40,7 +40,7 @@ def test_dask_and_stored_tiles_are_the_same_sum(monkeypatch, boundary):
     monkeypatch.setattr(sample, "_BLOCKS", 4)
     image = np.ma.masked_greater(blocks((210, 140)), 1.05)
     lazy = fd.denoise(da.from_array(image, 70), boundary=boundary).compute(scheduler="synchronous")
-    monkeypatch.setattr(Job, "counts", lambda job, budget: [3, 2])
+    monkeypatch.setattr(Tiling, "counts", lambda job, budget: [3, 2])
     assert_allclose(lazy, fd.restore_tiled(image, boundary=boundary).image, rtol=1e-12, atol=1e-12)
 
 
@@ -102,7 +102,7 @@ def test_command_on_a_cluster(client, tmp_path, capsys, monkeypatch):
     film = blocks((5, 24, 20))
     expected = [fd.denoise(frame, 0.1) for frame in film]
     np.save(tmp_path / "in.npy", film)
-    monkeypatch.delattr("fastdeblur.cli.pipeline.restore_checked")
+    monkeypatch.delattr("fastdeblur._driver.runner.restore_task")
     flags = f"-w 0.1 --axes TYX --json --scheduler {client.scheduler.address}".split()
     assert main(["denoise", str(tmp_path / "in.npy"), "-o", str(tmp_path / "out.npy"), *flags]) == 0
     assert [json.loads(line)["index"] for line in capsys.readouterr().out.splitlines()] == [{"T": t} for t in range(5)]

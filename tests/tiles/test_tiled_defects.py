@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 import fastdeblur as fd
 from fastdeblur.tiles import overview
-from fastdeblur.tiles.job import Job
+from fastdeblur.tiles.tiling import Tiling
 from support.defects import PSF, clipped, data_warnings, filled, framed, impulses, measured, scene, stars
 
 CASES = {
@@ -20,7 +20,7 @@ CASES = {
 
 @pytest.fixture(autouse=True)
 def quarters(monkeypatch):
-    monkeypatch.setattr(Job, "counts", lambda job, budget: [2, 2])
+    monkeypatch.setattr(Tiling, "counts", lambda job, budget: [2, 2])
 
 
 def stored(image, psf, weight, **options):

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastdeblur as fd
 from fastdeblur.tiles import sample
 from fastdeblur.tiles.job import Job
+from fastdeblur.tiles.tiling import Tiling
 from support.images import blocks, camera
 from support.tiling import CASES, assert_agrees, scene, seam
 
@@ -16,7 +17,7 @@ from support.tiling import CASES, assert_agrees, scene, seam
 @pytest.fixture
 def halves(monkeypatch):
     """Cuts each long axis in two, whatever the budget."""
-    monkeypatch.setattr(Job, "counts", lambda job, budget: [1 + (n > 50) for n in job.layout.shape])
+    monkeypatch.setattr(Tiling, "counts", lambda job, budget: [1 + (n > 50) for n in job.layout.shape])
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -42,7 +43,7 @@ def test_flat_regions_show_no_step(halves):
 
 def test_a_model_that_fits_itself_is_fitted_once(halves, monkeypatch):
     betas, solve = set(), Job.solve
-    monkeypatch.setattr(Job, "solve", lambda job, *args: betas.add(job.options.model.beta) or solve(job, *args))
+    monkeypatch.setattr(Job, "solve", lambda job, *args: betas.add(job.known.model.beta) or solve(job, *args))
     fd.restore_tiled(blocks((40, 90)), model="curvature", callback=lambda step: True)
     assert len(betas) == 1
     assert None not in betas

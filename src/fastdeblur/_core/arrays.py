@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import option, phrase
 
 
 def real_array(name: str, values: Any) -> Array:
@@ -25,9 +26,9 @@ def real_array(name: str, values: Any) -> Array:
     return array
 
 
-def mask_of_file(image: Any) -> Array | None:
-    """Where an image from `fastdeblur.io.read` has values, if its file leaves some blank."""
-    return getattr(getattr(image, "metadata", None), "mask", None) if isinstance(image, np.ndarray) else None
+def metadata_of(image: Any) -> Any:
+    """What its file says of an image from `fastdeblur.io.read`; None for any other array."""
+    return getattr(image, "metadata", None) if isinstance(image, np.ndarray) else None
 
 
 def result_type(dtype: np.dtype) -> np.dtype:
@@ -49,13 +50,13 @@ class Layout:
             channel_axis = 2 if len(shape) == 3 and shape[2] in (3, 4) else None
         elif channel_axis is not None:
             if not -len(shape) <= channel_axis < len(shape):
-                raise ValueError(f"channel_axis is {channel_axis}, but the image has shape {shape}")
+                raise ValueError(f"{option('channel_axis')} is {channel_axis}, but the image has shape {shape}")
             channel_axis %= len(shape)
         layout = cls(shape, channel_axis)
         if not 1 <= len(layout.shape) <= 3:
+            advice = phrase("many axes", "name a colour axis with channel_axis, or pass a series to Restorer.map")
             raise ValueError(
-                f"an image of shape {shape} has {len(layout.shape)} spatial axes, and 1 to 3 are accepted; "
-                "name a colour axis with channel_axis, or pass a series to Restorer.map"
+                f"an image of shape {shape} has {len(layout.shape)} spatial axes, and 1 to 3 are accepted; {advice}"
             )
         return layout
 
@@ -65,6 +66,10 @@ class Layout:
         if self.channel_axis is None:
             return self.user_shape
         return self.user_shape[: self.channel_axis] + self.user_shape[self.channel_axis + 1 :]
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.channel_axis is None else self.user_shape[self.channel_axis]
 
     def channels_first(self, array: Array) -> Array:
         """A view of shape ``(channels, *shape)``."""
@@ -89,9 +94,10 @@ class Layout:
         if psf.ndim == len(self.shape):
             return
         if psf.ndim < len(self.shape):
-            advice = "name a colour axis with channel_axis, or restore slice by slice with Restorer.map"
+            in_python = "name a colour axis with channel_axis, or restore slice by slice with Restorer.map"
+            advice = phrase("flat PSF", in_python)
         elif self.channel_axis is not None:
-            advice = "all channels share one PSF; if the array is a volume, pass channel_axis=None"
+            advice = f"all channels share one PSF; if the array is a volume, pass {option('channel_axis', None)}"
         else:
             advice = "the two must agree"
         raise ValueError(

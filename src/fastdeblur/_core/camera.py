@@ -14,11 +14,11 @@ class Camera:
 
     Parameters
     ----------
-    gain
+    gain : float
         The image's units for one photon. Data sheets and FITS headers often give its inverse, in electrons a unit.
-    offset
+    offset : float, default 0
         The mean value of a dark frame.
-    read_noise
+    read_noise : float, default 0
         The standard deviation of a dark frame, in the image's units.
 
     Examples

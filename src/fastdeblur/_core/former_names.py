@@ -9,7 +9,8 @@ from typing import Any
 _MOVED = {
     "catalog": "_driver.registry",
     "options": "_driver.options",
-    "parallel": "_driver.parallel",
+    "parallel": "_core.workspace",
+    "_driver.parallel": "_core.workspace",
     "problem": "_core.problem",
     "restorer": "api.restorer",
     "result": "_core.result",

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import option
 
 #: sRGB (IEC 61966-2-1) is a line of this slope up to this encoded value, and a shifted power beyond.
 _SLOPE, _KNEE, _SHIFT, _POWER = 12.92, 0.04045, 0.055, 2.4
@@ -55,7 +56,7 @@ def checked_gamma(gamma: object) -> Gamma | None:
         return gamma
     if isinstance(gamma, str):
         if gamma != "srgb":
-            raise ValueError(f"gamma must be None, 'srgb' or an exponent such as 2.2; got {gamma!r}")
+            raise ValueError(f"{option('gamma')} must be None, 'srgb' or an exponent such as 2.2; got {gamma!r}")
         return Gamma("srgb")
-    exponent = checks.number("gamma", gamma, 0, above=True)
+    exponent = checks.number(option("gamma"), gamma, 0, above=True)
     return None if exponent == 1 else Gamma(exponent)

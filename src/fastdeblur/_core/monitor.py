@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from fastdeblur._core.cancellation import raise_if_cancelled
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DivergenceError, Step
 from fastdeblur._core.workspace import Workspace
@@ -63,6 +64,7 @@ class Run:
 
     def record(self, iteration: int, residual: float, energy: float, inner_iterations: int = 0) -> bool:
         """Note one step and return whether the run is over: converged, stopped or out of iterations."""
+        raise_if_cancelled()
         if not (math.isfinite(residual) and math.isfinite(energy)):
             raise DivergenceError(
                 f"the iteration overflowed at step {iteration}; use a larger weight, or the default solver"

@@ -90,12 +90,8 @@ def shown(progress: bool, total: float | None = 1.0, unit: str = "") -> Iterator
         yield bar
 
 
-@contextmanager
-def metered(progress: bool, advance: Advance | None) -> Iterator[Meter | None]:
-    """The meter of one restoration. It reports to ``advance``, or else to a bar if one was asked for."""
-    if advance is None and not progress:
-        yield None
-        return
-    with shown(advance is None) as bar:
-        yield (meter := Meter(advance or bar))
-        meter.finish()
+def share_of(advance: Advance | None, pieces: int) -> Advance | None:
+    """What takes the progress of one of so many equal pieces of the work."""
+    if advance is None:
+        return None
+    return lambda share: advance(share / pieces)

@@ -68,7 +68,14 @@ def threads_for(pixels: int, workers: int) -> int:
 
 
 def show_config() -> None:
-    """Print the versions, the kernels in use and the threads available, as a bug report needs them."""
+    """Print the versions, the kernels in use and the threads available, as a bug report needs them.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> fd.show_config()  # doctest: +ELLIPSIS
+    fastdeblur: ...
+    """
     for package in ("fastdeblur", "numpy", "scipy"):
         print(f"{package}: {metadata.version(package)}")
     print(f"python: {platform.python_version()} on {platform.system()} {platform.machine()}")

@@ -8,7 +8,6 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 
 
@@ -30,14 +29,22 @@ class Step:
 
     Attributes
     ----------
-    iteration
+    iteration : int
         Outer iterations done so far.
-    residual
+    residual : float
         What the solver compares with ``tol``.
-    energy
+    energy : float
         The energy at this step, in the units of the input.
-    inner_iterations
+    inner_iterations : int
         Steps of the inner linear solver in this outer iteration; 0 for a direct solve.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> steps = []
+    >>> result = fd.restore(fd.scenes.shapes(32), weight=0.1, callback=steps.append)
+    >>> steps[-1].iteration == result.iterations
+    True
     """
 
     iteration: int
@@ -52,25 +59,32 @@ class Result:
 
     Attributes
     ----------
-    image
+    image : ndarray
         The restored image, with the shape and units of the input.
-    weight
+    weight : float or ndarray
         The weight that was used, whether given or chosen. Where channels have one each, an array of them.
-    converged
+    converged : bool
         Whether the solver reached its tolerance.
-    iterations
+    iterations : int
         Outer iterations; the most of any channel if the solver takes channels one by one.
-    energy
+    energy : float
         The final value of the energy that was minimised. With ``refine``, it is that of the image before refinement.
-    history
+    history : tuple of Step
         The steps at which the solver tested for convergence.
-    mask
+    mask : ndarray of bool or None
         The mask that was used, given or found: True where a pixel was observed, in the image's shape. None if every
         pixel was used.
-    camera
-        The camera that was used, given or estimated; else None.
-    background
+    camera : Camera, tuple of Camera or None
+        The camera that was used, given or estimated; else None. Channels that were restored apart may have one each.
+    background : float, ndarray or None
         The level that ``background="auto"`` found; with channels, an array of one for each. Else None.
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> result = fd.restore(fd.scenes.shapes(32), weight=0.1)
+    >>> result.image.shape, result.weight, result.converged
+    ((32, 32), 0.1, True)
     """
 
     image: Array = field(repr=False)
@@ -80,7 +94,7 @@ class Result:
     energy: float
     history: tuple[Step, ...] = field(repr=False)
     mask: Array | None = field(default=None, repr=False)
-    camera: Camera | None = field(default=None, repr=False)
+    camera: Any = field(default=None, repr=False)
     background: Any = field(default=None, repr=False)
 
 

@@ -13,8 +13,10 @@ class Vocabulary:
     """The words of Python. Another front end overrides both methods."""
 
     def option(self, name: str, values: tuple[object, ...]) -> str:
-        """An option alone, with a value, or with several values to choose from."""
-        return f"{name}={alternatives([repr(value) for value in values])}" if values else name
+        """An option alone, with a value, or with several values to choose from. ``...`` stands for any."""
+        if not values:
+            return name
+        return f"{name}={alternatives(['...' if value is ... else repr(value) for value in values])}"
 
     def phrase(self, topic: str, python: str) -> str:
         """Advice that differs between front ends by more than an option's spelling."""

@@ -1,6 +1,7 @@
 """Buffers and tables that outlive one solve."""
 
 import math
+import threading
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -61,3 +62,13 @@ class Workspace:
         """A buffer of at least this many bytes. It never shrinks."""
         held = self._kept[name][1].size if name in self._kept else 0
         return self.array(name, (max(size, held),), np.uint8)
+
+
+class Workspaces(threading.local):
+    """A workspace for each thread. Pickling leaves them behind."""
+
+    def __init__(self) -> None:
+        self.mine = Workspace()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workspaces, ()

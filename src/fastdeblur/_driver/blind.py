@@ -1,17 +1,19 @@
 """From the user's photograph to the estimate of its PSF."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from fastdeblur._core import checks, resources
-from fastdeblur._core.arrays import Layout, real_array
 from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import phrase
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.checking import check, observed_pixels
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.normalisation import finite_masks
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.screening import screened
+from fastdeblur._driver.task import Task
 from fastdeblur._estimation.psf import LEAST_SIDE, Estimate, estimate
 from fastdeblur._estimation.psf.families import FAMILIES
 from fastdeblur._estimation.psf.grey import grey_image
@@ -23,28 +25,35 @@ def check_request(size: int | None, family: str | None) -> None:
         checks.integer("size", size, 5)
 
 
-def estimated_psf(image: Any, size: int | None, family: str | None, options: Options) -> Estimate:
-    """Of the options, it heeds the channel axis, the mask, gamma and the workers."""
-    check_request(size, family)
-    array = real_array("the image", image)
-    layout = Layout.of(array.shape, options.channel_axis)
-    _check_shape(layout.shape, size)
-    planes, mask = layout.channels_first(array), observed_pixels(image, layout, options)
+def estimated_psf(frame: Frame, size: int | None, family: str | None, options: Options) -> Estimate:
+    """The PSF of a frame. Of the options, only ``mask="auto"``, gamma and the workers count."""
+    _check_shape(frame.layout.shape, size)
+    frame = frame.loaded()
+    planes, mask = frame.layout.channels_first(frame.pixels), observed_pixels(frame)
     if options.finds_mask:
-        mask = screened(check(image, None, options, Workspace()), options)[0].problem.mask
-    gamma = options.gamma and options.gamma.for_type(array.dtype)
-    if len(planes) == 4 and not np.ptp(planes[3]):  # opaque
-        planes, mask = planes[:3], None if mask is None else mask[:3]
-    planes = planes.view(np.uint8) if planes.dtype == bool else planes
+        search = Task(frame, None, Options(mask="auto"))
+        masked, _ = screened(check(search, Workspace()))
+        mask = masked.problem.mask
+    gamma = options.gamma and options.gamma.for_type(planes.dtype)
+    if planes.dtype == bool:
+        planes = planes.view(np.uint8)
+    has_opaque_alpha = len(planes) == 4 and not np.ptp(planes[3])
+    if has_opaque_alpha:
+        planes = planes[:3]
+        mask = None if mask is None else mask[:3]
     grey, highlights = grey_image(planes, mask, gamma, *_extremes(planes, mask))
     return estimate(grey, highlights, size, family, options.workers or resources.usable_cores())
 
 
 def _check_shape(shape: tuple[int, ...], size: int | None) -> None:
     if len(shape) != 2:
+        advice = phrase(
+            "PSF of a stack",
+            "name a colour axis with channel_axis, or for a microscope stack use fastdeblur.psf.widefield, confocal or "
+            "from_points",
+        )
         raise ValueError(
-            f"a PSF can be estimated from a 2-D image only, and this has the spatial shape {shape}; name a colour axis "
-            "with channel_axis, or for a microscope stack use fastdeblur.psf.widefield, confocal or from_points"
+            f"a PSF can be estimated from a 2-D image only, and this has the spatial shape {shape}; {advice}"
         )
     if min(shape) < LEAST_SIDE:
         raise ValueError(f"an image of shape {shape} is too small to show its PSF; each side needs {LEAST_SIDE} pixels")
@@ -58,6 +67,6 @@ def _extremes(planes: Array, mask: Array | None) -> tuple[float, float]:
     if not math.isfinite(low) or not math.isfinite(high):
         raise ValueError(
             f"the image has {np.count_nonzero(~np.isfinite(values))} NaN or infinite values; "
-            "pass mask=np.isfinite(image) or mask='auto' to leave them out"
+            f"pass {finite_masks()} to leave them out"
         )
     return low, high

@@ -1,131 +1,121 @@
-"""The check of an image against its options."""
+"""From a task to a problem in the user's units, laid out for its solver."""
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from fastdeblur._core import resources
-from fastdeblur._core.arrays import Layout, mask_of_file, per_channel, real_array, result_type
+from fastdeblur._core.arrays import per_channel, result_type
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.wording import phrase
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
-from fastdeblur._driver.options import Levels, Options
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.options import Options
+from fastdeblur._driver.task import Task
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
 #: float32 cannot confirm a tolerance below this, so the work is then done in float64.
 _FLOAT32_TOLERANCE = 2e-5
+#: A problem of fewer values fits any machine, so its memory is not estimated.
+_SMALL = 1 << 20
 
 
 @dataclass(frozen=True)
 class Checked:
-    """An image that fits its options, still in the user's units.
+    """A task that a solver can do, still in the user's units.
 
     Attributes
     ----------
+    task
+        Its frame is loaded.
     problem
         Its data are contiguous and of the working type, with NaN where the mask is False. They may be the user's.
-    given_type
-        The type of the user's array.
     """
 
+    task: Task
     problem: Problem
     solver: Solver
     workers: int
-    layout: Layout
-    given_type: np.dtype
 
 
-def check(image: Any, psf: Array | None, options: Options, workspace: Workspace) -> Checked:
-    """Check the image against the options, choose the solver, and lay the data out for it."""
-    array = real_array("the image", image)
-    layout = Layout.of(array.shape, options.channel_axis)
-    problem = _outline(layout.channels_first(array), layout, psf, options, observed_pixels(image, layout, options))
-    tight = options.tol is not None and options.tol < _FLOAT32_TOLERANCE
-    working = np.dtype(np.float64) if tight else result_type(array.dtype)
-    solver = registry.solver_for(problem, options.model, options.solver)
+def check(task: Task, workspace: Workspace, workers: int | None = None) -> Checked:
+    """Load the frame, choose the solver, and lay the data out for it. ``workers`` stands in for the option."""
+    task = Task(task.frame.loaded(), task.psf, task.options, task.known)
+    options, pixels = task.options, task.frame.pixels
+    problem = _problem_of(task)
+    working = _working_type(pixels.dtype, options)
+    solver = registry.solver_for(problem, task.model, options.solver)
     # The weight's size is not known yet in the solver's units. A job that the lightest does not fit ends here.
-    refuse_if_too_large(problem, options.model, solver, working)
-    workers = resources.threads_for(array.size, options.workers or resources.usable_cores())
+    refuse_if_too_large(problem, task.model, solver, working)
+    threads = resources.threads_for(pixels.size, workers or options.workers or resources.usable_cores())
 
     source = problem.data
-    if source.dtype != working or not (source.flags.c_contiguous and source.flags.aligned) or problem.mask is not None:
+    is_usable = source.dtype == working and source.flags.c_contiguous and source.flags.aligned
+    if not is_usable or problem.mask is not None:
         data = workspace.array("data", source.shape, working)
         with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinite, and is refused later
             np.copyto(data, source)
         if problem.mask is not None:
             data.put(np.flatnonzero(~problem.mask), np.nan)
-        problem = Problem(**{**vars(problem), "data": data})
-    return Checked(problem, solver, workers, layout, array.dtype)
+        problem = replace(problem, data=data)
+    return Checked(task, problem, solver, threads)
 
 
 def refuse_if_too_large(problem: Problem, model: Model, solver: Solver, working: np.dtype) -> None:
     """Raise `MemoryError` if a solve in this type cannot fit. The problem's weight counts, and its values do not."""
-    if problem.data.size > 1 << 20:
-        shaped = replace(problem, data=np.broadcast_to(np.zeros((), working), problem.data.shape))
-        needed = solver.memory(shaped, model) + shaped.data.nbytes
-        if needed > resources.usable_memory():
-            raise MemoryError(
-                f"this job needs about {needed / 1e9:.1f} GB and the machine has {resources.usable_memory() / 1e9:.1f} "
-                "GB; fastdeblur.restore_tiled works within a memory budget"
-            )
-
-
-def effective_bounds(options: Options) -> tuple[float, float] | None:
-    """The user's bounds, with the non-negativity that Poisson noise implies."""
-    if options.noise == "gaussian":
-        return options.bounds
-    low, high = options.bounds or (-math.inf, math.inf)
-    return max(low, 0.0 if options.camera is None else options.camera.offset), high
-
-
-def check_weights(options: Options, channels: int) -> None:
-    if isinstance(options.weight, tuple) and len(options.weight) != channels:
-        raise ValueError(
-            f"weight has {len(options.weight)} values, but the image has {channels} channel{'s' * (channels > 1)}"
+    if problem.data.size <= _SMALL:
+        return
+    shaped = replace(problem, data=np.broadcast_to(np.zeros((), working), problem.data.shape))
+    needed = solver.memory(shaped, model) + shaped.data.nbytes
+    available = resources.usable_memory()
+    if needed > available:
+        advice = phrase("tiles", "fastdeblur.restore_tiled works within a memory budget")
+        raise MemoryError(
+            f"this job needs about {needed / 1e9:.1f} GB and the machine has {available / 1e9:.1f} GB; {advice}"
         )
 
 
-def _outline(planes: Array, layout: Layout, psf: Array | None, options: Options, mask: Array | None) -> Problem:
-    """The problem in the user's units and type."""
-    if psf is not None:
-        layout.check_psf(psf)
-        if psf.size == 1 and psf.item() == 1:
-            psf = None
-        elif options.noise != "gaussian" and psf.sum() < 0:
-            raise ValueError("Poisson noise needs a PSF with a positive sum")
-    spacing = options.spacing or (1.0,) * len(layout.shape)
-    if len(spacing) != len(layout.shape):
-        raise ValueError(f"spacing has {len(spacing)} values, but the image has {len(layout.shape)} spatial axes")
-    check_weights(options, len(planes))
-    background, bounds = _background(options, layout), effective_bounds(options)
-    return Problem(planes, psf, 0.0, options.boundary, spacing, options.data_term, background, bounds, mask)
-
-
-def _background(options: Options, layout: Layout) -> float | Array:
-    """That of the problem; 0 while it is still to be found."""
-    background = options.background
-    if isinstance(background, Levels):
-        return per_channel(background, layout.shape)
-    if isinstance(background, np.ndarray):
-        return layout.per_pixel("background", background)
-    return 0.0 if isinstance(background, str) else background
-
-
-def observed_pixels(image: Any, layout: Layout, options: Options) -> Array | None:
-    """The ``mask`` option joined with the image's own; None if every pixel was observed."""
-    mask = layout.per_pixel("mask", options.mask) if isinstance(options.mask, np.ndarray) else None
-    own = (
-        ~np.ma.getmaskarray(image) if type(image) is not np.ndarray and np.ma.is_masked(image) else mask_of_file(image)
-    )
-    if own is not None:
-        present = layout.channels_first(own)
-        mask = present if mask is None else mask & present
-    if mask is None or mask.all():
+def observed_pixels(frame: Frame) -> Array | None:
+    """A loaded frame's mask with the channels first; None if every pixel was observed."""
+    if frame.mask is None or frame.mask.all():
         return None
-    if not all(channel.any() for channel in mask):
-        where = " in one channel" if mask.any() else ""
+    if not frame.is_observed():
+        where = " in one channel" if frame.mask.any() else ""
         raise ValueError(f"the mask is all False{where}, so no pixel was observed; True marks the pixels to trust")
-    return np.ascontiguousarray(mask)
+    return np.ascontiguousarray(frame.layout.channels_first(frame.mask))
+
+
+def _working_type(given: np.dtype, options: Options) -> np.dtype:
+    if options.tol is not None and options.tol < _FLOAT32_TOLERANCE:
+        return np.dtype(np.float64)
+    return result_type(given)
+
+
+def _problem_of(task: Task) -> Problem:
+    """The problem in the user's units and type."""
+    frame, options, psf = task.frame, task.options, task.psf
+    if psf is not None and psf.size == 1 and psf.item() == 1:
+        psf = None
+    return Problem(
+        frame.layout.channels_first(frame.pixels),
+        psf,
+        weight=0.0,
+        boundary=options.boundary,
+        spacing=options.spacing or (1.0,) * len(frame.layout.shape),
+        noise=options.data_term,
+        background=_background_of(task),
+        bounds=task.bounds,
+        mask=observed_pixels(frame),
+    )
+
+
+def _background_of(task: Task) -> float | Array:
+    """The background in the problem's layout; 0 while it is still to be found."""
+    frame = task.frame
+    if frame.background is not None:
+        return frame.layout.channels_first(frame.background)
+    if task.known.background is not None:
+        return per_channel(task.known.background, frame.layout.shape)
+    return 0.0 if task.options.finds_background else task.options.background

@@ -13,14 +13,20 @@ from fastdeblur._core.arrays import Layout, pooled, result_type
 from fastdeblur._core.camera import Camera, read_noise_level
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.wording import option, phrase
 from fastdeblur._core.workspace import Workspace
-from fastdeblur._driver.checking import Checked, effective_bounds
-from fastdeblur._driver.options import Levels, Options
+from fastdeblur._driver.checking import Checked
+from fastdeblur._driver.options import Options
+from fastdeblur._driver.task import Task
 from fastdeblur._kernels import intensity
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
-_FILLS = "if some are fill values, pass mask='auto'"
+#: Each type holds the inverse of a scale from the inverse of this up to this.
+_FLOAT32_SCALE, _FLOAT64_SCALE = 1e30, 1e300
+#: A camera does not fit an image if more than this share of a sample of its values lies well below the camera's floor.
+_MOST_BELOW_FLOOR = 0.75
+_SAMPLE_SIZE, _LEAST_SAMPLE = 4096, 100
 #: The indices of so many unobserved pixels take little memory.
 _HOLES_A_BATCH = 1 << 14
 
@@ -31,44 +37,56 @@ class Normalised:
 
     Attributes
     ----------
+    task
+        It knows the camera and the background. With a camera, the data are its values above `_floor_of_camera`.
     scale, offset
         The user's image, or with ``gamma`` its linear light, is ``scale * u + offset``.
     constant
         Whether all observed values are equal.
     darkest
         With ``gamma``, the least light that the result may have.
-    camera
-        The detector, if one is given. The data are then its values above `_floor`.
-    levels
-        Each channel's background in the user's units, if it was estimated.
     """
 
+    task: Task
     problem: Problem
     model: Model
     solver: Solver
     workers: int
-    layout: Layout
-    dtype: np.dtype
     scale: float
     offset: float
     constant: bool
     gamma: Gamma | None
     darkest: float
-    camera: Camera | None = None
-    levels: Levels | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return self.task.frame.layout
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the user's result."""
+        return result_type(self.task.frame.pixels.dtype)
+
+    @property
+    def sigma(self) -> float | None:
+        """The noise's standard deviation in the solver's units, if it was given."""
+        given = self.task.options.sigma
+        return None if given is None else given / self.scale
 
     @property
     def energy_unit(self) -> float:
         """The user's energy for an energy of 1 in the problem. With a camera it is in photons."""
         if self.problem.noise == "gaussian":
             return self.scale * self.scale
-        return self.scale if self.camera is None else self.scale / self.camera.gain
+        camera = self.task.camera
+        return self.scale if camera is None else self.scale / camera.gain
 
     @property
     def floor(self) -> float:
         """The user's value for Gaussian data of 0. Counts are only scaled."""
-        psf = self.problem.psf
-        return 0.0 if self.problem.noise != "gaussian" else self.offset * (1.0 if psf is None else float(psf.sum()))
+        if self.problem.noise != "gaussian":
+            return 0.0
+        return self.offset * _gain_of(self.problem.psf)
 
     @property
     def weight_unit(self) -> float:
@@ -89,95 +107,108 @@ class Normalised:
         """A copy of the problem's mask in the user's layout."""
         return None if self.problem.mask is None else self.layout.as_given(self.problem.mask.copy(), bool)
 
-    def image_of(self, u: Array, bounds: tuple[float, float] | None) -> Array:
+    def is_its_own_minimiser(self, weight: float | tuple[float, ...]) -> bool:
+        problem = self.problem
+        if not problem.plain:
+            return False
+        if problem.psf is None and weight == 0:
+            return True
+        if not self.constant:
+            return False
+        keeps_constants = problem.psf is None or (abs(problem.psf.sum() - 1) < 1e-12 and problem.boundary != "zero")
+        if keeps_constants and self.model.ignores_constants:
+            return True
+        return self.offset == 0 and not problem.data.any()
+
+    def image_of(self, u: Array) -> Array:
         """The solver's answer in the user's units, type and layout. ``u`` is overwritten."""
         u = np.ascontiguousarray(u)
         intensity.affine(u.reshape(-1), u.reshape(-1), 0.0, self.scale, self.offset, self.workers)
         if self.gamma is not None:  # the curve is so steep at 0 that a faint undershoot would become a deep one
             u = self.gamma.encoded(np.maximum(u, self.darkest, out=u))
-        if bounds is not None:  # the change of units rounds
+        if (bounds := self.task.bounds) is not None:  # the change of units rounds
             np.clip(u, *bounds, out=u)
         return self.layout.as_given(u, self.dtype)
 
 
-def normalise(
-    checked: Checked, options: Options, workspace: Workspace, extremes: tuple[float, float] | None = None
-) -> Normalised:
+def normalise(checked: Checked, workspace: Workspace, extremes: tuple[float, float] | None = None) -> Normalised:
     """Change to the solver's units. The problem's weight is left at 0. ``extremes`` are the data's, if known."""
-    problem, workers = checked.problem, checked.workers
-    source, mask = problem.data, problem.mask
-    data = workspace.array("data", source.shape, source.dtype)
-    if mask is not None:
-        np.copyto(data, source)
+    task, problem = checked.task, checked.problem
+    options, camera, mask = task.options, task.camera, problem.mask
+    data = workspace.array("data", problem.data.shape, problem.data.dtype)
+    if mask is not None:  # an observed value stands in for the others, so that they do not widen the range
+        np.copyto(data, problem.data)
         data.put(np.flatnonzero(~mask), data.flat[np.argmax(mask)])
-        source = data
-    low, high = extremes or intensity.extremes(source.reshape(-1))
-    _check_range(low, source, mask, options)
-    gamma = options.gamma and options.gamma.for_type(checked.given_type)
+        problem = replace(problem, data=data)
+    low, high = extremes or intensity.extremes(problem.data.reshape(-1))
+    _check_range(low, problem, options)
+
+    gamma = options.gamma and options.gamma.for_type(task.frame.pixels.dtype)
     if gamma is not None:
-        problem = _in_linear_light(replace(problem, data=source), gamma)
-        source = problem.data
-        low, high = intensity.extremes(source.reshape(-1))
+        problem = _in_linear_light(problem, gamma)
+        low, high = intensity.extremes(problem.data.reshape(-1))
         if math.isnan(low):
             raise ValueError(
-                f"the image's values overflow when gamma decodes them with white at {gamma.white:g}; {_FILLS}"
+                f"the image's values overflow when gamma decodes them with white at {gamma.white:g}; {_on_fills()}"
             )
 
-    gain = 1.0 if problem.psf is None else float(problem.psf.sum())
-    shifts = options.noise == "gaussian" and options.model.ignores_constants
-    shifts &= problem.psf is None or options.boundary != "zero"
-    floor, camera = low if shifts else 0.0, options.camera
+    # The floor is the value that becomes 0.
+    source = problem.data
     if camera is not None:
-        floor = _floor(camera, source, high)
+        floor = _floor_of_camera(camera, source, high)
+    else:
+        floor = low if _ignores_offset(problem, task) else 0.0
     scale = max(high - floor, floor - low) or 1.0
-    if not 1e-30 < scale < 1e30 and data.dtype != np.float64:  # 1 / scale would leave the range of float32
+    if not 1 / _FLOAT32_SCALE < scale < _FLOAT32_SCALE and data.dtype != np.float64:
         source = data = source.astype(np.float64)
-    if not 1e-300 < scale < 1e300:
-        raise ValueError(f"the image's values, {low:g} to {high:g}, span too little or too much for float64; {_FILLS}")
-    intensity.affine(source.reshape(-1), data.reshape(-1), -floor, 1 / scale, 0.0, workers)
+    if not 1 / _FLOAT64_SCALE < scale < _FLOAT64_SCALE:
+        raise ValueError(
+            f"the image's values, {low:g} to {high:g}, span too little or too much for float64; {_on_fills()}"
+        )
+    intensity.affine(source.reshape(-1), data.reshape(-1), -floor, 1 / scale, 0.0, checked.workers)
 
-    offset, bounds, background, photon = floor / gain, problem.bounds, problem.background, None
+    offset = floor / _gain_of(problem.psf)
+    bounds, background, photon = problem.bounds, problem.background, None
     if camera is not None:
         np.maximum(data, 0, out=data)
-        offset, bounds, photon = camera.offset, effective_bounds(options), camera.gain / scale
+        offset, bounds, photon = camera.offset, task.bounds, camera.gain / scale
         background = background + read_noise_level(camera)
-    bounds = bounds and ((bounds[0] - offset) / scale, (bounds[1] - offset) / scale)
-    problem = Problem(
-        data,
-        problem.psf,
-        0.0,
-        problem.boundary,
-        problem.spacing,
-        problem.noise,
-        background / scale,
-        bounds,
-        mask,
-        photon,
-    )
+    if bounds is not None:
+        bounds = (bounds[0] - offset) / scale, (bounds[1] - offset) / scale
     if mask is not None:
         _fill_unobserved(data, mask)
-    model, dtype, darkest = options.model.rescaled(1 / scale), result_type(checked.given_type), min(low, 0.0)
+
     return Normalised(
-        problem,
-        model,
+        task,
+        replace(problem, data=data, background=background / scale, bounds=bounds, photon=photon),
+        task.model.rescaled(1 / scale),
         checked.solver,
-        workers,
-        checked.layout,
-        dtype,
+        checked.workers,
         scale,
         offset,
-        low == high,
-        gamma,
-        darkest,
-        camera,
+        constant=low == high,
+        gamma=gamma,
+        darkest=min(low, 0.0),
     )
 
 
-def _floor(camera: Camera, values: Array, high: float) -> float:
+def _gain_of(psf: Array | None) -> float:
+    return 1.0 if psf is None else float(psf.sum())
+
+
+def _ignores_offset(problem: Problem, task: Task) -> bool:
+    """Whether a constant that is added to the data only adds a constant to the minimiser."""
+    darkens_border = problem.psf is not None and problem.boundary == "zero"
+    return task.options.noise == "gaussian" and task.model.ignores_constants and not darkens_border
+
+
+def _floor_of_camera(camera: Camera, values: Array, high: float) -> float:
     """The value above which a camera's values vary as counts do, with the read noise as a part of their background."""
     floor = camera.offset - read_noise_level(camera)
-    sample = values.flat[:: values.size // 4096 | 1]
-    if high < floor or (sample.size > 100 and np.mean(sample < floor - 2 * camera.read_noise - camera.gain) > 0.75):
+    odd_stride = values.size // _SAMPLE_SIZE | 1  # an even one might follow a column
+    sample = values.flat[::odd_stride]
+    share_below = np.mean(sample < floor - 2 * camera.read_noise - camera.gain)
+    if high < floor or (sample.size > _LEAST_SAMPLE and share_below > _MOST_BELOW_FLOOR):
         raise ValueError(
             f"most of the image lies below the camera's offset, {camera.offset:g}; "
             "if the offset has been subtracted already, give the camera an offset of 0"
@@ -197,18 +228,31 @@ def _in_linear_light(problem: Problem, gamma: Gamma) -> Problem:
     )
 
 
-def _check_range(low: float, values: Array, mask: Array | None, options: Options) -> None:
-    observed = True if mask is None else mask
+def _check_range(low: float, problem: Problem, options: Options) -> None:
+    """Refuse data whose least value is NaN, which stands for any that is not finite, or is a negative count."""
+    observed = True if problem.mask is None else problem.mask
     if math.isnan(low):
+        count = np.count_nonzero(~np.isfinite(problem.data) & observed)
         raise ValueError(
-            f"the image has {np.count_nonzero(~np.isfinite(values) & observed)} NaN or infinite values; "
-            "pass mask=np.isfinite(image) or mask='auto' to fill them in from their surroundings"
+            f"the image has {count} NaN or infinite values; pass {finite_masks()} to fill them in from their "
+            "surroundings"
         )
     if options.noise == "poisson" and low < 0:
+        count = np.count_nonzero((problem.data < 0) & observed)
         raise ValueError(
-            f"Poisson noise needs counts of at least 0, and {np.count_nonzero((values < 0) & observed)} are negative; "
-            f"pass the raw counts and give their offset as background=, or for read noise pass noise='camera'; {_FILLS}"
+            f"Poisson noise needs counts of at least 0, and {count} are negative; pass the raw counts and give their "
+            f"offset as {option('background', ...)}, or for read noise pass {option('noise', 'camera')}; "
+            f"{_on_fills()}"
         )
+
+
+def finite_masks() -> str:
+    """The options that leave out NaN and infinite values."""
+    return f"{phrase('finite mask', 'mask=np.isfinite(image)')} or {option('mask', 'auto')}"
+
+
+def _on_fills() -> str:
+    return f"if some are fill values, pass {option('mask', 'auto')}"
 
 
 def _fill_unobserved(data: Array, mask: Array) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal, cast
 
@@ -10,148 +10,194 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import checks
+from fastdeblur._core.arrays import metadata_of
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.gamma import Gamma, checked_gamma
+from fastdeblur._core.memmaps import memmap_under
 from fastdeblur._core.problem import BOUNDARIES, NOISES, Array, Boundary, Noise
 from fastdeblur._core.result import Step
+from fastdeblur._core.sections import sliceable
+from fastdeblur._core.wording import option
 from fastdeblur._driver import registry
-from fastdeblur._estimation.noise import NoiseModel
 from fastdeblur.models.base import Model
-from fastdeblur.models.square_root import SquareRootModel
 from fastdeblur.solvers.base import Solver
 
 Weight = float | Sequence[float] | Array | Literal["auto"]
 NoiseOption = Noise | Literal["camera"] | Camera
 Background = ArrayLike | Literal["auto"]
-ChannelAxis = int | Literal["auto"] | None
+#: The number of an axis, ``"auto"``, or the name of a labelled image's dimension.
+ChannelAxis = int | str | None
 Bounds = tuple[float | None, float | None] | None
 Callback = Callable[[Step], object] | None
 Mask = ArrayLike | Literal["auto"] | None
 Curve = float | Literal["srgb"] | None
 
-
-class Levels(tuple[float, ...]):
-    """A constant background for each channel."""
+# Each check gets the option's name in the user's words and any value but the default. It returns what is kept.
 
 
-def _weight(weight: Any) -> float | tuple[float, ...] | Literal["auto"]:
+def _weight(name: str, weight: Any) -> float | tuple[float, ...] | Literal["auto"]:
     if isinstance(weight, list | tuple | np.ndarray) and np.ndim(weight) == 1:
         return tuple(checks.number("each weight", each, 0) for each in weight)
-    if isinstance(weight, str):
-        if weight != "auto":
-            raise ValueError(f"weight must be 'auto' or a finite number of at least 0; got {weight!r}")
-        return "auto"
-    return checks.number("weight", weight, 0)
+    if not isinstance(weight, str):
+        return checks.number(name, weight, 0)
+    if weight != "auto":
+        raise ValueError(f"{name} must be 'auto' or a finite number of at least 0; got {weight!r}")
+    return "auto"
 
 
-def _solver(solver: object) -> Solver:
-    if isinstance(solver, Solver):
-        return solver
-    raise TypeError(f"solver must be None or an object such as fastdeblur.solvers.SplitBregman(); got {solver!r}")
+def _solver(name: str, solver: object) -> Solver:
+    if not isinstance(solver, Solver):
+        raise TypeError(f"{name} must be None or an object such as fastdeblur.solvers.SplitBregman(); got {solver!r}")
+    return solver
 
 
-def checked_channel_axis(axis: object) -> ChannelAxis:
-    if axis is None:
-        return None
-    if isinstance(axis, str) and axis == "auto":
-        return "auto"
-    if isinstance(axis, int | np.integer) and not isinstance(axis, bool):
-        return int(axis)
-    raise ValueError(f"channel_axis must be 'auto', None or the number of an axis; got {axis!r}")
+def _channel_axis(name: str, axis: object) -> ChannelAxis:
+    if axis is None or isinstance(axis, str):
+        return axis
+    if isinstance(axis, bool) or not isinstance(axis, int | np.integer):
+        raise ValueError(f"{name} must be 'auto', None or the number of an axis; got {axis!r}")
+    return int(axis)
 
 
-def _spacing(spacing: Sequence[float]) -> tuple[float, ...]:
+def _spacing(name: str, spacing: Sequence[float]) -> tuple[float, ...]:
     if np.ndim(spacing) != 1 or len(spacing) == 0:
-        raise ValueError(f"spacing must hold one pixel size for each spatial axis; got {spacing!r}")
+        raise ValueError(f"{name} must hold one pixel size for each spatial axis; got {spacing!r}")
     sizes = [checks.number("each spacing", size, 0, above=True) for size in spacing]
+    return relative_spacing(sizes)
+
+
+def relative_spacing(sizes: Sequence[float]) -> tuple[float, ...]:
+    """Pixel sizes in units of the smallest."""
     return tuple(size / min(sizes) for size in sizes)
 
 
-def _noise(noise: Any) -> NoiseOption:
-    if isinstance(noise, Camera) or (isinstance(noise, str) and noise in (*NOISES, "camera")):
-        return cast(NoiseOption, noise)
-    raise ValueError(f"noise must be one of 'gaussian', 'poisson', 'camera', or a fastdeblur.Camera; got {noise!r}")
+def _noise(name: str, noise: Any) -> NoiseOption:
+    is_named = isinstance(noise, str) and noise in (*NOISES, "camera")
+    if not is_named and not isinstance(noise, Camera):
+        raise ValueError(
+            f"{name} must be one of 'gaussian', 'poisson', 'camera', or a fastdeblur.Camera; got {noise!r}"
+        )
+    return cast(NoiseOption, noise)
 
 
-def _background(background: Any) -> float | Array | Levels | Literal["auto"]:
-    if isinstance(background, Levels):
-        return background
+def _background(name: str, background: Any) -> Any:
     if isinstance(background, str):
         if background != "auto":
-            raise ValueError(
-                f"background must be 'auto', a finite number of at least 0 or an array; got {background!r}"
-            )
-        return "auto"
-    if isinstance(background, int | float) or np.ndim(background) == 0:
-        return checks.number("background", background, 0)
-    values = np.array(background)
-    if values.dtype.kind not in "uif" or not np.all(np.isfinite(values) & (values >= 0)):
-        raise ValueError("background must be finite and at least 0 everywhere")
+            raise ValueError(f"{name} must be 'auto', a finite number of at least 0 or an array; got {background!r}")
+        return background
+    if np.ndim(background) == 0:
+        return checks.number(name, background, 0)
+    is_stored = hasattr(background, "shape") and (
+        not isinstance(background, np.ndarray) or memmap_under(background) is not None
+    )
+    if is_stored:  # its values are checked as they are read
+        sliceable(name, background)
+        return background
+    values = np.array(background) if metadata_of(background) is None else background
+    check_background(np.asarray(values))
     return values
 
 
-def _bounds(bounds: Any) -> tuple[float, float] | None:
+def check_background(values: Array) -> None:
+    if values.dtype.kind not in "uif" or not np.all(np.isfinite(values) & (values >= 0)):
+        raise ValueError(f"{option('background')} must be finite and at least 0 everywhere")
+
+
+def _bounds(name: str, bounds: Any) -> tuple[float, float] | None:
     try:
-        low, high = bounds
+        given_low, given_high = bounds
     except (TypeError, ValueError):
-        raise ValueError(f"bounds must be (low, high), with None for an open end; got {bounds!r}") from None
-    low = -math.inf if low is None or low == -math.inf else checks.number("the lower bound", low)
-    high = math.inf if high is None or high == math.inf else checks.number("the upper bound", high)
+        raise ValueError(f"{name} must be (low, high), with None for an open end; got {bounds!r}") from None
+    low = _bound("the lower bound", given_low, -math.inf)
+    high = _bound("the upper bound", given_high, math.inf)
     if low > high:
         raise ValueError(f"the bounds are crossed: the lower, {low:g}, is above the upper, {high:g}")
-    return None if (low, high) == (-math.inf, math.inf) else (low, high)
+    if (low, high) == (-math.inf, math.inf):
+        return None
+    return low, high
 
 
-def _mask(mask: ArrayLike) -> Array | Literal["auto"]:
+def _bound(name: str, value: Any, open_end: float) -> float:
+    if value is None or value == open_end:
+        return open_end
+    return checks.number(name, value)
+
+
+def _mask(name: str, mask: Any) -> Any:
     if isinstance(mask, str):
         if mask != "auto":
-            raise ValueError(f"mask must be None, 'auto' or a boolean array; got {mask!r}")
-        return "auto"
-    values = np.asarray(mask)
-    if values.dtype != bool:
-        raise ValueError(f"mask must be a boolean array, True where a pixel was observed; got type {values.dtype}")
-    return values
+            raise ValueError(f"{name} must be None, 'auto' or a boolean array; got {mask!r}")
+        return mask
+    if not isinstance(getattr(mask, "dtype", None), np.dtype):
+        mask = np.asarray(mask)
+    if mask.dtype != bool:
+        raise ValueError(f"{name} must be a boolean array, True where a pixel was observed; got type {mask.dtype}")
+    return mask
 
 
-def _refine(refine: Any) -> bool | NoiseModel:
-    """Tiles get the noise of the whole image in place of True."""
-    return refine if isinstance(refine, NoiseModel) else checks.one_of("refine", refine, (True, False))
+def _gamma(name: str, gamma: object) -> Gamma | None:
+    return checked_gamma(gamma)
 
 
-def _callback(callback: Any) -> Callback:
+def _callback(name: str, callback: Any) -> Callback:
     if not callable(callback):
-        raise TypeError(f"callback must be None or a function of one Step; got {callback!r}")
+        raise TypeError(f"{name} must be None or a function of one Step; got {callback!r}")
     return callback
 
 
-def _option(default: Any, check: Callable[[Any], Any]) -> Any:
-    """A field of `Options`. ``check`` gets any value but the default, and returns what is kept."""
+_switch = partial(checks.one_of, accepted=(True, False))
+_non_negative = partial(checks.number, low=0)
+_count = partial(checks.integer, low=1)
+
+
+def _option(default: Any, check: Callable[[str, Any], Any]) -> Any:
+    """A field of `Options`."""
     return field(default=default, metadata={"check": check})
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The options after checking. `fastdeblur.restore` describes them, and every entry point spells them out."""
+    """What the user said, after checking. What is inferred from an image goes into `Estimates`.
+
+    `fastdeblur.restore` describes the fields. An array for ``mask`` or ``background`` keeps its labels and stays where
+    it is stored, until it meets an image.
+    """
 
     weight: float | tuple[float, ...] | Literal["auto"] = _option("auto", _weight)
     model: Model = _option(registry.MODELS["tv"], registry.model_of)
     solver: Solver | None = _option(None, _solver)
-    boundary: Boundary = _option("unknown", partial(checks.one_of, "boundary", accepted=BOUNDARIES))
-    channel_axis: ChannelAxis = _option("auto", checked_channel_axis)
+    boundary: Boundary = _option("unknown", partial(checks.one_of, accepted=BOUNDARIES))
+    channel_axis: ChannelAxis = _option("auto", _channel_axis)
     spacing: tuple[float, ...] | None = _option(None, _spacing)
     noise: NoiseOption = _option("gaussian", _noise)
-    background: float | Array | Levels | Literal["auto"] = _option(0, _background)
-    sigma: float | None = _option(None, partial(checks.number, "sigma", low=0))
+    background: Any = _option(0, _background)
+    sigma: float | None = _option(None, _non_negative)
     bounds: tuple[float, float] | None = _option(None, _bounds)
-    mask: Array | Literal["auto"] | None = _option(None, _mask)
-    normalize: bool = _option(True, partial(checks.one_of, "normalize", accepted=(True, False)))
-    tol: float | None = _option(None, partial(checks.number, "tol", low=0))
-    max_iter: int | None = _option(None, partial(checks.integer, "max_iter", low=1))
-    workers: int | None = _option(None, partial(checks.integer, "workers", low=1))
+    mask: Any = _option(None, _mask)
+    normalize: bool = _option(True, _switch)
+    tol: float | None = _option(None, _non_negative)
+    max_iter: int | None = _option(None, _count)
+    workers: int | None = _option(None, _count)
     callback: Callback = _option(None, _callback)
-    gamma: Gamma | None = _option(None, checked_gamma)
-    progress: bool = _option(False, partial(checks.one_of, "progress", accepted=(True, False)))
-    refine: bool | NoiseModel = _option(False, _refine)
+    gamma: Gamma | None = _option(None, _gamma)
+    progress: bool = _option(False, _switch)
+    refine: bool = _option(False, _switch)
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """Check every option that does not depend on the image."""
+        kept = {}
+        for name, value in given.items():
+            if name not in _FIELDS:
+                raise TypeError(f"there is no option {name!r}; there are {', '.join(_FIELDS)}")
+            if value is not _FIELDS[name].default:
+                kept[name] = _FIELDS[name].metadata["check"](option(name), value)
+        options = cls(**kept)
+        if options.noise == "gaussian":
+            options._check_for_gaussian_noise()
+        else:
+            options._check_for_counts()
+        return options
 
     @property
     def data_term(self) -> Noise:
@@ -167,57 +213,75 @@ class Options:
         return isinstance(self.background, str)
 
     @property
-    def separates_channels(self) -> bool:
-        """Whether each channel has its own weight."""
-        return isinstance(self.model, SquareRootModel)
-
-    @property
     def finds_mask(self) -> bool:
         """Whether the mask is ``"auto"``."""
         return isinstance(self.mask, str)
 
-    @classmethod
-    def checked(cls, **given: Any) -> "Options":
-        """Check every option that does not depend on the image."""
-        changed = ((_FIELDS[name], value) for name, value in given.items() if value is not _FIELDS[name].default)
-        options = cls(**{option.name: option.metadata["check"](value) for option, value in changed})
-        if options.noise == "gaussian":
-            options._check_for_gaussian_noise()
-        else:
-            options._check_for_counts()
-        if isinstance(options.weight, tuple) and not options.separates_channels:
-            raise TypeError(
-                f"weight must be 'auto' or a finite number of at least 0; got {given['weight']!r}. "
-                "Only the models 'fluorescence' and 'stars' take one for each channel"
-            )
-        return options
+    @property
+    def mask_array(self) -> Any:
+        """The mask, if it is an array; else None."""
+        return None if self.finds_mask else self.mask
 
-    def _check_for_gaussian_noise(self) -> None:
-        if isinstance(self.model, SquareRootModel):
-            raise ValueError(
-                f"{type(self.model).__name__} is a model of photon counts; pass noise='poisson' for counts, or "
-                "noise='camera' for a camera's own units. For Gaussian noise, use model='tv'"
-            )
-        if self.background.any() if isinstance(self.background, np.ndarray) else self.background:
-            raise ValueError("background needs noise='poisson'; for Gaussian noise, subtract it from the image")
+    @property
+    def background_array(self) -> Any:
+        """The background, if it is an array; else None."""
+        return None if isinstance(self.background, str | int | float) else self.background
 
-    def _check_for_counts(self) -> None:
-        if self.sigma is not None:
-            raise ValueError("sigma is for Gaussian noise; Poisson counts carry their own noise level")
-        if self.gamma is not None and self.noise != "poisson":
-            raise ValueError("a camera's values are linear in the light, so they take no gamma")
+    def without_arrays(self) -> "Options":
+        """The options to send along with a frame, which has its own part of each array."""
+        return replace(
+            self,
+            mask=self.mask if self.finds_mask else None,
+            background=self.background if self.background_array is None else 0.0,
+        )
+
+    def bounds_for(self, camera: Camera | None) -> tuple[float, float] | None:
+        """The user's bounds, with the non-negativity that counts imply."""
+        if self.noise == "gaussian":
+            return self.bounds
         low, high = self.bounds or (-math.inf, math.inf)
-        if self.camera is not None and high <= self.camera.offset:
+        return max(low, _black_level(camera)), high
+
+    def check_bounds_of_counts(self, camera: Camera | None) -> None:
+        """Refuse bounds that counts from this camera, or bare counts, cannot meet."""
+        low, high = self.bounds or (-math.inf, math.inf)
+        if camera is not None and high <= camera.offset:
             raise ValueError(
-                f"the result lies above the camera's offset, {self.camera.offset:g}, so the upper bound must"
+                f"the upper bound is {high:g}, but the result lies above the camera's offset, {camera.offset:g}; "
+                f"give {option('bounds')} in the image's units, with the offset included"
             )
         if self.noise == "poisson" and high <= 0:
             raise ValueError("Poisson noise gives a non-negative result, so the upper bound must be above 0")
-        if isinstance(self.model, SquareRootModel) and (high < math.inf or low > (self.camera or Camera(1)).offset):
+        if self.model.needs_counts and (high < math.inf or low > _black_level(camera)):
             raise ValueError(
                 f"{type(self.model).__name__} keeps the light at or above 0, and takes no other bounds; "
-                "leave them out, or use model='tv'"
+                f"leave them out, or use {option('model', 'tv')}"
             )
 
+    def _check_for_gaussian_noise(self) -> None:
+        if self.model.needs_counts:
+            raise ValueError(
+                f"{type(self.model).__name__} is a model of photon counts; pass {option('noise', 'poisson')} for "
+                f"counts, or {option('noise', 'camera')} for a camera's own units. For Gaussian noise, use "
+                f"{option('model', 'tv')}"
+            )
+        has_background = self.background if self.background_array is None else np.any(self.background)
+        if has_background:
+            raise ValueError(
+                f"{option('background')} needs {option('noise', 'poisson')}; "
+                "for Gaussian noise, subtract it from the image"
+            )
 
-_FIELDS = {option.name: option for option in fields(Options)}
+    def _check_for_counts(self) -> None:
+        if self.sigma is not None:
+            raise ValueError(f"{option('sigma')} is for Gaussian noise; Poisson counts carry their own noise level")
+        if self.gamma is not None and self.noise != "poisson":
+            raise ValueError(f"a camera's values are linear in the light, so they take no {option('gamma')}")
+        self.check_bounds_of_counts(self.camera)
+
+
+def _black_level(camera: Camera | None) -> float:
+    return 0.0 if camera is None else camera.offset
+
+
+_FIELDS = {each.name: each for each in fields(Options)}

@@ -2,6 +2,7 @@
 
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Problem
+from fastdeblur._core.wording import option
 from fastdeblur.models.base import Model
 from fastdeblur.models.curvature import MeanCurvature
 from fastdeblur.models.fractional import FractionalTV
@@ -25,6 +26,9 @@ MODELS: dict[str, Model] = {
     "stars": RootTV(),
 }
 
+#: The models that take every option and every kind of image.
+VERSATILE_MODELS = ("tv", "tgv", "fractional")
+
 #: A problem gets the first of these that has no objection to it.
 DEFAULT_SOLVERS: tuple[Solver, ...] = (
     SplitBregman(),
@@ -35,21 +39,30 @@ DEFAULT_SOLVERS: tuple[Solver, ...] = (
 )
 
 
-def model_of(model: str | Model) -> Model:
-    """The model object that a name stands for."""
-    return model if isinstance(model, Model) else MODELS[checks.one_of("model", model, MODELS)]
+def model_of(name: str, model: str | Model) -> Model:
+    """The model object that the option of this name stands for."""
+    if isinstance(model, Model):
+        return model
+    return MODELS[checks.one_of(name, model, MODELS)]
 
 
 def solver_for(problem: Problem, model: Model, chosen: Solver | None) -> Solver:
     """The solver that the user chose, if it can do the problem, or else the default."""
-    objection = None if chosen is None else chosen.objection(problem, model)
-    if chosen is not None and objection is None:
+    if chosen is not None and chosen.objection(problem, model) is None:
         return chosen
     able = next((solver for solver in DEFAULT_SOLVERS if solver.objection(problem, model) is None), None)
     if chosen is None and able is not None:
         return able
-    advice = f"{type(able).__name__}() can" if able else "SplitBregman() can, with model='tv', 'tgv' or 'fractional'"
+
+    if able is None:
+        advice = f"SplitBregman() can, with {option('model', *VERSATILE_MODELS)}"
+    else:
+        advice = f"{type(able).__name__}() can"
     if chosen is not None:
-        raise ValueError(f"{type(chosen).__name__} {objection}; {advice}")
-    reasons = "; ".join(f"{type(solver).__name__} {solver.objection(problem, model)}" for solver in DEFAULT_SOLVERS)
+        raise ValueError(f"{_objection_of(chosen, problem, model)}; {advice}")
+    reasons = "; ".join(_objection_of(solver, problem, model) for solver in DEFAULT_SOLVERS)
     raise ValueError(f"no solver can do this with {type(model).__name__} ({reasons}); {advice}")
+
+
+def _objection_of(solver: Solver, problem: Problem, model: Model) -> str:
+    return f"{type(solver).__name__} {solver.objection(problem, model)}"

@@ -1,68 +1,69 @@
 """What a call does about the defects of its image: it warns of them, or with ``mask="auto"`` leaves them out."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fastdeblur._core.problem import Array, Problem
-from fastdeblur._core.workspace import Workspace
+from fastdeblur._core.problem import Problem
+from fastdeblur._core.wording import option, phrase
 from fastdeblur._driver import registry
-from fastdeblur._driver.calibration import calibrated
-from fastdeblur._driver.checking import Checked, check
-from fastdeblur._driver.normalisation import Normalised
-from fastdeblur._driver.options import Options
+from fastdeblur._driver.checking import Checked
+from fastdeblur._driver.task import Task
 from fastdeblur._estimation.defects import Findings, search
 
 
-def screened(checked: Checked, options: Options) -> tuple[Checked, Findings]:
+def screened(checked: Checked) -> tuple[Checked, Findings]:
     """The image, with its automatic mask if one was asked for, and what was found in it."""
-    if not options.finds_mask:
-        only_copies = checked.problem.psf is None and options.weight == 0
-        return checked, Findings() if only_copies else search(checked.problem, thorough=False)[0]
+    task = checked.task
+    if task.known.defects is not None:  # it is a part of an image that was searched as a whole
+        return checked, Findings()
+    if task.options.finds_mask:
+        return _masked(checked)
+    only_copies = checked.problem.psf is None and task.weight == 0
+    if only_copies:
+        return checked, Findings()
+    findings, _ = search(checked.problem, thorough=False)
+    return checked, findings
+
+
+def warnings_of(findings: Findings, problem: Problem, task: Task) -> list[str]:
+    """The messages that are due before the solve."""
+    messages = list(findings.remarks)
+    if findings.unequal_channels and not task.model.separates_channels:
+        messages.append(findings.unequal_channels)
+    if findings.defects and not task.options.finds_mask:
+        remedy = f"to leave those pixels out, pass {option('mask', 'auto')}{_advice_on_solver(problem, task)}"
+        messages += [f"{defect.cause}; {remedy}" for defect in findings.defects]
+    return messages
+
+
+def _masked(checked: Checked) -> tuple[Checked, Findings]:
+    task = checked.task
     findings, data = search(checked.problem, thorough=True)
     mask = np.isfinite(data)
     if mask.all():
         return checked, findings
     if not all(channel.any() for channel in mask):
         where = " in one channel" if mask.any() else ""
-        raise ValueError(f"mask='auto' left no pixel{where}: all are NaN, infinite or fill values")
+        raise ValueError(f"{option('mask', 'auto')} left no pixel{where}: all are NaN, infinite or fill values")
+
     problem = replace(checked.problem, data=data, mask=mask)
-    require_masks(problem, findings, options)
-    solver = registry.solver_for(problem, options.model, options.solver)
+    if advice := _advice_on_solver(problem, task):
+        cause = findings.defects[0].cause if findings.defects else "the image has NaN or infinite values"
+        raise ValueError(f"{cause}; to leave those pixels out, keep {option('mask', 'auto')}{advice}")
+    solver = registry.solver_for(problem, task.model, task.options.solver)
     return replace(checked, problem=problem, solver=solver), findings
 
 
-def normalised_quietly(image: Any, psf: Array | None, options: Options) -> Normalised:
-    """The problem that `restore` would solve, for an estimate that warns of no defect."""
-    workspace = Workspace()
-    checked = check(image, psf, options, workspace)
-    return calibrated(screened(checked, options)[0] if options.finds_mask else checked, options, workspace)
-
-
-def require_masks(problem: Problem, findings: Findings, options: Options) -> None:
-    """Refuse to go on if there are pixels to leave out and the solver cannot."""
-    if advice := _advice_on_solver(problem, options):
-        cause = findings.defects[0].cause if findings.defects else "the image has NaN or infinite values"
-        raise ValueError(f"{cause}; to leave those pixels out, keep mask='auto'{advice}")
-
-
-def warnings_of(findings: Findings, problem: Problem, options: Options) -> list[str]:
-    """The messages that are due before the solve."""
-    remarks = list(findings.remarks)
-    if findings.unequal_channels and not options.separates_channels:
-        remarks.append(findings.unequal_channels)
-    if options.finds_mask or not findings.defects:
-        return remarks
-    remedy = f"to leave those pixels out, pass mask='auto'{_advice_on_solver(problem, options)}"
-    return [*remarks, *(f"{defect.cause}; {remedy}" for defect in findings.defects)]
-
-
-def _advice_on_solver(problem: Problem, options: Options) -> str:
+def _advice_on_solver(problem: Problem, task: Task) -> str:
     """The end of a sentence on what else must change for a mask; empty if nothing must."""
     masked = replace(problem, mask=np.broadcast_to(True, problem.data.shape))
-    if all(solver.objection(masked, options.model) for solver in registry.DEFAULT_SOLVERS):
-        return f" and use model='tv', 'tgv' or 'fractional', since {type(options.model).__name__} takes no mask"
-    if options.solver is not None and options.solver.objection(masked, options.model):
-        return f" and use the default solver, since this {type(options.solver).__name__} takes no mask"
+    model, chosen = task.model, task.options.solver
+    if chosen is not None and chosen.objection(masked, model) is None:
+        return ""
+    if all(solver.objection(masked, model) for solver in registry.DEFAULT_SOLVERS):
+        return f" and use {option('model', *registry.VERSATILE_MODELS)}, since {type(model).__name__} takes no mask"
+    if chosen is not None:
+        remedy = phrase("default solver", "use the default solver")
+        return f" and {remedy}, since this {type(chosen).__name__} takes no mask"
     return ""

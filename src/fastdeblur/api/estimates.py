@@ -7,17 +7,30 @@ from numpy.typing import ArrayLike
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
-from fastdeblur._driver.blind import estimated_psf
+from fastdeblur._driver.blind import check_request, estimated_psf
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.inference import normalised_quietly
 from fastdeblur._driver.options import ChannelAxis, Mask, Options
-from fastdeblur._driver.screening import normalised_quietly
+from fastdeblur._driver.task import Task
 from fastdeblur._estimation.noise import noise_spectrum
+from fastdeblur.api.docstrings import with_shared_passages
 
 
+@with_shared_passages
 def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: Mask = None) -> float:
     """The standard deviation of the noise, in the image's units; 0 if it shows none.
 
     It is measured in the flattest small blocks, so edges and most texture do not count. Noise that JPEG,
-    demosaicing or resizing has correlated is recognised by its spectrum. `restore` describes the arguments.
+    demosaicing or resizing has correlated is recognised by its spectrum.
+
+    Parameters
+    ----------
+    {arguments of an estimate}
+
+    Returns
+    -------
+    float
+        The standard deviation.
 
     Examples
     --------
@@ -25,21 +38,37 @@ def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask
     >>> round(fd.estimate_noise(fd.scenes.add_noise(fd.scenes.shapes(256), 0.05)), 2)
     0.05
     """
-    unit = normalised_quietly(image, None, Options.checked(channel_axis=channel_axis, mask=mask))
+    options = Options.checked(channel_axis=channel_axis, mask=mask)
+    unit = normalised_quietly(Task(Frame.of(image, options), None, options))
     return noise_spectrum(unit.problem.data, unit.problem.mask).sigma * unit.scale
 
 
+@with_shared_passages
 def estimate_camera(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask: Mask = None) -> Camera:
     """The `Camera` whose noise the image shows: the gain is the slope of the variance against the brightness.
 
     The image must be linear in the light, with its noise as the detector left it, and have both dark and bright regions
     that are smooth over a few pixels. The variance fixes only ``offset - read_noise**2 / gain``. The noise's skewness
-    tells the two apart as far as it can, which is only where there are few photons. `restore` describes the arguments.
+    tells the two apart as far as it can, which is only where there are few photons.
+
+    Parameters
+    ----------
+    {arguments of an estimate}
+
+    Returns
+    -------
+    Camera
+        In the image's units.
 
     Raises
     ------
     ValueError
         If the image cannot show its gain.
+
+    References
+    ----------
+    Foi, Trimeche, Katkovnik and Egiazarian, "Practical Poissonian-Gaussian noise modeling and fitting for single-image
+    raw-data", 2008.
 
     Examples
     --------
@@ -48,9 +77,8 @@ def estimate_camera(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mas
     >>> round(fd.estimate_camera(2.0 * counts + 100).gain, 1)
     2.0
     """
-    camera = normalised_quietly(
-        image, None, Options.checked(channel_axis=channel_axis, mask=mask, noise="camera")
-    ).camera
+    options = Options.checked(channel_axis=channel_axis, mask=mask, noise="camera")
+    camera = normalised_quietly(Task(Frame.of(image, options), None, options)).task.camera
     assert camera is not None
     return camera
 
@@ -72,16 +100,27 @@ def estimate_psf(
 
     Parameters
     ----------
-    image
+    image : array_like
         Grey or colour, with two spatial axes of at least 64 pixels.
-    size
+    size : int, optional
         The greatest side of the PSF, up to half the image's. By default it is 51, or 101 from 1,500 pixels on; a window
         up to twice as wide is tried if that is too narrow.
-    family
+    family : {"gaussian", "elliptic", "disk", "motion"}, optional
         By default the PSF may have any shape, as camera shake has. If the blur is known to be a ``"gaussian"``, an
         ``"elliptic"`` Gaussian, a ``"disk"`` (defocus) or straight ``"motion"``, naming it gives a better estimate.
-    gamma, mask, channel_axis, workers
-        As for `restore`. With ``gamma`` it is the PSF in linear light, so give `deblur` the same.
+    gamma : float or "srgb", optional
+        The curve with which the image is encoded. It is then the PSF in linear light, so give `deblur` the same.
+    mask : array_like of bool or "auto", optional
+        True where a pixel was observed, as for `restore`.
+    channel_axis : int, str or None, default "auto"
+        The axis of the colour channels, as for `restore`.
+    workers : int, optional
+        Threads. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray
+        The PSF, with its centre at index ``n // 2``.
 
     Warns
     -----
@@ -97,7 +136,8 @@ def estimate_psf(
     (9, 9)
     """
     options = Options.checked(gamma=gamma, mask=mask, channel_axis=channel_axis, workers=workers)
-    found = estimated_psf(image, size, family, options)
+    check_request(size, family)
+    found = estimated_psf(Frame.of(image, options), size, family, options)
     if found.remark is not None:
         warn(found.remark, DataWarning)
     return found.psf

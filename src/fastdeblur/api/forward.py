@@ -3,29 +3,47 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur._core import checks, labels
-from fastdeblur._core.arrays import Layout, checked_psf, real_array, result_type
-from fastdeblur._core.gamma import checked_gamma
-from fastdeblur._core.problem import BOUNDARIES, Array, Boundary, Index
-from fastdeblur._driver.options import ChannelAxis, Curve, checked_channel_axis
+from fastdeblur._core import labels
+from fastdeblur._core.arrays import result_type
+from fastdeblur._core.problem import Array, Boundary
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.options import ChannelAxis, Curve
+from fastdeblur._driver.task import PSF, Call, check_channel_count, psfs_in
+from fastdeblur.api.docstrings import with_shared_passages
 from fastdeblur.operators.blur import Blur, reach
 
 
+@with_shared_passages
 def blur(
     image: ArrayLike,
-    psf: ArrayLike,
+    psf: PSF,
     boundary: Boundary = "reflect",
     *,
     channel_axis: ChannelAxis = "auto",
     normalize: bool = True,
     gamma: Curve = None,
 ) -> Array:
-    """Convolve an image with a PSF: the ``K`` that `deblur` undoes.
+    """Convolve an image with a PSF: the ``K`` that `deblur` undoes, as in `scipy.ndimage.convolve`.
 
-    The PSF's centre is at index ``n // 2``, as in `scipy.ndimage.convolve`. With ``boundary="unknown"`` only the
-    pixels that need nothing from outside the frame are returned, so each axis shrinks by the PSF's length less one.
-    A non-negative PSF keeps the result within the image's range. With ``gamma``, which `restore` describes, the light
-    is blurred and encoded again, as in a camera.
+    Parameters
+    ----------
+    image : array_like
+        A signal, image or volume, grey or colour, with finite values.
+    {psf}
+    boundary : {"reflect", "unknown", "periodic", "zero"}, default "reflect"
+        What lies outside the frame. With ``"unknown"`` only the pixels that need nothing from there are returned, so
+        each axis shrinks by the PSF's length less one.
+    channel_axis : int, str or None, default "auto"
+        The axis of the colour channels, as for `restore`.
+    normalize : bool, default True
+        Whether to divide the PSF by its sum.
+    gamma : float or "srgb", optional
+        The curve with which the image is encoded. The light is then blurred and encoded again, as in a camera.
+
+    Returns
+    -------
+    ndarray
+        Of the type that `restore` would give. A non-negative PSF keeps it within the image's range.
 
     Examples
     --------
@@ -33,35 +51,53 @@ def blur(
     >>> fd.blur([0.0, 4.0, 0.0, 8.0], [1, 2, 1], "unknown").round(6)
     array([2., 3.])
     """
-    checks.one_of("boundary", boundary, BOUNDARIES)
-    array = real_array("the image", image)
-    layout = Layout.of(array.shape, checked_channel_axis(channel_axis))
-    curve = checked_gamma(gamma)
-    curve = curve and curve.for_type(array.dtype)
-    kernel = checked_psf(psf, normalize)
-    layout.check_psf(kernel)
-    planes = layout.channels_first(array).astype(result_type(array.dtype))
-    if not np.isfinite(planes).all():
-        raise ValueError(f"the image has {np.count_nonzero(~np.isfinite(planes))} NaN or infinite values")
+    if psf is None:
+        raise TypeError("the PSF must hold real numbers (bool, integer or float); got None")
+    call = Call.checked(psf, boundary=boundary, channel_axis=channel_axis, normalize=normalize, gamma=gamma)
+    frame = Frame.of(image, call.options)
+    layout, pixels = frame.layout, np.asarray(frame.pixels)
+    kernels = call.psfs_for(image, frame)
+    for kernel in kernels:
+        layout.check_psf(kernel)
+
+    light = layout.channels_first(pixels).astype(result_type(pixels.dtype))
+    if not np.isfinite(light).all():
+        raise ValueError(f"the image has {np.count_nonzero(~np.isfinite(light))} NaN or infinite values")
+    curve = call.options.gamma and call.options.gamma.for_type(pixels.dtype)
     if curve is not None:  # the curve is so steep at 0 that it would show the rounding errors of float32
-        planes = curve.decoded(planes.astype(np.float64))
-    blurred = Blur(kernel, layout.shape, "zero" if boundary == "unknown" else boundary).forward(planes)
+        light = curve.decoded(light.astype(np.float64))
+
+    if call.per_channel:
+        check_channel_count("PerChannel", len(kernels), "PSFs", layout.channels)
+        parts = [_blurred(light[k : k + 1], kernel, boundary, normalize) for k, kernel in enumerate(kernels)]
+        blurred = np.concatenate(parts)
+    else:
+        blurred = _blurred(light, kernels[0], boundary, normalize)
+
+    if boundary == "unknown":
+        shapes = [call.turned(np.asarray(each), k, image, frame).shape for k, each in enumerate(psfs_in(psf))]
+        box = _valid_box(layout.shape, shapes)
+        blurred = blurred[:, *box]
+        image = labels.cut(image, box, layout.channel_axis)
+    if curve is not None:
+        blurred = curve.encoded(blurred)
+    return labels.like(image, layout.as_given(blurred, result_type(pixels.dtype)))
+
+
+def _blurred(planes: Array, kernel: Array, boundary: Boundary, is_normalised: bool) -> Array:
+    blurred = Blur(kernel, planes.shape[1:], "zero" if boundary == "unknown" else boundary).forward(planes)
     if kernel.min() >= 0:  # a weighted mean stays within the range of its values, which transforms miss by rounding
-        gain = 1.0 if normalize else float(kernel.sum())
+        gain = 1.0 if is_normalised else float(kernel.sum())
         outside = {"initial": 0} if boundary == "zero" else {}
         for channel, values in zip(blurred, planes, strict=True):
             np.clip(channel, gain * values.min(**outside), gain * values.max(**outside), out=channel)
-    if boundary == "unknown":
-        part = _valid_part(layout.shape, np.shape(psf))
-        blurred = blurred[part]
-        image = labels.cut(image, part[1:], layout.channel_axis)
-    light = blurred if curve is None else curve.encoded(blurred)
-    return labels.like(image, layout.as_given(light, result_type(array.dtype)))
+    return blurred
 
 
-def _valid_part(shape: tuple[int, ...], psf_shape: tuple[int, ...]) -> Index:
-    """The frame shrinks by the PSF as given, zero margins included."""
-    margins = reach(psf_shape)
+def _valid_box(shape: tuple[int, ...], psf_shapes: list[tuple[int, ...]]) -> tuple[slice, ...]:
+    """The frame shrinks by the widest PSF as it was given, zero margins included."""
+    widest = tuple(max(sides) for sides in zip(*psf_shapes, strict=True))
+    margins = reach(widest)
     if any(n <= before + after for n, (before, after) in zip(shape, margins, strict=True)):
-        raise ValueError(f"a PSF of shape {psf_shape} leaves no valid pixel in an image of shape {shape}")
-    return (..., *(slice(before, n - after) for n, (before, after) in zip(shape, margins, strict=True)))
+        raise ValueError(f"a PSF of shape {widest} leaves no valid pixel in an image of shape {shape}")
+    return tuple(slice(before, n - after) for n, (before, after) in zip(shape, margins, strict=True))

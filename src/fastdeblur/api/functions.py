@@ -1,15 +1,18 @@
 """The one-call functions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import labels
-from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.problem import Array, Boundary
+from fastdeblur._core.progress import share_of, shown
 from fastdeblur._core.result import Result
+from fastdeblur._core.sections import is_dask_array
 from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.options import (
     Background,
     Bounds,
@@ -18,17 +21,19 @@ from fastdeblur._driver.options import (
     Curve,
     Mask,
     NoiseOption,
-    Options,
     Weight,
 )
-from fastdeblur._driver.restoration import restore_checked
+from fastdeblur._driver.restoration import restore_task
+from fastdeblur._driver.task import PSF, Call
+from fastdeblur.api.docstrings import with_shared_passages
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
 
+@with_shared_passages
 def restore(
     image: ArrayLike,
-    psf: ArrayLike | None = None,
+    psf: PSF | None = None,
     weight: Weight = "auto",
     *,
     model: str | Model = "tv",
@@ -50,81 +55,22 @@ def restore(
     progress: bool = False,
     refine: bool = False,
 ) -> Result:
-    """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went.
+    """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went. Without a PSF it denoises.
 
     Parameters
     ----------
-    image
-        A signal, image or volume, grey or colour, of any real type. It is never rescaled, clipped or written to.
-    psf
-        The blur ``K``, with one axis for each spatial axis and its centre at index ``n // 2``. None denoises.
-    weight
-        A larger weight smooths more. ``"auto"`` chooses it from the image. The models for counts take one
-        for each channel, too.
-    model
-        ``R``: ``"tv"``, ``"tv-aniso"``, ``"tgv"``, ``"fractional"``, ``"curvature"``; for counts also
-        ``"fluorescence"`` and ``"stars"``; or a model object.
-    solver
-        An object from `fastdeblur.solvers`; None takes the fastest that fits.
-    boundary
-        What lies outside the frame: ``"unknown"`` (right for photographs), ``"reflect"``, ``"periodic"`` or ``"zero"``.
-    channel_axis
-        The axis of the colour channels, or None if all axes are space. ``"auto"`` takes a 3-D array whose last
-        axis has length 3 or 4 for colour.
-    spacing
-        The pixel size along each spatial axis. Only the ratios matter.
-    noise
-        ``"gaussian"``, or ``"poisson"`` for photon counts: a Kullback-Leibler data term and a non-negative result.
-        A `Camera` stands for counts in that camera's units, and ``"camera"`` for `estimate_camera` of the image.
-    background
-        The light that counts hold besides the blurred scene, such as the sky: a number or an array. The result is
-        without it. ``"auto"`` estimates a constant for each channel.
-    sigma
-        The standard deviation of Gaussian noise, if known. The automatic weight uses it.
-    bounds
-        ``(low, high)`` limits on the result; either may be None.
-    mask
-        True where a pixel was observed. The others, NaN included, are ignored and filled in. ``"auto"`` leaves out
-        what is no measurement: NaN, fill values, blank borders, hot, dead and impulse pixels, and under a blur
-        clipped highlights.
-    normalize
-        Whether to divide the PSF by its sum.
-    tol, max_iter
-        When to stop; None takes the solver's default.
-    workers
-        Threads; None takes the cores that this process may use. The result does not depend on it.
-    callback
-        Called with each `Step`. Returning True stops the run.
-    gamma
-        ``"srgb"`` or an exponent such as 2.2, if the image is so encoded: it is restored in linear light and encoded
-        again. White is the integer type's maximum, or 1 for floats, and has that value in linear light too. ``weight``,
-        ``sigma`` and the energy are in linear light; ``bounds`` and ``background`` are encoded, as the image is.
-    progress
-        Whether to show a bar on standard error, through the search for the weight and the solve.
-    refine
-        Whether to bring back fine texture, by a Wiener filter for which the minimiser is the pilot. It suits
-        photographs. The image is then no minimiser, and the rest of the `Result` describes the solve before it.
+    {image}
+    {psf}
+    {options}
 
     Returns
     -------
     Result
         Its image is float64 for float64 and for integers wider than 16 bits, else float32.
 
-    Warns
-    -----
-    ConvergenceWarning
-        If the run ends before it reaches ``tol``.
-    DataWarning
-        If the data break the model. It names the cause and the option that mends it.
+    {failures}
 
-    Raises
-    ------
-    ValueError
-        For bad input, or a combination that the solver cannot do.
-    DivergenceError
-        If the run blows up.
-    MemoryError
-        Before allocating, if the job cannot fit in memory.
+    {references}
 
     Examples
     --------
@@ -136,6 +82,7 @@ def restore(
     return _restore(**locals())
 
 
+@with_shared_passages
 def denoise(
     image: ArrayLike,
     weight: Weight = "auto",
@@ -161,8 +108,20 @@ def denoise(
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
-    `restore` describes the arguments. A Dask array gives a lazy Dask array, and an ``xarray.DataArray`` one with its
-    labels.
+    Parameters
+    ----------
+    {image}
+    {options}
+
+    Returns
+    -------
+    ndarray
+        It is float64 for float64 and for integers wider than 16 bits, else float32. A Dask array gives a lazy Dask
+        array, and an ``xarray.DataArray`` one with its labels.
+
+    {failures}
+
+    {references}
 
     Examples
     --------
@@ -175,9 +134,10 @@ def denoise(
     return _restored_image(psf=None, **locals())
 
 
+@with_shared_passages
 def deblur(
     image: ArrayLike,
-    psf: ArrayLike,
+    psf: PSF,
     weight: Weight = "auto",
     *,
     model: str | Model = "tv",
@@ -201,8 +161,21 @@ def deblur(
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 
-    `restore` describes the arguments. A Dask array gives a lazy Dask array, and an ``xarray.DataArray`` one with its
-    labels.
+    Parameters
+    ----------
+    {image}
+    {psf}
+    {options}
+
+    Returns
+    -------
+    ndarray
+        It is float64 for float64 and for integers wider than 16 bits, else float32. A Dask array gives a lazy Dask
+        array, and an ``xarray.DataArray`` one with its labels.
+
+    {failures}
+
+    {references}
 
     Examples
     --------
@@ -217,15 +190,35 @@ def deblur(
     return _restored_image(**locals())
 
 
-def _restored_image(image: Any, psf: ArrayLike | None, **given: Any) -> Array:
-    values = image.data if labels.is_data_array(image) else image
-    if all(hasattr(values, name) for name in ("__dask_graph__", "map_blocks", "rechunk")):
-        from fastdeblur.tiles.lazy import restore_lazily  # it needs Dask, which is optional
+def restore_image(image: Any, call: Call, workspace: Workspace) -> Result:
+    """Restore one image in memory, on this thread."""
+    frame, tasks = call.tasks(image)
+    if call.options.progress:
+        with shown(True) as bar:
+            results = [restore_task(task, workspace, advance=share_of(bar, len(tasks))) for task in tasks]
+    else:
+        results = [restore_task(task, workspace) for task in tasks]
+    return labelled_result(joined_result(results, frame.layout), image)
 
-        return labels.like(image, restore_lazily(values, psf, labels.options_for(image, given)))
-    return _restore(image, psf, **given).image
+
+def labelled_result(result: Result, image: Any) -> Result:
+    """The result with the image's labels, if it has any."""
+    if not labels.is_data_array(image):
+        return result
+    return replace(result, image=labels.like(image, result.image))
 
 
-def _restore(image: ArrayLike, psf: ArrayLike | None, **given: Any) -> Result:
-    options = Options.checked(**labels.options_for(image, given))
-    return restore_checked(image, None if psf is None else checked_psf(psf, options.normalize), options, Workspace())
+def _restore(image: ArrayLike, psf: PSF | None, **given: Any) -> Result:
+    return restore_image(image, Call.checked(psf, **given), Workspace())
+
+
+def _restored_image(image: Any, psf: PSF | None, **given: Any) -> Array:
+    if not is_dask_array(labels.values_of(image)):
+        return _restore(image, psf, **given).image
+
+    from fastdeblur.tiles.lazy import restore_lazily  # it needs Dask, which is optional
+
+    if given["workers"] is None:  # Dask runs a task on each core already
+        given["workers"] = 1
+    frame, tasks = Call.checked(psf, **given).tasks(image)
+    return labels.like(image, restore_lazily(frame, tasks))

@@ -1,46 +1,61 @@
 """Restoration of many images with the same settings."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Generator, Iterable, Iterator, Sequence, Sized
+from contextlib import closing
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastdeblur._core import checks, resources
-from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core import checks
 from fastdeblur._core.problem import Boundary
-from fastdeblur._core.progress import Bar
+from fastdeblur._core.progress import shown
 from fastdeblur._core.result import Result
-from fastdeblur._driver import executors, parallel
-from fastdeblur._driver.options import (
-    Background,
-    Bounds,
-    Callback,
-    ChannelAxis,
-    Curve,
-    Mask,
-    NoiseOption,
-    Options,
-    Weight,
-)
-from fastdeblur._driver.restoration import restore_checked
-from fastdeblur._driver.shared_weight import shared_by_series
+from fastdeblur._core.workspace import Workspaces
+from fastdeblur._driver.channels import joined_result
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.options import Background, Bounds, Callback, ChannelAxis, Curve, Mask, NoiseOption, Weight
+from fastdeblur._driver.runner import Runner
+from fastdeblur._driver.task import PSF, Call, Task
+from fastdeblur._stacks.series import SharedEstimates
+from fastdeblur.api.docstrings import with_shared_passages
+from fastdeblur.api.functions import labelled_result, restore_image
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
 
+class _Item(NamedTuple):
+    """An image of a series that waits for its turn."""
+
+    image: Any
+    frame: Frame
+    tasks: list[Task]
+
+
+@with_shared_passages
 class Restorer:
     """Restores images with one PSF and one set of options, keeping transforms and buffers between calls.
 
-    `fastdeblur.restore` describes the arguments. Several threads may call one restorer at once, and it can be pickled.
+    Without a PSF it denoises. Several threads may call one restorer at once, and it can be pickled.
+
+    Parameters
+    ----------
+    {psf}
+    {options}
+
+    Examples
+    --------
+    >>> import fastdeblur as fd
+    >>> restorer = fd.Restorer(fd.psf.gaussian(1.5), 0.002)
+    >>> restorer(fd.scenes.shapes(64)).converged
+    True
     """
 
     def __init__(
         self,
-        psf: ArrayLike | None = None,
+        psf: PSF | None = None,
         weight: Weight = "auto",
         *,
         model: str | Model = "tv",
@@ -62,14 +77,30 @@ class Restorer:
         progress: bool = False,
         refine: bool = False,
     ) -> None:
-        given = {name: value for name, value in locals().items() if name not in ("self", "psf")}
-        self._options = Options.checked(**given)
-        self._psf = None if psf is None else checked_psf(psf, normalize)
-        self._workspaces = parallel.Workspaces()
+        given = {name: value for name, value in locals().items() if name != "self"}
+        self._call = Call.checked(**given)
+        self._workspaces = Workspaces()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_call" not in state:  # the pickles of the first releases hold the options and the PSF apart
+            psf = state.pop("_psf")
+            state["_call"] = Call(state.pop("_options"), () if psf is None else (psf,))
+        vars(self).update(state)
+
+    @with_shared_passages
     def __call__(self, image: ArrayLike) -> Result:
-        """Restore one image."""
-        return restore_checked(image, self._psf, self._options, self._workspaces.mine)
+        """Restore one image.
+
+        Parameters
+        ----------
+        {image}
+
+        Returns
+        -------
+        Result
+            The same as that of `fastdeblur.restore`.
+        """
+        return restore_image(image, self._call, self._workspaces.mine)
 
     def map(
         self, images: Iterable[ArrayLike], *, same_weight: bool = False, executor: Any = None, ahead: int | None = None
@@ -78,15 +109,20 @@ class Restorer:
 
         Parameters
         ----------
-        images
+        images : iterable of array_like
             Any iterable, endless or not. An array gives its slices along the first axis.
-        same_weight
+        same_weight : bool, default False
             Choose the automatic weight once, from the first image that is not blank, so that frames do not flicker.
             That image's camera then serves all of them, too.
-        executor
-            A ``dask.distributed.Client`` or a ``concurrent.futures.Executor`` to use in place of local threads.
-        ahead
+        executor : dask.distributed.Client or concurrent.futures.Executor, optional
+            It solves the images in place of local threads.
+        ahead : int, optional
             How many images may be taken before their results are. The default is four for each thread.
+
+        Returns
+        -------
+        iterator of Result
+            An error comes in its image's turn, with a note that gives the image's number.
 
         Examples
         --------
@@ -95,53 +131,46 @@ class Restorer:
         >>> len({result.weight for result in fd.Restorer().map(film, same_weight=True)})
         1
         """
-        ahead = None if ahead is None else checks.integer("ahead", ahead, 1)
-        workers = self._options.workers or resources.usable_cores()
-        tasks = self._tasks(iter(images), checks.one_of("same_weight", same_weight, (True, False)))
+        checks.one_of("same_weight", same_weight, (True, False))
+        if ahead is not None:
+            ahead = checks.integer("ahead", ahead, 1)
         count = len(images) if isinstance(images, Sized) else None
-        numbered = partial(_numbered, bar=Bar(count, " images", self._options.progress))
-        if not isinstance(images, list | tuple | np.ndarray):
-            tasks = ((_snapshot(image), options) for image, options in tasks)
-        if executor is not None:
-            ahead = ahead or 4 * (executors.threads_of(executors.checked_executor(executor)) or workers)
-            results = parallel.in_order(partial(self._submit, executor), tasks, ahead)
-            return numbered(map(executors.relayed, results))
+        runner = Runner(self._call.options.workers, executor=executor)
 
-        lanes, threads = parallel.shares(workers, math.inf if count is None else count)
+        def restore(item: _Item) -> Result:
+            results = [runner.restore(task) for task in item.tasks]
+            return labelled_result(joined_result(results, item.frame.layout), item.image)
 
-        def solve(task: tuple[ArrayLike, Options]) -> Result:
-            options = parallel.stoppable(replace(task[1], workers=threads))
-            return restore_checked(task[0], self._psf, options, self._workspaces.mine)
+        # Cameras and video readers fill one buffer again and again, which would change an image that waits its turn.
+        may_change = not isinstance(images, list | tuple | np.ndarray)
+        items = (self._item(image, may_change) for image in iter(images))
+        if same_weight:
+            items = _sharing_estimates(items, SharedEstimates(runner))
+        results = runner.map(restore, items, math.inf if count is None else count, ahead=ahead)
+        return self._counted(results, count)
 
-        return numbered(parallel.threaded(solve, tasks, lanes, ahead or 4 * lanes))
+    def _item(self, image: Any, may_change: bool) -> _Item:
+        frame, tasks = self._call.tasks(image)
+        if may_change:
+            tasks = [replace(task, frame=task.frame.with_own_pixels()) for task in tasks]
+        return _Item(image, frame, tasks)
 
-    def _submit(self, executor: Any, task: tuple[ArrayLike, Options]) -> Any:
-        return executors.submit(executor, task[0], self._psf, task[1])
-
-    def _tasks(self, images: Iterator[ArrayLike], same_weight: bool) -> Iterator[tuple[ArrayLike, Options]]:
-        options, undecided = replace(self._options, progress=False), same_weight and self._options.weight == "auto"
-        for image in images:
-            if undecided and (shared := shared_by_series(image, self._psf, options)):
-                options, undecided = shared, False
-            yield image, options
-
-
-def _snapshot(image: ArrayLike) -> ArrayLike:
-    """Cameras and video readers fill one buffer again and again, which would change an image that waits its turn."""
-    return image.copy() if isinstance(image, np.ndarray) else image
+    def _counted(self, results: Generator[Result, None, None], count: int | None) -> Iterator[Result]:
+        """The results, counted on a bar, with a note on an error that says which image raised it."""
+        done = 0
+        try:
+            with closing(results), shown(self._call.options.progress, count, " images") as bar:
+                for result in results:
+                    bar(1)
+                    yield result
+                    done += 1
+        except Exception as error:
+            error.add_note(f"This concerns image {done} of the series, counting from 0.")
+            raise
 
 
-def _numbered(results: Iterator[Result], bar: Bar) -> Iterator[Result]:
-    """The results, counted on a bar, with a note on an error that says which image raised it."""
-    done = 0
-    try:
-        bar(0)
-        for result in results:
-            bar(1)
-            yield result
-            done += 1
-    except Exception as error:
-        error.add_note(f"This concerns image {done} of the series, counting from 0.")
-        raise
-    finally:
-        bar.close()
+def _sharing_estimates(items: Iterable[_Item], shared: SharedEstimates) -> Generator[_Item, None, None]:
+    for item in items:
+        for channel, task in enumerate(item.tasks):
+            shared.learn(channel, task)
+        yield item._replace(tasks=[shared.applied(channel, task) for channel, task in enumerate(item.tasks)])

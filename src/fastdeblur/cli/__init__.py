@@ -5,8 +5,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from fastdeblur._core.wording import speaking
 from fastdeblur.cli.arguments import parser
-from fastdeblur.cli.messages import explained, printable
+from fastdeblur.cli.messages import Flags, explained, printable
 
 _MODULES = {"demo": "demo", "psf": "psf_file"}
 
@@ -16,7 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
     try:
         # Only now are NumPy and SciPy loaded, so that --help and usage errors come at once.
-        return import_module(f"fastdeblur.cli.{_MODULES.get(args.command, 'batch')}").run(args)
+        module = import_module(f"fastdeblur.cli.{_MODULES.get(args.command, 'batch')}")
+        with speaking(Flags()):
+            return module.run(args)
     except BrokenPipeError:  # the reader of our output has left; Python must not flush to it at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -3,12 +3,14 @@
 import argparse
 import math
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 from fastdeblur import __version__
 from fastdeblur.cli.messages import printable
+
+#: The words that ``--psf`` takes before a colon.
+PSF_NAMES = ("auto", "points", "widefield", "confocal", "gaussian", "disk", "motion", "box", "airy", "moffat")
 
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
@@ -50,12 +52,9 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def value_of(word: str) -> Any:
-    """A field's value: a number, a truth value, or else the word."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(word)
-    return {"true": True, "false": False}.get(word.lower(), word)
+def check_extension(flag: str, path: Path, accepted: tuple[str, ...]) -> None:
+    if path.suffix.lower() not in accepted:
+        raise ValueError(f"the extension of {flag} must be one of {', '.join(accepted)}; got {path.suffix!r}")
 
 
 def _add_blur(command: argparse.ArgumentParser, default: str | None = None) -> None:
@@ -90,6 +89,7 @@ def _add_psf_command(commands: Any) -> None:
     add("--plot", type=Path, metavar="FILE", help="also save an enlarged picture of it, as .png, .jpg or .tif")
     add("--overwrite", action="store_true", help="replace outputs that exist")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    command.set_defaults(json=False, progress=False)
     _add_blur(command, default="auto")
     add = command.add_argument_group("the image, as for deblur").add_argument
     add("--shape", type=_shape, metavar="Z,Y,X", help="the shape of a widefield or confocal PSF")
@@ -174,20 +174,14 @@ def _add_choice_of_image(add: Any) -> None:
     add("--series", type=int, metavar="N", help="which image of a file that holds several, from 0")
     add(
         "--hdu",
-        type=hdu_of,
+        type=_hdu,
         metavar="HDU",
         help="the extension of a FITS file, as in 1, SCI or SCI,2 (default: the first image)",
     )
 
 
-def hdu_of(text: str) -> int | str:
+def _hdu(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
-
-
-def file_and_hdu(text: str) -> tuple[Path, int | str | None]:
-    """A file's name, which may end in a FITS extension as in ``psf.fits[1]``."""
-    found = re.fullmatch(r"(.+)\[([^\]]+)\]", text)
-    return (Path(found[1]), hdu_of(found[2])) if found and not Path(text).exists() else (Path(text), None)
 
 
 def _add_running(command: argparse.ArgumentParser) -> None:

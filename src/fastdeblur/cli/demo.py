@@ -8,12 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fastdeblur import io, metrics, psf, scenes
-from fastdeblur.api.forward import blur
-from fastdeblur.api.functions import restore
+from fastdeblur import blur, io, metrics, psf, restore, scenes
 from fastdeblur.cli.messages import printable
-from fastdeblur.io._atomic import check_target
-from fastdeblur.io._formats import format_for
+from fastdeblur.io._paths import check_target, output_format
 
 _SIDE, _NOISE = 512, 0.01
 
@@ -21,7 +18,7 @@ _SIDE, _NOISE = 512, 0.01
 def run(args: argparse.Namespace) -> int:
     names = (Path(f"fastdeblur-demo{f'-{n}' * (n > 1)}.png") for n in itertools.count(1))
     path = args.output or next(name for name in names if args.overwrite or not os.path.lexists(name))
-    format_for(path)
+    output_format(path)
     check_target(path, args.overwrite)
 
     truth, kernel = scenes.shapes(_SIDE).astype(np.float32), psf.disk(6)

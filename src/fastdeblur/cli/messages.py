@@ -1,35 +1,41 @@
-"""The library's messages, in the command's words."""
+"""The command's words for the library's options, and text that is safe to print."""
 
 import re
 
-_FLAGS = {
-    "pass overwrite=True": "pass --overwrite",
-    "pass dtype='float64'": "pass --dtype float64",
-    "pass size=": "pass --psf auto:size=",
-    "use fastdeblur.psf.widefield, confocal or from_points": "use --psf widefield, confocal or points:SIZE",
-    "pass center=True": "pass --center-psf",
-    "pass mask=np.isfinite(image)": "pass --mask finite",
-    "mask='auto'": "--mask auto",
-    "use model='tv', 'tgv' or 'fractional'": "use --model tv, tgv or fractional",
-    "and use the default solver": "and leave out --solver",
-    "with Restorer.map in place of channel_axis": "with --axes and a C for their axis, as in YXC",
-    "pass dtype='uint8' (with scale=255": "pass --dtype uint8 (with --scale 255",
-    "raise max_pixels": "raise --max-pixels",
-    "raise max_iter or tol": "raise --max-iter or --tol",
-    "raise memory or lower overlap": "raise --memory or lower --overlap",
-    "raise overlap": "raise --overlap",
-    "give a weight or sigma": "give --weight or --sigma",
-    "with series=": "with --series",
-    "as background=": "as --background",
-    "use model='tv'": "use --model tv",
-    "boundary='zero'": "--boundary zero",
-    "model='stars'": "--model stars",
-    "background='auto'": "--background auto",
-    "noise='camera'": "--noise camera",
-    "noise=fastdeblur.Camera(gain, offset, read_noise)": "--noise camera:GAIN,OFFSET,READ_NOISE",
-    "noise='poisson'": "--noise poisson",
-    "fastdeblur.restore_tiled works within a memory budget": "lower --memory to restore it in tiles",
+from fastdeblur._core.wording import Vocabulary, alternatives
+
+#: The options whose flag is not their name with hyphens.
+_FLAGS = {"center": "--center-psf"}
+#: Advice by its topic, where the command's differs from Python's by more than an option's spelling.
+_PHRASES = {
+    "default solver": "leave out --solver",
+    "finite mask": "--mask finite",
+    "flat PSF": "say what each axis is with --axes",
+    "given camera": "--noise camera:GAIN,OFFSET,READ_NOISE",
+    "many axes": "say what each axis is with --axes",
+    "PSF of a stack": "for a microscope stack use --psf widefield, confocal or points:SIZE",
+    "separate channels": "with --axes and a C for their axis, as in YXC",
+    "tiles": "lower --memory to restore it in tiles",
 }
+
+
+class Flags(Vocabulary):
+    """Options as flags."""
+
+    def option(self, name: str, values: tuple[object, ...]) -> str:
+        flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+        if not values or values[0] is True or values[0] is ...:
+            return flag
+        if values[0] is False:
+            return flag.replace("--", "--no-", 1)
+        if name == "size":
+            return f"--psf auto:size={values[0]}"
+        if isinstance(values[0], tuple):  # the equals sign lets a negative number follow
+            return f"{flag}={','.join('' if value is None else f'{value:g}' for value in values[0])}"
+        return f"{flag} {alternatives(['none' if value is None else str(value) for value in values])}"
+
+    def phrase(self, topic: str, python: str) -> str:
+        return _PHRASES.get(topic, python)
 
 
 def printable(text: str) -> str:
@@ -37,12 +43,10 @@ def printable(text: str) -> str:
     return re.sub("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
 
 
-def explained(problem: BaseException | str) -> str:
-    """An error or a warning as one line that names flags in place of keyword arguments."""
-    if isinstance(problem, OSError) and problem.filename and problem.strerror:
-        text = f"{problem.filename}: {problem.strerror}"
-    else:
-        text = str(problem) or type(problem).__name__
-    for keyword, flag in _FLAGS.items():
-        text = text.replace(keyword, flag)
-    return re.sub(r"bounds=\((\S+), None\)", r"--bounds=\1,", text)
+def explained(error: BaseException) -> str:
+    """An error as one line, with its notes."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    text = str(error) or type(error).__name__
+    notes = getattr(error, "__notes__", ())
+    return f"{text}. {' '.join(notes)}" if notes else text

@@ -1,18 +1,19 @@
 """``--plot``: before, after, residual and convergence."""
 
+import argparse
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastdeblur._core import checks
-from fastdeblur._core.problem import Array
-from fastdeblur._core.result import Result, Step
-from fastdeblur.api.forward import blur
-from fastdeblur.io._atomic import atomic_file, check_target
-from fastdeblur.tiles.job import Job
+import fastdeblur as fd
+from fastdeblur.cli.arguments import check_extension
+from fastdeblur.io._paths import atomic_file, check_target
+
+Array = NDArray[Any]
 
 _LONGEST_SIDE = 1024
 
@@ -25,35 +26,57 @@ class View:
     after: Array
     residual: Array
     weight: float
-    history: tuple[Step, ...]
+    history: tuple[fd.Step, ...]
 
 
 def check(path: Path) -> None:
-    checks.one_of("the extension of --plot", path.suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
+    check_extension("--plot", path, (".png", ".pdf", ".svg", ".jpg"))
     check_target(path, True)
     if find_spec("matplotlib") is None:
         raise ValueError("--plot needs Matplotlib: pip install 'fastdeblur[plot]'")
 
 
-def view_of(before: Array, after: Array, job: Job, result: Result) -> View:
-    shape = job.layout.shape
-    sides = [2 * job.blur_reach[0] + 1, _LONGEST_SIDE, _LONGEST_SIDE] if len(shape) == 3 else [_LONGEST_SIDE] * 2
-    middle = [slice(max((n - side) // 2, 0), (n + side) // 2) for n, side in zip(shape, sides, strict=False)]
-    before, after = (job.layout.channels_first(array)[:, *middle].astype(job.dtype) for array in (before, after))
-    boundary = "reflect" if job.options.boundary == "unknown" else job.options.boundary
-    levels = job.options.background if result.background is None else result.background
-    gamma, background = job.options.gamma, np.asarray(levels, job.dtype).reshape(-1, *(1,) * len(shape))
-    light, background = (after, background) if gamma is None else map(gamma.decoded, (after, background))
-    predicted = light if job.psf is None else blur(light, job.psf, boundary, channel_axis=0, normalize=False)
-    residual = before - (predicted + background if gamma is None else gamma.encoded(predicted + background))
-    for axis, (n, reach) in enumerate(zip(before.shape[1:], job.blur_reach, strict=True), 1):
-        # Light from beyond what is shown is not known here, so the border would show a misfit that is none.
-        if (job.options.boundary == "unknown" or n < shape[axis - 1]) and n > 2 * reach > 0:
+def view_of(image: Array, result: fd.StackResult, args: argparse.Namespace) -> View:
+    """The view of a stack's first frame."""
+    frame = result.frames[0]
+    before, after = (frame.cut(np.asarray(array)) for array in (image, result.image))
+    if "S" not in frame.axes:
+        before, after = before[..., np.newaxis], after[..., np.newaxis]
+    shape = before.shape[:-1]
+    psf = np.ones((1,) * len(shape)) if frame.psf is None else frame.psf
+
+    sides = (psf.shape[0] | 1, _LONGEST_SIDE, _LONGEST_SIDE) if len(shape) == 3 else (_LONGEST_SIDE,) * len(shape)
+    middle = tuple(slice(max((n - side) // 2, 0), (n + side) // 2) for n, side in zip(shape, sides, strict=True))
+    before, after = before[middle].astype(after.dtype), np.array(after[middle])
+    residual = before - _predicted(after, psf, image.dtype, args) - _background(frame, args)
+
+    # Light from beyond what is shown is not known here, so the border would show a misfit that is none.
+    for axis, (shown, whole) in enumerate(zip(residual.shape, shape, strict=False)):
+        reach = psf.shape[axis] // 2
+        if (args.boundary == "unknown" or shown < whole) and shown > 2 * reach > 0:
             lines = np.moveaxis(residual, axis, 0)
             lines[:reach] = lines[-reach:] = 0
-    planes = [before, after, residual]
-    before, after, residual = (np.moveaxis(p[:, p.shape[1] // 2] if len(shape) == 3 else p, 0, -1) for p in planes)
-    return View(before, after, residual, float(np.mean(result.weight)), result.history)
+    if len(shape) == 3:
+        before, after, residual = (volume[len(volume) // 2] for volume in (before, after, residual))
+    return View(before, after, residual, float(np.mean(frame.weight)), frame.history)
+
+
+def _predicted(after: Array, psf: Array, stored_type: np.dtype, args: argparse.Namespace) -> Array:
+    """The result, blurred again."""
+    white = np.iinfo(stored_type).max if stored_type.kind in "ui" else 1
+    boundary: Any = "reflect" if args.boundary == "unknown" else args.boundary
+    finite = np.nan_to_num(after) / white
+    return white * fd.blur(finite, psf, boundary, channel_axis=-1, normalize=False, gamma=args.gamma)
+
+
+def _background(frame: fd.FrameRecord, args: argparse.Namespace) -> Any:
+    """The level under each channel. One from a file stays in the residual."""
+    if frame.background is not None:
+        return frame.background
+    try:
+        return float(args.background)
+    except ValueError:
+        return 0.0
 
 
 def draw(path: Path, view: View, overwrite: bool) -> None:

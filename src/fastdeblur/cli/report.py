@@ -3,6 +3,7 @@
 import argparse
 import contextvars
 import json
+import logging
 import sys
 import threading
 import warnings
@@ -13,8 +14,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from fastdeblur._core.result import Step
-from fastdeblur.cli.messages import explained, printable
+from fastdeblur import Step
+from fastdeblur.cli.messages import printable
 
 #: The input on which this thread works.
 SOURCE: contextvars.ContextVar[Path | None] = contextvars.ContextVar("source", default=None)
@@ -30,11 +31,22 @@ class Report:
         self._warned: set[str] = set()
 
     @contextmanager
-    def relaying_warnings(self) -> Iterator[None]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: self.warning(str(message))
-            yield
+    def relaying(self) -> Iterator[None]:
+        """Print the library's warnings and the lines of its log."""
+        log, handler = logging.getLogger("fastdeblur"), _Notes(self)
+        level, propagates = log.level, log.propagate
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", UserWarning)
+                warnings.showwarning = lambda message, *_, **__: self.warning(str(message))
+                yield
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)
+            log.propagate = propagates
 
     @contextmanager
     def progress(self, files: int) -> Iterator[None]:
@@ -67,7 +79,7 @@ class Report:
                 self.note(text)
 
     def warning(self, text: str) -> None:
-        line = f"fastdeblur: warning: {_about(SOURCE.get(), explained(text))}"
+        line = f"fastdeblur: warning: {_about(SOURCE.get(), text)}"
         with self._lock:
             if line not in self._warned:
                 self._warned.add(line)
@@ -103,6 +115,25 @@ class Report:
             print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
             if self._bar is not None:
                 self._bar.refresh()
+
+
+class _Notes(logging.Handler):
+    def __init__(self, report: Report) -> None:
+        super().__init__()
+        self._report = report
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._report.note_once(record.getMessage())
+
+
+@contextmanager
+def working_on(source: Path | None) -> Iterator[None]:
+    """Name a file in the warnings of this thread, and of the threads that work for it."""
+    token = SOURCE.set(source)
+    try:
+        yield
+    finally:
+        SOURCE.reset(token)
 
 
 def _about(source: Path | None, text: str) -> str:

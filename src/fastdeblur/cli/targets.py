@@ -7,66 +7,93 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fastdeblur.io import _foreign
-from fastdeblur.io._atomic import check_target, is_store
-from fastdeblur.io._formats import NAMES, format_for, module_for, named_format, suffix_of
+from fastdeblur.io._paths import (
+    NAMES,
+    check_target,
+    files_of,
+    foreign_advice,
+    format_of,
+    is_store,
+    output_format,
+    suffix_of,
+)
 
 
 class Pair(NamedTuple):
     source: Path
     target: Path
 
+    def is_done(self) -> bool:
+        """Whether the output exists."""
+        return self.target.is_file() or is_store(self.target)
+
 
 def planned(args: argparse.Namespace, protected: list[Path], note: Callable[[str], None]) -> list[Pair]:
     """Every input with its output. ``protected`` are the other files that the command reads."""
     output = Path(args.output)
-    several = len(args.inputs) > 1 or _is_folder(args.inputs[0])
-    names_folder = output.is_dir() or args.output.endswith(("/", os.sep)) or (several and not named_format(output))
-    if names_folder and named_format(output) != "zarr":
-        if output.exists() and not _is_folder(output):
-            raise ValueError(f"{output}: it is not a folder")
-        if not output.parent.is_dir():
-            raise ValueError(f"{output.parent}: there is no such folder")
-        pairs = [Pair(source, output / _renamed(name, args.format)) for source, name in _sources(args, output, note)]
-    elif several:
+    has_several = len(args.inputs) > 1 or _is_folder(args.inputs[0])
+    if _names_a_folder(args.output, has_several):
+        pairs = _pairs_in_folder(args, output, note)
+    elif has_several:
         raise ValueError(f"{output}: several inputs need a folder for their outputs, not one file")
     else:
-        if format_for(output) != format_for(Path(f"x.{args.format}") if args.format else output):
-            raise ValueError(f"{output}: its extension contradicts --format {args.format}")
-        check_target(output, True)
-        module_for(format_for(output), output)
-        pairs = [Pair(args.inputs[0], output)]
-    if not pairs:
-        raise ValueError(f"{args.inputs[0]}: it holds no {NAMES} file")
+        pairs = [_single_pair(args, output)]
 
-    outputs = pairs + [Pair(Path("--plot"), args.plot)] * (args.plot is not None)
+    outputs = pairs if args.plot is None else [*pairs, Pair(Path("--plot"), args.plot)]
+    targets = [pair.target for pair in outputs]
     _refuse_shared_names(outputs)
-    refuse_inputs([target for _, target in outputs], [*(pair.source for pair in pairs), *protected])
-    taken = [target for _, target in outputs if os.path.lexists(target)]
-    if taken and not (args.overwrite or args.skip_existing):
-        others = f", as do {len(taken) - 1} more outputs" if len(taken) > 1 else ""
-        raise ValueError(f"{taken[0]}: it exists{others}; pass --overwrite to replace, or --skip-existing to resume")
+    refuse_inputs(targets, [*(pair.source for pair in pairs), *protected])
+    if not (args.overwrite or args.skip_existing):
+        _refuse_existing(targets)
     return pairs
 
 
 def refuse_inputs(targets: list[Path], inputs: list[Path]) -> None:
     """No output may be an input under any name, hold some of its planes, lie within it or have it within."""
-    if any(named_format(target) == "tiff" and target.exists() for target in targets):
-        from fastdeblur.io._tiff_series import files_of  # it loads tifffile
-
-        inputs = [*inputs, *(part for path in inputs if path.is_file() for part in files_of(path))]
+    if any(target.is_file() for target in targets):  # only then is it worth opening every input
+        inputs = [part for path in inputs for part in files_of(path)]
     read = {_identity(path) for path in inputs} - {None}
     holders = {_identity(folder) for path in inputs for folder in path.resolve().parents} - {None}
     for target in targets:
-        if (
-            _identity(target) in read
-            or _identity(target) in holders
-            or any(_identity(folder) in read for folder in target.resolve().parents)
-        ):
+        lies_within = any(_identity(folder) in read for folder in target.resolve().parents)
+        if _identity(target) in read or _identity(target) in holders or lies_within:
             raise ValueError(
                 f"{target}: it is an input or shares files with one, and inputs are never replaced; "
                 "choose another output"
             )
+
+
+def _names_a_folder(output: str, has_several: bool) -> bool:
+    named = format_of(Path(output))
+    if named is not None and named.is_folder:  # a store is one image, though it is a folder on disk
+        return False
+    return Path(output).is_dir() or output.endswith(("/", os.sep)) or (has_several and named is None)
+
+
+def _pairs_in_folder(args: argparse.Namespace, output: Path, note: Callable[[str], None]) -> list[Pair]:
+    if output.exists() and not _is_folder(output):
+        raise ValueError(f"{output}: it is not a folder")
+    if not output.parent.is_dir():
+        raise ValueError(f"{output.parent}: there is no such folder")
+    pairs = [Pair(source, output / _renamed(name, args.format)) for source, name in _sources(args, output, note)]
+    if not pairs:
+        raise ValueError(f"{args.inputs[0]}: it holds no {NAMES} file")
+    return pairs
+
+
+def _single_pair(args: argparse.Namespace, output: Path) -> Pair:
+    stored_as = output_format(output)
+    if args.format and stored_as != format_of(Path(f"image.{args.format}")):
+        raise ValueError(f"{output}: its extension contradicts --format {args.format}")
+    check_target(output, True)
+    return Pair(args.inputs[0], output)
+
+
+def _refuse_existing(targets: list[Path]) -> None:
+    taken = [target for target in targets if os.path.lexists(target)]
+    if taken:
+        others = f", as do {len(taken) - 1} more outputs" if len(taken) > 1 else ""
+        raise ValueError(f"{taken[0]}: it exists{others}; pass --overwrite to replace, or --skip-existing to resume")
 
 
 def _is_folder(path: Path) -> bool:
@@ -77,18 +104,19 @@ def _sources(args: argparse.Namespace, output: Path, note: Callable[[str], None]
     """Each input file, with its place in the output folder."""
     for given in args.inputs:
         if not _is_folder(given):
-            yield given, Path(given.name + ".zarr" * (given.is_dir() and not named_format(given)))
+            is_store_without_extension = given.is_dir() and format_of(given) is None
+            yield given, Path(f"{given.name}.zarr" if is_store_without_extension else given.name)
             continue
         left_out: list[str] = []
         for path in _listed(given, args.recursive, output.resolve()):
-            if named_format(path) and not _is_folder(path):
+            if format_of(path) and not _is_folder(path):
                 yield path, path.relative_to(given)
             else:
                 left_out.append(path.name + os.sep * path.is_dir())
         if left_out:
             more = f" and {len(left_out) - 3} more" if len(left_out) > 3 else ""
             note(f"{given}: left out {', '.join(left_out[:3])}{more} (not {NAMES})")
-        for advice, name in {_foreign.by_suffix(Path(name).suffix): name for name in left_out}.items():
+        for advice, name in {foreign_advice(Path(name)): name for name in left_out}.items():
             if advice is not None:
                 note(f"{given / name} is {advice}")
 

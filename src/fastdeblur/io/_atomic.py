@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from fastdeblur._core.wording import option
+
 _OPEN_FILES = "/proc/self/fd"
 
 
@@ -27,7 +29,7 @@ def check_target(path: Path, overwrite: bool) -> None:
     elif path.exists() and not path.is_file():
         raise OSError(errno.EINVAL, "it exists and is not an ordinary file", str(path))
     if os.path.lexists(path) and not overwrite:
-        raise FileExistsError(errno.EEXIST, "it exists; pass overwrite=True to replace it", str(path))
+        raise FileExistsError(errno.EEXIST, f"it exists; pass {option('overwrite', True)} to replace it", str(path))
 
 
 @contextmanager

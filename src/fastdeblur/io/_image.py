@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fastdeblur._core.memmaps import scratch_array
 from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import option
 from fastdeblur.io._metadata import Metadata, check_metadata
 
 #: The default limit on the pixels of one file, over all its planes.
@@ -97,7 +98,7 @@ class Request:
         if self.max_pixels is not None and math.prod(sides) > self.max_pixels:
             raise ValueError(
                 f"its header claims {' x '.join(map(str, sides))} pixels, above the limit of {self.max_pixels:,}; "
-                "if that is right, raise max_pixels"
+                f"if that is right, raise {option('max_pixels')}"
             )
 
 

@@ -1,5 +1,6 @@
 """All that the command needs of this package to plan its outputs before any work."""
 
+import re
 from pathlib import Path
 
 from numpy.typing import DTypeLike
@@ -7,6 +8,7 @@ from numpy.typing import DTypeLike
 from fastdeblur._core.problem import Array
 from fastdeblur.io import _foreign
 from fastdeblur.io._atomic import atomic_file, check_target, is_store
+from fastdeblur.io._axes import with_axes
 from fastdeblur.io._files import prepared
 from fastdeblur.io._formats import FORMATS, NAMES, Format, format_for, module_for, named_format, suffix_of
 from fastdeblur.io._psf import TEXT_SEPARATORS, read_described_psf
@@ -19,6 +21,7 @@ __all__ = [
     "atomic_file",
     "check_target",
     "check_writable",
+    "file_and_hdu",
     "files_of",
     "foreign_advice",
     "format_of",
@@ -26,7 +29,17 @@ __all__ = [
     "output_format",
     "read_described_psf",
     "suffix_of",
+    "with_axes",
 ]
+
+
+def file_and_hdu(text: str) -> tuple[Path, int | str | None]:
+    """A file's name, which may end in a FITS extension as in ``psf.fits[1]``. A file of the whole name wins."""
+    found = re.fullmatch(r"(.+)\[([^\]]+)\]", text)
+    if found is None or Path(text).exists():
+        return Path(text), None
+    name, hdu = found.groups()
+    return Path(name), int(hdu) if hdu.isdecimal() else hdu
 
 
 def format_of(path: Path) -> Format | None:

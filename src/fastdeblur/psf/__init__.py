@@ -2,11 +2,13 @@
 
 from fastdeblur.psf.centring import center, offset
 from fastdeblur.psf.optics import confocal, widefield
+from fastdeblur.psf.per_channel import PerChannel
 from fastdeblur.psf.points import from_points
 from fastdeblur.psf.resampling import resample
 from fastdeblur.psf.shapes import airy, box, disk, gaussian, moffat, motion
 
 __all__ = [
+    "PerChannel",
     "airy",
     "box",
     "center",

@@ -11,7 +11,7 @@ from fastdeblur._core.memmaps import memmap_under
 
 def share_storage(out: Any, other: Any) -> bool:
     """Whether a write to ``out`` would change the other array."""
-    out, other = (array.data if labels.is_data_array(array) and array._in_memory else array for array in (out, other))
+    out, other = labels.values_of(out), labels.values_of(other)
     if isinstance(out, np.ndarray) and isinstance(other, np.ndarray):
         files = [getattr(memmap_under(array), "filename", None) or "" for array in (out, other)]
         return np.shares_memory(out, other) or (all(map(os.path.exists, files)) and os.path.samefile(*files))

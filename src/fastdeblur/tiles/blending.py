@@ -8,8 +8,8 @@ import numpy as np
 
 from fastdeblur._core.arrays import Layout
 from fastdeblur._core.problem import Array
-from fastdeblur.tiles.job import Tile
 from fastdeblur.tiles.pieces import axis_of
+from fastdeblur.tiles.tiling import Tile
 
 
 def laid_over(earlier: Array, image: Array, tile: Tile, layout: Layout) -> Array:

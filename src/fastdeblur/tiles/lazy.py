@@ -2,82 +2,93 @@
 
 import itertools
 import math
-from dataclasses import replace
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
-from numpy.typing import ArrayLike
 
+from fastdeblur._core.arrays import Layout
 from fastdeblur._core.problem import Array
 from fastdeblur._core.progress import Bar
 from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.task import Task
 from fastdeblur.tiles.blending import folded
-from fastdeblur.tiles.job import MEMORY, Job
-from fastdeblur.tiles.overview import examined_job, overview_boxes
-from fastdeblur.tiles.pieces import Arrays, Box, axis_of, index_of
-from fastdeblur.tiles.sample import needs_sample, sample_boxes, with_shared_weight
+from fastdeblur.tiles.job import Job
+from fastdeblur.tiles.overview import overview_boxes, with_defects
+from fastdeblur.tiles.pieces import Box, axis_of, index_of
+from fastdeblur.tiles.sample import needs_sample, sample_boxes, with_estimates
+from fastdeblur.tiles.tiling import MEMORY, Tiling
+
+#: The sizes of the chunks along each axis.
+Chunks = tuple[tuple[int, ...], ...]
 
 
-def restore_lazily(image: Any, psf: ArrayLike | None, given: dict[str, Any]) -> Any:
+def restore_lazily(whole: Frame, tasks: list[Task]) -> Any:
     """A Dask array with the image's chunks. Nothing is read until it is computed, not even for the weight."""
-    if any(math.isnan(n) for n in image.shape):
-        raise ValueError("the Dask array's shape is unknown; call its compute_chunk_sizes() first")
-    # Dask runs a task on each core already.
-    job, arrays = Job.checked(image, psf, given | {"workers": 1 if given["workers"] is None else given["workers"]})
-    job = replace(job, masked=job.masked or np.ma.isMaskedArray(image._meta))
-    layout, ndim = job.layout, image.ndim
-    arrays = arrays.each(lambda array: _shaped_like(image, da.asarray(array), job))
+    parts = [_restored(task) for task in tasks]
+    restored = parts[0] if parts[0].ndim == whole.pixels.ndim else da.stack(parts, whole.layout.channel_axis)
+    return restored.rechunk(whole.pixels.chunks)
+
+
+def _restored(task: Task) -> Any:
+    tiling = Tiling.of(task)
+    frame = task.frame.changed(lambda array: _with_channel_axis(da.asarray(array), tiling.layout))
+    job = _delayed_job(Job(tiling, task.known), frame)
+
+    # Each core gets its halo, and is solved.
+    cores = _cores(tiling, frame.pixels.chunks)
+    halos, rims = _by_cut_axis(tiling.halo, tiling, cores), _by_cut_axis(tiling.rims, tiling, cores)
+    boundary = {axis: "periodic" if tiling.periodic and halo else "none" for axis, halo in halos.items()}
+    padded = frame.changed(lambda array: da.overlap.overlap(array.rechunk(cores), halos, boundary))
+    kind = {"meta": np.empty((0,) * len(cores), tiling.dtype), "dtype": tiling.dtype}
+    bar = Bar(math.prod(map(len, cores)), " tiles", task.options.progress)
+    solved = da.map_blocks(_solve, job, *padded.arrays, bar=bar, cores=cores, chunks=_with_rims(cores, rims), **kind)
+
+    # Each result gets its neighbours' rims, and is blended with them.
+    joined = da.overlap.overlap(solved, {axis: 2 * rim for axis, rim in rims.items()}, "none")
+    return da.map_blocks(_fold, joined, rims=rims, counts=solved.numblocks, chunks=cores, **kind)
+
+
+def _with_channel_axis(array: Any, layout: Layout) -> Any:
+    if array.ndim == len(layout.user_shape):
+        return array
+    return da.broadcast_to(da.expand_dims(array, layout.channel_axis), layout.user_shape)
+
+
+def _delayed_job(job: Job, frame: Frame) -> Any:
+    """The job after the defects and the estimates of the whole frame have been found."""
 
     def blocks(boxes: list[Box]) -> list[list[Any]]:
-        return [[None if a is None else a[index_of(box, layout, ndim)] for a in arrays] for box in boxes]
+        indices = (index_of(box, frame.layout, frame.pixels.ndim) for box in boxes)
+        return [[None if array is None else array[index] for array in frame.arrays] for index in indices]
 
-    shared = dask.delayed(_examine)(dask.delayed(job, traverse=False), blocks(overview_boxes(job)))
+    delayed = dask.delayed(_examine)(dask.delayed(job, traverse=False), blocks(overview_boxes(job.tiling)))
     if needs_sample(job):
-        shared = dask.delayed(_settle)(shared, blocks(sample_boxes(job)))
-
-    chunks: list[tuple[int, ...]] = [(n,) for n in image.shape]
-    halos, rims, edges = dict.fromkeys(range(ndim), 0), dict.fromkeys(range(ndim), 0), []
-    for spatial, longest in enumerate(_longest_cores(job)):
-        axis = axis_of(spatial, layout, ndim)
-        chunks[axis] = _cores(image.chunks[axis], job.halo[spatial], longest)
-        if len(chunks[axis]) > 1:
-            halos[axis], rims[axis] = job.halo[spatial], job.rims[spatial]
-        edges.append(np.cumsum((0, *chunks[axis])))
-    boundary = {axis: "periodic" if job.periodic and halo else "none" for axis, halo in halos.items()}
-    padded = arrays.each(lambda array: da.overlap.overlap(array.rechunk(tuple(chunks)), halos, boundary))
-
-    kind = {"meta": np.empty((0,) * ndim, job.dtype), "dtype": job.dtype}
-    kept = tuple(
-        tuple(size + rims[axis] * ((k > 0) + (k < len(sizes) - 1)) for k, size in enumerate(sizes))
-        for axis, sizes in enumerate(chunks)
-    )
-    bar = Bar(math.prod(map(len, chunks)), " tiles", job.options.progress)
-    solved = da.map_blocks(_solve, *padded, shared, bar=bar, edges=tuple(edges), chunks=kept, **kind)
-    joined = da.overlap.overlap(solved, {axis: 2 * rim for axis, rim in rims.items()}, "none")
-    restored = da.map_blocks(_fold, joined, rims=rims, counts=solved.numblocks, chunks=tuple(chunks), **kind)
-    return restored.rechunk(image.chunks)
+        delayed = dask.delayed(_estimate)(delayed, blocks(sample_boxes(job.tiling)))
+    return delayed
 
 
-def _shaped_like(image: Any, array: Any, job: Job) -> Any:
-    return (
-        array
-        if array.ndim == image.ndim
-        else da.broadcast_to(da.expand_dims(array, job.layout.channel_axis), image.shape)
-    )
+def _cores(tiling: Tiling, chunks: Chunks) -> Chunks:
+    """The chunks that are the tiles' cores. All channels stay together."""
+    cores: list[tuple[int, ...]] = [(n,) for n in tiling.layout.user_shape]
+    for spatial, longest in enumerate(_longest_cores(tiling)):
+        axis = axis_of(spatial, tiling.layout, len(cores))
+        cores[axis] = _cores_along(chunks[axis], tiling.halo[spatial], longest)
+    return tuple(cores)
 
 
-def _longest_cores(job: Job) -> list[int]:
+def _longest_cores(tiling: Tiling) -> list[int]:
     """The cores at which a task fits the default budget, or the shortest that the PSF allows."""
     try:
-        counts = job.counts(MEMORY)
+        counts = tiling.counts(MEMORY)
     except MemoryError:
-        return [3 * halo for halo in job.halo]
-    return [-(-n // count) for n, count in zip(job.layout.shape, counts, strict=True)]
+        return [3 * halo for halo in tiling.halo]
+    return [math.ceil(n / count) for n, count in zip(tiling.layout.shape, counts, strict=True)]
 
 
-def _cores(chunks: tuple[int, ...], halo: int, longest: int) -> tuple[int, ...]:
+def _cores_along(chunks: tuple[int, ...], halo: int, longest: int) -> tuple[int, ...]:
     """The chunks of one axis, joined where the halo would dwarf them and split where they are too long."""
     merged = [0]
     for size in chunks:
@@ -86,33 +97,61 @@ def _cores(chunks: tuple[int, ...], halo: int, longest: int) -> tuple[int, ...]:
         merged[-1] += size
     if merged[-1] < halo:
         merged[-2:] = [sum(merged[-2:])]
+
     cores: list[int] = []
     for size in merged:
-        count = max(1, min(-(-size // longest), size // halo))
-        cores += [b - a for a, b in itertools.pairwise(size * k // count for k in range(count + 1))]
+        count = max(1, min(math.ceil(size / longest), size // halo))
+        edges = [size * k // count for k in range(count + 1)]
+        cores += [stop - start for start, stop in itertools.pairwise(edges)]
     return tuple(cores)
 
 
+def _by_cut_axis(widths: tuple[int, ...], tiling: Tiling, cores: Chunks) -> dict[int, int]:
+    """Widths along the spatial axes, by the array's own axes, with 0 for those that are not cut."""
+    by_axis = dict.fromkeys(range(len(cores)), 0)
+    for spatial, width in enumerate(widths):
+        axis = axis_of(spatial, tiling.layout, len(cores))
+        if len(cores[axis]) > 1:
+            by_axis[axis] = width
+    return by_axis
+
+
+def _with_rims(cores: Chunks, rims: dict[int, int]) -> Chunks:
+    return tuple(
+        tuple(size + sum(_rims_of(place, len(sizes), rims[axis])) for place, size in enumerate(sizes))
+        for axis, sizes in enumerate(cores)
+    )
+
+
+def _rims_of(place: int, count: int, rim: int) -> tuple[int, int]:
+    """The rims before and after one of so many tiles in a row. There is none at the frame's border."""
+    return rim * (place > 0), rim * (place < count - 1)
+
+
+def _piece(job: Job, arrays: Any) -> Frame:
+    return Frame(Layout(arrays[0].shape, job.tiling.layout.channel_axis), *arrays).loaded()
+
+
 def _examine(job: Job, blocks: list[list[Any]]) -> Job:
-    return examined_job(job, overview_boxes(job), [Arrays(*block) for block in blocks])
+    return with_defects(job, overview_boxes(job.tiling), [_piece(job, arrays) for arrays in blocks])
 
 
-def _settle(job: Job, blocks: list[list[Any]]) -> Job:
-    return with_shared_weight(job, [Arrays(*block) for block in blocks])
+def _estimate(job: Job, blocks: list[list[Any]]) -> Job:
+    return with_estimates(job, [_piece(job, arrays) for arrays in blocks])
 
 
-def _solve(
-    image: Array, mask: Any, background: Any, job: Job, bar: Bar, edges: tuple[Array, ...], block_id: Any = None
-) -> Array:
-    places = [k for axis, k in enumerate(block_id) if axis != job.layout.channel_axis]
-    core = tuple((int(edge[k]), int(edge[k + 1])) for edge, k in zip(edges, places, strict=True))
-    restored = job.solve(job.tile(core), Arrays(image, mask, background), Workspace()).image
+def _solve(job: Job, *arrays: Array | None, bar: Bar, cores: Chunks, block_id: Any = None) -> Array:
+    core = []
+    for axis, (sizes, place) in enumerate(zip(cores, block_id, strict=True)):
+        if axis != job.tiling.layout.channel_axis:
+            start = sum(sizes[:place])
+            core.append((start, start + sizes[place]))
+    tile = job.tiling.tile(tuple(core))
+    restored = job.solve(tile, _piece(job, arrays), Workspace(), job.tiling.options.workers or 1).image
     bar(1)
     return restored
 
 
 def _fold(block: Array, rims: dict[int, int], counts: tuple[int, ...], block_id: Any = None) -> Array:
-    sides = {
-        axis: (rim * (block_id[axis] > 0), rim * (block_id[axis] < counts[axis] - 1)) for axis, rim in rims.items()
-    }
+    sides = {axis: _rims_of(block_id[axis], counts[axis], rim) for axis, rim in rims.items()}
     return folded(block, {axis: pair for axis, pair in sides.items() if any(pair)})

@@ -1,6 +1,6 @@
-"""The defects of a large image, found once in an overview: the image with most of its rows and columns cut out.
+"""The defects of a large frame, found once in an overview: the frame with most of its rows and columns cut out.
 
-An overview keeps the frame and the corners, so it shows a blank border as the image does.
+An overview keeps the borders and the corners, so it shows a blank border as the frame does.
 """
 
 import itertools
@@ -12,11 +12,14 @@ import numpy as np
 from fastdeblur._core.result import DataWarning
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.checking import check
+from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.screening import screened, warnings_of
+from fastdeblur._estimation.defects import Findings
 from fastdeblur.tiles.job import Job
-from fastdeblur.tiles.pieces import Arrays, Box, axis_of, joined
+from fastdeblur.tiles.pieces import Box, side_by_side
+from fastdeblur.tiles.tiling import Tiling
 
-#: The most pixels of an overview. A smaller image is its own.
+#: The most pixels of an overview. A smaller frame is its own.
 _PIXELS = 1 << 21
 #: The bands that are kept of each long axis of a signal, an image and a volume.
 _BANDS = (32, 6, 3)
@@ -24,45 +27,43 @@ _BANDS = (32, 6, 3)
 _BYTES = 24
 
 
-def overview_boxes(job: Job, budget: float = math.inf) -> list[Box]:
+def overview_boxes(tiling: Tiling, budget: float = math.inf) -> list[Box]:
     """The boxes where the bands cross, in row-major order. A mask, unlike a warning, does not depend on the budget."""
-    shape = job.layout.shape
-    channels = math.prod(job.layout.user_shape) // math.prod(shape)
-    left = _PIXELS if job.options.finds_mask else min(_PIXELS, budget / (_BYTES * channels))
-    bands, count = [[(0, n)] for n in shape], _BANDS[len(shape) - 1]
-    for done, axis in enumerate(np.argsort(shape, kind="stable")):
-        n, side = shape[axis], left ** (1 / (len(shape) - done))
+    shape = tiling.layout.shape
+    pixels_left: float = _PIXELS
+    if not tiling.options.finds_mask:
+        pixels_left = min(pixels_left, budget / (_BYTES * tiling.layout.channels))
+
+    count = _BANDS[len(shape) - 1]
+    bands = [[(0, n)] for n in shape]
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):  # what a short axis leaves goes to the longer ones
+        n, side = shape[axis], pixels_left ** (1 / (len(shape) - done))
         if n > side:
             width = max(int(side / count), 1)
-            bands[axis] = [(start, start + width) for start in (k * (n - width) // (count - 1) for k in range(count))]
-        left /= min(n, side)
+            starts = [k * (n - width) // (count - 1) for k in range(count)]
+            bands[axis] = [(start, start + width) for start in starts]
+        pixels_left /= min(n, side)
     return list(itertools.product(*bands))
 
 
-def examined_job(job: Job, boxes: list[Box], blocks: list[Arrays], quiet: bool = False) -> Job:
+def with_defects(job: Job, boxes: list[Box], pieces: list[Frame], quiet: bool = False) -> Job:
     """The job with the findings of its overview, after the warnings that they call for."""
-    for spatial in reversed(range(len(job.layout.shape))):
-        count = len({box[spatial] for box in boxes})
-        blocks = [side_by_side(job, blocks[k : k + count], spatial) for k in range(0, len(blocks), count)]
-    (overview,) = blocks
-    if job.options.finds_mask:
-        overview = overview._replace(image=np.ma.masked_invalid(overview.image))
-    if not job.is_observed(overview):
-        return job
-    options = job.options_for(overview)
-    checked, findings = screened(check(overview.image, job.psf, options, Workspace()), options)
-    for message in () if quiet else warnings_of(findings, checked.problem, options):
-        job.warn_once(message, DataWarning)
-    return replace(job, findings=findings)
+    overview = _joined(boxes, pieces)
+    if job.tiling.options.finds_mask:
+        overview = replace(overview, mask=overview.observed() & np.isfinite(overview.pixels))
+
+    findings = Findings()
+    if overview.is_observed():
+        checked, findings = screened(check(job.task_for(overview), Workspace()))
+        if not quiet:
+            for message in warnings_of(findings, checked.problem, checked.task):
+                job.warn_once(message, DataWarning)
+    return replace(job, known=replace(job.known, defects=findings))
 
 
-def side_by_side(job: Job, blocks: list[Arrays], spatial_axis: int) -> Arrays:
-    """The blocks joined along one axis."""
-    if len(blocks) == 1:
-        return blocks[0]
-    return Arrays(
-        *(
-            None if parts[0] is None else joined(list(parts), axis_of(spatial_axis, job.layout, parts[0].ndim))
-            for parts in zip(*blocks, strict=True)
-        )
-    )
+def _joined(boxes: list[Box], pieces: list[Frame]) -> Frame:
+    for axis in reversed(range(len(boxes[0]))):
+        count = len({box[axis] for box in boxes})
+        pieces = [side_by_side(pieces[start : start + count], axis) for start in range(0, len(pieces), count)]
+    (whole,) = pieces
+    return whole

@@ -1,61 +1,23 @@
-"""The arrays of a job, and boxes cut from them."""
+"""Boxes within a frame, and the pieces that are read from them."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fastdeblur._core.arrays import Layout, real_array
+from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import in_memory, release
 from fastdeblur._core.problem import Index
+from fastdeblur._driver.frame import Frame
 
 #: A start and a stop on each spatial axis. Beyond the frame it wraps round.
 Box = tuple[tuple[int, int], ...]
 
 
-class Arrays(NamedTuple):
-    """The image and the options that have a value for each pixel, wherever they are stored."""
-
-    image: Any
-    mask: Any = None
-    background: Any = None
-
-    def each(self, change: Callable[[Any], Any]) -> "Arrays":
-        return Arrays(*(None if array is None else change(array) for array in self))
-
-    def read(self, box: Box, layout: Layout) -> "Arrays":
-        """A box of each array, in memory."""
-        piece = self.each(lambda array: _wrapped(array, box, layout))
-        release(*self)
-        return piece
-
-
-class Intersection:
-    """A mask of the image's shape and any other, joined only as they are sliced."""
-
-    dtype = np.dtype(bool)
-
-    def __init__(self, whole: Any, other: Any, layout: Layout) -> None:
-        self.shape, self.ndim, self._masks = whole.shape, whole.ndim, (whole, other)
-        self._missing_axis = None if len(other.shape) == whole.ndim else layout.channel_axis
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        return self[(slice(None),) * self.ndim]
-
-    def __getitem__(self, index: Index) -> Any:
-        (whole, other), axis = self._masks, self._missing_axis
-        part = other[index] if axis is None else np.expand_dims(other[index[:axis] + index[axis + 1 :]], axis)
-        joined = np.asarray(whole[index]) & np.asarray(part)
-        release(whole, other)
-        return joined
-
-
-def sliceable(name: str, values: Any) -> Any:
-    """An array that can be sliced, left where it is stored if it has a shape and a NumPy type."""
-    if not isinstance(getattr(values, "dtype", None), np.dtype) or not hasattr(values, "shape"):
-        return real_array(name, values)
-    real_array(name, np.broadcast_to(np.zeros((), values.dtype), values.shape))
-    return values
+def read_box(frame: Frame, box: Box) -> Frame:
+    """The loaded frame of one box."""
+    piece = frame.changed(lambda array: _read_wrapped(array, box, frame.layout))
+    release(*frame.arrays)
+    return piece.loaded()
 
 
 def index_of(box: Box, layout: Layout, ndim: int) -> Index:
@@ -66,21 +28,41 @@ def index_of(box: Box, layout: Layout, ndim: int) -> Index:
     return tuple(index)
 
 
+def relative(inner: Box, outer: Box) -> Box:
+    """A box as seen from the corner of a box that holds it."""
+    return tuple((start - corner, stop - corner) for (start, stop), (corner, _) in zip(inner, outer, strict=True))
+
+
 def axis_of(spatial_axis: int, layout: Layout, ndim: int) -> int:
     """Where a spatial axis lies in an array of ``ndim`` axes."""
-    has_channels = ndim > len(layout.shape) and layout.channel_axis is not None
-    return spatial_axis + (has_channels and spatial_axis >= (layout.channel_axis or 0))
+    if ndim == len(layout.shape) or layout.channel_axis is None or spatial_axis < layout.channel_axis:
+        return spatial_axis
+    return spatial_axis + 1
 
 
-def joined(parts: list[Any], axis: int) -> Any:
-    return (np.ma if any(np.ma.isMaskedArray(part) for part in parts) else np).concatenate(parts, axis)
+def side_by_side(pieces: list[Frame], spatial_axis: int) -> Frame:
+    """Loaded frames, joined along one axis."""
+    first = pieces[0]
+    if len(pieces) == 1:
+        return first
+    axis = axis_of(spatial_axis, first.layout, first.pixels.ndim)
+    pixels = np.concatenate([piece.pixels for piece in pieces], axis)
+    mask = background = None
+    if any(piece.mask is not None for piece in pieces):
+        mask = np.concatenate([piece.observed() for piece in pieces], axis)
+    if first.background is not None:
+        background = np.concatenate([piece.background for piece in pieces], axis)
+    return Frame(Layout(pixels.shape, first.layout.channel_axis), pixels, mask, background)
 
 
-def _wrapped(array: Any, box: Box, layout: Layout) -> Any:
+def _read_wrapped(array: Any, box: Box, layout: Layout) -> Any:
+    ndim = len(array.shape)
     for axis, ((start, stop), n) in enumerate(zip(box, layout.shape, strict=True)):
         if start < 0 or stop > n:
-            spans = [(max(start - turn, 0), min(stop - turn, n)) for turn in range(start // n * n, stop, n)]
-            parts = [_wrapped(array, (*box[:axis], span, *box[axis + 1 :]), layout) for span in spans]
-            return joined(parts, axis_of(axis, layout, array.ndim))
-    part = array[index_of(box, layout, len(array.shape))]
+            periods = range(start // n * n, stop, n)
+            spans = [(max(start - period, 0), min(stop - period, n)) for period in periods]
+            parts = [_read_wrapped(array, (*box[:axis], span, *box[axis + 1 :]), layout) for span in spans]
+            concatenate = np.ma.concatenate if any(map(np.ma.isMaskedArray, parts)) else np.concatenate
+            return concatenate(parts, axis_of(axis, layout, ndim))
+    part = array[index_of(box, layout, ndim)]
     return part.copy() if np.ma.isMaskedArray(part) else in_memory(part)

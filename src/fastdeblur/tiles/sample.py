@@ -1,77 +1,97 @@
-"""One weight for all tiles, chosen from a few blocks."""
+"""One weight, model, camera and background for all tiles, inferred from a few blocks."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from fastdeblur._core.arrays import Layout
-from fastdeblur._driver.shared_weight import shared_by_series, shared_options
-from fastdeblur.models.base import Model
+from fastdeblur._core.wording import option
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.inference import estimates_for_tiles
+from fastdeblur._driver.task import Task
 from fastdeblur.tiles.job import Job
-from fastdeblur.tiles.overview import side_by_side
-from fastdeblur.tiles.pieces import Arrays, Box
+from fastdeblur.tiles.pieces import Box, side_by_side
+from fastdeblur.tiles.tiling import Tiling
 
-#: The pixels of the sample, and the most blocks that share them. A smaller image is its own sample.
+#: The pixels of the sample, and the most blocks that share them. A smaller frame is its own sample.
 _PIXELS, _BLOCKS = 1 << 21, 32
+#: A block is at least this many times as wide as the PSF reaches.
+_LEAST_REACHES = 10
+#: Steps of these shares of an axis never return to a place, and leave no large gap.
+_IRRATIONAL_STEPS = ((math.sqrt(5) - 1) / 2, math.sqrt(2) - 1)
 
 
 def needs_sample(job: Job) -> bool:
-    options = job.options
-    fits_itself = type(options.model).fitted is not Model.fitted
-    calibrates = options.noise == "camera" or options.finds_background or options.refine is True
-    return options.weight == "auto" or job.masked or options.finds_mask or fits_itself or calibrates
+    options = job.tiling.options
+    needs_fill = job.tiling.has_gaps or options.finds_mask
+    return _lacks_estimates(job) or needs_fill or options.model.depends_on_data or options.refine
 
 
-def sample_boxes(job: Job) -> list[Box]:
-    """Blocks of one shape, several times as wide as the PSF, spread evenly over the image."""
-    shape = job.layout.shape
-    sides, left = list(shape), _PIXELS / _BLOCKS
-    for done, axis in enumerate(np.argsort(shape, kind="stable")):
-        sides[axis] = min(shape[axis], max(round(left ** (1 / (len(shape) - done))), 10 * job.blur_reach[axis]))
-        left = max(left / sides[axis], 1)
-    count = max(1, _PIXELS // math.prod(sides))
+def sample_boxes(tiling: Tiling) -> list[Box]:
+    """Blocks of one shape, several times as wide as the PSF, spread evenly over the frame."""
+    shape, sides = tiling.layout.shape, _block_shape(tiling)
     if math.prod(shape) <= max(_PIXELS, math.prod(sides)):
         return [tuple((0, n) for n in shape)]
-    # Even steps along the longest axis, and irrational ones along the others, leave no large gap.
-    steps = dict(zip(np.argsort(shape, kind="stable")[::-1], (1 / count, (5**0.5 - 1) / 2, 2**0.5 - 1), strict=False))
-    starts = [
-        [int((k + 0.5) * steps[axis] % 1 * (n - sides[axis] + 1)) for axis, n in enumerate(shape)] for k in range(count)
-    ]
-    return [tuple((start, start + side) for start, side in zip(corner, sides, strict=True)) for corner in starts]
+
+    count = max(1, _PIXELS // math.prod(sides))
+    longest_first = np.argsort(shape, kind="stable")[::-1]
+    steps = dict(zip(longest_first, (1 / count, *_IRRATIONAL_STEPS), strict=False))
+    boxes = []
+    for k in range(count):
+        places = [(k + 0.5) * steps[axis] % 1 for axis in range(len(shape))]
+        starts = [int(place * (n - side + 1)) for place, n, side in zip(places, shape, sides, strict=True)]
+        boxes.append(tuple((start, start + side) for start, side in zip(starts, sides, strict=True)))
+    return boxes
 
 
-def with_shared_weight(job: Job, blocks: list[Arrays], for_series: bool = False) -> Job:
-    """The job with a weight, model, camera and background that no longer depend on the data, and its fill.
+def sample_task(job: Job, blocks: list[Frame]) -> Task:
+    """The task of the blocks side by side, which stands for that of the whole frame."""
+    sample = _strip(job.tiling, [job.screened(block) for block in blocks])
+    task = job.task_for(sample)
+    if sample.layout.shape == job.tiling.layout.shape:
+        return task
+    return replace(task, options=replace(task.options, boundary="unknown"))
 
-    For a series, an image that says nothing of the others leaves the weight automatic.
-    """
-    blocks = [job.screened(block) for block in blocks]
-    sample = blocks[0] if len(blocks) == 1 else _strip(job, blocks)
-    options = job.options_for(sample)
-    if sample.image.shape != job.layout.user_shape:
-        options = replace(options, boundary="unknown")
-    values = np.ma.getdata(sample.image)[job.observed(sample)]
+
+def with_estimates(job: Job, blocks: list[Frame]) -> Job:
+    """The job with all that a tile would otherwise infer for itself, and with its fill."""
+    task = sample_task(job, blocks)
+    values = task.frame.pixels[task.frame.observed()]
     if not values.size and len(blocks) > 1:
-        if options.weight != "auto" and options.noise != "camera" and not options.finds_background:
+        if not _lacks_estimates(job):
             return job
-        raise ValueError("the mask hides every block from which the weight would be chosen; give a weight")
-    chosen = (shared_by_series if for_series else shared_options)(sample.image, job.psf, options) or options
-    background = chosen.background if options.finds_background else job.options.background
-    settled = {name: getattr(chosen, name) for name in ("weight", "model", "noise", "refine")}
-    options = replace(job.options, **settled, background=background)
-    return replace(job, options=options, fill=float(values.mean(dtype=np.float64)))
+        raise ValueError(f"the mask hides every block from which the weight would be chosen; give a {option('weight')}")
+    return replace(job, known=estimates_for_tiles(task), fill=float(values.mean(dtype=np.float64)))
 
 
-def _strip(job: Job, blocks: list[Arrays]) -> Arrays:
+def _lacks_estimates(job: Job) -> bool:
+    """Whether the weight, the camera or the background is still to be found."""
+    options, known = job.tiling.options, job.known
+    lacks_weight = options.weight == "auto" and known.weight is None
+    lacks_camera = options.noise == "camera" and known.camera is None
+    return lacks_weight or lacks_camera or options.finds_background
+
+
+def _block_shape(tiling: Tiling) -> list[int]:
+    shape = tiling.layout.shape
+    sides, pixels_left = list(shape), _PIXELS / _BLOCKS
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):  # what a short axis leaves goes to the longer ones
+        even_side = round(pixels_left ** (1 / (len(shape) - done)))
+        sides[axis] = min(shape[axis], max(even_side, _LEAST_REACHES * tiling.blur_reach[axis]))
+        pixels_left = max(pixels_left / sides[axis], 1)
+    return sides
+
+
+def _strip(tiling: Tiling, blocks: list[Frame]) -> Frame:
     """The blocks side by side. No blur links them, so the pixels along the joints count as unobserved."""
-    last = len(job.layout.shape) - 1
-    strip = side_by_side(job, blocks, last)
-    if job.psf is None or not job.can_mask:
+    last_axis = len(tiling.layout.shape) - 1
+    strip = side_by_side(blocks, last_axis)
+    if len(blocks) == 1 or tiling.psf is None or not tiling.can_mask:
         return strip
-    observed, reach = job.observed(strip), job.blur_reach[last]
-    planes = Layout(observed.shape, job.layout.channel_axis).channels_first(observed)
+    observed = strip.observed()
+    planes = strip.layout.channels_first(observed)
     side = planes.shape[-1] // len(blocks)
+    width = min(tiling.blur_reach[last_axis], side // 4)
     for joint in range(side, planes.shape[-1], side):
-        planes[..., joint - min(reach, side // 4) : joint + min(reach, side // 4)] = False
-    return strip._replace(mask=observed)
+        planes[..., joint - width : joint + width] = False
+    return replace(strip, mask=observed)

@@ -1,0 +1,138 @@
+"""One signal, image or volume, with the arrays that have a value for each of its pixels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastdeblur._core import labels
+from fastdeblur._core.arrays import Layout, metadata_of
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import DataWarning, warn
+from fastdeblur._core.sections import channel_of, sliceable
+from fastdeblur._core.wording import option
+from fastdeblur._driver.options import ChannelAxis, Options, check_background
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The arrays may be stored anywhere. All but ``pixels`` may be None, and may lack the channel axis.
+
+    Attributes
+    ----------
+    mask
+        True where a pixel was observed.
+    file_mask
+        True where the image's file gives a pixel a value.
+    """
+
+    layout: Layout
+    pixels: Any
+    mask: Any = None
+    background: Any = None
+    file_mask: Any = None
+
+    @classmethod
+    def of(cls, image: Any, options: Options) -> "Frame":
+        """The user's image with the arrays among the options, all without labels and in one order. Nothing is read."""
+        pixels = sliceable("the image", labels.values_of(image))
+        layout = layout_of(image, tuple(pixels.shape), options.channel_axis)
+        mask = labels.aligned("mask", options.mask_array, image)
+        background = labels.aligned("background", options.background_array, image)
+        metadata = metadata_of(image)
+        frame = cls(layout, pixels, mask, background, None if metadata is None else metadata.mask)
+        frame.check_shapes()
+        return frame
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        return self.pixels, self.mask, self.background, self.file_mask
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether some pixels may be unobserved."""
+        chunk = getattr(self.pixels, "_meta", self.pixels)  # a Dask array tells the class of its chunks
+        return self.mask is not None or self.file_mask is not None or np.ma.isMaskedArray(chunk)
+
+    def check_shapes(self) -> None:
+        for name, array in (("mask", self.mask), ("background", self.background)):
+            if array is not None:
+                self.layout.per_pixel(option(name), np.broadcast_to(0, array.shape))
+
+    def changed(self, change: Callable[[Any], Any]) -> "Frame":
+        """The frame after a change to each of its arrays, which must keep their axes."""
+        pixels = change(self.pixels)
+        others = [None if array is None else change(array) for array in self.arrays[1:]]
+        return Frame(Layout(tuple(pixels.shape), self.layout.channel_axis), pixels, *others)
+
+    def channel(self, number: int) -> "Frame":
+        """The grey frame of one channel. Nothing is read."""
+        axis = self.layout.channel_axis
+        if axis is None:
+            return self
+
+        def taken(array: Any) -> Any:
+            has_channels = array is not None and len(array.shape) == len(self.layout.user_shape)
+            return channel_of(array, axis, number) if has_channels else array
+
+        return Frame(Layout(self.layout.shape, None), *map(taken, self.arrays))
+
+    def with_own_pixels(self) -> "Frame":
+        """The frame with a copy of its pixels, if those are in memory."""
+        if not isinstance(self.pixels, np.ndarray):
+            return self
+        return replace(self, pixels=self.pixels.copy())
+
+    def loaded(self) -> "Frame":
+        """The frame as plain NumPy arrays of the image's shape, with all that hides a pixel joined in ``mask``."""
+        masks = [self._full(mask) for mask in (self.mask, self.file_mask) if mask is not None]
+        if np.ma.isMaskedArray(self.pixels):
+            masks.append(~np.ma.getmaskarray(self.pixels))
+        mask = None
+        for each in masks:
+            mask = each if mask is None else mask & each
+
+        background = None
+        if self.background is not None:
+            background = self._full(self.background)
+            check_background(background)
+        return Frame(self.layout, np.asarray(self.pixels), mask, background)
+
+    def observed(self) -> Array:
+        """A loaded frame's mask as a new array, which is all True if it has none."""
+        return np.ones(self.layout.user_shape, bool) if self.mask is None else np.array(self.mask)
+
+    def is_observed(self) -> bool:
+        """Whether each channel of a loaded frame has an observed pixel."""
+        return self.mask is None or all(channel.any() for channel in self.layout.channels_first(self.mask))
+
+    def _full(self, array: Any) -> Array:
+        values, axis = np.asarray(array), self.layout.channel_axis
+        if axis is None or values.ndim == len(self.layout.user_shape):
+            return values
+        return np.broadcast_to(np.expand_dims(values, axis), self.layout.user_shape)
+
+
+def layout_of(image: Any, shape: tuple[int, ...], channel_axis: ChannelAxis) -> Layout:
+    """The layout of the user's image, whose channel axis may be given by its name."""
+    if not isinstance(channel_axis, str):
+        return Layout.of(shape, channel_axis)
+    names = labels.dimensions(image)
+    if channel_axis in names:
+        return Layout.of(shape, names.index(channel_axis))
+    if channel_axis == "auto":
+        return Layout.of(shape, "auto")
+    named = f", or one of the image's dimensions, {names}" if names else ""
+    raise ValueError(f"channel_axis must be 'auto', None or the number of an axis{named}; got {channel_axis!r}")
+
+
+def warn_of_mosaic(image: Any) -> None:
+    """Neighbours in a colour mosaic have different colours, which smoothing mixes."""
+    pattern = getattr(metadata_of(image), "mosaic", None)
+    if pattern is not None:
+        warn(
+            f"the image is a Bayer mosaic ({pattern}), and restoring it as one grey image mixes its colours; "
+            "demosaic it first, or restore each of its four planes apart",
+            DataWarning,
+        )

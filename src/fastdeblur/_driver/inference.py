@@ -1,0 +1,96 @@
+"""What a restoration takes from the data: the weight, the model's open fields and the noise."""
+
+from dataclasses import replace
+
+from fastdeblur._core.progress import Meter
+from fastdeblur._core.result import Notify, warn
+from fastdeblur._core.wording import option
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.calibration import calibrated
+from fastdeblur._driver.checking import check
+from fastdeblur._driver.estimates import Estimates
+from fastdeblur._driver.normalisation import Normalised
+from fastdeblur._driver.screening import screened
+from fastdeblur._driver.task import Task
+from fastdeblur._driver.trial_solver import ShortSolves
+from fastdeblur._estimation.blank import is_blank
+from fastdeblur._estimation.noise import NoiseModel, noise_model
+from fastdeblur._estimation.weight import choose_weight
+
+
+def normalised_quietly(task: Task, workers: int | None = None) -> Normalised:
+    """The problem that a restoration would solve, for an estimate that warns of no defect."""
+    workspace = Workspace()
+    checked = check(task, workspace, workers)
+    if task.options.finds_mask:
+        checked, _ = screened(checked)
+    return calibrated(checked, workspace)
+
+
+def estimates_for_tiles(task: Task) -> Estimates:
+    """All that a restoration would infer from this frame."""
+    return _estimates(normalised_quietly(task), warn)
+
+
+def estimates_for_series(task: Task, workers: int | None = None) -> Estimates | None:
+    """The weight, model and camera for a series; None if this frame is blank or free of noise, and so tells nothing.
+
+    The background and the noise's level are left out, since they may change from frame to frame.
+    """
+    unit = normalised_quietly(task, workers)
+    if is_blank(unit.problem):
+        return None
+    found = _estimates(unit, _ignore)  # the frame's own restoration gives the warnings
+    if not found.weight:
+        return None
+    return Estimates(weight=found.weight, model=found.model, camera=found.camera)
+
+
+def weight_of(unit: Normalised, notify: Notify, meter: Meter | None = None) -> float | tuple[float, ...]:
+    """The weight, or that of each channel, in the user's units. It is chosen now unless it is given or known."""
+    if unit.task.weight is not None:
+        return unit.task.weight
+    if not unit.model.separates_channels:
+        return _chosen_weight(unit, notify, meter)
+    channels = (replace(unit, problem=unit.problem.channel(k)) for k in range(len(unit.problem.data)))
+    return tuple(_chosen_weight(channel, notify, meter) for channel in channels)
+
+
+def noise_of(unit: Normalised) -> NoiseModel:
+    """The noise that refinement takes out, in the solver's units."""
+    known = unit.task.known.noise
+    if known is not None:
+        return known.rescaled(1 / unit.scale, -unit.floor / unit.scale)
+    return noise_model(unit.problem, unit.sigma)
+
+
+def _chosen_weight(unit: Normalised, notify: Notify, meter: Meter | None) -> float:
+    by_formula = unit.model.weight_for(unit.problem, unit.workers)
+    if by_formula is not None:
+        return by_formula * unit.weight_unit
+    if unit.constant and (unit.problem.psf is None or unit.is_its_own_minimiser(weight=1.0)):
+        return 0.0
+
+    observer = None if meter is None else meter.trial
+    solves = ShortSolves(unit.model, unit.workers, observer, unit.solver)
+    weight = choose_weight(unit.problem, solves, unit.sigma) * unit.weight_unit
+    if weight == 0 and unit.sigma is None:
+        remedy = f"give a {option('weight')} or {option('sigma')} to smooth it"
+        notify(f"no noise was found, so the image is not smoothed; {remedy}", UserWarning)
+    return weight
+
+
+def _estimates(unit: Normalised, notify: Notify) -> Estimates:
+    weight = weight_of(unit, notify)
+    found = replace(unit.task.known, weight=weight)
+    if unit.task.options.refine:
+        found = replace(found, noise=noise_of(unit).rescaled(unit.scale, unit.floor))
+    if weight != 0 or unit.model.separates_channels:
+        fitted = unit.model.fitted(unit.weighted(weight))
+        if fitted is not unit.model:
+            found = replace(found, model=fitted.rescaled(unit.scale))
+    return found
+
+
+def _ignore(message: str, category: type[Warning]) -> None:
+    """Take a warning, and show nothing."""

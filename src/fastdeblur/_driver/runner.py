@@ -1,0 +1,173 @@
+"""The one runner of series: it takes images, frames, tiles or files in order, and shares the cores and the memory.
+
+Work may be nested, as frames are within files. Only a solve reserves cores and memory. It takes as many threads as are
+left for it if each piece of work that runs beside it takes as many.
+"""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
+
+from fastdeblur._core import resources
+from fastdeblur._core.cancellation import cancel_on, raise_if_cancelled
+from fastdeblur._core.progress import Advance
+from fastdeblur._core.result import Result
+from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.remote import RemoteExecutor
+from fastdeblur._driver.restoration import restore_task
+from fastdeblur._driver.task import Task
+
+__all__ = ["Runner", "in_order", "raise_if_cancelled", "side_by_side"]
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+#: How many pieces of work run side by side, counting that of this thread.
+_SIDE_BY_SIDE: ContextVar[int] = ContextVar("side_by_side", default=1)
+#: By default, so many items for each thread may be taken before their results are.
+_AHEAD = 4
+
+
+class Runner:
+    """The cores and the memory of one call or batch. Any thread may use it.
+
+    Parameters
+    ----------
+    workers
+        None takes the cores that this process may use.
+    executor
+        A ``dask.distributed`` client or a ``concurrent.futures`` executor that does the work of `restore`.
+    """
+
+    def __init__(self, workers: int | None, memory: float = math.inf, executor: Any = None) -> None:
+        self.workers = workers or resources.usable_cores()
+        self.memory = memory
+        self._remote = None if executor is None else RemoteExecutor(executor)
+        self._released = threading.Condition()
+        self._used_cores, self._used_bytes = 0, 0
+        #: The workspaces of finished solves, with the bytes that each may hold. The last is the newest.
+        self._idle: list[tuple[Workspace, int]] = []
+
+    @property
+    def capacity(self) -> int:
+        """How many solves can run at once."""
+        if self._remote is None:
+            return self.workers
+        return 2 * (self._remote.threads or self.workers)  # one more waits for each, which hides the way there and back
+
+    def map(
+        self,
+        function: Callable[[T], R],
+        items: Iterable[T],
+        count: float = math.inf,
+        size: int = 0,
+        ahead: int | None = None,
+        ahead_each: int = _AHEAD,
+    ) -> Generator[R, None, None]:
+        """`in_order` on as many threads as can be kept busy by ``count`` items that each take ``size`` bytes.
+
+        ``ahead`` items, or else ``ahead_each`` for each thread, may be taken before their results are.
+        """
+        share = math.ceil(self.capacity / _SIDE_BY_SIDE.get())
+        threads = max(1, int(min(share, count, self._fitting(size))))
+        return in_order(function, items, threads, ahead or ahead_each * threads)
+
+    def restore(self, task: Task, size: int = 0, advance: Advance | None = None) -> Result:
+        """Restore a frame in memory, which takes about ``size`` bytes."""
+        if self._remote is None:
+            with self.reserved(size) as (threads, workspace):
+                return restore_task(task, workspace, threads, advance=advance)
+        result = self._remote.restore(task)
+        if advance is not None:
+            advance(1)
+        return result
+
+    @contextmanager
+    def reserved(self, size: int) -> Iterator[tuple[int, Workspace]]:
+        """Wait for cores and for ``size`` bytes, or for all of the memory. Gives the threads to use and a workspace."""
+        size = int(min(size, self.memory))
+        solves = max(1, int(min(self.workers, _SIDE_BY_SIDE.get(), self._fitting(size))))
+        threads = self.workers // solves
+
+        def is_free() -> bool:
+            return self._used_cores + threads <= self.workers and self._used_bytes + size <= self.memory
+
+        with self._released:
+            self._released.wait_for(is_free)
+            self._used_cores += threads
+            self._used_bytes += size
+            workspace, held = self._idle.pop() if self._idle else (Workspace(), 0)
+            if held > size:  # it would keep buffers that this solve has not reserved
+                workspace = Workspace()
+            while self._used_bytes + sum(kept for _, kept in self._idle) > self.memory:
+                del self._idle[0]
+
+        token = _SIDE_BY_SIDE.set(1)  # work within this reservation has its cores to itself
+        try:
+            raise_if_cancelled()
+            yield threads, workspace
+        finally:
+            _SIDE_BY_SIDE.reset(token)
+            with self._released:
+                self._used_cores -= threads
+                self._used_bytes -= size
+                self._idle.append((workspace, size))
+                self._released.notify_all()
+
+    def _fitting(self, size: int) -> float:
+        """How many solves of this size the memory holds."""
+        return self.memory / size if size else math.inf
+
+
+def side_by_side() -> int:
+    """How many pieces of work run side by side, counting that of this thread."""
+    return _SIDE_BY_SIDE.get()
+
+
+def in_order(function: Callable[[T], R], items: Iterable[T], threads: int, ahead: int) -> Generator[R, None, None]:
+    """`map` on threads, with at most ``ahead`` items taken and not yet handed over.
+
+    Closing it, or Ctrl-C, ends the solves that are under way.
+    """
+    if threads == 1:
+        yield from map(function, items)
+        return
+    abandoned = threading.Event()
+
+    def run(item: T) -> R:
+        cancel_on(abandoned)
+        _SIDE_BY_SIDE.set(_SIDE_BY_SIDE.get() * threads)
+        raise_if_cancelled()
+        return function(item)
+
+    pool = ThreadPoolExecutor(threads, "fastdeblur")
+    try:
+        futures = (pool.submit(copy_context().run, run, item) for item in items)
+        yield from _results(futures, ahead)
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _results(futures: Iterator[Future[R]], ahead: int) -> Iterator[R]:
+    pending: deque[Future[R]] = deque()
+    failure = None
+    while True:
+        try:
+            pending.append(next(futures))
+        except StopIteration:
+            break
+        except Exception as error:  # the items before it still get their results
+            failure = error
+            break
+        if len(pending) >= ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+    if failure is not None:
+        raise failure

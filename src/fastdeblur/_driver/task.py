@@ -1,0 +1,162 @@
+"""From a call's arguments to tasks: frames that are each restored with one PSF."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastdeblur._core import labels
+from fastdeblur._core.arrays import checked_psf
+from fastdeblur._core.camera import Camera
+from fastdeblur._core.problem import Array
+from fastdeblur._core.wording import option
+from fastdeblur._driver.estimates import NOTHING_KNOWN, Estimates
+from fastdeblur._driver.frame import Frame, warn_of_mosaic
+from fastdeblur._driver.options import Options
+from fastdeblur.models.base import Model
+from fastdeblur.psf.per_channel import PerChannel
+
+PSF = ArrayLike | PerChannel
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that decides the result of one restoration. Its properties join what was said with what is known.
+
+    The arrays for each pixel are those of the frame, not those of the options.
+    """
+
+    frame: Frame
+    psf: Array | None
+    options: Options
+    known: Estimates = NOTHING_KNOWN
+
+    @property
+    def weight(self) -> float | tuple[float, ...] | None:
+        """None while it is still to be chosen."""
+        return self.known.weight if isinstance(self.options.weight, str) else self.options.weight
+
+    @property
+    def model(self) -> Model:
+        return self.known.model or self.options.model
+
+    @property
+    def camera(self) -> Camera | None:
+        return self.known.camera or self.options.camera
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        return self.options.bounds_for(self.camera)
+
+    def knowing(self, **estimates: Any) -> "Task":
+        return replace(self, known=replace(self.known, **estimates))
+
+    def check(self) -> None:
+        """Refuse a PSF or options that do not fit the frame's shape."""
+        layout, options = self.frame.layout, self.options
+        if self.psf is not None:
+            layout.check_psf(self.psf)
+            if options.noise != "gaussian" and self.psf.sum() < 0:
+                raise ValueError("Poisson noise needs a PSF with a positive sum")
+        if options.spacing is not None and len(options.spacing) != len(layout.shape):
+            raise ValueError(
+                f"{option('spacing')} has {len(options.spacing)} values, "
+                f"but the image has {len(layout.shape)} spatial axes"
+            )
+        if isinstance(options.weight, tuple):
+            check_channel_count(option("weight"), len(options.weight), "values", layout.channels)
+            check_weight_for_each_channel(options)
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A PSF and options, checked once, for any number of images.
+
+    Attributes
+    ----------
+    psfs
+        None, or one for all channels, or with ``per_channel`` one for each.
+    psf_dimensions
+        The names of each PSF's axes, if it has labels.
+    """
+
+    options: Options
+    psfs: tuple[Array, ...] = ()
+    per_channel: bool = False
+    psf_dimensions: tuple[tuple[Any, ...], ...] = ()
+
+    @classmethod
+    def checked(cls, psf: Any, **given: Any) -> "Call":
+        options = Options.checked(**given)
+        per_channel = isinstance(psf, PerChannel)
+        if isinstance(options.weight, tuple) and not per_channel:
+            check_weight_for_each_channel(options)
+        given_psfs = psfs_in(psf)
+        psfs = tuple(checked_psf(each, options.normalize) for each in given_psfs)
+        return cls(options, psfs, per_channel, tuple(map(labels.dimensions, given_psfs)))
+
+    def tasks(self, image: Any) -> tuple[Frame, list[Task]]:
+        """The image's frame, and its one task or that of each channel. No pixel is read."""
+        frame = Frame.of(image, self.options)
+        if self.psfs or self.options.weight != 0:
+            warn_of_mosaic(image)
+        psfs = self.psfs_for(image, frame)
+        if self.per_channel:
+            return frame, channel_tasks(frame, psfs, self.options)
+        task = Task(frame, psfs[0] if psfs else None, self.options)
+        task.check()
+        return frame, [task]
+
+    def psfs_for(self, image: Any, frame: Frame) -> tuple[Array, ...]:
+        """The PSFs with their axes in the image's order."""
+        if not any(self.psf_dimensions):
+            return self.psfs
+        return tuple(self.turned(psf, number, image, frame) for number, psf in enumerate(self.psfs))
+
+    def turned(self, psf: Array, number: int, image: Any, frame: Frame) -> Array:
+        """The values of one of the PSFs, turned if its labels name the image's spatial axes in another order."""
+        own = self.psf_dimensions[number]
+        space = [name for axis, name in enumerate(labels.dimensions(image)) if axis != frame.layout.channel_axis]
+        if not own or set(own) != set(space):
+            return psf
+        return psf.transpose([own.index(name) for name in space]).copy()
+
+
+def psfs_in(psf: Any) -> tuple[Any, ...]:
+    """The PSFs that an argument holds: none, one, or that of each channel."""
+    if psf is None:
+        return ()
+    return psf.psfs if isinstance(psf, PerChannel) else (psf,)
+
+
+def channel_tasks(frame: Frame, psfs: tuple[Array, ...], options: Options) -> list[Task]:
+    """A task for each channel, with its own PSF and weight."""
+    check_channel_count("PerChannel", len(psfs), "PSFs", frame.layout.channels)
+    tasks = []
+    for number, psf in enumerate(psfs):
+        task = Task(frame.channel(number), psf, options_of_channel(options, number, len(psfs)))
+        task.check()
+        tasks.append(task)
+    return tasks
+
+
+def options_of_channel(options: Options, number: int, channels: int) -> Options:
+    """The options for one of several channels that are restored apart."""
+    if not isinstance(options.weight, tuple):
+        return options
+    check_channel_count(option("weight"), len(options.weight), "values", channels)
+    return replace(options, weight=options.weight[number])
+
+
+def check_channel_count(name: str, count: int, things: str, channels: int) -> None:
+    if count != channels:
+        noun = "channel" if channels == 1 else "channels"
+        raise ValueError(f"{name} has {count} {things}, but the image has {channels} {noun}")
+
+
+def check_weight_for_each_channel(options: Options) -> None:
+    if not options.model.separates_channels:
+        raise TypeError(
+            f"weight must be 'auto' or a finite number of at least 0; got {options.weight!r}. Only the models "
+            "'fluorescence' and 'stars' take one for each channel, as does any model with a PerChannel PSF"
+        )

@@ -1,0 +1,150 @@
+"""The task of each frame of a stack: its arrays, its options, its PSF and what its file states."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastdeblur._core.arrays import Layout, checked_psf
+from fastdeblur._core.memmaps import release
+from fastdeblur._core.problem import Array, Index
+from fastdeblur._driver.estimates import Estimates
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.options import Options, relative_spacing
+from fastdeblur._driver.runner import Runner
+from fastdeblur._driver.task import Task, check_channel_count, options_of_channel
+from fastdeblur._stacks.psf_sources import PSFSource, Subject, on_threads
+from fastdeblur._stacks.stack import Splitting, Stack
+from fastdeblur._stacks.voxels import Grid
+from fastdeblur._stacks.words import NoiseRequest
+from fastdeblur.psf._arguments import within_budget
+
+#: Files round their resolutions, so sizes that differ by less than this factor are equal.
+_EQUAL_SIZES = 1.01
+#: About so many values are read at a time in the search for one that is not blank.
+_SLAB = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class StackCall:
+    """All that the user says of how stacks are to be restored, checked once.
+
+    Attributes
+    ----------
+    sources
+        None for denoising; else one for all channels, or with ``per_channel`` one for each.
+    spacing
+        The option as it was given, since optics take it for micrometres.
+    fills_gaps
+        Whether the mask is ``"finite"``.
+    """
+
+    options: Options
+    splitting: Splitting
+    sources: tuple[PSFSource, ...]
+    per_channel: bool
+    noise: NoiseRequest
+    spacing: Sequence[float] | None
+    fills_gaps: bool
+
+    def source_number(self, channel: int) -> int:
+        return channel if self.per_channel else 0
+
+
+class Frames:
+    """The frames of one image. Any thread may ask for their tasks."""
+
+    def __init__(self, image: Any, call: StackCall, runner: Runner) -> None:
+        self.stack = stack = Stack.of(image, call.splitting)
+        self._call, self._runner = call, runner
+        if call.per_channel:
+            check_channel_count("PerChannel", len(call.sources), "PSFs", stack.channels)
+        self._mask = stack.spread("mask", call.options.mask_array)
+        self._background = stack.spread("background", call.options.background_array)
+        self._known = Estimates(camera=call.noise.camera_of(stack.metadata))
+        self._options = replace(call.options.without_arrays(), spacing=self._spacing())
+        self._channel_psfs: dict[int, Array | None] = {}
+        self._making_psf = threading.Lock()
+
+    @property
+    def grid(self) -> Grid | None:
+        if self._call.spacing is not None:
+            return Grid.given(self._call.spacing, self.stack.space)
+        return Grid.of_file(self.stack.metadata)
+
+    def frame(self, index: Index) -> Frame:
+        stack = self.stack
+        pixels, mask, background, file_mask = (
+            stack.cut(array, index) for array in (stack.pixels, self._mask, self._background, stack.metadata.mask)
+        )
+        if self._call.fills_gaps:
+            mask = np.isfinite(pixels)
+        layout = Layout(tuple(pixels.shape), len(stack.space) if stack.has_colour else None)
+        return Frame(layout, pixels, mask, background, file_mask)
+
+    def is_blank(self, index: Index) -> bool:
+        """Whether a frame has no value at all, as may happen to a plane of a cube."""
+        stack = self.stack
+        masks = (stack.cut(mask, index) for mask in (self._mask, stack.metadata.mask) if mask is not None)
+        if not all(_has_any(mask, np.asarray) for mask in masks):
+            return True
+        leaves_out_nan = self._call.fills_gaps or self._options.finds_mask
+        return leaves_out_nan and not _has_any(stack.cut(stack.pixels, index), np.isfinite)
+
+    def subject(self, index: Index) -> Subject:
+        optics = self.stack.metadata.optics.of_channel(self.stack.channel(index))
+        return Subject(self.frame(index), self.stack.space, self._options, self.grid, optics)
+
+    def psf(self, index: Index) -> Array | None:
+        """The frame's PSF as its source gives it; None if there is no blur."""
+        if not self._call.sources:
+            return None
+        channel = self.stack.channel(index)
+        source = self._call.sources[self._call.source_number(channel)]
+        with within_budget(self._runner.memory):
+            if source.is_measured_in_frame:
+                with self._runner.reserved(0) as (threads, _):
+                    return source.psf_for(on_threads(self.subject(index), threads))
+            with self._making_psf:
+                if channel not in self._channel_psfs:
+                    self._channel_psfs[channel] = source.psf_for(self.subject(index))
+                return self._channel_psfs[channel]
+
+    def task(self, index: Index) -> Task:
+        options = self._options
+        if "C" in self.stack.axes:
+            options = options_of_channel(options, self.stack.channel(index), self.stack.channels)
+        psf = self.psf(index)
+        task = Task(
+            self.frame(index), None if psf is None else checked_psf(psf, options.normalize), options, self._known
+        )
+        task.check()
+        return task
+
+    def _spacing(self) -> tuple[float, ...] | None:
+        """The relative size of a frame's pixels: as given, or else as the file states it."""
+        stack, given = self.stack, self._call.spacing
+        if given is not None:
+            names_dropped_depth = len(stack.space) < len(given) <= len(stack.axes.replace("S", ""))
+            sizes = Grid.given(given, stack.space).along(stack.space) if names_dropped_depth else None
+            return relative_spacing(sizes or given)
+
+        stated = stack.metadata.voxel_size
+        if "X" not in stated:
+            return None
+        sizes = [stated.get(axis, stated["X"]) for axis in stack.space]
+        return relative_spacing(sizes) if max(sizes) > _EQUAL_SIZES * min(sizes) else None
+
+
+def _has_any(array: Any, test: Callable[[Any], Array]) -> bool:
+    """Whether the test holds for any value. It reads no further than the first such value's slab."""
+    rows, *others = array.shape
+    step = max(_SLAB // int(np.prod(others)), 1)
+    for start in range(0, rows, step):
+        found = test(np.asarray(array[slice(start, start + step), *(slice(None) for _ in others)])).any()
+        release(array)
+        if found:
+            return True
+    return False

@@ -1,0 +1,155 @@
+"""Where the PSF of each frame comes from: an array, a file, or the frame itself."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastdeblur import psf
+from fastdeblur._core.problem import Array
+from fastdeblur._core.result import DataWarning, warn
+from fastdeblur._core.wording import option
+from fastdeblur._driver.blind import estimated_psf
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.options import Options
+from fastdeblur._stacks.voxels import Grid, voxel_ratios
+from fastdeblur.io import Optics
+from fastdeblur.tiles.pieces import read_box
+
+LOG = logging.getLogger("fastdeblur")
+
+#: A PSF is measured in about so many pixels at most, from the middle of a frame, but in no narrower a part than this.
+_MOST_PIXELS, _LEAST_SIDE = 1 << 25, 512
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A frame that needs a PSF, and what is known of it.
+
+    Attributes
+    ----------
+    space
+        The letters of its spatial axes.
+    optics
+        Those of its channel.
+    psf_shape
+        The shape that the user wants a computed PSF to have.
+    """
+
+    frame: Frame
+    space: str
+    options: Options
+    grid: Grid | None
+    optics: Optics
+    psf_shape: tuple[int, ...] | None = None
+
+    def middle(self) -> Frame:
+        """The loaded frame, cut across to a size that memory holds."""
+        shape = self.frame.layout.shape
+        if len(shape) == 1:
+            raise ValueError("a PSF cannot be measured in a 1-D signal")
+        side = max(math.isqrt(_MOST_PIXELS // math.prod(shape[:-2])), _LEAST_SIDE)
+        if max(shape[-2:]) <= side:
+            return self.frame.loaded()
+        starts = [max(n - side, 0) // 2 for n in shape[-2:]]
+        across = [(start, min(start + side, n)) for start, n in zip(starts, shape[-2:], strict=True)]
+        return read_box(self.frame, (*((0, n) for n in shape[:-2]), *across))
+
+
+class PSFSource(ABC):
+    """What gives each frame its PSF.
+
+    Attributes
+    ----------
+    ndim
+        The PSF's axes; None if it has as many as the frame.
+    is_measured_in_frame
+        Whether each frame has a PSF of its own.
+    """
+
+    ndim: int | None = None
+    is_measured_in_frame = False
+
+    @abstractmethod
+    def psf_for(self, subject: Subject) -> Array | None:
+        """The PSF, or None if the frame shows no blur."""
+
+    def grid_for(self, subject: Subject) -> Grid | None:
+        """The grid on which that PSF lies."""
+        return subject.grid
+
+
+class Given(PSFSource):
+    """An array. A signal takes a row or a column of any, and the profile of a shape such as ``gaussian:2``."""
+
+    def __init__(self, values: Array, is_shape: bool = False) -> None:
+        self.values, self.ndim, self._is_shape = values, values.ndim, is_shape
+
+    def psf_for(self, subject: Subject) -> Array:
+        if self.ndim != 2 or len(subject.space) != 1:
+            return self.values
+        if 1 in self.values.shape:
+            return self.values.ravel()
+        return self.values.sum(axis=0) if self._is_shape else self.values
+
+
+class Calibrated(Given):
+    """An array whose voxel size is known. It is resampled for an image that states another, if that is wanted."""
+
+    def __init__(self, values: Array, grid: Grid, name: str, resamples: bool) -> None:
+        super().__init__(values)
+        self._grid, self._name, self._resamples = grid, name, resamples
+
+    def psf_for(self, subject: Subject) -> Array:
+        values, space = super().psf_for(subject), subject.space
+        if not self._resamples or subject.grid is None or len(space) != values.ndim:
+            return values
+        ratios = voxel_ratios(self._grid, subject.grid, space)
+        if ratios is None:
+            return values
+        LOG.info(
+            f"{self._name}: resampled from its voxel size, {self._grid.described(space)} to the image's, "
+            f"{subject.grid.described(space)} ({', '.join(space)}); {option('resample', False)} keeps it"
+        )
+        return psf.resample(values, 1, ratios) * values.sum()
+
+    def grid_for(self, subject: Subject) -> Grid | None:
+        return subject.grid if self._resamples and subject.grid is not None else self._grid
+
+
+class Estimated(PSFSource):
+    """Blind deconvolution of a photograph."""
+
+    ndim, is_measured_in_frame = 2, True
+
+    def __init__(self, size: int | None, family: str | None) -> None:
+        self._size, self._family = size, family
+
+    def psf_for(self, subject: Subject) -> Array | None:
+        found = estimated_psf(subject.middle(), self._size, self._family, subject.options)
+        if found.remark is not None:
+            warn(found.remark, DataWarning)
+        return found.psf if found.psf.size > 1 else None
+
+
+class Points(PSFSource):
+    """The mean of a frame's beads or stars. One side serves all axes."""
+
+    is_measured_in_frame = True
+
+    def __init__(self, sides: list[int]) -> None:
+        self._size: Any = sides if len(sides) > 1 else sides[0]
+        self.ndim = len(sides) if len(sides) > 1 else None
+
+    def psf_for(self, subject: Subject) -> Array:
+        frame = subject.middle()
+        pixels = frame.pixels if frame.mask is None else np.ma.array(frame.pixels, mask=~frame.mask)
+        return psf.from_points(pixels, self._size)
+
+
+def on_threads(subject: Subject, workers: int) -> Subject:
+    """The subject for a measurement that may take so many threads."""
+    return replace(subject, options=replace(subject.options, workers=workers))

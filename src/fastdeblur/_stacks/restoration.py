@@ -1,0 +1,138 @@
+"""The restoration of all frames of one stack, each whole or in tiles as the memory allows."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastdeblur._core import labels
+from fastdeblur._core.arrays import Layout, result_type
+from fastdeblur._core.memmaps import release, scratch_array
+from fastdeblur._core.problem import Index
+from fastdeblur._core.progress import Advance, share_of
+from fastdeblur._core.result import DataWarning, Result, warn
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.runner import Runner
+from fastdeblur._driver.task import Task
+from fastdeblur._stacks.frames import Frames
+from fastdeblur._stacks.results import FrameRecord, StackResult
+from fastdeblur._stacks.stack import Stack
+from fastdeblur.io import describe
+from fastdeblur.tiles.output import Output
+from fastdeblur.tiles.stored import restore_tiles
+from fastdeblur.tiles.tiling import Overlap, Tiling
+
+#: Tiles get this share of the memory. The rest is for the pixels of the images.
+_SHARE_OF_TILES = 0.5
+#: A warning names at most so many blank frames.
+_MOST_NAMED = 3
+
+#: What gives a frame's task the estimates that it shares with others of its channel.
+Sharing = Callable[[int, Task], Task]
+
+
+def output_for(stack: Stack, out: Any, scratch: Path | None, most_bytes: float) -> Output:
+    """The user's array, or a new one. With a folder for scratch files, a large one lies in a temporary file there."""
+    if out is not None:
+        return Output.checked(out, Frame(Layout(stack.shape, None), stack.pixels))
+    dtype = result_type(stack.pixels.dtype)
+    if scratch is not None and math.prod(stack.shape) * dtype.itemsize > most_bytes:
+        return Output(scratch_array(stack.shape, dtype, scratch))
+    return Output(np.empty(stack.shape, dtype))
+
+
+class StackRestoration:
+    """One stack on its way into its output."""
+
+    def __init__(self, frames: Frames, output: Output, runner: Runner, overlap: Overlap, sharing: Sharing) -> None:
+        self._frames, self._stack, self._output = frames, frames.stack, output
+        self._runner, self._overlap, self._sharing = runner, overlap, sharing
+        self._writing = threading.Lock()  # frames may share the chunks of a store
+
+    def run(self, advance: Advance | None, fills_gaps: bool) -> StackResult:
+        indices, blank = [], []
+        for index in self._stack.indices():
+            if self._frames.is_blank(index):
+                blank.append(index)
+            else:
+                indices.append(index)
+        if not indices:
+            raise ValueError("all of the image's pixels are blank or under the mask, so no pixel was observed")
+        if blank:
+            self._pass_through(blank)
+
+        share = share_of(advance, len(indices))
+        with closing(self._runner.map(lambda index: self._restore(index, share), indices, len(indices))) as records:
+            frames = tuple(records)
+        self._output.finish()
+        return StackResult(self._image(fills_gaps), frames)
+
+    def _restore(self, index: Index, advance: Advance | None) -> FrameRecord:
+        stack = self._stack
+        try:
+            task = self._sharing(stack.channel(index), self._frames.task(index))
+            start = time.perf_counter()
+            result, tiled = self._solve(task, self._output.part(stack.cut(self._output.array, index)), advance)
+        except ValueError as error:
+            if position := stack.position(index):
+                error.add_note(f"This concerns the frame {_named(position)}.")
+            raise
+        return FrameRecord(
+            stack.position(index),
+            stack.space + "S" * stack.has_colour,
+            result.weight,
+            result.converged,
+            result.iterations,
+            result.energy,
+            result.history,
+            result.camera,
+            result.background,
+            task.psf,
+            seconds=time.perf_counter() - start,
+            tiled=tiled,
+            _place=(index, stack.frame_order),
+        )
+
+    def _solve(self, task: Task, output: Output, advance: Advance | None) -> tuple[Result, bool]:
+        """Fill a frame's output. Also returns whether that took tiles."""
+        runner, tiling = self._runner, Tiling.of(task, self._overlap)
+        size = tiling.whole_memory()
+        if size > runner.memory:
+            with runner.reserved(size) as (threads, _):
+                for_tiles = Runner(threads, _SHARE_OF_TILES * runner.memory)
+                return restore_tiles(task, tiling, output, for_tiles, advance, keep_mask=False), True
+
+        result = runner.restore(task, size, advance)
+        with self._writing:
+            output.store((slice(None),) * result.image.ndim, result.image)
+        release(*task.frame.arrays)
+        return result, False
+
+    def _pass_through(self, blank: list[Index]) -> None:
+        """Copy the frames that have no value, and say so."""
+        holds_nan = self._output.array.dtype.kind == "f"
+        for index in blank:
+            values = np.asarray(self._stack.pixels[index])
+            self._output.store(index, values if holds_nan else np.nan_to_num(values))
+            release(self._stack.pixels)
+        names = [_named(self._stack.position(index)) for index in blank[:_MOST_NAMED]]
+        more = f" and {len(blank) - _MOST_NAMED} more" if len(blank) > _MOST_NAMED else ""
+        warn(f"these frames have no observed pixel, and are left as they are: {'; '.join(names)}{more}", DataWarning)
+
+    def _image(self, fills_gaps: bool) -> Any:
+        array, stack = self._output.array, self._stack
+        if not isinstance(array, np.ndarray):
+            return array
+        if labels.is_data_array(stack.source):
+            return labels.like(stack.source, array)
+        return describe(array, replace(stack.metadata, mask=None) if fills_gaps else stack.metadata)
+
+
+def _named(position: dict[str, int]) -> str:
+    return ", ".join(f"{letter}={place}" for letter, place in position.items())
