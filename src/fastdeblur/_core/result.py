@@ -102,6 +102,23 @@ class Result:
 Notify = Callable[[str, type[Warning]], object]
 
 
+class Notices:
+    """A `Notify` that keeps the warnings, for another thread or process to give."""
+
+    def __init__(self) -> None:
+        self._kept: list[tuple[str, type[Warning]]] = []
+
+    def __call__(self, message: str, category: type[Warning]) -> None:
+        self._kept.append((message, category))
+
+    def pass_on(self, notify: Notify) -> None:
+        for message, category in self._kept:
+            notify(message, category)
+
+
+Outcome = tuple[Result, Notices]
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line of the call stack that lies outside this package."""
     package = str(Path(__file__).parents[1])

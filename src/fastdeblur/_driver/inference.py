@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fastdeblur._core.progress import Meter
-from fastdeblur._core.result import Notify, warn
+from fastdeblur._core.result import Notices, Notify, warn
 from fastdeblur._core.wording import option
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.calibration import calibrated
@@ -40,7 +40,7 @@ def estimates_for_series(task: Task, workers: int | None = None) -> Estimates | 
     unit = normalised_quietly(task, workers)
     if is_blank(unit.problem):
         return None
-    found = _estimates(unit, _ignore)  # the frame's own restoration gives the warnings
+    found = _estimates(unit, Notices())  # the frame's own restoration gives the warnings
     if not found.weight:
         return None
     return Estimates(weight=found.weight, model=found.model, camera=found.camera)
@@ -90,7 +90,3 @@ def _estimates(unit: Normalised, notify: Notify) -> Estimates:
         if fitted is not unit.model:
             found = replace(found, model=fitted.rescaled(unit.scale))
     return found
-
-
-def _ignore(message: str, category: type[Warning]) -> None:
-    """Take a warning, and show nothing."""

@@ -6,13 +6,10 @@ from typing import Any
 
 from fastdeblur._core import wording
 from fastdeblur._core.cancellation import raise_if_cancelled
-from fastdeblur._core.result import Result, warn
+from fastdeblur._core.result import Notices, Notify, Outcome, Result
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.restoration import restore_task
 from fastdeblur._driver.task import Task
-
-#: A result, and the message and class of each of its warnings.
-Outcome = tuple[Result, list[tuple[str, type[Warning]]]]
 
 #: The seconds between looks at whether a result is still wanted.
 _PATIENCE = 0.25
@@ -36,7 +33,7 @@ class RemoteExecutor:
         self._is_dask = hasattr(executor, "scheduler_info")
         self.threads = sum(executor.nthreads().values()) if self._is_dask else 0
 
-    def restore(self, task: Task) -> Result:
+    def restore(self, task: Task, notify: Notify) -> Result:
         """Wait for the result, and give here the warnings that the other process could not show."""
         settings = {"pure": False} if self._is_dask else {}  # Dask would otherwise hash every image to name its task
         portable = replace(task, frame=task.frame.loaded(), options=task.options.without_arrays())
@@ -46,8 +43,7 @@ class RemoteExecutor:
         except BaseException:
             future.cancel()
             raise
-        for message, category in notices:
-            warn(message, category)
+        notices.pass_on(notify)
         return result
 
 
@@ -66,8 +62,8 @@ class _Call:
         self._task, self._vocabulary = task, vocabulary
 
     def __call__(self) -> Outcome:
-        notices: list[tuple[str, type[Warning]]] = []
+        notices = Notices()
         workers = self._task.options.workers or 1  # the executor runs a task on each core already
         with wording.speaking(self._vocabulary):
-            result = restore_task(self._task, Workspace(), workers, lambda *notice: notices.append(notice))
+            result = restore_task(self._task, Workspace(), workers, notices)
         return result, notices

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from fastdeblur._core import resources
 from fastdeblur._core.cancellation import cancel_on, raise_if_cancelled
 from fastdeblur._core.progress import Advance
-from fastdeblur._core.result import Result
+from fastdeblur._core.result import Notify, Result, warn
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.remote import RemoteExecutor
 from fastdeblur._driver.restoration import restore_task
@@ -77,12 +77,12 @@ class Runner:
         threads = max(1, int(min(share, count, self._fitting(size))))
         return in_order(function, items, threads, ahead or ahead_each * threads)
 
-    def restore(self, task: Task, size: int = 0, advance: Advance | None = None) -> Result:
+    def restore(self, task: Task, size: int = 0, advance: Advance | None = None, notify: Notify = warn) -> Result:
         """Restore a frame in memory, which takes about ``size`` bytes."""
         if self._remote is None:
             with self.reserved(size) as (threads, workspace):
-                return restore_task(task, workspace, threads, advance=advance)
-        result = self._remote.restore(task)
+                return restore_task(task, workspace, threads, notify, advance)
+        result = self._remote.restore(task, notify)
         if advance is not None:
             advance(1)
         return result

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Boundary
 from fastdeblur._core.progress import shown
-from fastdeblur._core.result import Result
+from fastdeblur._core.result import Notices, Outcome, Result, warn
 from fastdeblur._core.workspace import Workspaces
 from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.frame import Frame
@@ -137,17 +137,18 @@ class Restorer:
         count = len(images) if isinstance(images, Sized) else None
         runner = Runner(self._call.options.workers, executor=executor)
 
-        def restore(item: _Item) -> Result:
-            results = [runner.restore(task) for task in item.tasks]
-            return labelled_result(joined_result(results, item.frame.layout), item.image)
+        def restore(item: _Item) -> Outcome:
+            notices = Notices()
+            results = [runner.restore(task, notify=notices) for task in item.tasks]
+            return labelled_result(joined_result(results, item.frame.layout), item.image), notices
 
         # Cameras and video readers fill one buffer again and again, which would change an image that waits its turn.
         may_change = not isinstance(images, list | tuple | np.ndarray)
         items = (self._item(image, may_change) for image in iter(images))
         if same_weight:
             items = _sharing_estimates(items, SharedEstimates(runner))
-        results = runner.map(restore, items, math.inf if count is None else count, ahead=ahead)
-        return self._counted(results, count)
+        outcomes = runner.map(restore, items, math.inf if count is None else count, ahead=ahead)
+        return self._in_turn(outcomes, count)
 
     def _item(self, image: Any, may_change: bool) -> _Item:
         frame, tasks = self._call.tasks(image)
@@ -155,12 +156,13 @@ class Restorer:
             tasks = [replace(task, frame=task.frame.with_own_pixels()) for task in tasks]
         return _Item(image, frame, tasks)
 
-    def _counted(self, results: Generator[Result, None, None], count: int | None) -> Iterator[Result]:
-        """The results, counted on a bar, with a note on an error that says which image raised it."""
+    def _in_turn(self, outcomes: Generator[Outcome, None, None], count: int | None) -> Iterator[Result]:
+        """Each result after its warnings, on the caller's thread. An error gets a note with its image's number."""
         done = 0
         try:
-            with closing(results), shown(self._call.options.progress, count, " images") as bar:
-                for result in results:
+            with closing(outcomes), shown(self._call.options.progress, count, " images") as bar:
+                for result, notices in outcomes:
+                    notices.pass_on(warn)
                     bar(1)
                     yield result
                     done += 1

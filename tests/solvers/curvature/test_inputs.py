@@ -64,7 +64,7 @@ def test_the_result_follows_the_scale_and_the_offset(method):
     f = blocks((12, 15))
     expected = restore(method, f).image
     for scale, offset in ((1e-20, 0), (1e20, 0), (1e-4, -3)):
-        model = registry.model_of(METHODS[method][1]["model"]).rescaled(scale)
+        model = registry.model_of("model", METHODS[method][1]["model"]).rescaled(scale)
         found = restore(method, scale * f + offset, WEIGHT * scale**2, model=model).image
         np.testing.assert_allclose((found - offset) / scale, expected, atol=1e-6)
 
@@ -155,7 +155,7 @@ def test_ctrl_c_ends_a_long_run(method, request):
 def test_the_memory_estimate_covers_the_peak(method):
     (blurred, options), f = METHODS[method], blocks((100, 110))
     problem = Problem(f[np.newaxis], np.array(PSFS[2]) if blurred else None, WEIGHT, "unknown", (1.0, 1.0))
-    model = registry.model_of(options["model"])
+    model = registry.model_of("model", options["model"])
     estimate = registry.solver_for(problem, model, options.get("solver")).memory(problem, model)
     restore(method, f[:20, :20], callback=lambda step: True)  # loads the modules, which would count below
     peak = peak_bytes(lambda: restore(method, f, tol=1e-9, callback=lambda step: step.iteration >= 10))
