@@ -1,5 +1,6 @@
 """Derivatives of fractional order along each axis, by fast transforms."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -48,7 +49,11 @@ class FractionalGradient:
         self.order, self.stencil, self.shape, self.spacing, self.periodic = order, stencil, shape, spacing, periodic
         self.workers = workers
         self._axes = range(-len(shape), 0)
-        self._filters = [self._filter_of(n) / h**order for n, h in zip(shape, spacing, strict=True)]
+
+    @cached_property
+    def _filters(self) -> list[Array]:
+        """They are made on first use, since an estimate of memory asks for the operator of an image that cannot fit."""
+        return [self._filter_of(n) / h**self.order for n, h in zip(self.shape, self.spacing, strict=True)]
 
     def forward(self, u: Array) -> Array:
         """``D u``."""

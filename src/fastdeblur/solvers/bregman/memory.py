@@ -18,8 +18,8 @@ _VECTOR = 64
 _PIXELS_A_THREAD = 24_000
 #: Scratch memory is counted for at most this many threads. Each further one takes the room of about 100 rows.
 _MOST_THREADS = 16
-#: The Python objects of a solve, with the history of a thousand steps.
-OBJECTS = 250_000
+#: The Python objects of a solve, with the history of several hundred steps.
+OBJECTS = 160_000
 
 
 def most_threads(problem: Problem) -> int:
