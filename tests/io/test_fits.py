@@ -81,7 +81,7 @@ FORMS = {
 def test_weight_0_keeps_values_coordinates_and_the_other_extensions(run, monkeypatch, form, name, flags):
     fits.HDUList(FORMS[form]()).writeto(name, checksum="compressed" not in form)
     if flags:
-        monkeypatch.setattr(fd.io._image.Request, "array", lambda _, *given: fd.io._image.scratch_array(*given, None))
+        monkeypatch.setattr(fd.io._request.Request, "stays_on_disk", lambda *_: True)
     run(f"denoise {name} -o o{name} -w 0 {flags}")
     assert Path(f"o{name}").read_bytes().startswith(b"\x1f\x8b" if name.endswith("gz") else b"SIMPLE")
     with fits.open(name) as before, fits.open(f"o{name}", checksum=True) as after:

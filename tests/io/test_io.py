@@ -19,7 +19,7 @@ from numpy.testing import assert_array_equal
 
 import fastdeblur as fd
 from fastdeblur._core.memmaps import memmap_under
-from fastdeblur.io import _atomic, _npy, _samples
+from fastdeblur.io import _atomic, _boxes, _npy
 
 
 def noise(shape, dtype=np.uint8, top=None):
@@ -93,7 +93,7 @@ def test_palette_gives_colours(tmp_path, suffix):
     ],
 )
 def test_tiff_comes_back_as_it_was_stored(tmp_path, monkeypatch, values, how):
-    monkeypatch.setattr(_samples, "_BLOCK", 70)
+    monkeypatch.setattr(_boxes, "BOX_SIZE", 70)
     try:
         tifffile.imwrite(tmp_path / "a.TIFF", values, **how)
     except NotImplementedError:
@@ -219,6 +219,7 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, name, values, how, cause
     [".png", ".jpg", ".npy", {}, {"compression": "lzw"}, {"imagej": True}, {"ome": True}, {"metadata": None}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore::fastdeblur.io.FileWarning")  # of a cut tag that no pixel depends on
 def test_truncated_file_is_refused_or_whole(tmp_path, how):
     path = tmp_path / ("a" + (how if isinstance(how, str) else ".tif"))
     fd.io.write(path, noise((30, 20))) if isinstance(how, str) else tifffile.imwrite(path, noise((5, 30, 20)), **how)
@@ -305,10 +306,7 @@ def test_full_disk_leaves_the_old_file(folder, monkeypatch):
 def test_real_write_failure_and_kill_leave_nothing(tmp_path):
     script = """
 import os, resource, signal, numpy as np, fastdeblur.io as io
-from fastdeblur.io import _jpeg
-from fastdeblur.io import _npy
-from fastdeblur.io import _png
-from fastdeblur.io import _tiff
+import fastdeblur.io._jpeg.codec, fastdeblur.io._npy, fastdeblur.io._png, fastdeblur.io._tiff.writing
 values = np.random.default_rng(0).integers(0, 255, (300, 300), np.uint8)
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))

@@ -17,8 +17,7 @@ from fastdeblur._core.sections import section, sliceable
 from fastdeblur._core.wording import option
 from fastdeblur._driver.options import ChannelAxis
 from fastdeblur.io import Metadata
-from fastdeblur.io._axes import SPACE, with_axes
-from fastdeblur.io._image import bare_metadata
+from fastdeblur.io._axes import SPACE, bare_metadata, with_axes
 
 #: The letters of axes that a file does not explain: those of a saved array, and the pages of a TIFF file.
 _UNEXPLAINED = "QI"

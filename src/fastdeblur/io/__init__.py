@@ -1,10 +1,13 @@
 """Reading and writing PNG, TIFF, JPEG, FITS, OME-Zarr and ``.npy`` files, and PSFs."""
 
-from fastdeblur.io._files import read, write
-from fastdeblur.io._image import MAX_PIXELS, FileWarning, Image, describe
+from fastdeblur.io._errors import FileWarning
+from fastdeblur.io._image import Image, describe
 from fastdeblur.io._metadata import Metadata
 from fastdeblur.io._optics import Optics
 from fastdeblur.io._psf import read_psf, write_psf
+from fastdeblur.io._reading import read
+from fastdeblur.io._request import MAX_PIXELS
+from fastdeblur.io._writing import write
 
 __all__ = [
     "MAX_PIXELS",

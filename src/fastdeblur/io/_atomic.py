@@ -16,6 +16,7 @@ _OPEN_FILES = "/proc/self/fd"
 
 
 def is_store(path: Path) -> bool:
+    """Whether a path is the folder of a Zarr group or array."""
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
@@ -53,7 +54,7 @@ def atomic_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
         elif nameless is None:
             _rename_unless_taken(hidden, path)
     except OSError as error:
-        raise OSError(error.errno, error.strerror or f"writing failed ({error})", str(path)) from error
+        raise _naming(path, error) from error
     finally:
         with suppress(OSError):
             hidden.unlink()
@@ -79,9 +80,12 @@ def atomic_store(path: Path, overwrite: bool) -> Iterator[Path]:
             if os.path.lexists(old):
                 old.rename(path)
             raise
-        old.unlink() if old.is_symlink() else shutil.rmtree(old, ignore_errors=True)
+        if old.is_symlink():
+            old.unlink()
+        else:
+            shutil.rmtree(old, ignore_errors=True)
     except OSError as error:
-        raise OSError(error.errno, error.strerror or f"writing failed ({error})", str(path)) from error
+        raise _naming(path, error) from error
     finally:
         shutil.rmtree(new, ignore_errors=True)
 
@@ -103,6 +107,11 @@ class _WithoutDescriptor(io.BufferedIOBase):
 
     def seekable(self) -> bool:
         return True
+
+
+def _naming(path: Path, error: OSError) -> OSError:
+    """The error with the output's name in place of that of a temporary file."""
+    return OSError(error.errno, error.strerror or f"writing failed ({error})", str(path))
 
 
 def _hidden_beside(path: Path) -> Path:

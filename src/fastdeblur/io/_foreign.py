@@ -1,36 +1,67 @@
 """Formats that are recognised but not read, and what to do with them."""
 
 import re
+from typing import NamedTuple
 
-_BIO_FORMATS = "convert it to OME-TIFF with Bio-Formats (bfconvert, or in Fiji), or read it with the package "
-RAW = (
+#: Enough for every signature, here and in the table of formats.
+SIGNATURE_BYTES = 16
+
+
+class Foreign(NamedTuple):
+    """A pattern for a format's first bytes, its extensions, and advice that follows the words "it is"."""
+
+    signature: bytes
+    suffixes: str
+    advice: str
+
+
+def _vendor_advice(title: str, package: str) -> str:
+    return (
+        f"a {title} file; convert it to OME-TIFF with Bio-Formats (bfconvert, or in Fiji), "
+        f"or read it with the package {package} and pass the array"
+    )
+
+
+CAMERA_RAW = Foreign(
+    rb"II\*\0....CR|....ftypcrx |II....HEAPCCDR|FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|FOVb|\0MRM",
+    "cr2 cr3 crw nef nrw arw sr2 srf dng raf orf rw2 pef srw x3f mrw 3fr iiq",
     "a camera raw file; develop it to a linear 16-bit TIFF (dcraw -4 -T, darktable or RawTherapee), or read it with "
-    "the package rawpy and pass the array"
+    "the package rawpy and pass the array",
 )
-#: The first bytes, the extensions, and the advice.
-_FORMATS = (
-    (rb"ZISRAWFILE", "czi", f"a Zeiss CZI file; {_BIO_FORMATS}bioio-czi and pass the array"),
-    (rb"\xda\xce\xbe\x0a", "nd2", f"a Nikon ND2 file; {_BIO_FORMATS}nd2 and pass the array"),
-    (rb"\x70\0\0\0....\x2a", "lif lof xlef", f"a Leica LIF file; {_BIO_FORMATS}liffile and pass the array"),
-    (
-        rb"II\*\0....CR|....ftypcrx |II....HEAPCCDR|FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|FOVb|\0MRM",
-        "cr2 cr3 crw nef nrw arw sr2 srf dng raf orf rw2 pef srw x3f mrw 3fr iiq",
-        RAW,
-    ),
-    (rb"\x89HDF\r\n", "h5 hdf5 ims", "an HDF5 file; open its dataset with h5py, and pass that to restore_tiled"),
-    (
+_FOREIGN = (
+    Foreign(rb"ZISRAWFILE", "czi", _vendor_advice("Zeiss CZI", "czifile")),
+    Foreign(rb"\xda\xce\xbe\x0a", "nd2", _vendor_advice("Nikon ND2", "nd2")),
+    Foreign(rb"\x70\0\0\0....\x2a", "lif lof xlef", _vendor_advice("Leica LIF", "liffile")),
+    CAMERA_RAW,
+    Foreign(rb"\x89HDF\r\n", "h5 hdf5 ims", "an HDF5 file; open its dataset with h5py, and pass that to restore_tiled"),
+    Foreign(
         rb"....ftyp(hei[cx]|mif1|avif)|RIFF....WEBP|GIF8[79]a|BM....\0\0\0\0",
         "heic heif avif webp gif bmp",
         "a picture of a format that is not read; save it as PNG or TIFF",
     ),
 )
-#: Enough for every signature.
-START = 16
 
 
-def by_start(start: bytes) -> str | None:
-    return next((advice for signature, _, advice in _FORMATS if re.match(signature, start, re.DOTALL)), None)
+def advice_for(start: bytes, suffix: str, is_readable: bool) -> str | None:
+    """The advice for a file with these first bytes and this extension, if it is of a foreign format.
+
+    A file that looks readable is foreign only if it is camera raw. Most of those are TIFF files whose first image is a
+    thumbnail.
+    """
+    found = next((each for each in _FOREIGN if re.match(each.signature, start, re.DOTALL)), None)
+    is_tiff = start.startswith((b"II", b"MM"))
+    if found is None and start and (is_tiff or not is_readable):
+        found = _with_suffix(suffix)
+    if found is None or (is_readable and found is not CAMERA_RAW):
+        return None
+    return found.advice
 
 
-def by_suffix(suffix: str) -> str | None:
-    return next((advice for _, suffixes, advice in _FORMATS if suffix[1:].lower() in suffixes.split()), None)
+def advice_for_suffix(suffix: str) -> str | None:
+    """The advice for a file of which only the extension is known."""
+    found = _with_suffix(suffix)
+    return None if found is None else found.advice
+
+
+def _with_suffix(suffix: str) -> Foreign | None:
+    return next((each for each in _FOREIGN if suffix[1:].lower() in each.suffixes.split()), None)

@@ -1,91 +1,280 @@
-"""Which format a file is in, which one a name asks for, and the module for it."""
+"""The table of file formats, and how to find a format by a file's name or by its first bytes.
+
+To add a format, write a module or a folder for it and give it a row in `FORMATS`. Its reader is a module with
+
+- ``read(path, request) -> Image``, which raises `UnreadableError` with the cause if it cannot.
+
+Its writer, if it has one, is a module with
+
+- ``arrange(samples) -> Samples``, which puts the axes as the format stores them, and raises `UnwritableError` if
+  it cannot. It reads no pixel, and runs before any work;
+- ``write(target, samples)``, which fills an open file, or an empty folder.
+
+These modules are imported on first use, so that no format loads another's library.
+"""
 
 import gzip
-import re
 import zlib
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+from fastdeblur._core.wording import alternatives
 from fastdeblur.io import _foreign
 from fastdeblur.io._atomic import is_store
+from fastdeblur.io._metadata import Colour
 
-SUFFIXES = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".jpg": "jpeg", ".jpeg": "jpeg", ".npy": "npy"}
-SUFFIXES |= {".fits": "fits", ".fit": "fits", ".fts": "fits", ".zarr": "zarr"}
-NAMES = "PNG, TIFF, JPEG, FITS, OME-Zarr or .npy"
+
+@dataclass(frozen=True)
+class Capacity:
+    """What a format can hold. None stands for no limit.
+
+    Attributes
+    ----------
+    types
+        The names of the types that it stores.
+    booleans
+        Whether it stores truth values as 0 and 1. If not, they become black and white in 8 bits.
+    long_doubles
+        Whether it stores types of more than 64 bits.
+    fewest_axes, most_axes
+        How many axes an image may have, apart from its samples.
+    samples
+        For each colour model, the numbers of samples that a pixel may have, with its alpha.
+    alpha
+        Whether it stores opacity.
+    bands
+        Whether it tells further bands, and colours that are premultiplied, from plain opacity.
+    longest_side
+        In pixels.
+    """
+
+    types: tuple[str, ...] | None = None
+    booleans: bool = False
+    long_doubles: bool = False
+    fewest_axes: int = 2
+    most_axes: int | None = None
+    samples: Mapping[Colour, tuple[int, ...]] | None = None
+    alpha: bool = True
+    bands: bool = True
+    longest_side: int | None = None
 
 
 @dataclass(frozen=True)
 class Format:
-    """A file format. ``name`` is in lower case, and an image of it ``is_folder`` or else is one file."""
+    """A file format.
+
+    Attributes
+    ----------
+    name, title
+        What the code calls it, and what messages do.
+    suffixes
+        Its extensions in lower case. Some have two parts, as ``.fits.gz`` has.
+    signatures
+        Its possible first bytes.
+    reader, writer
+        The names of its modules within this package. A format that is only read has no writer.
+    holds
+        What its writer can store.
+    extra, packages
+        The extra of fastdeblur that it needs, if any, and the packages that this installs.
+    loggers
+        The loggers on which its libraries report trouble.
+    is_folder
+        Whether an image is a folder rather than one file.
+    names_axes
+        Whether its files tell colour from space, so that the letters of `Metadata.axes` are no guess.
+    has_series, has_hdus
+        Whether ``series`` and ``hdu`` can choose among several images of a file.
+    has_companions
+        Whether an image may span several files. The reader's ``companions(path)`` then lists the others.
+    may_be_compressed
+        Whether a whole file is also read within one of the `COMPRESSIONS`.
+    """
 
     name: str
     title: str
     suffixes: tuple[str, ...]
+    signatures: tuple[bytes, ...]
+    reader: str
+    writer: str | None
+    holds: Capacity = Capacity()
+    extra: str | None = None
+    packages: tuple[str, ...] = ()
+    loggers: tuple[str, ...] = ()
     is_folder: bool = False
+    names_axes: bool = True
+    has_series: bool = False
+    has_hdus: bool = False
+    has_companions: bool = False
+    may_be_compressed: bool = False
 
+    def check_installed(self, path: Path) -> None:
+        """Refuse a file of this format if the extra is missing."""
+        if not all(find_spec(package) for package in self.packages):
+            needed = " and ".join(self.packages)
+            raise ValueError(f"{path}: {self.title} needs {needed}: pip install 'fastdeblur[{self.extra}]'")
+
+    def load_reader(self) -> ModuleType:
+        return import_module(f"fastdeblur.io.{self.reader}")
+
+    def load_writer(self) -> ModuleType:
+        return import_module(f"fastdeblur.io.{self.writer}")
+
+
+_FITS = (".fits", ".fit", ".fts")
 
 FORMATS = (
-    Format("png", "PNG", (".png",)),
-    Format("tiff", "TIFF", (".tif", ".tiff")),
-    Format("jpeg", "JPEG", (".jpg", ".jpeg")),
-    Format("fits", "FITS", (".fits", ".fit", ".fts")),
-    Format("zarr", "OME-Zarr", (".zarr",), is_folder=True),
-    Format("npy", ".npy", (".npy",)),
+    Format(
+        name="png",
+        title="PNG",
+        suffixes=(".png",),
+        signatures=(b"\x89PNG\r\n\x1a\n",),
+        reader="_png",
+        writer="_png",
+        holds=Capacity(
+            types=("uint8", "uint16"),
+            most_axes=2,
+            samples={"grey": (1, 2), "rgb": (3, 4)},
+            bands=False,
+            longest_side=1_000_000,  # libpng's limit
+        ),
+        loggers=("imagecodecs",),
+    ),
+    Format(
+        name="tiff",
+        title="TIFF",
+        suffixes=(".tif", ".tiff", ".ome.tif", ".ome.tiff"),
+        signatures=(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        reader="_tiff.reading",
+        writer="_tiff.writing",
+        loggers=("tifffile", "imagecodecs"),
+        has_series=True,
+        has_companions=True,
+    ),
+    Format(
+        name="jpeg",
+        title="JPEG",
+        suffixes=(".jpg", ".jpeg"),
+        signatures=(b"\xff\xd8\xff",),
+        reader="_jpeg.codec",
+        writer="_jpeg.codec",
+        holds=Capacity(
+            types=("uint8",),
+            most_axes=2,
+            samples={"grey": (1,), "rgb": (3,), "cmyk": (4,)},
+            alpha=False,
+            bands=False,
+            longest_side=65_500,
+        ),
+    ),
+    Format(
+        name="fits",
+        title="FITS",
+        suffixes=(*_FITS, *(f"{plain}.gz" for plain in _FITS), *(f"{plain}.fz" for plain in _FITS), ".fz"),
+        signatures=(b"SIMPLE  =",),
+        reader="_fits.reading",
+        writer="_fits.writing",
+        holds=Capacity(booleans=True, fewest_axes=1, alpha=False),
+        extra="fits",
+        packages=("astropy",),
+        loggers=("astropy",),
+        has_series=True,
+        has_hdus=True,
+        may_be_compressed=True,
+    ),
+    Format(
+        name="zarr",
+        title="OME-Zarr",
+        suffixes=(".zarr", ".ome.zarr"),
+        signatures=(),
+        reader="_zarr.reading",
+        writer="_zarr.writing",
+        holds=Capacity(booleans=True),
+        extra="zarr",
+        packages=("zarr", "yaozarrs"),
+        is_folder=True,
+        has_series=True,
+    ),
+    Format(
+        name="npy",
+        title=".npy",
+        suffixes=(".npy",),
+        signatures=(b"\x93NUMPY",),
+        reader="_npy",
+        writer="_npy",
+        holds=Capacity(booleans=True, long_doubles=True, fewest_axes=1),
+        names_axes=False,
+    ),
 )
-_COMPOUND = re.compile(r"\.(fits|fit|fts)\.(gz|fz)$|\.ome\.(tiff?|zarr)$")
-_SIGNATURES = {
-    "png": (b"\x89PNG\r\n\x1a\n",),
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "jpeg": (b"\xff\xd8\xff",),
-    "npy": (b"\x93NUMPY",),
-    "fits": (b"SIMPLE  =",),
-}
-#: The packages of each format that needs an extra of its own name.
-_EXTRAS = {"fits": ("FITS", "astropy"), "zarr": ("OME-Zarr", "zarr", "yaozarrs")}
+
+#: The formats, as a message lists them.
+NAMES = alternatives([each.title for each in FORMATS])
+#: For the first bytes of a compressed file, the function that opens its content.
+COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open}
+
+_BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
 
 def suffix_of(path: Path) -> str:
     """The extension in lower case, with both parts of one such as ``.fits.gz``."""
-    compound = _COMPOUND.search(path.name.lower())
-    return compound[0] if compound else path.suffix.lower()
+    name = path.name.lower()
+    known = [suffix for suffix in _BY_SUFFIX if suffix.count(".") > 1 and name.endswith(suffix)]
+    return max(known, key=len, default=path.suffix.lower())
 
 
-def named_format(path: Path) -> str | None:
-    """The format that a path's extension stands for."""
-    parts = (f".{part}" for part in suffix_of(path).replace(".fz", ".fits").split("."))
-    return next((SUFFIXES[part] for part in parts if part in SUFFIXES), None)
+def format_of(path: Path) -> Format | None:
+    """The format that a path's extension stands for, if any. The file is not opened."""
+    return _BY_SUFFIX.get(suffix_of(path))
 
 
-def format_for(path: Path) -> str:
-    """The same, for a path that is to be written."""
-    if (name := named_format(path)) is None:
-        raise ValueError(f"{path}: the extension must be one of {', '.join(SUFFIXES)}, .fits.gz or .fits.fz")
-    return name
+def output_format(path: Path) -> Format:
+    """The same for a path that is to be written: an unknown extension or a missing extra is an error."""
+    found = format_of(path)
+    if found is None or found.writer is None:
+        plain = [suffix for suffix, each in _BY_SUFFIX.items() if each.writer and suffix.count(".") == 1]
+        raise ValueError(f"{path}: the extension must be one of {alternatives([*plain, '.fits.gz'])}")
+    found.check_installed(path)
+    return found
 
 
-def format_in(path: Path) -> str | None:
-    """The format that a file's first bytes announce. One that is known and cannot be read raises an error."""
+def format_in(path: Path) -> Format | None:
+    """The format that a file's first bytes announce. One that is known but cannot be read raises an error."""
     if path.is_dir() and is_store(path):
-        return "zarr"
-    with path.open("rb") as file:
-        start = file.read(_foreign.START)
-    if start.startswith(b"\x1f\x8b"):
-        with suppress(OSError, EOFError, zlib.error), gzip.open(path) as zipped:
-            return "fits" if zipped.read(9) in _SIGNATURES["fits"] else None
-    name = next((name for name, signatures in _SIGNATURES.items() if start.startswith(signatures)), None)
-    # Most raw files are TIFF files, whose first image is a thumbnail.
-    advice = _foreign.by_start(start) or (start and name in (None, "tiff") and _foreign.by_suffix(path.suffix))
-    if advice and (name is None or advice == _foreign.RAW):
+        return next(each for each in FORMATS if each.is_folder)
+    start = _start_of(path)
+    if opener := opener_of(path):
+        return _compressed_format(path, opener)
+    found = _with_signature(start)
+    advice = _foreign.advice_for(start, path.suffix, is_readable=found is not None)
+    if advice is not None:
         raise ValueError(f"{path}: it is {advice}")
-    return name
+    return found
 
 
-def module_for(name: str, path: Path) -> ModuleType:
-    title, *packages = _EXTRAS.get(name, ("",))
-    if not all(map(find_spec, packages)):
-        raise ValueError(f"{path}: {title} needs {' and '.join(packages)}: pip install 'fastdeblur[{name}]'")
-    return import_module(f"fastdeblur.io._{name}")
+def opener_of(path: Path) -> Callable[[Path], Any] | None:
+    """The function that opens the content of a compressed file; None if the file is not compressed."""
+    start = _start_of(path)
+    return next((opener for signature, opener in COMPRESSIONS.items() if start.startswith(signature)), None)
+
+
+def _compressed_format(path: Path, opener: Callable[[Path], Any]) -> Format | None:
+    try:
+        with opener(path) as content:
+            found = _with_signature(content.read(_foreign.SIGNATURE_BYTES))
+    except (OSError, EOFError, zlib.error):
+        return None
+    return found if found is not None and found.may_be_compressed else None
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_foreign.SIGNATURE_BYTES)
+
+
+def _with_signature(start: bytes) -> Format | None:
+    return next((each for each in FORMATS if start.startswith(each.signatures)), None)

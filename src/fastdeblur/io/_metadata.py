@@ -1,19 +1,69 @@
 """What a file says about its pixels."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypedDict
 
 from fastdeblur._core import checks
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur.io._optics import Optics
-from fastdeblur.io._units import micrometres_in
+from fastdeblur.io._units import micrometres_in, unit_with
 
 Colour = Literal["grey", "rgb", "cmyk"]
 
+#: The letters that have a meaning here. Any other is an axis that the file does not explain, or a rare one.
+EXPLAINED = "TCZYXS"
 #: The samples of a pixel in each colour model, without alpha.
 COLOUR_SAMPLES: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
+#: The fields that say what was measured. Several formats keep their own description of these.
+_DESCRIPTIVE = ("axes", "voxel_size", "unit", "time_step", "channel_names", "optics")
+
+
+class Renamed(TypedDict):
+    """The fields of `Metadata` as they were before the user named the axes."""
+
+    axes: str
+    colour: Colour
+    voxel_size: Mapping[str, float]
+
+
+class Native(TypedDict, total=False):
+    """What only a file's own format can write back. Pickles hold these keys, so they must not change."""
+
+    #: The descriptive fields as the file gave them. A writer repeats the file's own words only while they still hold.
+    as_read: dict[str, Any]
+    renamed: Renamed
+
+    #: PNG and JPEG: the EXIF block, without the orientation.
+    exif: bytes | None
+    #: PNG: the name and content of the chunks that are kept as they are.
+    chunks: list[tuple[bytes, bytes]]
+    #: PNG and TIFF: the resolution across and down, as it is stored.
+    resolution: Any
+    #: PNG: that this resolution gives only the shape of a pixel.
+    aspect: bool
+    #: TIFF: the code of the resolution's unit.
+    unit: int
+
+    #: TIFF: the stored type, whether each sample has its own plane, and whether 0 was white.
+    dtype: Any
+    planar: bool
+    inverted: bool
+    #: TIFF: the code of each sample after the colours.
+    extra: tuple[int, ...]
+    #: ImageJ: its entries, and tifffile's arguments for its look-up table.
+    imagej: dict[str, Any]
+    table: dict[str, Any]
+    #: OME-TIFF: the XML, and the number of this image within it.
+    ome_xml: tuple[str, int]
+
+    #: FITS: whether the image was compressed in tiles, and the bytes of the HDUs before and after it.
+    compressed: bool
+    others: list[Array]
+    #: OME-Zarr: the store's description; see `Source` of ``_zarr/description.py``.
+    zarr: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +124,7 @@ class Metadata:
     voxel_size: Mapping[str, float] = field(default_factory=dict)
     dpi: tuple[float, float] | None = None
     profile: bytes | None = field(default=None, repr=False)
-    #: What only the file's own format can write back.
-    _native: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _native: Native = field(default_factory=lambda: Native(), repr=False)
     channel_names: tuple[str, ...] = ()
     mask: Array | None = field(default=None, repr=False)
     header: Any = field(default=None, repr=False)
@@ -95,6 +144,42 @@ class Metadata:
             return {}
         return {axis: size * factor for axis, size in self.voxel_size.items()}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "unit" not in state:  # a pickle of the first release, which kept these among the native entries
+            native = state["_native"]
+            state = state | {"unit": unit_with(native.get("microns")), "time_step": native.get("seconds")}
+        vars(self).update(state)
+
+
+def marked_as_read(metadata: Metadata) -> Metadata:
+    """The metadata of a file, with a record of what they say now."""
+    native = metadata._native.copy()
+    native["as_read"] = {name: copy.copy(getattr(metadata, name)) for name in _DESCRIPTIVE}
+    return replace(metadata, _native=native)
+
+
+def is_as_read(metadata: Metadata, *names: str) -> bool:
+    """Whether the metadata come from a file, and these of their fields have not been changed since."""
+    as_read = metadata._native.get("as_read")
+    return as_read is not None and all(as_read[name] == getattr(metadata, name) for name in names)
+
+
+def measured_sizes(metadata: Metadata) -> dict[str, float]:
+    """The voxel size to store: in micrometres if its unit is known, and nothing if it is a resolution for print."""
+    if metadata.unit is not None:
+        return metadata.micrometres
+    has_resolution = metadata.dpi is not None or "resolution" in metadata._native
+    if has_resolution and "Z" not in metadata.voxel_size:
+        return {}
+    return dict(metadata.voxel_size)
+
+
+def are_valid_axes(axes: object, ndim: int) -> bool:
+    """Whether something can be the letters of so many axes."""
+    if not isinstance(axes, str) or len(axes) != ndim:
+        return False
+    return all("A" <= letter <= "Z" for letter in axes) and all(axes.count(letter) <= 1 for letter in EXPLAINED)
+
 
 def check_metadata(metadata: Metadata, shape: tuple[int, ...]) -> None:
     """Refuse metadata that cannot describe an image of this shape."""
@@ -103,9 +188,12 @@ def check_metadata(metadata: Metadata, shape: tuple[int, ...]) -> None:
     axes = metadata.axes
     if len(axes) != len(shape):
         raise ValueError(f"the axes {axes!r} are {len(axes)}, but the image has shape {shape}")
-    if not all("A" <= letter <= "Z" for letter in axes) or any(axes.count(letter) > 1 for letter in "TCZYXS"):
+    if not are_valid_axes(axes, len(shape)):
         raise ValueError(f"the axes must be capital letters, with T, C, Z, Y, X and S at most once each; got {axes!r}")
     checks.one_of("colour", metadata.colour, COLOUR_SAMPLES)
+    colours = dict(zip(axes, shape, strict=True)).get("S" if "S" in axes else "C", 1)
+    if colours < COLOUR_SAMPLES[metadata.colour]:
+        raise ValueError(f"colour is {metadata.colour!r}, but the axes {axes!r} of shape {shape} hold too few samples")
     for axis, size in metadata.voxel_size.items():
         checks.one_of("each axis of voxel_size", axis, ("X", "Y", "Z"))
         checks.number("voxel_size", size, 0, above=True)

@@ -5,100 +5,133 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
-from fastdeblur.io._image import Image, Metadata, Request, sizes_of, split_alpha, upright
-from fastdeblur.io._jpeg import parse_exif
-from fastdeblur.io._logs import complaints
+from fastdeblur.io import _complaints
+from fastdeblur.io._errors import UnreadableError
+from fastdeblur.io._image import Image
+from fastdeblur.io._metadata import Metadata, Native
+from fastdeblur.io._pictures import parse_exif, sizes_of, split_alpha, upright
+from fastdeblur.io._request import Request
 from fastdeblur.io._samples import Samples
 
+#: A chunk's name and its content.
+Chunk = tuple[bytes, bytes]
+
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
+#: Where the first chunk, IHDR, has the width, the height, the depth and the colour type.
+_HEADER = slice(16, 26)
+_GREY_TYPES = (0, 4)
+#: The chunks that are written back as they are.
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
 _METRES_AN_INCH = 0.0254
 _LARGEST_PROFILE = 1 << 26
 #: That of deflate.
 _GREATEST_COMPRESSION = 1032
+#: libpng remarks on how imagecodecs calls it, and judges colour profiles, which are only carried over here.
+_HARMLESS = ("Interlace handling", "iCCP")
 
 
 def read(path: Path, request: Request) -> Image:
     with path.open("rb") as file:
-        width, height, depth, kind = struct.unpack(">IIBB", file.read(26)[16:])
+        width, height, depth, colour_type = struct.unpack(">IIBB", file.read(_HEADER.stop)[_HEADER])
     request.admit((height, width), "YX")
     data = path.read_bytes()
     chunks = list(_chunks(data))
-    found = dict(chunks)
+    by_name = dict(chunks)
     if width * height * depth > 8 * _GREATEST_COMPRESSION * len(data):
-        raise ValueError("it is truncated")
-    if b"acTL" in found:
-        raise ValueError("it is an animated PNG; save the frames as a TIFF stack")
-    with complaints("imagecodecs"):
-        samples = imagecodecs.png_decode(data).reshape(height, width, -1)
-    grey = kind in (0, 4)
-    pixels, alpha = split_alpha(samples, 1 if grey else 3)
+        raise UnreadableError("it is truncated")
+    if b"acTL" in by_name:
+        raise UnreadableError("it is an animated PNG; save the frames as a TIFF stack")
 
-    orientation, exif = parse_exif(found.get(b"eXIf"))
-    native: dict[str, Any] = {"chunks": [chunk for chunk in chunks if chunk[0] in _KEPT], "exif": exif}
-    across, down, in_metres = struct.unpack(">IIB", found.get(b"pHYs", bytes(9)))
-    if across and down and not in_metres:
-        native |= {"resolution": (across, down), "aspect": True}
+    samples = imagecodecs.png_decode(data).reshape(height, width, -1)
+    complaints = _complaints.collected()
+    complaints[:] = [each for each in complaints if not any(words in each.text for words in _HARMLESS)]
+    is_grey = colour_type in _GREY_TYPES
+    pixels, alpha = split_alpha(samples, 1 if is_grey else 3)
+
+    orientation, exif = parse_exif(by_name.get(b"eXIf"))
+    native = Native(chunks=[chunk for chunk in chunks if chunk[0] in _KEPT], exif=exif)
+    across, down, in_metres = struct.unpack(">IIB", by_name.get(b"pHYs", bytes(9)))
+    dpi = None
+    if across and down and in_metres:
+        dpi = across * _METRES_AN_INCH, down * _METRES_AN_INCH
+    elif across and down:
+        native["resolution"], native["aspect"] = (across, down), True
     metadata = Metadata(
-        "YX" if grey else "YXS",
-        "grey" if grey else "rgb",
-        depth if grey and depth < 8 and alpha is None else None,
-        alpha,
-        sizes_of((across, down)),
-        (across * _METRES_AN_INCH, down * _METRES_AN_INCH) if in_metres and across and down else None,
-        _profile(found.get(b"iCCP")),
-        native,
+        axes="YX" if is_grey else "YXS",
+        colour="grey" if is_grey else "rgb",
+        bits=depth if is_grey and depth < 8 and alpha is None else None,
+        alpha=alpha,
+        voxel_size=sizes_of((across, down)),
+        dpi=dpi,
+        profile=_profile(by_name.get(b"iCCP")),
+        _native=native,
     )
     return upright(pixels, metadata, orientation)
 
 
+def arrange(samples: Samples) -> Samples:
+    """Grey pixels without alpha keep a depth of 1, 2 or 4 bits."""
+    samples = samples.interleaved()
+    if samples.count == 1 and samples.input_depth in (1, 2, 4):
+        return samples.encoded_with(bits=samples.input_depth)
+    return samples
+
+
 def write(file: BinaryIO, samples: Samples) -> None:
-    metadata, native = samples.metadata, samples.metadata._native
-    if samples.bits not in (1, 2, 4) or samples.count > 1:
-        samples.bits = None
-    values = samples.whole()
-    if samples.bits is None:
-        encoded = imagecodecs.png_encode(values.copy(), level=3)  # it checks even the strides of axes of length 1
-        header, *body = _chunks(bytes(encoded))
-    else:
-        height, width = samples.frame
-        header = b"IHDR", struct.pack(">IIB4x", width, height, samples.bits)
-        rows = np.packbits(np.unpackbits(values, axis=-1)[..., -samples.bits :].reshape(height, -1), axis=-1)
-        unfiltered = np.pad(rows, ((0, 0), (1, 0)))
-        body = [(b"IDAT", zlib.compress(unfiltered.tobytes())), (b"IEND", b"")]
-
-    notes = list(native.get("chunks", ()))
-    if metadata.profile:
-        notes.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.profile)))
-    if metadata.dpi and max(metadata.dpi) / _METRES_AN_INCH < 2**31:
-        notes.append((b"pHYs", struct.pack(">IIB", *(round(n / _METRES_AN_INCH) for n in metadata.dpi), 1)))
-    elif "aspect" in native:
-        notes.append((b"pHYs", struct.pack(">IIB", *native["resolution"], 0)))
-    if native.get("exif"):
-        notes.append((b"eXIf", native["exif"].removeprefix(b"Exif\0\0")))
+    header, *body = _pixel_chunks(samples)
     file.write(_SIGNATURE)
-    for name, content in (header, *notes, *body):
-        file.write(struct.pack(">I", len(content)) + name + content + struct.pack(">I", zlib.crc32(name + content)))
+    for name, content in (header, *_metadata_chunks(samples.metadata), *body):
+        checksum = zlib.crc32(name + content)
+        file.write(struct.pack(">I", len(content)) + name + content + struct.pack(">I", checksum))
 
 
-def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+def _pixel_chunks(samples: Samples) -> list[Chunk]:
+    stored, bits = samples.whole(), samples.encoding.bits
+    if bits is None:
+        return list(_chunks(bytes(imagecodecs.png_encode(stored, level=3))))
+    height, width = samples.frame
+    low_bits = np.unpackbits(stored, axis=-1)[..., -bits:]
+    rows = np.packbits(low_bits.reshape(height, -1), axis=-1)
+    unfiltered = np.pad(rows, ((0, 0), (1, 0)))  # each row begins with the number of its filter
+    header = struct.pack(">IIB4x", width, height, bits)
+    return [(b"IHDR", header), (b"IDAT", zlib.compress(unfiltered.tobytes())), (b"IEND", b"")]
+
+
+def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
+    native = metadata._native
+    yield from native.get("chunks", ())
+    if metadata.profile:
+        yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.profile)
+    if metadata.dpi and max(metadata.dpi) / _METRES_AN_INCH < 2**31:
+        across, down = (round(dots / _METRES_AN_INCH) for dots in metadata.dpi)
+        yield b"pHYs", struct.pack(">IIB", across, down, 1)
+    elif "aspect" in native:
+        yield b"pHYs", struct.pack(">IIB", *native["resolution"], 0)
+    if exif := native.get("exif"):
+        yield b"eXIf", exif.removeprefix(b"Exif\0\0")
+
+
+def _chunks(data: bytes) -> Iterator[Chunk]:
+    """Each chunk is stored as its length, its name, its content and a checksum. All but the content take 4 bytes."""
     start, name = len(_SIGNATURE), b""
     while name != b"IEND":
         end = start + 12 + int.from_bytes(data[start : start + 4])
         if end > len(data):
-            raise ValueError("it is truncated")
+            raise UnreadableError("it is truncated")
         name = data[start + 4 : start + 8]
         yield name, data[start + 8 : end - 4]
         start = end
 
 
 def _profile(chunk: bytes | None) -> bytes | None:
-    if chunk is not None:
-        with suppress(zlib.error):  # viewers ignore a damaged profile too
-            return zlib.decompressobj().decompress(chunk.partition(b"\0")[2][1:], _LARGEST_PROFILE)
+    if chunk is None:
+        return None
+    after_name = chunk.partition(b"\0")[2]
+    with suppress(zlib.error):  # viewers ignore a damaged profile too
+        return zlib.decompressobj().decompress(after_name[1:], _LARGEST_PROFILE)
     return None

@@ -13,13 +13,15 @@ from fastdeblur._core.problem import Array
 from fastdeblur._core.result import warn
 from fastdeblur._core.wording import option
 from fastdeblur.io._atomic import atomic_file
-from fastdeblur.io._axes import SPACE
-from fastdeblur.io._files import PathLike, read, write
-from fastdeblur.io._formats import format_in, named_format
-from fastdeblur.io._image import FileWarning, describe
-from fastdeblur.io._metadata import Metadata
+from fastdeblur.io._axes import SPACE, ending_in
+from fastdeblur.io._errors import FileWarning
+from fastdeblur.io._formats import format_in, format_of
+from fastdeblur.io._image import describe
+from fastdeblur.io._metadata import Metadata, Native
+from fastdeblur.io._reading import PathLike, read
 from fastdeblur.io._text import read_matrix
 from fastdeblur.io._units import MICROMETRE
+from fastdeblur.io._writing import write
 from fastdeblur.psf import centring
 from fastdeblur.psf._arguments import most_pixels
 
@@ -71,15 +73,16 @@ def read_described_psf(
 ) -> tuple[Array, Metadata | None]:
     """What `read_psf` returns, and the metadata of that array. They are None for ``.npy`` and text."""
     path = Path(path)
-    name = format_in(path)
+    file_format = format_in(path) or format_of(path)
+    max_pixels = max(most_pixels(), _ALWAYS_READ)
     metadata = None
-    if name is None and named_format(path) is None:
-        values = read_matrix(path)
+    if file_format is None:
+        values = read_matrix(path, max_pixels)
     else:
-        image = read(path, max_pixels=max(most_pixels(), _ALWAYS_READ), hdu=hdu)
+        image = read(path, max_pixels=max_pixels, hdu=hdu)
         assert image.metadata is not None
         values = np.array(image, np.float64)
-        if name != "npy":  # a PSF has no colour, so there a last axis of 3 is space
+        if file_format.names_axes:  # if not, a last axis of 3 is space, since a PSF has no colour
             values, metadata = _spatial(path, values, image.metadata)
 
     if not np.isfinite(values).all():
@@ -112,10 +115,9 @@ def _spatial(path: Path, values: Array, metadata: Metadata) -> tuple[Array, Meta
     if "C" in axes or "T" in axes:
         raise ValueError(f"{path}: it holds several PSFs (axes {axes}); save the one to use in a file of its own")
 
-    # An axis that the file does not explain can only be depth, and `find` puts it first.
-    order = sorted(range(len(axes)), key=lambda number: SPACE.find(axes[number]))
+    order = ending_in(axes, SPACE)  # an axis that the file does not explain can only be depth
     axes = "".join(axes[number] for number in order)
-    described = replace(metadata, axes=axes, colour="grey", alpha=None, mask=None, _native={})
+    described = replace(metadata, axes=axes, colour="grey", alpha=None, mask=None, _native=Native())
     return np.ascontiguousarray(values.transpose(order)), described
 
 

@@ -1,145 +1,238 @@
-"""From restored values to the samples that a file stores, a block at a time."""
+"""An image on its way to a file."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from fastdeblur._core.memmaps import in_memory, memmap_under
 from fastdeblur._core.problem import Array
-from fastdeblur.io._image import Metadata
+from fastdeblur.io import _axes
+from fastdeblur.io._boxes import Box, boxes
+from fastdeblur.io._encoding import Encoding
+from fastdeblur.io._errors import UnwritableError
+from fastdeblur.io._metadata import Metadata
 
-_BLOCK = 1 << 21
+#: TIFF's code for a further sample that is a measurement, and not an opacity.
+_BAND = 0
 
 
 @dataclass
+class Losses:
+    """What the file has not been able to hold so far. Each of the ``notes`` is a sentence for a warning."""
+
+    clipped: int = 0
+    filled_blanks: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
 class Samples:
-    """An image on its way to a file.
+    """The numbers that a file is to store, as an array that is worked out a box at a time.
+
+    That array always has an axis ``S`` for the samples of a pixel: its colours, and then its alpha. A writer moves the
+    axes to where its format wants them, and then takes the boxes in any order.
 
     Attributes
     ----------
-    bits
-        The depth to store, if less than the type's.
-    clipped
-        How many of the values converted so far lay outside `limits`.
-    calibration
-        The coefficients, lowest first, of a polynomial that is applied before ``scale``.
+    pixels, alpha, mask
+        Views of the image's arrays, all with these ``axes``.
+    axes
+        A letter for each axis.
+    sample_letter
+        What the image itself calls the axis of its samples. It is empty if that axis was only added here.
+    metadata
+        The image's own.
+    encoding
+        How the values of the colours are stored.
     suffix
         The extension of the file.
-    keeps_function
-        Whether ImageJ's calibration function still holds for the samples.
     keeps_type
-        Whether no type was asked for, so that the file's own storage may be kept.
+        Whether no type was asked for, so that the input's own storage may be kept.
+    keeps_function
+        Whether the file will state ImageJ's calibration function.
     history
         What was done to the image, for a format that records it.
     """
 
     pixels: Array
+    alpha: Array | None
+    mask: Array | None
+    axes: str
+    sample_letter: str
     metadata: Metadata
-    dtype: np.dtype
-    scale: float = 1.0
-    bits: int | None = None
-    clipped: int = 0
-    calibration: tuple[float, ...] = ()
-    suffix: str = ""
+    encoding: Encoding
+    suffix: str
+    keeps_type: bool
     keeps_function: bool = False
-    keeps_type: bool = False
-    history: str = "written"
-    #: The range of values that a format of its own accord has clipped to.
-    stored_range: tuple[float, float] | None = None
+    history: str | None = None
+    losses: Losses = field(default_factory=Losses)
+
+    @classmethod
+    def of(cls, pixels: Array, metadata: Metadata, encoding: Encoding, suffix: str, keeps_type: bool) -> "Samples":
+        """The samples of an image, with the axes in the image's order."""
+        mask, alpha = metadata.mask, metadata.alpha
+        place = _axes.sample_axis(metadata)
+        if place is None:
+            place, letter = pixels.ndim, ""
+            pixels = pixels[..., np.newaxis]
+            mask = None if mask is None else mask[..., np.newaxis]
+        else:
+            letter = metadata.axes[place]
+        if alpha is not None:
+            if alpha.shape[:-1] != pixels.shape[:place] + pixels.shape[place + 1 :]:
+                raise UnwritableError(f"alpha of shape {alpha.shape} does not fit the axes {metadata.axes}")
+            alpha = np.moveaxis(alpha, -1, place)
+        axes = metadata.axes[:place] + "S" + metadata.axes[place + 1 :]
+        return cls(pixels, alpha, mask, axes, letter, metadata, encoding, suffix, keeps_type)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.encoding.dtype
+
+    @property
+    def place(self) -> int:
+        """The number of the axis ``S``."""
+        return self.axes.index("S")
 
     @property
     def colours(self) -> int:
-        return self.pixels.shape[-1] if self.metadata.axes.endswith("S") else 1
+        return self.pixels.shape[self.place]
 
     @property
     def count(self) -> int:
-        """The samples of a pixel, alpha included."""
-        return self.colours + (0 if self.metadata.alpha is None else self.metadata.alpha.shape[-1])
+        """The samples of a pixel, with its alpha."""
+        return self.colours + (0 if self.alpha is None else self.alpha.shape[self.place])
 
     @property
-    def bands(self) -> list[bool]:
-        """For each sample after the colours, whether it is a measurement rather than an opacity."""
-        kinds, count = self.metadata._native.get("extra", ()), self.count - self.colours
-        return [kind == 0 for kind in kinds] if len(kinds) == count else [False] * count
+    def shape(self) -> tuple[int, ...]:
+        return (*self.pixels.shape[: self.place], self.count, *self.pixels.shape[self.place + 1 :])
 
     @property
     def frame(self) -> tuple[int, ...]:
         """The shape without the samples."""
-        return self.pixels.shape[:-1] if self.metadata.axes.endswith("S") else self.pixels.shape
+        return self.pixels.shape[: self.place] + self.pixels.shape[self.place + 1 :]
 
     @property
-    def block_rows(self) -> int:
-        """How many rows each of the `blocks` has, but for the last of an image."""
-        rows, *columns = self.frame[-2:]
-        return min(rows, max(1, _BLOCK // (math.prod(columns) * self.count)))
+    def frame_axes(self) -> str:
+        return self.axes.replace("S", "")
 
     @property
-    def limits(self) -> tuple[float, float]:
-        if self.dtype.kind == "f":
-            return float(np.finfo(self.dtype).min), float(np.finfo(self.dtype).max)
-        if self.bits is not None:
-            return 0, 2 ** max(self.bits, 8) - 1
-        return (0, 1) if self.dtype.kind == "b" else (np.iinfo(self.dtype).min, np.iinfo(self.dtype).max)
+    def has_sample_axis(self) -> bool:
+        """Whether the axis ``S`` belongs in the file. If not, it has a length of 1 and the image had no such axis."""
+        return self.count > 1 or bool(self.sample_letter)
 
-    def whole(self, inverted: bool = False) -> Array:
-        """All samples, of shape ``(*frame, count)``."""
-        return self.part((), inverted)
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        return self.shape if self.has_sample_axis else self.frame
 
-    def blocks(self, inverted: bool = False, planar: bool = False) -> Iterator[Array]:
-        """The samples in the order of storage. With ``planar``, each sample of an image forms a plane of its own."""
-        rows, step = self.frame[-2:][0], self.block_rows
-        for image in np.ndindex(self.frame[:-2]):
-            for sample in range(self.count) if planar else [None]:
-                for start in range(0, rows, step):
-                    block = self.part((*image, slice(start, start + step)), inverted, counted=not sample)
-                    yield np.ascontiguousarray(block if sample is None else block[..., sample])
+    @property
+    def stored_axes(self) -> str:
+        return self.axes if self.has_sample_axis else self.frame_axes
 
-    def part(self, index: tuple[int | slice, ...], inverted: bool = False, counted: bool = True) -> Array:
-        """The samples at an index into the `frame`."""
-        values = self.pixels[index] if self.metadata.axes.endswith("S") else self.pixels[index][..., np.newaxis]
-        if memmap_under(values) is not None:
-            values = in_memory(values)
-        if self.calibration:
-            values = np.polyval(self.calibration[::-1], values.astype(np.float64))
-        stored, clipped = self._stored(values, self.scale)
-        self.clipped += clipped * counted
-        if inverted:
-            stored = 2 ** (self.bits or 8 * self.dtype.itemsize) - 1 - stored
-        alpha = self.metadata.alpha
-        if alpha is None:
+    @property
+    def input_depth(self) -> int | None:
+        """The bits that the values need, if they are fewer than the type's and no other type was asked for."""
+        if self.encoding.black_and_white:
+            return 1
+        return self.metadata.bits if self.keeps_type and self.dtype.kind == "u" else None
+
+    @property
+    def bands(self) -> list[bool]:
+        """For each sample after the colours, whether it is a measurement rather than an opacity."""
+        kinds = self.metadata._native.get("extra", ())
+        further = self.count - self.colours
+        if len(kinds) != further:
+            return [False] * further
+        return [kind == _BAND for kind in kinds]
+
+    def encoded_with(self, **changes: Any) -> "Samples":
+        return replace(self, encoding=replace(self.encoding, **changes))
+
+    def transposed(self, order: Sequence[int]) -> "Samples":
+        """The same samples with their axes in another order. Nothing is copied."""
+        return replace(
+            self,
+            pixels=self.pixels.transpose(order),
+            alpha=None if self.alpha is None else self.alpha.transpose(order),
+            mask=None if self.mask is None else self.mask.transpose(order),
+            axes="".join(self.axes[axis] for axis in order),
+        )
+
+    def interleaved(self) -> "Samples":
+        """With the samples of each pixel side by side."""
+        return self.transposed(_axes.moved(len(self.axes), self.place, len(self.axes) - 1))
+
+    def planar(self) -> "Samples":
+        """With a plane for each sample."""
+        return self.transposed(_axes.moved(len(self.axes), self.place, max(len(self.axes) - 3, 0)))
+
+    def without(self, idle: tuple[int, ...]) -> "Samples":
+        """Without these axes, which have a length of 1."""
+        return replace(
+            self,
+            pixels=self.pixels.squeeze(idle),
+            alpha=None if self.alpha is None else self.alpha.squeeze(idle),
+            mask=None if self.mask is None else self.mask.squeeze(idle),
+            axes="".join(letter for axis, letter in enumerate(self.axes) if axis not in idle),
+        )
+
+    def whole(self) -> Array:
+        """All the stored numbers."""
+        stored = np.empty(self.shape, self.dtype)
+        for box in boxes(self.shape):
+            stored[box] = self.take(box)
+        return stored
+
+    def blocks(self) -> Iterator[Array]:
+        """All the stored numbers in C order, some at a time."""
+        return (self.take(box) for box in boxes(self.shape))
+
+    def take(self, box: Box) -> Array:
+        """The stored numbers in a box. Each box must be taken once, since its losses are counted."""
+        wanted = range(self.count)[box[self.place]]
+        parts = []
+        if wanted.start < self.colours:
+            parts.append(self._colours_in(box))
+        for sample in range(max(wanted.start, self.colours), wanted.stop):
+            parts.append(self._further_sample_in(box, sample - self.colours))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=self.place)
+
+    def _colours_in(self, box: Box) -> Array:
+        values = _loaded(self.pixels[box])
+        if self.mask is not None:
+            values = self._blanked(values, _loaded(self.mask[box]))
+        stored, clipped = self.encoding.encode(values)
+        self.losses.clipped += clipped
+        return stored
+
+    def _blanked(self, values: Array, has_value: Array) -> Array:
+        """What was blank in the input stays so if the file can say that. If not, it keeps any value that it has got."""
+        if has_value.all():
+            return values
+        if self.encoding.holds_blanks:
+            return np.where(has_value, values, np.nan)
+        self.losses.filled_blanks += int(np.count_nonzero(~has_value))
+        return np.where(has_value | np.isfinite(values), values, 0)
+
+    def _further_sample_in(self, box: Box, number: int) -> Array:
+        assert self.alpha is not None
+        one_sample = (*box[: self.place], slice(number, number + 1), *box[self.place + 1 :])
+        values = _loaded(self.alpha[one_sample])
+        if self.bands[number]:
+            stored, clipped = Encoding(self.dtype, scale=self.encoding.scale, bits=self.encoding.bits).encode(values)
+            self.losses.clipped += clipped
             return stored
         # Opacity is a fraction of the type's range, so unlike intensity it follows a change of type.
-        opaque = 1 if self.dtype.kind == "f" else self.limits[1]
-        was = 1 if alpha.dtype.kind == "f" else 2 ** max(self.metadata.bits or 0, 8) - 1
-        was = np.iinfo(alpha.dtype).max if alpha.dtype.kind != "f" and not self.metadata.bits else was
-        parts = [stored]
-        for number, is_band in enumerate(self.bands):
-            extra, clipped = self._stored(
-                alpha[index][..., number, np.newaxis], self.scale if is_band else opaque / was
-            )
-            self.clipped += clipped * counted * is_band
-            parts.append(extra)
-        return np.concatenate(parts, axis=-1)
+        factor = _opaque(self.dtype, self.encoding.bits) / _opaque(values.dtype, self.metadata.bits)
+        return Encoding(self.dtype, scale=factor, bits=self.encoding.bits).encode(values)[0]
 
-    def _stored(self, values: Array, scale: float) -> tuple[Array, int]:
-        if scale != 1:
-            values = np.multiply(values, scale, dtype=np.float64)
-        if self.bits is None and np.can_cast(values.dtype, self.dtype):
-            return values.astype(self.dtype, copy=False), 0
-        low, high = self.limits
-        values = values.astype(np.float32 if values.dtype == np.float32 and high < 2**24 else np.float64)
-        if self.dtype.kind != "f":
-            if np.isnan(values).any():
-                raise ValueError(f"the image has NaN values, which {self.dtype} cannot hold")
-            np.rint(values, out=values)
-            high = high if float(high) == high else np.nextafter(float(high), 0)  # 64-bit limits round upward
-        beyond = (values < low) | (values > high)
-        if self.dtype.kind == "f":
-            beyond &= np.isfinite(values)
-        clipped = int(np.count_nonzero(beyond))
-        np.clip(values, float(low), float(high), out=values, where=beyond)
-        if self.bits is not None and self.bits < 8:
-            values = np.rint(values * ((2**self.bits - 1) / 255))
-        return values.astype(self.dtype), clipped
+
+def _opaque(dtype: np.dtype, bits: int | None) -> float:
+    """The opacity of a pixel that hides what is behind it."""
+    return 1 if dtype.kind == "f" else Encoding(dtype, bits=bits).limits[1]
+
+
+def _loaded(part: Array) -> Array:
+    return part if memmap_under(part) is None else in_memory(part)

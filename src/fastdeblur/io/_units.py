@@ -34,7 +34,7 @@ _PREFIXES = (
 _INCH = 25_400.0
 _ASTRONOMICAL_UNIT = 1.495978707e17
 
-#: The micrometres in each unit of length. Those from "decameter" and "thou" on are known to OME-XML alone.
+#: The micrometres in each unit of length. OME-Zarr lacks "decameter" and the last five, which are OME-XML's.
 _MICROMETRES = {f"{name}meter": float(f"1e{power + 6}") for name, _, power in _PREFIXES} | {
     "angstrom": 1e-4,
     "inch": _INCH,
@@ -112,6 +112,11 @@ def micrometres_in(spelling: object) -> float | None:
     return None if name is None else _MICROMETRES[name]
 
 
+def unit_with(micrometres: float | None) -> str | None:
+    """The name of the unit of length that has so many micrometres, if there is one."""
+    return next((name for name, size in _MICROMETRES.items() if size == micrometres), None)
+
+
 def seconds_in(spelling: object) -> float | None:
     """The seconds in a unit of time, or None if it is not known."""
     name = _name_of(spelling, _SECONDS, _TIME_SYMBOLS)
@@ -122,14 +127,15 @@ def in_one_unit(lengths: Mapping[str, Length]) -> tuple[dict[str, float], str | 
     """The sizes along X, Y and Z that can be compared with each other, and their unit.
 
     Known units become micrometres. A length in an unknown unit can be compared only with others in the same one. If a
-    file mixes the two kinds, the kind of X is kept.
+    file mixes the two kinds, the kind of X is kept. Sizes of 1 in an unknown unit are placeholders, and say nothing.
     """
     stated = {axis: length for axis, length in sorted(lengths.items()) if 0 < length.value < math.inf}
     if not stated:
         return {}, None
     leading_unit = next(iter(stated.values())).unit
     if length_unit(leading_unit) is None:
-        return {axis: length.value for axis, length in stated.items() if length.unit == leading_unit}, None
+        ratios = {axis: length.value for axis, length in stated.items() if length.unit == leading_unit}
+        return ({} if set(ratios.values()) == {1} else ratios), None
     sizes = {}
     for axis, length in stated.items():
         factor = micrometres_in(length.unit)

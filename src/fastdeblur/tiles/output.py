@@ -10,8 +10,8 @@ from fastdeblur._core.problem import Array, Index
 from fastdeblur._core.result import warn
 from fastdeblur._core.sections import assign
 from fastdeblur._driver.frame import Frame
-from fastdeblur.io import FileWarning, Metadata
-from fastdeblur.io._samples import Samples
+from fastdeblur.io import FileWarning
+from fastdeblur.io._encoding import Encoding
 from fastdeblur.tiles.aliases import share_storage
 
 
@@ -62,5 +62,4 @@ class Output:
     def _converted(self, values: Array) -> tuple[Array, int]:
         if values.dtype == self.array.dtype:
             return values, 0
-        samples = Samples(values, Metadata(""), self.array.dtype)
-        return samples.whole()[..., 0], samples.clipped
+        return Encoding(self.array.dtype).encode(values)

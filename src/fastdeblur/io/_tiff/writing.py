@@ -1,0 +1,178 @@
+"""Writing TIFF, in the dialect of the input where that can hold the samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, BinaryIO, Literal
+
+import numpy as np
+import tifffile
+
+from fastdeblur._core.problem import Array
+from fastdeblur.io import _axes, _boxes
+from fastdeblur.io._metadata import COLOUR_SAMPLES, Metadata, is_as_read, measured_sizes
+from fastdeblur.io._optics import Optics
+from fastdeblur.io._samples import Samples
+from fastdeblur.io._tiff import axes_tag, calibration, imagej, ome_writing
+from fastdeblur.io._tiff.reading import ICC_PROFILE_TAG
+
+#: "json" is tifffile's own description, which can name any axes.
+Dialect = Literal["imagej", "ome", "json"]
+
+_PHOTOMETRICS = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
+#: The codes of a further sample that is a measurement, and of one that is an opacity.
+_BAND, _OPACITY = 0, 2
+_UNDEFINED_BYTES = 7
+#: An ordinary TIFF file ends at 4 GB, and needs some of that for its tags.
+_LARGEST_ORDINARY = 2**32 - 2**25
+
+
+def arrange(samples: Samples) -> Samples:
+    """Keep the input's layout of samples, its depth and its meaning of 0, where they still make sense."""
+    metadata, native = samples.metadata, samples.metadata._native
+    samples = samples.interleaved()
+    if _asks_for_ome(samples) and {"Y", "X"} <= set(samples.axes):
+        samples = samples.transposed(_axes.ending_in(samples.axes, "YXS"))
+    if native.get("planar") and samples.count > 1:
+        samples = samples.planar()
+
+    bits = _packed_depth(samples)
+    same_range = samples.dtype == native.get("dtype") and bits == metadata.bits and metadata.colour == "grey"
+    inverted = native.get("inverted", False) and same_range and not samples.encoding.black_and_white
+    samples = samples.encoded_with(bits=bits, inverted=inverted)
+
+    holds_function = samples.count == 1 and samples.dtype in (np.uint8, np.uint16) and samples.encoding.scale == 1
+    return replace(samples, keeps_function=holds_function and _dialect(samples) == "imagej")
+
+
+def _asks_for_ome(samples: Samples) -> bool:
+    return samples.suffix.startswith(".ome")
+
+
+def _packed_depth(samples: Samples) -> int | None:
+    """The input's depth, if other programs can read these samples in it."""
+    depth = samples.input_depth
+    if depth is None or (samples.count > 1 and depth <= 8):
+        return None
+    if depth == 1:
+        return depth
+    wants_ome = _asks_for_ome(samples) or "ome_xml" in samples.metadata._native
+    if wants_ome or samples.frame[-1] == 1:  # tifffile would take a single column for the samples of a row
+        return None
+    return depth
+
+
+def _dialect(samples: Samples) -> Dialect:
+    """A calibration that ImageJ's entries cannot hold goes into OME-XML, and failing that into JSON."""
+    metadata = samples.metadata
+    if not _asks_for_ome(samples) and _suits_imagej(metadata) and imagej.can_hold(samples):
+        return "imagej"
+    if (_asks_for_ome(samples) or _needs_description(metadata)) and ome_writing.objection(samples) is None:
+        return "ome"
+    return "json"
+
+
+def _suits_imagej(metadata: Metadata) -> bool:
+    """Whether the image is from ImageJ, or is the user's own with a voxel size, and has nothing that only OME holds."""
+    native = metadata._native
+    if "ome_xml" in native or metadata.channel_names or metadata.optics != Optics():
+        return False
+    return "imagej" in native or ("as_read" not in native and bool(measured_sizes(metadata)))
+
+
+def _needs_description(metadata: Metadata) -> bool:
+    """Whether the metadata say more than the tags can."""
+    has_calibration = bool(measured_sizes(metadata)) or metadata.time_step is not None
+    has_channels = bool(metadata.channel_names) or metadata.optics != Optics()
+    return has_calibration or has_channels or "ome_xml" in metadata._native
+
+
+def write(file: BinaryIO, samples: Samples) -> None:
+    dialect = _dialect(samples)
+    shape = samples.shape if samples.count > 1 else samples.frame
+    layout = _colour_layout(samples) | _resolution(samples.metadata) | _description(samples, dialect)
+    layout |= {"software": "fastdeblur", "extratags": _extra_tags(samples, dialect)}
+
+    # ImageJ reads a larger file by its description alone, but cannot read BigTIFF.
+    is_big = math.prod(shape) * samples.dtype.itemsize > _LARGEST_ORDINARY and dialect != "imagej"
+    handle = tifffile.FileHandle(file, "wb", name="image.tif")
+    with tifffile.TiffWriter(handle, bigtiff=is_big, imagej=dialect == "imagej", ome=False) as writer:
+        bits = samples.encoding.bits
+        if bits is None:
+            writer.write((block.tobytes() for block in samples.blocks()), shape=shape, dtype=samples.dtype, **layout)
+        elif bits == 1:
+            writer.write(samples.whole().reshape(shape).view(bool), **layout)
+        else:
+            rows = _rows_a_strip(samples)
+            layout |= {"bitspersample": bits, "rowsperstrip": rows}
+            writer.write(_packed_strips(samples, rows, bits), shape=shape, dtype=samples.dtype, **layout)
+
+
+def _colour_layout(samples: Samples) -> dict[str, Any]:
+    colour = samples.metadata.colour
+    layout: dict[str, Any] = {"photometric": "miniswhite" if samples.encoding.inverted else _PHOTOMETRICS[colour]}
+    if samples.count > 1:
+        layout["planarconfig"] = "contig" if samples.axes.endswith("S") else "separate"
+    elif samples.frame_axes.endswith("YXC") and samples.frame[-1] > 1 and samples.encoding.bits is None:
+        layout["planarconfig"] = "contig"  # so that a page is a picture; the bytes are the same
+
+    further = samples.count - COLOUR_SAMPLES[colour]
+    if further:
+        kinds = samples.metadata._native.get("extra", ())
+        if len(kinds) != further:
+            opacities = samples.count - samples.colours
+            kinds = (_BAND,) * (further - opacities) + (_OPACITY,) * opacities
+        layout["extrasamples"] = kinds
+    return layout
+
+
+def _resolution(metadata: Metadata) -> dict[str, Any]:
+    native = metadata._native
+    if "unit" in native and is_as_read(metadata, "voxel_size", "unit"):
+        return {"resolution": native["resolution"], "resolutionunit": native["unit"]}
+    if metadata.dpi and metadata.unit is None:
+        return {"resolution": metadata.dpi, "resolutionunit": "inch"}
+    return {}
+
+
+def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
+    if dialect == "imagej":
+        return imagej.layout(samples)
+    if dialect == "ome":
+        return {"description": ome_writing.ome_xml(samples), "metadata": None}
+
+    metadata = samples.metadata
+    entries: dict[str, Any] = {"axes": samples.axes if samples.count > 1 else samples.frame_axes}
+    if _needs_description(metadata):
+        entries["calibration"] = calibration.as_json(metadata)
+    if _asks_for_ome(samples) or "ome_xml" in metadata._native:
+        samples.losses.notes.append(f"it is a TIFF without OME-XML, which cannot hold {ome_writing.objection(samples)}")
+    return {"metadata": entries}
+
+
+def _extra_tags(samples: Samples, dialect: Dialect) -> list[tuple[Any, ...]]:
+    tags = axes_tag.tags_for(samples, names_any_axes=dialect == "json")
+    if profile := samples.metadata.profile:
+        tags.append((ICC_PROFILE_TAG, _UNDEFINED_BYTES, len(profile), profile, True))
+    return tags
+
+
+def _rows_a_strip(samples: Samples) -> int:
+    rows, columns = samples.frame[-2:]
+    return min(max(_boxes.BOX_SIZE // (columns * samples.count), 1), rows)
+
+
+def _packed_strips(samples: Samples, rows: int, bits: int) -> Iterator[bytes]:
+    rows_axis = len(samples.axes) - (3 if samples.axes.endswith("S") else 2)
+    sides = (*[1] * rows_axis, rows, *samples.shape[rows_axis + 1 :])
+    for box in _boxes.grid(samples.shape, sides):
+        strip = samples.take(box)
+        yield _packed(strip.reshape(strip.shape[rows_axis], -1), bits)
+
+
+def _packed(rows: Array, bits: int) -> bytes:
+    """Samples of ``bits`` bits, each row filled to a whole byte. Only the newest imagecodecs can do this."""
+    big_endian = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))
+    octets = big_endian.view(np.uint8).reshape(len(rows), -1, rows.itemsize)
+    low_bits = np.unpackbits(octets, axis=-1)[..., -bits:]
+    return np.packbits(low_bits.reshape(len(rows), -1), axis=-1).tobytes()

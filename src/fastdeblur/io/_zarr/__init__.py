@@ -1,0 +1,1 @@
+"""OME-Zarr: the arrays through Zarr, and their description through yaozarrs."""
