@@ -107,3 +107,21 @@ def test_camera_shake_is_not_off_centre(tmp_path, shared_data):
     for kernel in np.load(shared_data / "levin" / "kernels.npz").values():
         np.save(tmp_path / "a.npy", kernel)
         assert_array_equal(fd.io.read_psf(tmp_path / "a.npy"), kernel)
+
+
+@pytest.mark.parametrize("suffix", ["tif", "ome.tif", "npy", "csv", "txt", "png"])
+@pytest.mark.parametrize("sigmas", [(1,), (1, 2), (0.5, 1, 2)])
+def test_a_written_psf_comes_back(tmp_path, suffix, sigmas):
+    psf, path = fd.psf.gaussian(sigmas), tmp_path / f"a.{suffix}"
+    sizes = (0.5, 0.25, 0.125)[-psf.ndim :]
+    if psf.ndim == 3 and suffix in ("csv", "txt", "png"):
+        with pytest.raises(ValueError, match="cannot hold"):
+            fd.io.write_psf(path, psf, sizes)
+        return
+    fd.io.write_psf(path, psf, sizes)
+    found = fd.io.read_psf(path)
+    assert_allclose(found.squeeze() / found.max(), psf / psf.max(), atol=1e-5 if suffix == "png" else 1e-7)
+    if suffix.endswith("tif"):
+        assert fd.io.read(path).metadata.micrometres == dict(zip("ZYX"[-psf.ndim :], sizes, strict=True))
+    with pytest.raises(FileExistsError):
+        fd.io.write_psf(path, psf)

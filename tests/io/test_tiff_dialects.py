@@ -204,3 +204,27 @@ def test_a_header_with_too_many_planes_is_refused_before_they_are_listed(monkeyp
     monkeypatch.setattr(tifffile.TiffFile, "series", None)
     with pytest.raises(ValueError, match=cause):
         fd.io.read("a.tif")
+
+
+@pytest.mark.parametrize("lost", [1, 5, 20, 300])
+@pytest.mark.parametrize("tag_is_cut_too", [False, True])
+def test_ome_xml_that_is_cut_is_refused(lost, tag_is_cut_too):
+    tifffile.imwrite("a.tif", noise(2, 5, 8, 9), ome=True, metadata={"axes": "CZYX"})
+    if tag_is_cut_too:
+        tifffile.tiffcomment("a.tif", tifffile.tiffcomment("a.tif")[:-lost])
+    else:
+        Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:-lost])
+    with pytest.raises(ValueError, match="truncated"):
+        fd.io.read("a.tif")
+
+
+@pytest.mark.parametrize("metadata", [None, {}, {"note": "each page is a series"}])
+def test_each_page_has_its_own_palette_and_orientation(metadata):
+    tables, indices = noise(3, 3, 256, dtype="u2"), noise(3, 8, 9)
+    with tifffile.TiffWriter("a.tif") as writer:
+        for page, table, orientation in zip(indices, tables, (1, 3, 1), strict=True):
+            tags = [(274, 3, 1, orientation, True)]
+            writer.write(page, photometric="palette", colormap=257 * table, extratags=tags, metadata=metadata)
+    expected = [table.T[page] for page, table in zip(indices, tables, strict=True)]
+    expected[1] = expected[1][::-1, ::-1]
+    assert_array_equal(fd.io.read("a.tif"), expected)

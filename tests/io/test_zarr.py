@@ -143,3 +143,64 @@ def test_bad_stores(tmp_path):
     for name, cause in (("a", "damaged"), ("plate", "one image within"), ("huge", "claims")):
         with pytest.raises(ValueError, match=cause):
             fd.io.read(tmp_path / f"{name}.zarr", mmap=True)
+
+
+def simple_store(path, levels, axes, **more):
+    group = zarr.open_group(path, mode="w", zarr_format=2)
+    datasets = []
+    for number, level in enumerate(levels):
+        group.create_array(str(number), data=level, chunks=(7,) * level.ndim)
+        scale = {"type": "scale", "scale": np.divide(levels[0].shape, level.shape).tolist()}
+        datasets.append({"path": str(number), "coordinateTransformations": [scale], **more})
+    group.attrs["multiscales"] = [{"axes": [{"name": name, **more} for name in axes], "datasets": datasets, **more}]
+
+
+def area_means(values, shape):
+    """Each pixel is cut into equal parts, of which whole numbers make up the coarser pixels."""
+    for axis, side in enumerate(shape):
+        parts = np.moveaxis(values, axis, 0).repeat(side, 0)
+        values = np.moveaxis(parts.reshape(side, -1, *parts.shape[1:]).mean(1), 0, axis)
+    return values
+
+
+@pytest.mark.parametrize("shapes", [[(21, 28), (15, 20)], [(30, 16), (10, 4)], [(29, 39), (1, 1)], [(12, 16)]])
+def test_levels_with_any_factor_cover_the_whole_image(tmp_path, monkeypatch, shapes):
+    monkeypatch.setattr(fd.io._boxes, "BOX_SIZE", 60)
+    values = np.random.default_rng(0).random((30, 40))
+    simple_store(tmp_path / "a.zarr", [values, *map(np.zeros, shapes)], "yx")
+    fd.io.write(tmp_path / "b.zarr", fd.io.read(tmp_path / "a.zarr"))
+    group = zarr.open_group(tmp_path / "b.zarr", mode="r")
+    for dataset, shape in zip(group.attrs["multiscales"][0]["datasets"][1:], shapes, strict=True):
+        values = area_means(values, shape)
+        assert_allclose(group[dataset["path"]][:], values)
+        scale, moved = dataset["coordinateTransformations"]
+        assert_allclose(scale["scale"], np.divide((30, 40), shape))
+        assert_allclose(moved["translation"], (np.divide((30, 40), shape) - 1) / 2)
+
+
+@pytest.mark.parametrize("axes", ["zyx", "xyz", "cxy", "yxc", "zcx"])
+def test_a_store_keeps_its_order_and_keys_that_are_not_known(tmp_path, axes):
+    values = np.random.default_rng(0).random((4, 6, 8))
+    simple_store(tmp_path / "a.zarr", [values, values[:, ::2]], axes, orientation={"value": "left-to-right"})
+    image = fd.io.read(tmp_path / "a.zarr")
+    assert image.metadata.axes == axes.upper()
+    fd.io.write(tmp_path / "b.zarr", image)
+    group = zarr.open_group(tmp_path / "b.zarr", mode="r")
+    assert_array_equal(group["0"][:], values)
+    (multiscale,) = group.attrs["multiscales"]
+    assert "".join(axis["name"] for axis in multiscale["axes"]) == axes
+    for entry in (multiscale, *multiscale["axes"], *multiscale["datasets"]):
+        assert entry["orientation"] == {"value": "left-to-right"}
+
+
+def test_a_plain_array_may_name_its_axes(tmp_path):
+    zarr.create_array(tmp_path / "a.zarr", data=np.ones((5, 6, 3)), dimension_names=["x", "y", "z"])
+    assert fd.io.read(tmp_path / "a.zarr").metadata.axes == "XYZ"
+
+
+def test_renamed_axes_keep_the_levels_and_labels_or_say_that_they_do_not(run):
+    write_store("a.zarr").create_group("labels")
+    run("denoise a.zarr -o same.zarr -w 0 --axes TZYX")
+    assert sorted(zarr.open_group("same.zarr", mode="r")) == ["0", "1", "labels"]
+    assert "lacks the input's coarser levels" in run("denoise a.zarr -o moved.zarr -w 0 --axes ZTYX").err
+    assert_array_equal(fd.io.read("moved.zarr"), pixels().swapaxes(0, 1))

@@ -147,7 +147,11 @@ class Metadata:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "unit" not in state:  # a pickle of the first release, which kept these among the native entries
             native = state["_native"]
-            state = state | {"unit": unit_with(native.get("microns")), "time_step": native.get("seconds")}
+            state = state | {
+                "unit": unit_with(native.get("microns")),
+                "time_step": native.get("seconds"),
+                "states_read_noise": native.get("states_read_noise", False),
+            }
         vars(self).update(state)
 
 

@@ -31,8 +31,8 @@ _METRES_AN_INCH = 0.0254
 _LARGEST_PROFILE = 1 << 26
 #: That of deflate.
 _GREATEST_COMPRESSION = 1032
-#: libpng remarks on how imagecodecs calls it, and judges colour profiles, which are only carried over here.
-_HARMLESS = ("Interlace handling", "iCCP")
+#: libpng remarks on how imagecodecs calls it, and judges colour profiles and histograms, on which no pixel depends.
+_HARMLESS = ("Interlace handling", "iCCP", "hIST")
 
 
 def read(path: Path, request: Request) -> Image:

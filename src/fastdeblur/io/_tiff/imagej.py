@@ -67,8 +67,8 @@ def _with_voxel_size(metadata: Metadata, entries: Mapping[str, Any]) -> Metadata
             del sizes[axis]
 
     unit = length_unit(spelling)
-    if unit is None and spelling is not None and metadata.unit is not None:  # the depth is not in the tags' unit
-        return metadata
+    if unit is None and spelling is not None and metadata.unit is not None:
+        return replace(metadata, unit=None)  # Bio-Formats saves a unit of "pixel" with the resolution of a micrometre
     unit = unit or metadata.unit
     if not sizes or (unit is None and set(sizes.values()) == {1}):  # the sizes of an image that was never calibrated
         return metadata
