@@ -1,5 +1,6 @@
 """Axes in any order, of length 1 or unexplained, as other libraries find them in our files; and the user's own."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -88,6 +89,18 @@ def test_tiff_files_with_any_order_are_read(axes):
     image = fd.io.read("a.tif")
     assert image.metadata.axes == axes.upper()
     assert_array_equal(image, values)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
+@pytest.mark.parametrize("axes", ["ZYX", "TZYX", "IYXS"])
+@pytest.mark.parametrize("sizes", [{}, SIZES])
+def test_any_axis_of_a_tiff_may_have_a_length_of_1(name, axes, sizes):
+    for shape in itertools.product((1, 2), repeat=len(axes)):
+        image = image_of(axes, *shape, voxel_size=sizes, unit="micrometer" if sizes else None)
+        fd.io.write(name, image, overwrite=True)
+        found = fd.io.read(name)
+        assert (found.metadata.axes, found.metadata.micrometres) == (axes, sizes)
+        assert_array_equal(found, image, strict=True)
 
 
 def test_imagej_pages_that_are_not_explained_do_not_become_depth():

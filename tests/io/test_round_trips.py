@@ -102,3 +102,21 @@ def test_values_axes_and_sizes_survive_each_pair_of_formats(first, second):
             found = copied(f"{suffix}.{suffix}", image, mmap=random.random() < 0.3)
             check_copy(found, image, suffix)
             image = found
+
+
+@pytest.mark.parametrize("suffix", [suffix for suffix in SUFFIXES if suffix != "jpg"])
+def test_colours_and_alpha_survive_wherever_their_axis_lies(suffix):
+    random = np.random.default_rng(SUFFIXES.index(suffix))
+    for _ in range(4 * TRIALS):
+        frame_axes = "YX" if suffix == "png" else random.choice(["YX", "ZYX", "TZYX", "QYX"])
+        frame = [int(random.choice([1, 2, 5])) for _ in frame_axes]
+        has_alpha = not suffix.startswith("fits") and random.random() < 0.5
+        samples = random.integers(0, 256, (*frame, 3 + has_alpha)).astype(random.choice(["u1", "u2"]))
+        place = random.integers(len(frame) + 1)
+        axes = frame_axes[:place] + "S" + frame_axes[place:]
+        metadata = fd.io.Metadata(axes, "rgb", alpha=samples[..., 3:] if has_alpha else None)
+        found = copied(f"a.{suffix}", fd.io.describe(np.moveaxis(samples[..., :3], -1, place), metadata), mmap=False)
+
+        whole = found if found.metadata.alpha is None else np.concatenate([found, found.metadata.alpha], -1)
+        found_place = place if suffix == "npy" else found.metadata.axes.replace("C", "S").index("S")
+        assert_array_equal(np.moveaxis(whole, found_place, -1), samples, strict=True)

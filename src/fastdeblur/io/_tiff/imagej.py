@@ -108,6 +108,8 @@ def can_hold(samples: Samples) -> bool:
     is_in_order = "YX" in axes and axes == "".join(axis for axis in _AXES if axis in axes)
     if not has_type or not is_in_order or samples.encoding.bits is not None:
         return False
+    if len(samples.frame) > 2 and samples.frame[-1] == 1:  # tifffile would take a single column for a sample
+        return False
     sizes = measured_sizes(metadata)
     if not sizes:
         return True

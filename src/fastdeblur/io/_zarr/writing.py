@@ -46,8 +46,9 @@ def _letters(samples: Samples) -> str:
 
 def _keeps_description(samples: Samples) -> bool:
     metadata = samples.metadata
-    is_unchanged = is_as_read(metadata, "axes", "voxel_size", "unit", "time_step") and samples.count == 1
-    return "zarr" in metadata._native and is_unchanged
+    if "zarr" not in metadata._native or not is_as_read(metadata, "axes", "voxel_size", "unit", "time_step"):
+        return False
+    return tuple(metadata._native["zarr"]["shapes"][0]) == samples.stored_shape
 
 
 def write(folder: Path, samples: Samples) -> None:
@@ -84,7 +85,7 @@ def _source(samples: Samples) -> Source:
     """The input's store as far as it still describes the samples; or what a store with them would have said."""
     axes, shape = _letters(samples), samples.stored_shape
     old: Source | None = samples.metadata._native.get("zarr")
-    if old is not None and _keeps_description(samples) and tuple(old["shapes"][0]) == shape:
+    if old is not None and _keeps_description(samples):
         return old
     sides = _VOLUME_CHUNK if "Z" in axes else _PLANE_CHUNK
     source = Source(
