@@ -27,7 +27,7 @@ _BINARY = ("Info", "Labels")
 _AXES = "TZCYXS"
 _GREY_TYPES = ("uint8", "uint16", "int16", "float32")
 #: The pixel sizes that a resolution holds to six digits, being a ratio of two 32-bit numbers.
-_SMALLEST_SIZE, _LARGEST_SIZE = 1e-6, 1e3
+_SMALLEST_SIZE, _LARGEST_SIZE = 1e-3, 1e3
 
 
 def described(metadata: Metadata, entries: Mapping[str, Any], dtype: np.dtype) -> Metadata:

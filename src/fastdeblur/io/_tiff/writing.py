@@ -98,7 +98,9 @@ def write(file: BinaryIO, samples: Samples) -> None:
     handle = tifffile.FileHandle(file, "wb", name="image.tif")
     with tifffile.TiffWriter(handle, bigtiff=is_big, imagej=dialect == "imagej", ome=False) as writer:
         bits = samples.encoding.bits
-        if bits is None:
+        if dialect == "ome" and shape[-1] == 1:
+            _write_columns(writer, samples, layout)
+        elif bits is None:
             writer.write((block.tobytes() for block in samples.blocks()), shape=shape, dtype=samples.dtype, **layout)
         elif bits == 1:
             writer.write(samples.whole().reshape(shape).view(bool), **layout)
@@ -106,6 +108,17 @@ def write(file: BinaryIO, samples: Samples) -> None:
             rows = _rows_a_strip(samples)
             layout |= {"bitspersample": bits, "rowsperstrip": rows}
             writer.write(_packed_strips(samples, rows, bits), shape=shape, dtype=samples.dtype, **layout)
+
+
+def _write_columns(writer: Any, samples: Samples, layout: dict[str, Any]) -> None:
+    """Planes of one column, a page at a time. Older versions of tifffile would join a stack of them into one page."""
+    stored = samples.whole()
+    if samples.encoding.bits == 1:
+        stored = stored.view(bool)
+    page_shape = samples.shape[-3:] if samples.count > 1 else samples.frame[-2:]
+    for page in stored.reshape(-1, *page_shape):
+        writer.write(page, **layout)
+        layout = layout | {"description": None}
 
 
 def _colour_layout(samples: Samples) -> dict[str, Any]:
