@@ -7,9 +7,11 @@ import argparse
 import dataclasses
 import inspect
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fastdeblur as fd
 from fastdeblur._driver.options import Options
@@ -68,6 +70,24 @@ def test_every_entry_point_takes_the_declared_options():
         assert options(function) == declared, function
     flagged = vars(parser().parse_args(["deblur", "in", "-o", "out", "--psf", "disk:1"]))
     assert {name for name, _ in declared} - set(flagged) == {"callback"}
+
+
+def public_callables(module):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from public_callables(value)
+        elif callable(value) and not (inspect.isclass(value) and issubclass(value, BaseException)):
+            yield value
+
+
+@pytest.mark.parametrize("public", list(public_callables(fd)), ids=lambda public: public.__name__)
+def test_a_docstring_has_each_parameter_with_its_type_and_an_example(public):
+    text = inspect.getdoc(public)
+    documented = {name for names in re.findall(r"^(\w+(?:, \w+)*) : \S", text, re.M) for name in names.split(", ")}
+    parameters = [] if public is fd.io.Image else inspect.signature(public).parameters.values()
+    assert {p.name for p in parameters if p.name[0] != "_" and p.kind != p.VAR_KEYWORD} <= documented
+    assert ">>> " in text
 
 
 def test_pickles_of_the_first_release_still_load():
