@@ -28,9 +28,21 @@ def test_it_is_the_restoration_of_the_light_in_the_images_units(dtype, white):
     light = fd.restore(white * (image / white) ** 2.2, PSF, 2e-3 * white, tol=1e-6)
     found = fd.restore(image, PSF, 2e-3 * white, gamma=2.2, tol=1e-6)
     assert light.image.min() < 0
-    assert_allclose(white * (found.image / white) ** 2.2, light.image.clip(0), atol=1e-4 * white)
+    floor = np.minimum(0.75 * ndimage.minimum_filter(ndimage.uniform_filter(image / white, 3), PSF.shape), 0.2)
+    assert_allclose(white * (found.image / white) ** 2.2, light.image.clip(white * floor**2.2), atol=1e-4 * white)
     assert found.energy == pytest.approx(light.energy, rel=1e-4)
     assert found.image.dtype == (np.float64 if dtype == np.float64 else np.float32)
+
+
+def test_a_cameras_steeper_curve_draws_no_black_rims():
+    def camera_curve(light):
+        encoded = light.clip(0, 1) ** (1 / 2.2)
+        return 255 * (0.3 * encoded + 0.7 * encoded**2 * (3 - 2 * encoded))
+
+    light, psf = 0.02 + 0.9 * np.kron(blocks((24, 24), noise=0) > 0.5, np.ones((5, 5))), fd.psf.motion(15, 30)
+    photograph = fd.scenes.add_noise(camera_curve(fd.blur(light, psf)), 1).round().astype(np.uint8)
+    assert camera_curve(light).min() > 25
+    assert fd.deblur(photograph, psf, gamma="srgb").min() > 15
 
 
 def test_srgb_is_the_standard_curve():

@@ -17,6 +17,7 @@ from fastdeblur._core.wording import option, phrase
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.checking import Checked
 from fastdeblur._driver.options import Options
+from fastdeblur._driver.shadows import lift_shadows
 from fastdeblur._driver.task import Task
 from fastdeblur._kernels import intensity
 from fastdeblur.models.base import Model
@@ -126,6 +127,9 @@ class Normalised:
         intensity.affine(u.reshape(-1), u.reshape(-1), 0.0, self.scale, self.offset, self.workers)
         if self.gamma is not None:  # the curve is so steep at 0 that a faint undershoot would become a deep one
             u = self.gamma.encoded(np.maximum(u, self.darkest, out=u))
+            if self.problem.psf is not None and self.problem.noise == "gaussian":
+                photograph = self.layout.channels_first(self.task.frame.pixels)
+                lift_shadows(u, photograph, self.problem.mask, self.problem.psf, self.gamma.white or 1.0)
         if (bounds := self.task.bounds) is not None:  # the change of units rounds
             np.clip(u, *bounds, out=u)
         return self.layout.as_given(u, self.dtype)
