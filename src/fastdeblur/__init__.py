@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fastdeblur._core.camera import Camera
     from fastdeblur._core.resources import show_config
     from fastdeblur._core.result import ConvergenceWarning, DataWarning, DivergenceError, Result, Step
+    from fastdeblur._stacks.preview import Preview
     from fastdeblur._stacks.results import FrameRecord, StackResult
     from fastdeblur.api.estimates import estimate_camera, estimate_noise, estimate_psf
     from fastdeblur.api.forward import blur
@@ -45,6 +46,7 @@ __all__ = [
     "FractionalTV",
     "FrameRecord",
     "MeanCurvature",
+    "Preview",
     "Restorer",
     "Result",
     "RootTV",
@@ -80,6 +82,7 @@ _HOMES = {
     "FractionalTV": "models.fractional",
     "FrameRecord": "_stacks.results",
     "MeanCurvature": "models.curvature",
+    "Preview": "_stacks.preview",
     "Restorer": "api.restorer",
     "Result": "_core.result",
     "RootTV": "models.square_root",

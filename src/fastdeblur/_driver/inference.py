@@ -50,10 +50,11 @@ def weight_of(unit: Normalised, notify: Notify, meter: Meter | None = None) -> f
     """The weight, or that of each channel, in the user's units. It is chosen now unless it is given or known."""
     if unit.task.weight is not None:
         return unit.task.weight
+    smoothing = unit.task.options.smoothing
     if not unit.model.separates_channels:
-        return _chosen_weight(unit, notify, meter)
+        return smoothing * _chosen_weight(unit, notify, meter)
     channels = (replace(unit, problem=unit.problem.channel(k)) for k in range(len(unit.problem.data)))
-    return tuple(_chosen_weight(channel, notify, meter) for channel in channels)
+    return tuple(smoothing * _chosen_weight(channel, notify, meter) for channel in channels)
 
 
 def noise_of(unit: Normalised) -> NoiseModel:

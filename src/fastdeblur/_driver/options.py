@@ -182,6 +182,7 @@ class Options:
     gamma: Gamma | None = _option(None, _gamma)
     progress: bool = _option(False, _switch)
     refine: bool = _option(False, _switch)
+    smoothing: float = _option(1, _non_negative)
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -193,6 +194,10 @@ class Options:
             if value is not _FIELDS[name].default:
                 kept[name] = _FIELDS[name].metadata["check"](option(name), value)
         options = cls(**kept)
+        if options.smoothing != 1 and options.weight != "auto":
+            raise ValueError(
+                f"{option('smoothing')} multiplies the automatic weight, so give either it or {option('weight')}"
+            )
         if options.noise == "gaussian":
             options._check_for_gaussian_noise()
         else:

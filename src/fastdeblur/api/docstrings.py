@@ -65,6 +65,9 @@ progress : bool, default False
 refine : bool, default False
     Whether to bring back fine texture, by a Wiener filter for which the minimiser is the pilot. It suits photographs.
     The image is then no minimiser, and the rest of the `Result` describes the solve before it.
+smoothing : float, default 1
+    A factor for the automatic weight: 2 smooths more, and 0.5 keeps more grain and detail. With ``refine`` it also
+    multiplies the noise that is taken out.
 """
 
 _FAILURES = """\

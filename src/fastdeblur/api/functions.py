@@ -54,6 +54,7 @@ def restore(
     gamma: Curve = None,
     progress: bool = False,
     refine: bool = False,
+    smoothing: float = 1,
 ) -> Result:
     """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went. Without a PSF it denoises.
 
@@ -105,6 +106,7 @@ def denoise(
     gamma: Curve = None,
     progress: bool = False,
     refine: bool = False,
+    smoothing: float = 1,
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
@@ -158,6 +160,7 @@ def deblur(
     gamma: Curve = None,
     progress: bool = False,
     refine: bool = False,
+    smoothing: float = 1,
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 

@@ -76,6 +76,7 @@ class Restorer:
         gamma: Curve = None,
         progress: bool = False,
         refine: bool = False,
+        smoothing: float = 1,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._call = Call.checked(**given)

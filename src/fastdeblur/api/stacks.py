@@ -20,6 +20,7 @@ from fastdeblur._driver.runner import Runner, side_by_side
 from fastdeblur._driver.task import Task, psfs_in
 from fastdeblur._stacks import words
 from fastdeblur._stacks.frames import Frames, StackCall
+from fastdeblur._stacks.preview import Preview, preview_of
 from fastdeblur._stacks.psf_image import psf_image
 from fastdeblur._stacks.psf_sources import Given
 from fastdeblur._stacks.psf_words import source_of
@@ -262,6 +263,33 @@ class StackRestorer:
             float64, in the order Z, Y, X, with the voxel size if that is known. ``spacing`` counts as micrometres.
         """
         return psf_image(self._call, self._runner, image, checks.integer(option("channel"), channel), shape)
+
+    def preview(self, image: Any, factors: Sequence[float] = (0.25, 0.5, 1, 2, 4), side: int = 256) -> Preview:
+        """Restore one crop of an image's first frame at several multiples of its weight, and nothing more.
+
+        The weight and the PSF are those of the whole frame. The crop is one that has both edges and flat parts.
+
+        Parameters
+        ----------
+        image : fastdeblur.io.Image or array_like
+            As for `restore_stack`.
+        factors : sequence of float, default (0.25, 0.5, 1, 2, 4)
+            What to multiply ``smoothing``, or a given weight, by.
+        side : int, default 256
+            The crop's side.
+
+        Returns
+        -------
+        Preview
+            The crop before, and after each restoration.
+        """
+        factors = [checks.number("each factor", factor, 0) for factor in factors]
+        side = checks.integer("side", side, 1)
+        frames = Frames(image, self._call, self._runner)
+        for index in frames.stack.indices():
+            if not frames.is_blank(index):
+                return preview_of(frames.task(index), factors, side, self._runner, self._overlap)
+        raise ValueError("all of the image's pixels are blank or under the mask, so no pixel was observed")
 
     def _measures_psf(self) -> bool:
         return any(source.is_measured_in_frame for source in self._call.sources)

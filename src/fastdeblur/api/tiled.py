@@ -53,6 +53,7 @@ def restore_tiled(
     gamma: Curve = None,
     progress: bool = False,
     refine: bool = False,
+    smoothing: float = 1,
 ) -> Result:
     """Restore an image that is too large for memory, as overlapping tiles with one weight.
 

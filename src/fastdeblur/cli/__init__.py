@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from fastdeblur._core.wording import speaking
-from fastdeblur.cli.arguments import parser
+from fastdeblur.cli.arguments import parsed
 from fastdeblur.cli.messages import Flags, explained, printable
 
 _MODULES = {"demo": "demo", "psf": "psf_file"}
@@ -14,7 +14,7 @@ _MODULES = {"demo": "demo", "psf": "psf_file"}
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0 for success, 1 if some file failed, 2 if nothing was begun, 130 for Ctrl-C."""
-    args = parser().parse_args(argv)
+    args = parsed(argv)
     try:
         # Only now are NumPy and SciPy loaded, so that --help and usage errors come at once.
         module = import_module(f"fastdeblur.cli.{_MODULES.get(args.command, 'batch')}")

@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -38,7 +39,7 @@ def parser() -> argparse.ArgumentParser:
     for name, purpose in (("denoise", "remove noise"), ("deblur", "remove blur and noise")):
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
         command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="files or folders")
-        command.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
+        command.add_argument("-o", "--output", metavar="OUT", help="a file, or a folder for many")
         command.set_defaults(psf=None, same_psf=False, center_psf=False, normalize=True)
         if name == "deblur":
             _add_blur(command)
@@ -50,6 +51,14 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument("-o", "--output", type=Path, metavar="OUT", help="default: fastdeblur-demo.png, or a free name")
     demo.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
     return top
+
+
+def parsed(argv: Sequence[str] | None) -> argparse.Namespace:
+    top = parser()
+    args = top.parse_args(argv)
+    if args.command in ("denoise", "deblur") and args.output is None and args.preview is None:
+        top.error("the following arguments are required: -o/--output")
+    return args
 
 
 def check_extension(flag: str, path: Path, accepted: tuple[str, ...]) -> None:
@@ -107,6 +116,14 @@ def _add_psf_command(commands: Any) -> None:
 def _add_restoration(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("restoration (values are in the file's own units, such as 0 to 255)").add_argument
     add("-w", "--weight", type=_weight, default="auto", metavar="W", help="larger smooths more (default: auto)")
+    add(
+        "--smoothing",
+        type=float,
+        default=1.0,
+        metavar="S",
+        help="a factor for the automatic weight: 2 smooths more, and 0.5 keeps more grain and detail (default: 1)",
+    )
+    add("--preview", type=Path, metavar="FILE", help="only draw one crop at several values of --smoothing; needs no -o")
     add("--same-weight", action="store_true", help="choose the automatic weight once, so that frames do not flicker")
     add(
         "--model",

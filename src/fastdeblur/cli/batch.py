@@ -10,7 +10,7 @@ from typing import Any
 
 import fastdeblur as fd
 from fastdeblur._driver.runner import in_order
-from fastdeblur.cli import plot
+from fastdeblur.cli import plot, preview
 from fastdeblur.cli.pipeline import Failed, Finished, Pipeline
 from fastdeblur.cli.report import SOURCE, Report
 from fastdeblur.cli.settings import check_storage, files_read, restorer_of
@@ -28,6 +28,8 @@ def run(args: argparse.Namespace) -> int:
         check_storage(args)
         prints_steps = args.verbose and client is None
         restorer = restorer_of(args, executor=client, callback=report.step if prints_steps else None)
+        if args.preview is not None:
+            return preview.run(args, restorer, report)
         pairs = planned(args, files_read(args), report.note)
         if args.plot is not None:
             plot.check(args.plot)

@@ -14,7 +14,8 @@ from fastdeblur.io._paths import file_and_hdu, format_of
 
 #: The arguments that go to the restorer as they are, if the subcommand has them.
 _PASSED_ON = (
-    *("weight", "model", "solver", "boundary", "noise", "sigma", "bounds", "gamma", "refine", "tol", "max_iter"),
+    *("weight", "smoothing", "model", "solver", "boundary", "noise", "sigma", "bounds", "gamma", "refine"),
+    *("tol", "max_iter"),
     *("psf", "center_psf", "resample", "normalize"),
     *("axes", "channel_axis", "slices", "spacing"),
     *("workers", "memory", "overlap"),

@@ -48,6 +48,13 @@ def planned(args: argparse.Namespace, protected: list[Path], note: Callable[[str
     return pairs
 
 
+def first_source(args: argparse.Namespace) -> Path:
+    """The first file that the inputs name."""
+    for source, _ in _sources(args, Path(os.devnull), lambda text: None):
+        return source
+    raise ValueError(f"{args.inputs[0]}: it holds no {NAMES} file")
+
+
 def refuse_inputs(targets: list[Path], inputs: list[Path]) -> None:
     """No output may be an input under any name, hold some of its planes, lie within it or have it within."""
     if any(target.is_file() for target in targets):  # only then is it worth opening every input

@@ -35,9 +35,7 @@ def restore_tiles(
     frame = task.frame
     counts = tiling.counts(runner.memory)
     size = tiling.tile_memory(counts)
-    job = _examined(Job(tiling, task.known), frame, runner.memory)
-    if needs_sample(job):
-        job = with_estimates(job, _sample_blocks(frame, tiling))
+    job = settled_job(task, tiling, runner.memory, sampled=True)
 
     def solve(item: tuple[Tile, Frame]) -> tuple[Tile, Result]:
         tile, piece = item
@@ -58,6 +56,14 @@ def restore_tiles(
             if advance is not None:
                 advance(1 / math.prod(counts))
     return total
+
+
+def settled_job(task: Task, tiling: Tiling, memory: float, sampled: bool) -> Job:
+    """The job with all that is inferred from the whole frame, or from a sample of it."""
+    job = _examined(Job(tiling, task.known), task.frame, memory)
+    if not needs_sample(job):
+        return job
+    return with_estimates(job, _sample_blocks(task.frame, tiling) if sampled else [task.frame.loaded()])
 
 
 def sampled_estimates_for_series(task: Task, tiling: Tiling, workers: int) -> Estimates | None:
