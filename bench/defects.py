@@ -1,4 +1,4 @@
-"""What the search for defects costs beside the call that it is part of: ``python -m bench.defects``."""
+"""How often the search for defects errs, and what it costs: ``python -m bench.defects [errors] [cost]``."""
 
 import time
 import warnings
@@ -8,9 +8,11 @@ import numpy as np
 
 import fastdeblur as fd
 from bench.cases import observe, photograph, shake
+from bench.fit import defect_cases
 from bench.harness import print_table
 from bench.papers.common import run_parts
 from bench.timing import rounds_of
+from bench.tuning import needs
 from fastdeblur._estimation.defects import search
 
 
@@ -48,12 +50,23 @@ def row(name, image, psf, weight):
     return name, 1e3 * np.median(searches), *(f"{share:.1%}" for share in np.median(searches / whole, axis=0))
 
 
-def defects():
+def cost():
     """One thread, in turns. The calls include the search."""
     with warnings.catch_warnings(action="ignore", category=fd.DataWarning):
         header = ["image", "search, ms", "of a call with a weight", "of the default call"]
         print_table("The search for defects", header, (row(*case) for case in images()))
 
 
+@needs("camera-noise")
+def errors():
+    """On the held-out scenes of `bench.fit.defect_cases`."""
+    rows = []
+    for name, cases in {"sound": defect_cases.sound, **defect_cases.SPOILT}.items():
+        found = np.array([defect_cases.errors_of(case) for case in cases(True)], float)
+        rows.append((name, len(found), *(f"{share:.1%}" for share in found.mean(axis=0))))
+    header = ["images", "cases", "false warning", "masked wrongly", "no warning", "error left by the mask"]
+    print_table("Errors of the search for defects", header, rows)
+
+
 if __name__ == "__main__":
-    run_parts(defects)
+    run_parts(errors, cost)

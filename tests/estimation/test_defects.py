@@ -209,6 +209,16 @@ def test_a_psf_on_a_pedestal(bead, offset):
     assert not warnings_of(image, psf)
 
 
+@pytest.mark.parametrize(("planes", "is_too_thin"), [(2, True), (12, False)])
+def test_a_stack_that_is_thinner_than_the_focus_loses_light_and_says_so(planes, is_too_thin):
+    psf, truth = fd.psf.gaussian((5, 1, 1), (31, 7, 7)), np.zeros((planes, 20, 20))
+    truth[planes // 4 : planes - planes // 4, 8:11, 8:11] = 500
+    image = fd.scenes.add_noise(fd.blur(truth, psf, "zero"), 2)
+    restored, messages = data_warnings(fd.deblur, image, psf)
+    assert (restored.sum() < 0.6 * truth.sum()) == is_too_thin
+    assert any("over 11 planes" in message and "boundary='zero'" in message for message in messages) == is_too_thin
+
+
 def test_wide_and_tightly_cut_psfs_have_no_pedestal():
     image, radii = measured(scene(), PSF, 0.01)[:48, :48], np.hypot(*(np.indices((25, 25)) - 12))
     psfs = [fd.psf.box(13), fd.psf.disk(7), fd.psf.motion(21), fd.psf.motion(21, 45), 1 / (1 + radii**2)]

@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import fastdeblur as fd
+from support.defects import data_warnings
 from support.shakes import as_jpeg, hook, photograph, shaken, similarity, with_lamps
 
 FAMILIES = ["gaussian", "elliptic", "disk", "motion"]
@@ -138,6 +139,20 @@ def test_any_small_image_gets_a_psf_within_its_size(seed):
     assert len(found) <= size
     assert found.sum() == pytest.approx(1)
     assert found.size > 1 or said
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_a_boolean_image_is_taken_as_its_numbers(channels):
+    image = np.dstack([shaken(photograph(), hook())[:96, :96] > 0.4] * channels)
+    found, said = data_warnings(fd.estimate_psf, image, channel_axis=2)
+    expected, due = data_warnings(fd.estimate_psf, image.astype(np.uint8), channel_axis=2)
+    assert_array_equal(found, expected)
+    assert said == due
+
+
+def test_a_channel_axis_of_length_1_changes_nothing():
+    image = shaken(photograph(), hook())
+    assert_array_equal(fd.estimate_psf(image[np.newaxis], channel_axis=0), fd.estimate_psf(image))
 
 
 def test_real_shakes(shared_data):

@@ -1,4 +1,8 @@
-"""The search for data that break the model: what to warn of, and what ``mask="auto"`` leaves out."""
+"""The search for data that break the model: what to warn of, and what ``mask="auto"`` leaves out.
+
+docs/methods/defects.md has the method. Each module here says which of its constants were fitted, and by which study of
+``python -m bench.fit``. The others follow from theory or limit the work.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -27,8 +31,10 @@ class Defect(Protocol):
         """True at the defect, in an array of shape ``(channels, *shape)`` whose unobserved pixels are NaN."""
 
 
-#: Each defect would hide those after it. Impulses come twice, since those at one value hide those at any.
-_SEARCHES = (find_fills, find_border, find_impulses, find_impulses, find_clipping)
+#: Each defect would hide those after it.
+_SEARCHES = (find_fills, find_border, find_impulses, find_clipping)
+#: Impulses that share one value hide those that have any, so a mask looks for them twice.
+_THOROUGH_SEARCHES = (find_fills, find_border, find_impulses, find_impulses, find_clipping)
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,10 @@ class Findings:
             for defect in self.defects:
                 planes = _without(planes, defect.pixels(planes))
         sound = ~np.isnan(planes)
-        for channel, limits, out in zip(planes, self.ranges, sound, strict=False):
+        for number, limits in enumerate(self.ranges):
             if limits is not None:
-                out &= ~_missed(replace(part, data=channel[np.newaxis], psf=None), *limits)
+                channel = replace(part, data=part.data[number : number + 1], psf=None)
+                sound[number] &= ~_missed_by_sample(channel, *limits)
         return sound
 
 
@@ -77,35 +84,59 @@ def search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
     A search for a warning, which is not thorough, ends at the first defect and passes over mild ones.
     """
     with np.errstate(over="ignore", invalid="ignore"):  # the data may hold anything
-        return _search(problem, thorough)
+        if thorough:
+            return _search_for_a_mask(problem)
+        return _search_for_a_warning(problem), problem.data
 
 
-def _search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
-    remarks = () if problem.psf is None else tuple(filter(None, [pedestal(problem.psf) or too_thin(problem)]))
-    quick = not thorough and problem.psf is None  # beside a blur's transforms, every pixel costs little
-    statistics = [statistics_of(channel, quick) for channel in problem.data]
+def _search_for_a_warning(problem: Problem) -> Findings:
+    may_sample = problem.psf is None  # beside the transforms of a blur, a look at every pixel costs little
+    channel_statistics = [statistics_of(channel, may_sample) for channel in problem.data]
+    for find in _SEARCHES:
+        defect = find(problem, channel_statistics, thorough=False)
+        if defect is not None:
+            return Findings((defect,), _remarks_on_psf(problem))
+    return _findings(problem, channel_statistics)
+
+
+def _search_for_a_mask(problem: Problem) -> tuple[Findings, Array]:
+    channel_statistics = [statistics_of(channel) for channel in problem.data]
     defects: list[Defect] = []
-    for find in _SEARCHES if thorough else dict.fromkeys(_SEARCHES):
-        if (defect := find(problem, statistics, thorough)) is None:
-            continue
-        if not thorough:
-            return Findings((defect,), remarks), problem.data
-        defects.append(defect)
-        problem = replace(problem, data=_without(problem.data, defect.pixels(problem.data)))
-        statistics = [statistics_of(channel) for channel in problem.data]
-    ranges = tuple(seen and (seen.low, seen.high) for seen in statistics) if thorough else ()
-    sky = find_sky(problem, statistics)
+    for find in _THOROUGH_SEARCHES:
+        defect = find(problem, channel_statistics, thorough=True)
+        if defect is not None:
+            defects.append(defect)
+            problem = replace(problem, data=_without(problem.data, defect.pixels(problem.data)))
+            channel_statistics = [statistics_of(channel) for channel in problem.data]
+    ranges = tuple(None if each is None else (each.low, each.high) for each in channel_statistics)
+    findings = replace(_findings(problem, channel_statistics), defects=tuple(defects), ranges=ranges)
+    return findings, problem.data
+
+
+def _findings(problem: Problem, channel_statistics: list[Statistics | None]) -> Findings:
+    """What there is to say of a problem that has no defects, or none left."""
     return Findings(
-        tuple(defects), remarks, sky, ranges, _extremes(statistics), unequal_channels(statistics)
-    ), problem.data
+        remarks=_remarks_on_psf(problem),
+        sky=find_sky(problem, channel_statistics),
+        extremes=_extremes(channel_statistics),
+        unequal_channels=unequal_channels(channel_statistics),
+    )
 
 
-def _extremes(statistics: list[Statistics | None]) -> tuple[float, float] | None:
+def _remarks_on_psf(problem: Problem) -> tuple[str, ...]:
+    if problem.psf is None:
+        return ()
+    remark = pedestal(problem.psf) or too_thin(problem)
+    return () if remark is None else (remark,)
+
+
+def _extremes(channel_statistics: list[Statistics | None]) -> tuple[float, float] | None:
     low, high = np.inf, -np.inf
-    for seen in statistics:
-        if seen is None or not seen.finite:
+    for statistics in channel_statistics:
+        if statistics is None or not statistics.all_finite:
             return None
-        low, high = min(low, seen.low), max(high, seen.high)
+        low = min(low, statistics.low)
+        high = max(high, statistics.high)
     return low, high
 
 
@@ -113,10 +144,13 @@ def _without(planes: Array, pixels: Array) -> Array:
     return np.where(pixels, np.nan, planes)
 
 
-def _missed(part: Problem, low: float, high: float) -> Array:
-    """The fill values and hot pixels that a sample missed, in one channel. They lie far beyond the sample's range."""
-    channel = part.data[0]
-    far = (channel < np.float64(2 * low - high)) | (channel > np.float64(2 * high - low))
-    if not far.any() or statistics_of(channel) is None:  # without three values, there is nothing but the fill
+def _missed_by_sample(part: Problem, low: float, high: float) -> Array:
+    """The fill values and hot pixels of one channel that lie beyond a sample's range by more than its width."""
+    channel, span = part.data[0], high - low
+    far = (channel < np.float64(low - span)) | (channel > np.float64(high + span))
+    if not far.any():
         return far
-    return far & np.isnan(search(part, True)[1][0])
+    if statistics_of(channel) is None:  # with fewer than three values, the part holds little but the fill value
+        return far
+    _, mended = search(part, thorough=True)
+    return far & np.isnan(mended[0])

@@ -5,26 +5,51 @@ in an image without noise, needs more proof. If nothing in the scene were bright
 could reach it only where the whole PSF lies on white, and its neighbours could then be only a little darker. Either
 way, the steeper the rim, the more light was lost. JPEG spreads a plateau over a band of values, which is judged
 by its rim alone.
+
+A *fall* is how far a pixel near the plateau lies below it, in units of the image's roughness. The *excess* of a
+plateau is the sum of the squares by which its falls exceed what is allowed, for each pixel of the image that varies.
 """
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.defects.statistics import Statistics
 
-#: The most pixels of a plateau that are screened.
+#: The most pixels of a plateau that are examined.
 _SAMPLE = 512
+#: The fewest pixels that make a plateau, and the fewest that JPEG leaves of one: at its top, and in the band below.
+_FEWEST_PIXELS, _FEWEST_IN_JPEG = 3, 12
+#: Noise makes a pixel fall by up to this many times the roughness, which is about two standard deviations.
+_FALL_OF_NOISE = 2.0
+#: A clipped level holds more than this many times the pixels of the next one. In an enlarged image they are equal.
+_PILE_UP = 2
+
+# Fitted by the study "clipping".
+#: The excess that is worth a warning, and a mask.
+_EXCESS_FOR_WARNING, _EXCESS_FOR_MASK = 0.3, 0.05
 #: A shifted PSF counts as lying on the same white wherever it is at most this many times the PSF.
-_OVERLAP = 3
-#: The squared excess of the falls, as a share of the image's squared roughness, that is worth a warning, and a mask.
-_COSTLY, _NOTICEABLE = 0.3, 0.05
-#: The width of that band, and what JPEG and sharpening may add to a fall, as shares of the range.
+_OVERLAP = 3.0
+#: An image is noisy if this share of the pixels off the plateau have a detail, with this mean squared spike.
+_NOISY_SHARE, _NOISY_SPIKE_ENERGY = 0.85, 1.25e-4
+#: Without noise it is a drawing, unless the first share have a detail and the plateau covers less than the second.
+_SHADED_SHARE, _LARGEST_QUIET_PLATEAU = 0.5, 0.1
+#: A plateau is wide if this share of its pixels have no neighbour outside it.
+_WIDE_SHARE = 0.3
+#: If this share of the falls are within the noise, white lies just at the top, and only its noise is clipped.
+_GENTLE_SHARE = 0.25
+
+# Fitted by the study "clipping-in-jpeg".
+#: The width of JPEG's band, and what JPEG and sharpening may add to a fall, as shares of the range.
 _BAND, _RINGING = 0.05, 0.25
+#: That band holds this many times the pixels of the band below it.
+_BAND_PILE_UP = 1.5
 
 
 @dataclass(frozen=True)
@@ -36,95 +61,113 @@ class Clipping:
 
     @property
     def cause(self) -> str:
-        levels = ", ".join(dict.fromkeys(f"{level:.6g}" for level in self.levels if level == level))
+        levels = ", ".join(dict.fromkeys(f"{level:.6g}" for level in self.levels if not math.isnan(level)))
         return f"the highlights are clipped at {levels}, and deblurring draws rings round saturated pixels"
 
     def pixels(self, planes: Array) -> Array:
         levels = np.reshape(self.levels, (-1, *(1,) * (planes.ndim - 1)))
         if not self.band:
             return planes == levels
+        in_band = (planes <= levels) & (planes >= levels - self.band)
         # JPEG's ringing has changed the next pixels too.
-        return ndimage.maximum_filter(
-            (planes <= levels) & (planes >= levels - self.band), (1, *(3,) * (planes.ndim - 1))
-        )
+        return ndimage.maximum_filter(in_band, (1, *(3,) * (planes.ndim - 1)))
 
 
-def find_clipping(problem: Problem, statistics: list[Statistics | None], thorough: bool) -> Clipping | None:
-    if problem.psf is None:
+def find_clipping(problem: Problem, channel_statistics: list[Statistics | None], thorough: bool) -> Clipping | None:
+    psf = problem.psf
+    if psf is None:
         return None
-    least = _NOTICEABLE if thorough else _COSTLY
-    channels = [(channel, seen) for channel, seen in zip(problem.data, statistics, strict=True) if seen is not None]
-    spread = [seen for channel, seen in channels if _cost_of_band(channel, seen, problem.psf) > least]
-    clipped = {seen.high for seen in spread or (s for c, s in channels if _cost(c, s, problem.psf) > least)}
-    if not clipped:
-        return None
-    levels = tuple(seen.high if seen and seen.high in clipped else np.nan for seen in statistics)
-    return Clipping(levels, _BAND * max((seen.span for seen in spread), default=0))
+    least = _EXCESS_FOR_MASK if thorough else _EXCESS_FOR_WARNING
+    channels = list(zip(problem.data, channel_statistics, strict=True))
+    for excess_of, band in ((_excess_of_band, _BAND), (_excess_of_plateau, 0.0)):
+        clipped = [each for channel, each in channels if each is not None and excess_of(channel, each, psf) > least]
+        if clipped:
+            # A channel that reaches the level at which another is clipped is clipped there too.
+            clip_levels = {each.high for each in clipped}
+            highs = [np.nan if each is None else each.high for each in channel_statistics]
+            levels = tuple(high if high in clip_levels else np.nan for high in highs)
+            return Clipping(levels, band * max(each.span for each in clipped))
+    return None
 
 
-def _cost_of_band(channel: Array, seen: Statistics, psf: Array) -> float:
-    """As `_cost`, if many values lie at the top, and so many just below it that they pile up too."""
-    if np.count_nonzero(channel == seen.high) < 12:
+def _excess_of_plateau(channel: Array, statistics: Statistics, psf: Array) -> float:
+    """The excess of the pixels at the greatest value; 0 if they are no plateau, or are the white of a drawing."""
+    plateau = np.flatnonzero(channel == statistics.high)
+    if plateau.size < _FEWEST_PIXELS:
         return 0.0
-    level = seen.high - _BAND * seen.span
-    bright = np.flatnonzero(channel >= level - _BAND * seen.span)
-    values = channel.take(bright)
-    plateau, top = bright[values >= level], np.count_nonzero(values == seen.high)
-    if top < 0.15 * plateau.size or plateau.size - top < 1.5 * (bright.size - plateau.size) + 12:
+    varied_share = statistics.varied / max(statistics.size - plateau.size, 1)
+    is_noisy = varied_share > _NOISY_SHARE and statistics.spike_energy > _NOISY_SPIKE_ENERGY * statistics.varied
+    is_shaded = varied_share > _SHADED_SHARE and plateau.size < _LARGEST_QUIET_PLATEAU * statistics.size
+    if not (is_noisy or is_shaded) or plateau.size <= _PILE_UP * np.count_nonzero(channel == statistics.next_high):
         return 0.0
-    shifts, _ = _shifts(channel.ndim)
-    sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
-    falls = np.nan_to_num(level - _neighbours(channel, sample, shifts), posinf=0, neginf=0) / seen.roughness
-    allowed = 2.0 * _OVERLAP + (_uncovered(psf, shifts) + _RINGING) * (seen.span / seen.roughness)
-    excess = (falls - allowed).max(axis=1).clip(0)
-    return float(np.square(excess).sum()) * plateau.size / sample.size / seen.varied
 
-
-def _neighbours(channel: Array, places: Array, shifts: Array) -> Array:
-    """A row of values for each flat index."""
-    around = np.array(np.unravel_index(places, channel.shape))[:, :, np.newaxis] + shifts.T[:, np.newaxis]
-    return channel.take(np.ravel_multi_index(tuple(around), channel.shape, "clip")).astype(np.float64)
-
-
-def _cost(channel: Array, seen: Statistics, psf: Array) -> float:
-    """The squares by which the falls from the plateau exceed what is allowed, over those of the roughness."""
-    plateau = np.flatnonzero(channel == seen.high)
-    varied = seen.varied / max(seen.size - plateau.size, 1)
-    noisy = varied > 0.85 and seen.varied > seen.size / 20 and seen.spikes.sum() > 5e-4 * seen.varied
-    if plateau.size < 3 or not (noisy or (varied > 0.5 and plateau.size < seen.size / 10)):  # too small, or a drawing
-        return 0.0
-    if plateau.size <= 2 * np.count_nonzero(channel == seen.next_high):  # no pile-up: an enlarged image, perhaps
-        return 0.0
-    sample = plateau[:: -(-plateau.size // _SAMPLE) | 1]
-    shifts, adjacent = _shifts(channel.ndim)
-    neighbours = _neighbours(channel, sample, shifts)
-    falls = np.where(np.isfinite(neighbours), seen.high - neighbours, 0) / seen.roughness
-    level = np.count_nonzero(neighbours[:, adjacent] == seen.high, axis=1)
-    rim = falls[(level >= min(channel.ndim, 2)) & falls[:, adjacent].any(axis=1)]
-    allowed = np.full(len(shifts), 2.0 * _OVERLAP)
-    if not noisy or np.mean(level == np.count_nonzero(adjacent)) < 0.3:
-        # Where white is just at the top, only its noise is clipped, and many pixels of the rim are nearly as bright.
-        steps = rim[:, adjacent][rim[:, adjacent] > 0]
-        if 4 * np.count_nonzero(steps < 2) >= steps.size:
+    shifts, is_adjacent = _shifts(channel.ndim)
+    neighbours = _sampled_neighbours(channel, plateau)
+    falls = _falls(neighbours, statistics.high, statistics)
+    allowed = np.full(len(shifts), _OVERLAP * _FALL_OF_NOISE)
+    is_wide = np.mean((neighbours[:, is_adjacent] == statistics.high).all(axis=1)) >= _WIDE_SHARE
+    adjacent_falls = falls[:, is_adjacent]
+    if not (is_noisy and is_wide):
+        steps = adjacent_falls[adjacent_falls > 0]
+        if np.count_nonzero(steps < _FALL_OF_NOISE) >= _GENTLE_SHARE * steps.size:
             return 0.0
-        allowed += _uncovered(psf, shifts) * (seen.span / seen.roughness)
-    excess = (rim - allowed).max(axis=1).clip(0)
-    return float(np.square(excess).sum()) * plateau.size / sample.size / seen.varied
+        allowed += _uncovered_shares(psf) * (statistics.span / statistics.roughness)
+    on_rim = adjacent_falls.any(axis=1)
+    return _excess(falls[on_rim], allowed, plateau.size / len(falls), statistics)
+
+
+def _excess_of_band(channel: Array, statistics: Statistics, psf: Array) -> float:
+    """The excess of the pixels near the greatest value, if many lie at it, and those just below it pile up too."""
+    at_top = np.count_nonzero(channel == statistics.high)
+    if at_top < _FEWEST_IN_JPEG:
+        return 0.0
+    width = _BAND * statistics.span
+    level = statistics.high - width
+    in_two_bands = np.flatnonzero(channel >= level - width)
+    plateau = in_two_bands[channel.take(in_two_bands) >= level]
+    in_lower_band = in_two_bands.size - plateau.size
+    if plateau.size - at_top < _BAND_PILE_UP * in_lower_band + _FEWEST_IN_JPEG:
+        return 0.0
+
+    falls = _falls(_sampled_neighbours(channel, plateau), level, statistics)
+    allowed_shares = _uncovered_shares(psf) + _RINGING
+    allowed = _OVERLAP * _FALL_OF_NOISE + allowed_shares * (statistics.span / statistics.roughness)
+    return _excess(falls, allowed, plateau.size / len(falls), statistics)
+
+
+def _excess(falls: Array, allowed: Array, pixels_a_row: float, statistics: Statistics) -> float:
+    """From the falls round some of a plateau's pixels, each of which stands for so many."""
+    worst = (falls - allowed).max(axis=1).clip(0)
+    return float(np.square(worst).sum()) * pixels_a_row / statistics.varied
+
+
+def _falls(neighbours: Array, level: float, statistics: Statistics) -> Array:
+    return np.where(np.isfinite(neighbours), level - neighbours, 0) / statistics.roughness
+
+
+def _sampled_neighbours(channel: Array, plateau: Array) -> Array:
+    """For a sample of these flat indices, a row of the values at each of the `_shifts`."""
+    step = 2 * (math.ceil(plateau.size / _SAMPLE) // 2) + 1
+    centres = np.array(np.unravel_index(plateau[::step], channel.shape))
+    shifts, _ = _shifts(channel.ndim)
+    indices = centres[:, :, np.newaxis] + shifts.T[:, np.newaxis]
+    return channel.take(np.ravel_multi_index(tuple(indices), channel.shape, "clip")).astype(np.float64)
 
 
 @cache
 def _shifts(ndim: int) -> tuple[Array, Array]:
     """The steps to the pixels round one, a row for each, and which of those pixels touch it."""
-    reach = 2 if ndim < 3 else 1
+    reach = 2 if ndim < 3 else 1  # which gives about 25 pixels in an image and in a volume
     shifts = np.array(list(itertools.product(range(-reach, reach + 1), repeat=ndim)))
     return shifts, np.abs(shifts).max(axis=1) == 1
 
 
-def _uncovered(psf: Array, shifts: Array) -> Array:
-    """For each shift, the share of the shifted PSF that `_OVERLAP` times the PSF does not cover."""
-    light = np.maximum(psf / psf.sum(), 0)
+def _uncovered_shares(psf: Array) -> Array:
+    """For each of the `_shifts`, the share of the shifted PSF that `_OVERLAP` times the PSF does not cover."""
+    shifts, _ = _shifts(psf.ndim)
     reach = int(shifts.max())
+    light = np.maximum(psf / psf.sum(), 0)
     cover = np.zeros(np.add(psf.shape, 2 * reach))
     cover[(slice(reach, -reach),) * psf.ndim] = _OVERLAP * light
-    moved = np.lib.stride_tricks.sliding_window_view(cover, psf.shape)
-    return np.array([np.maximum(light - moved[*corner], 0).sum() for corner in (reach + shifts).tolist()])
+    shifted_covers = sliding_window_view(cover, psf.shape)
+    return np.array([np.maximum(light - shifted_covers[*corner], 0).sum() for corner in (reach + shifts).tolist()])
