@@ -28,7 +28,9 @@ def check_request(size: int | None, family: str | None) -> None:
 def estimated_psf(frame: Frame, size: int | None, family: str | None, options: Options) -> Estimate:
     """The PSF of a frame. Of the options, only ``mask="auto"``, gamma and the workers count."""
     _check_shape(frame.layout.shape, size)
-    frame = frame.loaded()
+    if frame.is_transparent:
+        return Estimate(remark="every pixel is transparent, so no blur can be seen and the PSF is one pixel")
+    frame = frame.loaded().straight()
     planes, mask = frame.layout.channels_first(frame.pixels), observed_pixels(frame)
     if options.finds_mask:
         search = Task(frame, None, Options(mask="auto"))

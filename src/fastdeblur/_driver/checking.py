@@ -42,7 +42,7 @@ class Checked:
 
 def check(task: Task, workspace: Workspace, workers: int | None = None) -> Checked:
     """Load the frame, choose the solver, and lay the data out for it. ``workers`` stands in for the option."""
-    task = Task(task.frame.loaded(), task.psf, task.options, task.known)
+    task = Task(task.frame.loaded().straight(), task.psf, task.options, task.known)
     options, pixels = task.options, task.frame.pixels
     problem = _problem_of(task)
     working = _working_type(pixels.dtype, options)
@@ -83,7 +83,10 @@ def observed_pixels(frame: Frame) -> Array | None:
         return None
     if not frame.is_observed():
         where = " in one channel" if frame.mask.any() else ""
-        raise ValueError(f"the mask is all False{where}, so no pixel was observed; True marks the pixels to trust")
+        raise ValueError(
+            f"the mask is all False{where}, so no pixel was observed; True marks the pixels to trust, and those that "
+            "are transparent do not count"
+        )
     return np.ascontiguousarray(frame.layout.channels_first(frame.mask))
 
 

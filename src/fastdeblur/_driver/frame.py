@@ -12,6 +12,14 @@ from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.sections import channel_of, sliceable
 from fastdeblur._core.wording import option
+from fastdeblur._driver.alpha import (
+    PLAIN_ALPHA,
+    AlphaRule,
+    alpha_with_rule,
+    has_alpha_channel,
+    picture_of,
+    unmultiplied,
+)
 from fastdeblur._driver.options import ChannelAxis, Options, check_background
 
 
@@ -25,6 +33,8 @@ class Frame:
         True where a pixel was observed.
     file_mask
         True where the image's file gives a pixel a value.
+    alpha
+        The opacity, in the image's shape, if it hides or dims any pixel.
     """
 
     layout: Layout
@@ -32,28 +42,44 @@ class Frame:
     mask: Any = None
     background: Any = None
     file_mask: Any = None
+    alpha: Any = None
+    alpha_rule: AlphaRule = PLAIN_ALPHA
 
     @classmethod
     def of(cls, image: Any, options: Options) -> "Frame":
-        """The user's image with the arrays among the options, all without labels and in one order. Nothing is read."""
-        pixels = sliceable("the image", labels.values_of(image))
-        layout = layout_of(image, tuple(pixels.shape), options.channel_axis)
+        """The user's image with the arrays among the options, all without labels and in one order.
+
+        Nothing is read, unless the image has alpha.
+        """
+        picture = picture_of(image, options.channel_axis)
+        pixels = sliceable("the image", labels.values_of(picture.colours))
         mask = labels.aligned("mask", options.mask_array, image)
         background = labels.aligned("background", options.background_array, image)
-        metadata = metadata_of(image)
-        frame = cls(layout, pixels, mask, background, None if metadata is None else metadata.mask)
+        if has_alpha_channel(image, options.channel_axis):
+            layout = Layout(pixels.shape, 2)
+            mask, background = (_of_colours(array, layout) for array in (mask, background))
+        else:
+            layout = layout_of(image, tuple(pixels.shape), options.channel_axis)
+        file_mask = getattr(metadata_of(image), "mask", None)
+        frame = cls(layout, pixels, mask, background, file_mask, *alpha_with_rule(picture))
         frame.check_shapes()
         return frame
 
     @property
     def arrays(self) -> tuple[Any, ...]:
-        return self.pixels, self.mask, self.background, self.file_mask
+        return self.pixels, self.mask, self.background, self.file_mask, self.alpha
 
     @property
     def may_have_gaps(self) -> bool:
         """Whether some pixels may be unobserved."""
         chunk = getattr(self.pixels, "_meta", self.pixels)  # a Dask array tells the class of its chunks
-        return self.mask is not None or self.file_mask is not None or np.ma.isMaskedArray(chunk)
+        has_mask = self.mask is not None or self.file_mask is not None or np.ma.isMaskedArray(chunk)
+        return has_mask or self.alpha_rule.hides_any(self.alpha)
+
+    @property
+    def is_transparent(self) -> bool:
+        """Whether alpha hides every pixel."""
+        return self.alpha_rule.hides_all(self.alpha)
 
     def check_shapes(self) -> None:
         for name, array in (("mask", self.mask), ("background", self.background)):
@@ -62,9 +88,13 @@ class Frame:
 
     def changed(self, change: Callable[[Any], Any]) -> "Frame":
         """The frame after a change to each of its arrays, which must keep their axes."""
-        pixels = change(self.pixels)
-        others = [None if array is None else change(array) for array in self.arrays[1:]]
-        return Frame(Layout(tuple(pixels.shape), self.layout.channel_axis), pixels, *others)
+        arrays = [None if array is None else change(array) for array in self.arrays]
+        return self._with_arrays(self.layout.channel_axis, arrays)
+
+    def _with_arrays(self, channel_axis: int | None, arrays: list[Any]) -> "Frame":
+        pixels, mask, background, file_mask, alpha = arrays
+        layout = Layout(tuple(pixels.shape), channel_axis)
+        return Frame(layout, pixels, mask, background, file_mask, alpha, self.alpha_rule)
 
     def channel(self, number: int) -> "Frame":
         """The grey frame of one channel. Nothing is read."""
@@ -76,7 +106,7 @@ class Frame:
             has_channels = array is not None and len(array.shape) == len(self.layout.user_shape)
             return channel_of(array, axis, number) if has_channels else array
 
-        return Frame(Layout(self.layout.shape, None), *map(taken, self.arrays))
+        return self._with_arrays(None, [taken(array) for array in self.arrays])
 
     def with_own_pixels(self) -> "Frame":
         """The frame with a copy of its pixels, if those are in memory."""
@@ -89,6 +119,8 @@ class Frame:
         masks = [self._full(mask) for mask in (self.mask, self.file_mask) if mask is not None]
         if np.ma.isMaskedArray(self.pixels):
             masks.append(~np.ma.getmaskarray(self.pixels))
+        if self.alpha_rule.hides_any(self.alpha):
+            masks.append(~self.alpha_rule.hides(self.alpha))
         mask = None
         for each in masks:
             mask = each if mask is None else mask & each
@@ -97,7 +129,16 @@ class Frame:
         if self.background is not None:
             background = self._full(self.background)
             check_background(background)
-        return Frame(self.layout, np.asarray(self.pixels), mask, background)
+        return Frame(self.layout, np.asarray(self.pixels), mask, background, None, self.alpha, self.alpha_rule)
+
+    def straight(self) -> "Frame":
+        """A loaded frame without its alpha, and with its colours as they would be if they were opaque."""
+        if self.alpha is None:
+            return self
+        pixels = self.pixels
+        if self.alpha_rule.premultiplied is not None:
+            pixels = unmultiplied(pixels, self.alpha, self.alpha_rule.premultiplied)
+        return Frame(self.layout, pixels, self.mask, self.background)
 
     def observed(self) -> Array:
         """A loaded frame's mask as a new array, which is all True if it has none."""
@@ -112,6 +153,13 @@ class Frame:
         if axis is None or values.ndim == len(self.layout.user_shape):
             return values
         return np.broadcast_to(np.expand_dims(values, axis), self.layout.user_shape)
+
+
+def _of_colours(array: Any, layout: Layout) -> Any:
+    """A mask or a background without its last channel, if it has one for alpha too."""
+    if array is not None and tuple(array.shape) == (*layout.shape, layout.channels + 1):
+        return array[..., :-1]
+    return array
 
 
 def layout_of(image: Any, shape: tuple[int, ...], channel_axis: ChannelAxis) -> Layout:

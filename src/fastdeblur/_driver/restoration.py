@@ -18,6 +18,7 @@ from fastdeblur._driver.inference import noise_of, weight_of
 from fastdeblur._driver.normalisation import Normalised
 from fastdeblur._driver.screening import screened, warnings_of
 from fastdeblur._driver.task import Task
+from fastdeblur._driver.transparency import put_back_transparency, with_far_pixels_held
 from fastdeblur._refinement import refined
 
 
@@ -31,6 +32,8 @@ def restore_task(
     """Restore one frame in memory. ``workers`` stands in for the option, and ``advance`` takes the progress."""
     meter = None if advance is None else Meter(advance)
     result = _restore(task, workspace, workers, notify, meter)
+    if task.frame.alpha is not None:
+        put_back_transparency(result.image, task.frame, task.options.bounds)
     if meter is not None:
         meter.finish()
     return result
@@ -38,6 +41,7 @@ def restore_task(
 
 def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Notify, meter: Meter | None) -> Result:
     # 1. Lay the frame out for its solver, and screen it for defects.
+    given = task.frame
     checked, findings = screened(check(task, workspace, workers))
 
     # 2. Normalise it, with the camera and the background that it shows if those were not given.
@@ -55,7 +59,8 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
         return Result(copy, weight, converged=True, iterations=0, energy=0.0, history=())
 
     # 4. Solve, and refine if asked.
-    u, run = _solve(unit, weight, workspace, notify, meter)
+    solved = unit if given.alpha is None else replace(unit, problem=with_far_pixels_held(unit.problem, given))
+    u, run = _solve(solved, weight, workspace, notify, meter)
     if options.refine and not run.stopped:
         if unit.problem.psf is not None:  # its transforms take the memory of the solver's buffers
             workspace.keep_only("data")

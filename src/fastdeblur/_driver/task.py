@@ -3,20 +3,25 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import labels
 from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
+from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option
 from fastdeblur._driver.estimates import NOTHING_KNOWN, Estimates
 from fastdeblur._driver.frame import Frame, warn_of_mosaic
 from fastdeblur._driver.options import Options
+from fastdeblur._driver.transparency import with_usable_alpha
 from fastdeblur.models.base import Model
 from fastdeblur.psf.per_channel import PerChannel
 
 PSF = ArrayLike | PerChannel
+
+TRANSPARENT_IMAGE = "every pixel is transparent, so the image is left as it is"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +103,14 @@ class Call:
     def tasks(self, image: Any) -> tuple[Frame, list[Task]]:
         """The image's frame, and its one task or that of each channel. No pixel is read."""
         frame = Frame.of(image, self.options)
+        psfs = self.psfs_for(image, frame)
         if self.psfs or self.options.weight != 0:
             warn_of_mosaic(image)
-        psfs = self.psfs_for(image, frame)
+            if frame.is_transparent:
+                warn(TRANSPARENT_IMAGE, DataWarning)
+                parts = map(frame.channel, range(frame.layout.channels)) if self.per_channel else [frame]
+                return frame, [copying_task(part) for part in parts]
+        frame = with_usable_alpha(frame, psfs[0] if psfs else None, self.options, warn)
         if self.per_channel:
             return frame, channel_tasks(frame, psfs, self.options)
         task = Task(frame, psfs[0] if psfs else None, self.options)
@@ -120,6 +130,14 @@ class Call:
         if not own or set(own) != set(space):
             return psf
         return psf.transpose([own.index(name) for name in space]).copy()
+
+
+def copying_task(frame: Frame) -> Task:
+    """The task whose result is the frame itself, but for any NaN, which becomes 0."""
+    pixels = frame.pixels
+    if pixels.dtype.kind == "f":
+        pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
+    return Task(Frame(frame.layout, pixels), None, Options(weight=0.0))
 
 
 def psfs_in(psf: Any) -> tuple[Any, ...]:

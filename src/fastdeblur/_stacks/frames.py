@@ -10,11 +10,13 @@ import numpy as np
 from fastdeblur._core.arrays import Layout, checked_psf
 from fastdeblur._core.memmaps import release
 from fastdeblur._core.problem import Array, Index
+from fastdeblur._driver.alpha import PLAIN_ALPHA, Picture, alpha_with_rule, picture_of
 from fastdeblur._driver.estimates import Estimates
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Options, relative_spacing
 from fastdeblur._driver.runner import Runner
-from fastdeblur._driver.task import Task, check_channel_count, options_of_channel
+from fastdeblur._driver.task import Task, check_channel_count, copying_task, options_of_channel
+from fastdeblur._driver.transparency import with_usable_alpha
 from fastdeblur._stacks.psf_sources import PSFSource, Subject, on_threads
 from fastdeblur._stacks.stack import Splitting, Stack
 from fastdeblur._stacks.voxels import Grid
@@ -54,7 +56,13 @@ class StackCall:
 
 
 class Frames:
-    """The frames of one image. Any thread may ask for their tasks."""
+    """The frames of one image. Any thread may ask for their tasks.
+
+    Attributes
+    ----------
+    warnings
+        What there is to say of the tasks so far, each thing once.
+    """
 
     def __init__(self, image: Any, call: StackCall, runner: Runner) -> None:
         self.stack = stack = Stack.of(image, call.splitting)
@@ -63,6 +71,8 @@ class Frames:
             check_channel_count("PerChannel", len(call.sources), "PSFs", stack.channels)
         self._mask = stack.spread("mask", call.options.mask_array)
         self._background = stack.spread("background", call.options.background_array)
+        self._picture = picture_of(stack.source)
+        self.warnings: dict[str, type[Warning]] = {}
         self._known = Estimates(camera=call.noise.camera_of(stack.metadata))
         self._options = replace(call.options.without_arrays(), spacing=self._spacing())
         self._channel_psfs: dict[int, Array | None] = {}
@@ -82,7 +92,13 @@ class Frames:
         if self._call.fills_gaps:
             mask = np.isfinite(pixels)
         layout = Layout(tuple(pixels.shape), len(stack.space) if stack.has_colour else None)
-        return Frame(layout, pixels, mask, background, file_mask)
+        picture = Picture(pixels, stack.cut(self._picture.alpha, index), self._picture.premultiplied)
+        return Frame(layout, pixels, mask, background, file_mask, *alpha_with_rule(picture))
+
+    def is_transparent(self, index: Index) -> bool:
+        """Whether alpha hides all of a frame that would otherwise be changed."""
+        only_copies = not self._call.sources and self._options.weight == 0
+        return not only_copies and PLAIN_ALPHA.hides_all(self.stack.cut(self._picture.alpha, index))
 
     def is_blank(self, index: Index) -> bool:
         """Whether a frame has no value at all, as may happen to a plane of a cube."""
@@ -113,13 +129,15 @@ class Frames:
                 return self._channel_psfs[channel]
 
     def task(self, index: Index) -> Task:
-        options = self._options
+        frame, options = self.frame(index), self._options
+        if self.is_transparent(index):
+            return copying_task(frame)
         if "C" in self.stack.axes:
             options = options_of_channel(options, self.stack.channel(index), self.stack.channels)
         psf = self.psf(index)
-        task = Task(
-            self.frame(index), None if psf is None else checked_psf(psf, options.normalize), options, self._known
-        )
+        if psf is not None:
+            psf = checked_psf(psf, options.normalize)
+        task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known)
         task.check()
         return task
 

@@ -145,7 +145,7 @@ class Points(PSFSource):
         self.ndim = len(sides) if len(sides) > 1 else None
 
     def psf_for(self, subject: Subject) -> Array:
-        frame = subject.middle()
+        frame = subject.middle().straight()
         pixels = frame.pixels if frame.mask is None else np.ma.array(frame.pixels, mask=~frame.mask)
         return psf.from_points(pixels, self._size)
 

@@ -19,7 +19,7 @@ from fastdeblur._core.progress import Advance, share_of
 from fastdeblur._core.result import DataWarning, Result, warn
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.runner import Runner
-from fastdeblur._driver.task import Task
+from fastdeblur._driver.task import TRANSPARENT_IMAGE, Task
 from fastdeblur._stacks.frames import Frames
 from fastdeblur._stacks.results import FrameRecord, StackResult
 from fastdeblur._stacks.stack import Stack
@@ -70,6 +70,9 @@ class StackRestoration:
         share = share_of(advance, len(indices))
         with closing(self._runner.map(lambda index: self._restore(index, share), indices, len(indices))) as records:
             frames = tuple(records)
+        self._warn_of_unchanged([index for index in indices if self._frames.is_transparent(index)], "are transparent")
+        for message, category in self._frames.warnings.items():
+            warn(message, category)
         self._output.finish()
         return StackResult(self._image(fills_gaps), frames)
 
@@ -121,9 +124,15 @@ class StackRestoration:
             values = np.asarray(self._stack.pixels[index])
             self._output.store(index, values if holds_nan else np.nan_to_num(values))
             release(self._stack.pixels)
-        names = [_named(self._stack.position(index)) for index in blank[:_MOST_NAMED]]
-        more = f" and {len(blank) - _MOST_NAMED} more" if len(blank) > _MOST_NAMED else ""
-        warn(f"these frames have no observed pixel, and are left as they are: {'; '.join(names)}{more}", DataWarning)
+        self._warn_of_unchanged(blank, "have no observed pixel")
+
+    def _warn_of_unchanged(self, indices: list[Index], cause: str) -> None:
+        names = [_named(self._stack.position(index)) for index in indices[:_MOST_NAMED]]
+        more = f" and {len(indices) - _MOST_NAMED} more" if len(indices) > _MOST_NAMED else ""
+        if any(names):
+            warn(f"these frames {cause}, and are left as they are: {'; '.join(names)}{more}", DataWarning)
+        elif names:  # the image is a single frame
+            warn(TRANSPARENT_IMAGE, DataWarning)
 
     def _image(self, fills_gaps: bool) -> Any:
         array, stack = self._output.array, self._stack

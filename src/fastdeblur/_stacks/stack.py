@@ -15,9 +15,11 @@ from fastdeblur._core.arrays import metadata_of
 from fastdeblur._core.problem import Index
 from fastdeblur._core.sections import section, sliceable
 from fastdeblur._core.wording import option
+from fastdeblur._driver.alpha import picture_of
 from fastdeblur._driver.options import ChannelAxis
-from fastdeblur.io import Metadata
+from fastdeblur.io import Metadata, describe
 from fastdeblur.io._axes import SPACE, bare_metadata, with_axes
+from fastdeblur.io._metadata import PREMULTIPLIED, Native
 
 #: The letters of axes that a file does not explain: those of a saved array, and the pages of a TIFF file.
 _UNEXPLAINED = "QI"
@@ -71,6 +73,7 @@ class Stack:
 
     @classmethod
     def of(cls, image: Any, splitting: Splitting) -> "Stack":
+        image = _described_if_transparent(image)
         pixels = sliceable("the image", labels.values_of(image))
         shape = tuple(pixels.shape)
         metadata = metadata_of(image) or bare_metadata(shape)
@@ -143,6 +146,20 @@ class Stack:
         frame = tuple(self.shape[axis] for axis in sorted(self.frame_axes))
         of_frame = "" if frame == self.shape else f", and each frame {frame}"
         raise ValueError(f"{option(name)} has shape {values.shape}, but the image has shape {self.shape}{of_frame}")
+
+
+def _described_if_transparent(image: Any) -> Any:
+    """An image of Pillow's that has transparency, as `fastdeblur.io.read` would give it. Any other stays as it is."""
+    if isinstance(image, np.ndarray):
+        return image
+    colours, alpha, premultiplied = picture_of(image)
+    if alpha is None:
+        return image
+    colours, alpha = np.atleast_3d(colours), np.atleast_3d(alpha)[..., :1]
+    native = Native() if premultiplied is None else Native(extra=(PREMULTIPLIED,))
+    if colours.shape[-1] == 1:
+        return describe(colours[..., 0], Metadata("YX", alpha=alpha, _native=native))
+    return describe(colours, Metadata("YXS", "rgb", alpha=alpha, _native=native))
 
 
 def checked_axes(axes: object) -> str:

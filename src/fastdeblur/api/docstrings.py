@@ -8,7 +8,8 @@ T = TypeVar("T")
 _IMAGE = """\
 image : array_like
     A signal, image or volume, grey or colour, of any real type. It is never rescaled, clipped or written to. The mask
-    of a ``numpy.ma`` array counts, as do the blank pixels of an image from `fastdeblur.io.read`.
+    of a ``numpy.ma`` array counts, as do the blank pixels of an image from `fastdeblur.io.read`. Transparent pixels of
+    such an image, or of one of Pillow's, are left out and keep their values.
 """
 
 _PSF = """\

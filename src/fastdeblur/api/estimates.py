@@ -39,7 +39,10 @@ def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask
     0.05
     """
     options = Options.checked(channel_axis=channel_axis, mask=mask)
-    unit = normalised_quietly(Task(Frame.of(image, options), None, options))
+    frame = Frame.of(image, options)
+    if frame.is_transparent:
+        return 0.0
+    unit = normalised_quietly(Task(frame, None, options))
     return noise_spectrum(unit.problem.data, unit.problem.mask).sigma * unit.scale
 
 

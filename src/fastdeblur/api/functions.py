@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import labels
@@ -12,6 +13,7 @@ from fastdeblur._core.progress import share_of, shown
 from fastdeblur._core.result import Result
 from fastdeblur._core.sections import is_dask_array
 from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.alpha import has_alpha_channel
 from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.options import (
     Background,
@@ -205,10 +207,18 @@ def restore_image(image: Any, call: Call, workspace: Workspace) -> Result:
 
 
 def labelled_result(result: Result, image: Any) -> Result:
-    """The result with the image's labels, if it has any."""
+    """The result with the image's labels, or with its channel of alpha, if it has any."""
+    if has_alpha_channel(image) and result.image.shape[-1] < len(image.getbands()):
+        return _with_alpha_channel(result, np.asarray(image)[..., -1])
     if not labels.is_data_array(image):
         return result
     return replace(result, image=labels.like(image, result.image))
+
+
+def _with_alpha_channel(result: Result, alpha: Array) -> Result:
+    image = np.dstack([result.image, alpha.astype(result.image.dtype)])
+    mask = None if result.mask is None else np.dstack([result.mask, np.ones(alpha.shape, bool)])
+    return replace(result, image=image, mask=mask)
 
 
 def _restore(image: ArrayLike, psf: PSF | None, **given: Any) -> Result:

@@ -1,17 +1,21 @@
 """Restoration of one image that is too large for memory."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastdeblur._core import checks
+from fastdeblur._core.arrays import Layout
 from fastdeblur._core.problem import Boundary
 from fastdeblur._core.progress import share_of, shown
 from fastdeblur._core.result import Result
 from fastdeblur._core.sections import channel_of
+from fastdeblur._driver.alpha import has_alpha_channel
 from fastdeblur._driver.channels import joined_result
+from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, NoiseOption, Weight
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import PSF, Call
@@ -93,6 +97,12 @@ def restore_tiled(
     """
     given = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
     call = Call.checked(**given)
+    if out is not None and has_alpha_channel(source, channel_axis):  # it is in memory anyway
+        whole = Output.checked(out, Frame(Layout.of(np.shape(source), -1), np.asarray(source)))
+        result = restore_tiled(source, memory=memory, overlap=overlap, **given)
+        whole.store((slice(None),) * result.image.ndim, result.image)
+        whole.finish()
+        return replace(result, image=out)
     frame, tasks = call.tasks(source)
     tilings = [Tiling.of(task, overlap) for task in tasks]
     runner = Runner(call.options.workers, checks.number("memory", memory, 0, above=True))

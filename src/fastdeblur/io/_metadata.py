@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypedDict
 
+import numpy as np
+
 from fastdeblur._core import checks
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
@@ -17,6 +19,8 @@ Colour = Literal["grey", "rgb", "cmyk"]
 EXPLAINED = "TCZYXS"
 #: The samples of a pixel in each colour model, without alpha.
 COLOUR_SAMPLES: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
+#: TIFF's codes for a sample after the colours: a band, an opacity that has multiplied them, and one that has not.
+BAND, PREMULTIPLIED, STRAIGHT = 0, 1, 2
 #: The fields that say what was measured. Several formats keep their own description of these.
 _DESCRIPTIVE = ("axes", "voxel_size", "unit", "time_step", "channel_names", "optics")
 
@@ -81,6 +85,7 @@ class Metadata:
         The stored depth, if it is less than the type's. Depths below 8 are spread over 0 to 255.
     alpha : ndarray, optional
         The opacity and any further bands, with the image's axes and a last one of its own in place of ``S``.
+        A restoration leaves out the pixels whose opacity is 0.
     voxel_size : mapping of str to float
         The pixel size along those of ``X``, ``Y`` and ``Z`` for which the file gives one, all in ``unit``.
     dpi : (float, float), optional
@@ -144,6 +149,25 @@ class Metadata:
             return {}
         return {axis: size * factor for axis, size in self.voxel_size.items()}
 
+    def _opacity(self, shape: tuple[int, ...]) -> tuple[Array | None, float | None]:
+        """The opacity as a view in the image's shape, if there is one; and its full value if it is premultiplied."""
+        if self.alpha is None:
+            return None, None
+        kinds = further_kinds(self, self.alpha.shape[-1])
+        number = next((number for number, kind in enumerate(kinds) if kind != BAND), None)
+        if number is None:
+            return None, None
+        alpha = self.alpha[..., number]
+        if alpha.ndim < len(shape):
+            # Alpha lacks the axis that was that of the samples before the user named the axes.
+            axes = self._native["renamed"]["axes"] if "renamed" in self._native else self.axes
+            alpha = np.expand_dims(alpha, axes.find("S"))
+        try:
+            alpha = np.broadcast_to(alpha, shape)
+        except ValueError:
+            raise ValueError(f"alpha of shape {self.alpha.shape} does not fit an image of shape {shape}") from None
+        return alpha, opaque_alpha(alpha.dtype, self.bits) if kinds[number] == PREMULTIPLIED else None
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "unit" not in state:  # a pickle of the first release, which kept these among the native entries
             native = state["_native"]
@@ -153,6 +177,19 @@ class Metadata:
                 "states_read_noise": native.get("states_read_noise", False),
             }
         vars(self).update(state)
+
+
+def further_kinds(metadata: Metadata, count: int) -> tuple[int, ...]:
+    """TIFF's code for each of so many samples after the colours. Unless the file says otherwise, they are opacities."""
+    kinds = metadata._native.get("extra", ())
+    return kinds if len(kinds) == count else (STRAIGHT,) * count
+
+
+def opaque_alpha(dtype: np.dtype, bits: int | None) -> float:
+    """The opacity of a pixel that hides what is behind it."""
+    if dtype.kind in "fb":
+        return 1
+    return np.iinfo(dtype).max if bits is None else 2 ** max(bits, 8) - 1
 
 
 def marked_as_read(metadata: Metadata) -> Metadata:

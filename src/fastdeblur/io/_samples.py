@@ -12,10 +12,7 @@ from fastdeblur.io import _axes
 from fastdeblur.io._boxes import Box, boxes
 from fastdeblur.io._encoding import Encoding
 from fastdeblur.io._errors import UnwritableError
-from fastdeblur.io._metadata import Metadata
-
-#: TIFF's code for a further sample that is a measurement, and not an opacity.
-_BAND = 0
+from fastdeblur.io._metadata import BAND, Metadata, further_kinds, opaque_alpha
 
 
 @dataclass
@@ -141,11 +138,7 @@ class Samples:
     @property
     def bands(self) -> list[bool]:
         """For each sample after the colours, whether it is a measurement rather than an opacity."""
-        kinds = self.metadata._native.get("extra", ())
-        further = self.count - self.colours
-        if len(kinds) != further:
-            return [False] * further
-        return [kind == _BAND for kind in kinds]
+        return [kind == BAND for kind in further_kinds(self.metadata, self.count - self.colours)]
 
     def encoded_with(self, **changes: Any) -> "Samples":
         return replace(self, encoding=replace(self.encoding, **changes))
@@ -225,13 +218,8 @@ class Samples:
             self.losses.clipped += clipped
             return stored
         # Opacity is a fraction of the type's range, so unlike intensity it follows a change of type.
-        factor = _opaque(self.dtype, self.encoding.bits) / _opaque(values.dtype, self.metadata.bits)
+        factor = opaque_alpha(self.dtype, self.encoding.bits) / opaque_alpha(values.dtype, self.metadata.bits)
         return Encoding(self.dtype, scale=factor, bits=self.encoding.bits).encode(values)[0]
-
-
-def _opaque(dtype: np.dtype, bits: int | None) -> float:
-    """The opacity of a pixel that hides what is behind it."""
-    return 1 if dtype.kind == "f" else Encoding(dtype, bits=bits).limits[1]
 
 
 def _loaded(part: Array) -> Array:

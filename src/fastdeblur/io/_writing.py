@@ -17,13 +17,11 @@ from fastdeblur.io._encoding import Encoding
 from fastdeblur.io._errors import FileWarning, UnwritableError
 from fastdeblur.io._formats import Format, output_format, suffix_of
 from fastdeblur.io._image import Image
-from fastdeblur.io._metadata import Metadata, check_metadata
+from fastdeblur.io._metadata import PREMULTIPLIED, Metadata, check_metadata
 from fastdeblur.io._reading import PathLike
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._tiff.imagej import value_function
 
-#: TIFF's code for an opacity by which the colours have been multiplied.
-_PREMULTIPLIED = 1
 _OTHER_FORMATS = "use .tif or .npy"
 
 
@@ -168,7 +166,7 @@ def _check_samples(samples: Samples, file_format: Format) -> None:
         return
     if any(samples.bands) or (colour == "grey" and samples.colours > 1):
         raise UnwritableError(f"{title} would take its further bands for alpha; {_OTHER_FORMATS}")
-    if _PREMULTIPLIED in samples.metadata._native.get("extra", ()):
+    if PREMULTIPLIED in samples.metadata._native.get("extra", ()):
         raise UnwritableError(f"{title} cannot hold colours that are premultiplied by alpha; use .tif")
 
 

@@ -16,6 +16,7 @@ from fastdeblur._driver.estimates import Estimates
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.restoration import restore_task
 from fastdeblur._driver.task import Task
+from fastdeblur._driver.transparency import put_back_transparency
 from fastdeblur._estimation.defects import Findings
 from fastdeblur.operators.blur import Blur
 from fastdeblur.tiles.pieces import index_of, relative
@@ -68,6 +69,8 @@ class Job:
         kept = index_of(relative(tile.kept, tile.reach), piece.layout, piece.pixels.ndim)
         mask = None if piece.mask is None else piece.mask[kept]
         task = self._with_cuts(self.task_for(piece), self.tiling.cuts(tile))
+        if piece.alpha is not None and piece.alpha_rule.hides_all(piece.alpha[kept]):
+            return replace(self._kept_as_it_is(piece.changed(lambda array: array[kept])), mask=mask)
         if not task.frame.is_observed():
             return replace(self._filled(piece.pixels[kept].shape, task), mask=mask)
 
@@ -82,6 +85,11 @@ class Job:
             self.warn_once(rings, DataWarning)
         share_of_core = math.prod(stop - start for start, stop in tile.core) / math.prod(piece.layout.shape)
         return replace(result, image=image, energy=result.energy * share_of_core, mask=mask)
+
+    def _kept_as_it_is(self, transparent: Frame) -> Result:
+        image = np.zeros(transparent.pixels.shape, self.tiling.dtype)
+        put_back_transparency(image, transparent, self.tiling.options.bounds)
+        return Result(image, 0.0, True, 0, 0.0, ())
 
     def _filled(self, shape: tuple[int, ...], task: Task) -> Result:
         self.warn_once(

@@ -42,6 +42,7 @@ def axis_of(spatial_axis: int, layout: Layout, ndim: int) -> int:
 
 def side_by_side(pieces: list[Frame], spatial_axis: int) -> Frame:
     """Loaded frames, joined along one axis."""
+    pieces = [piece.straight() for piece in pieces]
     first = pieces[0]
     if len(pieces) == 1:
         return first

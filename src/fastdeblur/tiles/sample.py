@@ -1,16 +1,18 @@
 """One weight, model, camera and background for all tiles, inferred from a few blocks."""
 
+import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from fastdeblur._core.memmaps import release
 from fastdeblur._core.wording import option
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.inference import estimates_for_tiles
 from fastdeblur._driver.task import Task
 from fastdeblur.tiles.job import Job
-from fastdeblur.tiles.pieces import Box, side_by_side
+from fastdeblur.tiles.pieces import Box, index_of, side_by_side
 from fastdeblur.tiles.tiling import Tiling
 
 #: The pixels of the sample, and the most blocks that share them. A smaller frame is its own sample.
@@ -42,6 +44,25 @@ def sample_boxes(tiling: Tiling) -> list[Box]:
         starts = [int(place * (n - side + 1)) for place, n, side in zip(places, shape, sides, strict=True)]
         boxes.append(tuple((start, start + side) for start, side in zip(starts, sides, strict=True)))
     return boxes
+
+
+def visible_boxes(tiling: Tiling, frame: Frame) -> list[Box]:
+    """`sample_boxes`, but spread over what is not transparent. That may be a small part of the frame."""
+    boxes = sample_boxes(tiling)
+    if frame.alpha is None or len(boxes) == 1:
+        return boxes
+    sides = [stop - start for start, stop in boxes[0]]
+    spans = [
+        [(min(start, n - side), min(start + side, n)) for start in range(0, n, side)]
+        for n, side in zip(tiling.layout.shape, sides, strict=True)
+    ]
+    visible = []
+    for box in itertools.product(*spans):
+        if not frame.alpha_rule.hides_all(frame.alpha[index_of(box, frame.layout, frame.alpha.ndim)]):
+            visible.append(box)
+        release(frame.alpha)
+    count = min(len(boxes), len(visible))
+    return [visible[int((k + 0.5) * len(visible) / count)] for k in range(count)]
 
 
 def sample_task(job: Job, blocks: list[Frame]) -> Task:

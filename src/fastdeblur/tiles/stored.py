@@ -24,7 +24,7 @@ from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.output import Output
 from fastdeblur.tiles.overview import overview_boxes, with_defects
 from fastdeblur.tiles.pieces import index_of, read_box, relative
-from fastdeblur.tiles.sample import needs_sample, sample_boxes, sample_task, with_estimates
+from fastdeblur.tiles.sample import needs_sample, sample_task, visible_boxes, with_estimates
 from fastdeblur.tiles.tiling import Tile, Tiling
 
 
@@ -88,7 +88,7 @@ def _examined(job: Job, frame: Frame, budget: float = math.inf, quiet: bool = Fa
 
 
 def _sample_blocks(frame: Frame, tiling: Tiling) -> list[Frame]:
-    return [read_box(frame, box) for box in sample_boxes(tiling)]
+    return [read_box(frame, box) for box in visible_boxes(tiling, frame)]
 
 
 def _with_tile(total: Result, tile: Result) -> Result:
@@ -116,7 +116,7 @@ def _core(kept: Array, tile: Tile, layout: Layout) -> Array:
 def _store_mask(whole: Any, tile: Tile, mask: Array, frame: Frame, out: Any) -> Any:
     """The whole frame's mask, with a tile's part in it. It is made when a tile first leaves a pixel out."""
     shape = frame.layout.user_shape
-    is_only_mask = frame.mask is not None and frame.file_mask is None and not np.ma.isMaskedArray(frame.pixels)
+    is_only_mask = frame.mask is not None and not replace(frame, mask=None).may_have_gaps
     if is_only_mask and tuple(frame.mask.shape) == shape:
         return frame.mask
     if whole is None:

@@ -43,8 +43,8 @@ def interpreted(tiff: Any, pages: list[Any], samples: Array, request: Request) -
         photometric = _MIN_IS_BLACK
     elif photometric == _RGB and samples.shape[-1] == 1 < page.samplesperpixel:  # the samples are named as channels
         photometric = _MIN_IS_BLACK
-    elif photometric == _PALETTE and samples.shape[-1] == 1:
-        samples = _looked_up(pages, samples[..., 0], request)
+    elif photometric == _PALETTE and (samples.shape[-1] == 1 or bits == 8):
+        samples = _looked_up(pages, samples, request)
         photometric, bits = _RGB, 8 * samples.itemsize
     elif photometric == _YCBCR and page.compression in _JPEG_COMPRESSIONS:  # the decoder has converted it
         photometric = _RGB
@@ -85,15 +85,20 @@ def _inverted(samples: Array, colours: int, bits: int, request: Request) -> Arra
     return result
 
 
-def _looked_up(pages: list[Any], indices: Array, request: Request) -> Array:
-    """The colours of each plane, from its own page's palette."""
+def _looked_up(pages: list[Any], samples: Array, request: Request) -> Array:
+    """The colours of each plane, from its own page's palette, and then any alpha, which has 8 bits."""
+    indices, alpha = samples[..., 0], samples[..., 1:]
     palettes = _narrowed(np.stack([page.colormap.T for page in pages]))
-    colours = request.array((*indices.shape, 3), palettes.dtype)
+    result = request.array((*indices.shape, 3 + alpha.shape[-1]), palettes.dtype)
+    colours = result[..., :3]
     planes = list(np.ndindex(indices.shape[:-2])) if len(pages) > 1 else [()]
     for plane, palette in zip(planes, palettes, strict=True):
         for box in boxes(indices[plane].shape):
             copy_mapped(colours[plane][box], palette[in_memory(indices[plane][box])])
-    return colours
+    if alpha.size:
+        widening = palettes.dtype.type(np.iinfo(palettes.dtype).max // 255)
+        copy_mapped(result[..., 3:], request.mapped(lambda values: values * widening, alpha, palettes.dtype))
+    return result
 
 
 def _narrowed(palettes: Array) -> Array:

@@ -10,7 +10,7 @@ import tifffile
 
 from fastdeblur._core.problem import Array
 from fastdeblur.io import _axes, _boxes
-from fastdeblur.io._metadata import COLOUR_SAMPLES, Metadata, is_as_read, measured_sizes
+from fastdeblur.io._metadata import BAND, COLOUR_SAMPLES, STRAIGHT, Metadata, is_as_read, measured_sizes
 from fastdeblur.io._optics import Optics
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._tiff import axes_tag, calibration, imagej, ome_writing
@@ -20,8 +20,6 @@ from fastdeblur.io._tiff.reading import ICC_PROFILE_TAG
 Dialect = Literal["imagej", "ome", "json"]
 
 _PHOTOMETRICS = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
-#: The codes of a further sample that is a measurement, and of one that is an opacity.
-_BAND, _OPACITY = 0, 2
 _UNDEFINED_BYTES = 7
 #: An ordinary TIFF file ends at 4 GB, and needs some of that for its tags.
 _LARGEST_ORDINARY = 2**32 - 2**25
@@ -134,7 +132,7 @@ def _colour_layout(samples: Samples) -> dict[str, Any]:
         kinds = samples.metadata._native.get("extra", ())
         if len(kinds) != further:
             opacities = samples.count - samples.colours
-            kinds = (_BAND,) * (further - opacities) + (_OPACITY,) * opacities
+            kinds = (BAND,) * (further - opacities) + (STRAIGHT,) * opacities
         layout["extrasamples"] = kinds
     return layout
 
