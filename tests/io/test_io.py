@@ -203,7 +203,7 @@ def test_values_are_rounded_and_clipping_is_reported(tmp_path):
         ("a.jpg", noise((5, 5, 4)), {}, "JPEG cannot hold"),
         ("a.png", noise((2, 5, 5)), {}, "cannot hold a stack"),
         ("a.tif", noise(5), {}, "1-D signal"),
-        ("a.bmp", noise((5, 5)), {}, "extension must be"),
+        ("a.gif", noise((5, 5)), {}, "extension must be"),
         ("a.tif", np.full((5, 5), np.nan), {"dtype": np.uint8}, "NaN"),
         ("a.tif", noise((5, 5)), {"like": noise((5, 6))}, "shape"),
     ],

@@ -124,7 +124,7 @@ def test_pixels_above_the_memory_go_to_the_scratch_folder(monkeypatch, tmp_path,
     assert_array_equal(mapped, whole)
 
 
-@pytest.mark.parametrize(("suffix", "needed"), [("png", {"imagecodecs"}), ("jpg", {"PIL"}), ("npy", set())])
+@pytest.mark.parametrize(("suffix", "needed"), [("png", {"imagecodecs"}), ("jpg", {"imagecodecs"}), ("npy", set())])
 def test_a_format_loads_only_its_own_library(suffix, needed):
     code = f"import sys, fastdeblur as fd; fd.io.write('a.{suffix}', [[1]], dtype='u1'); fd.io.read('a.{suffix}')\n"
     done = subprocess.run([sys.executable, "-c", code + "print(*sys.modules)"], capture_output=True, text=True)

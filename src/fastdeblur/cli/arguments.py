@@ -31,7 +31,7 @@ class _Parser(argparse.ArgumentParser):
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         "fastdeblur",
-        description="Remove noise and blur from PNG, TIFF, JPEG, FITS, OME-Zarr and .npy files.",
+        description="Remove noise and blur from PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and .npy files.",
         epilog="example: fastdeblur deblur shaken.png -o sharp.png --psf auto",
     )
     top.add_argument("--version", action="version", version=f"fastdeblur {__version__}")
@@ -177,7 +177,7 @@ def _add_files(command: argparse.ArgumentParser) -> None:
     add("-r", "--recursive", action="store_true", help="take subfolders too, and repeat them in the output")
     add(
         "--format",
-        choices=("png", "tif", "jpg", "npy", "fits", "zarr"),
+        choices=("png", "tif", "jpg", "webp", "avif", "bmp", "npy", "fits", "zarr"),
         help="the format in an output folder (default: the input's)",
     )
     add("--dtype", metavar="TYPE", help="the type to store, such as uint16 or float32 (default: the input's)")

@@ -1,4 +1,4 @@
-"""Reading and writing PNG, TIFF, JPEG, FITS, OME-Zarr and ``.npy`` files, and PSFs."""
+"""Reading and writing PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and ``.npy`` files, and PSFs."""
 
 from fastdeblur.io._errors import FileWarning
 from fastdeblur.io._image import Image, describe

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 #: Enough for every signature, here and in the table of formats.
-SIGNATURE_BYTES = 16
+SIGNATURE_BYTES = 64
 
 
 class Foreign(NamedTuple):
@@ -35,8 +35,8 @@ _FOREIGN = (
     CAMERA_RAW,
     Foreign(rb"\x89HDF\r\n", "h5 hdf5 ims", "an HDF5 file; open its dataset with h5py, and pass that to restore_tiled"),
     Foreign(
-        rb"....ftyp(hei[cx]|mif1|avif)|RIFF....WEBP|GIF8[79]a|BM....\0\0\0\0",
-        "heic heif avif webp gif bmp",
+        rb"....ftyp(hei[cx]|mif1)|GIF8[79]a",
+        "heic heif gif",
         "a picture of a format that is not read; save it as PNG or TIFF",
     ),
 )

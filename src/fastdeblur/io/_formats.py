@@ -14,6 +14,7 @@ These modules are imported on first use, so that no format loads another's libra
 """
 
 import gzip
+import re
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -74,14 +75,16 @@ class Format:
         What the code calls it, and what messages do.
     suffixes
         Its extensions in lower case. Some have two parts, as ``.fits.gz`` has.
-    signatures
-        Its possible first bytes.
+    signature
+        A pattern for its first bytes, if it is one file.
     reader, writer
         The names of its modules within this package. A format that is only read has no writer.
     holds
         What its writer can store.
     extra, packages
         The extra of fastdeblur that it needs, if any, and the packages that this installs.
+    codec
+        The codec of imagecodecs that it needs, if a build may lack that.
     loggers
         The loggers on which its libraries report trouble.
     is_folder
@@ -99,12 +102,13 @@ class Format:
     name: str
     title: str
     suffixes: tuple[str, ...]
-    signatures: tuple[bytes, ...]
+    signature: bytes | None
     reader: str
     writer: str | None
     holds: Capacity = Capacity()
     extra: str | None = None
     packages: tuple[str, ...] = ()
+    codec: str | None = None
     loggers: tuple[str, ...] = ()
     is_folder: bool = False
     names_axes: bool = True
@@ -114,10 +118,15 @@ class Format:
     may_be_compressed: bool = False
 
     def check_installed(self, path: Path) -> None:
-        """Refuse a file of this format if the extra is missing."""
+        """Refuse a file of this format if the extra or the codec is missing."""
         if not all(find_spec(package) for package in self.packages):
             needed = " and ".join(self.packages)
             raise ValueError(f"{path}: {self.title} needs {needed}: pip install 'fastdeblur[{self.extra}]'")
+        if self.codec is not None and not getattr(import_module("imagecodecs"), self.codec).available:
+            raise ValueError(
+                f"{path}: {self.title} needs a codec that this build of imagecodecs lacks; install one that has it: "
+                "pip install --force-reinstall --only-binary imagecodecs imagecodecs"
+            )
 
     def load_reader(self) -> ModuleType:
         return import_module(f"fastdeblur.io.{self.reader}")
@@ -127,19 +136,20 @@ class Format:
 
 
 _FITS = (".fits", ".fit", ".fts")
+_WITH_ALPHA: Mapping[Colour, tuple[int, ...]] = {"grey": (1, 2), "rgb": (3, 4)}
 
 FORMATS = (
     Format(
         name="png",
         title="PNG",
         suffixes=(".png",),
-        signatures=(b"\x89PNG\r\n\x1a\n",),
+        signature=rb"\x89PNG\r\n\x1a\n",
         reader="_png",
         writer="_png",
         holds=Capacity(
             types=("uint8", "uint16"),
             most_axes=2,
-            samples={"grey": (1, 2), "rgb": (3, 4)},
+            samples=_WITH_ALPHA,
             bands=False,
             longest_side=1_000_000,  # libpng's limit
         ),
@@ -149,7 +159,7 @@ FORMATS = (
         name="tiff",
         title="TIFF",
         suffixes=(".tif", ".tiff", ".ome.tif", ".ome.tiff"),
-        signatures=(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        signature=rb"II[*+]\0|MM\0[*+]",
         reader="_tiff.reading",
         writer="_tiff.writing",
         loggers=("tifffile", "imagecodecs"),
@@ -160,7 +170,7 @@ FORMATS = (
         name="jpeg",
         title="JPEG",
         suffixes=(".jpg", ".jpeg"),
-        signatures=(b"\xff\xd8\xff",),
+        signature=rb"\xff\xd8\xff",
         reader="_jpeg.codec",
         writer="_jpeg.codec",
         holds=Capacity(
@@ -171,12 +181,42 @@ FORMATS = (
             bands=False,
             longest_side=65_500,
         ),
+        codec="JPEG8",
+    ),
+    Format(
+        name="webp",
+        title="WebP",
+        suffixes=(".webp",),
+        signature=rb"RIFF....WEBP",
+        reader="_webp",
+        writer="_webp",
+        holds=Capacity(types=("uint8",), most_axes=2, samples=_WITH_ALPHA, bands=False, longest_side=16_383),
+        codec="WEBP",
+    ),
+    Format(
+        name="avif",
+        title="AVIF",
+        suffixes=(".avif",),
+        signature=rb"....ftyp(....)*?avi[fs]",  # among its brands
+        reader="_avif.codec",
+        writer="_avif.codec",
+        holds=Capacity(types=("uint8", "uint16"), most_axes=2, samples=_WITH_ALPHA, bands=False, longest_side=32_768),
+        codec="AVIF",
+    ),
+    Format(
+        name="bmp",
+        title="BMP",
+        suffixes=(".bmp",),
+        signature=rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",  # with the size of one of its headers
+        reader="_bmp",
+        writer="_bmp",
+        holds=Capacity(types=("uint8",), most_axes=2, samples=_WITH_ALPHA, bands=False),
     ),
     Format(
         name="fits",
         title="FITS",
         suffixes=(*_FITS, *(f"{plain}.gz" for plain in _FITS), *(f"{plain}.fz" for plain in _FITS), ".fz"),
-        signatures=(b"SIMPLE  =",),
+        signature=rb"SIMPLE  =",
         reader="_fits.reading",
         writer="_fits.writing",
         holds=Capacity(booleans=True, fewest_axes=1, alpha=False),
@@ -191,7 +231,7 @@ FORMATS = (
         name="zarr",
         title="OME-Zarr",
         suffixes=(".zarr", ".ome.zarr"),
-        signatures=(),
+        signature=None,
         reader="_zarr.reading",
         writer="_zarr.writing",
         holds=Capacity(booleans=True),
@@ -204,7 +244,7 @@ FORMATS = (
         name="npy",
         title=".npy",
         suffixes=(".npy",),
-        signatures=(b"\x93NUMPY",),
+        signature=rb"\x93NUMPY",
         reader="_npy",
         writer="_npy",
         holds=Capacity(booleans=True, long_doubles=True, fewest_axes=1),
@@ -277,4 +317,4 @@ def _start_of(path: Path) -> bytes:
 
 
 def _with_signature(start: bytes) -> Format | None:
-    return next((each for each in FORMATS if start.startswith(each.signatures)), None)
+    return next((each for each in FORMATS if each.signature and re.match(each.signature, start, re.DOTALL)), None)

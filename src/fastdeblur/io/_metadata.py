@@ -40,8 +40,14 @@ class Native(TypedDict, total=False):
     as_read: dict[str, Any]
     renamed: Renamed
 
-    #: PNG and JPEG: the EXIF block, without the orientation.
+    #: Photographs: the EXIF block without the orientation, the XMP packet, and the extension that a JPEG's may have.
     exif: bytes | None
+    xmp: bytes | None
+    extended_xmp: bytes | None
+    #: Whether the pixels were stored with loss. If not, WebP and AVIF store them without.
+    lossy: bool
+    #: AVIF: the codes of its colours and of its tone curve, as ITU-T H.273 has them.
+    primaries_and_transfer: tuple[int, int]
     #: PNG: the name and content of the chunks that are kept as they are.
     chunks: list[tuple[bytes, bytes]]
     #: PNG and TIFF: the resolution across and down, as it is stored.

@@ -1,14 +1,19 @@
-"""What the readers of PNG, JPEG and TIFF share: alpha, the resolution, EXIF and the orientation."""
+"""What the formats of photographs share: alpha, the resolution, EXIF and the orientation."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from fastdeblur._core.problem import Array
+from fastdeblur.io import _xmp
+from fastdeblur.io._exif import Exif
 from fastdeblur.io._image import Image, described
-from fastdeblur.io._metadata import Metadata
+from fastdeblur.io._metadata import COLOUR_SAMPLES, Colour, Metadata, Native
+from fastdeblur.io._samples import Samples
 
-_ORIENTATION_TAG = 0x0112
+METRES_AN_INCH = 0.0254
+#: Where an ICC profile names its colour model.
+_PROFILE_COLOURS = slice(16, 20)
 #: The orientations of EXIF and TIFF that swap rows with columns, and those that then reverse the rows or the columns.
 TRANSPOSING = (5, 6, 7, 8)
 _REVERSING_ROWS = (3, 4, 7, 8)
@@ -29,20 +34,67 @@ def sizes_of(resolution: tuple[float, float] | None) -> dict[str, float]:
     return {"X": 1 / resolution[0], "Y": 1 / resolution[1]}
 
 
-def parse_exif(block: bytes | None) -> tuple[object, bytes | None]:
-    """The orientation, and the block to store with an image that has been turned upright."""
-    if not block:
-        return 1, None
-    import PIL.Image
+def dots_a_metre(dpi: tuple[float, float] | None) -> tuple[int, int] | None:
+    """The resolution as PNG and BMP store it, if they can."""
+    if not dpi or max(dpi) / METRES_AN_INCH >= 2**31:
+        return None
+    return round(dpi[0] / METRES_AN_INCH), round(dpi[1] / METRES_AN_INCH)
 
-    exif = PIL.Image.Exif()
-    orientation = 1
-    try:
-        exif.load(block)
-        orientation = exif.pop(_ORIENTATION_TAG, 1)
-        return orientation, exif.tobytes()
-    except Exception:  # cameras write damaged blocks, on which Pillow fails in many ways; the pixels are sound
-        return orientation, None
+
+def profile_for_rgb(samples: Samples) -> bytes | None:
+    """The colour profile, for a format that stores grey as RGB."""
+    profile = samples.metadata.profile
+    if profile and profile[_PROFILE_COLOURS] == b"GRAY":
+        samples.losses.notes.append("it holds grey as RGB, so the profile for grey was left out")
+        return None
+    return profile
+
+
+def photograph(
+    samples: Array,
+    colour: Colour,
+    native: Native,
+    exif: Exif | None,
+    orientation: int | None = None,
+    *,
+    bits: int | None = None,
+    dpi: tuple[float, float] | None = None,
+    profile: bytes | None = None,
+) -> Image:
+    """The upright image of a format that holds one picture, from its samples in the shape (rows, columns, samples).
+
+    EXIF gives the orientation and the resolution, unless the format has given its own.
+    """
+    if exif is not None:
+        orientation, dpi = orientation or exif.orientation, dpi or exif.dpi
+    pixels, alpha = split_alpha(samples, COLOUR_SAMPLES[colour])
+    metadata = Metadata(
+        axes="YXS"[: pixels.ndim],
+        colour=colour,
+        bits=bits,
+        alpha=alpha,
+        voxel_size=sizes_of(dpi or native.get("resolution")),
+        dpi=dpi,
+        profile=profile,
+        _native=with_exif(native, exif, orientation),
+    )
+    return upright(pixels, metadata, orientation)
+
+
+def with_exif(native: Native, exif: Exif | None, orientation: object) -> Native:
+    """The native entries with EXIF, and with that and XMP as they must be once an orientation has been applied.
+
+    An orientation that only XMP states is not applied, as few viewers apply it. It stays there for those that do.
+    """
+    native = native.copy()
+    if exif is not None:
+        native["exif"] = exif.upright(orientation in TRANSPOSING).block()
+    if orientation is not None:
+        if packet := native.get("xmp"):
+            native["xmp"] = _xmp.upright(packet)
+        if extension := native.get("extended_xmp"):
+            native["extended_xmp"] = _xmp.upright(extension)
+    return native
 
 
 def turned(array: Array, rows: int, columns: int, orientation: object) -> Array:

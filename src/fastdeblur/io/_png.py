@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -10,11 +10,12 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from fastdeblur.io import _complaints
+from fastdeblur.io import _complaints, _exif, _xmp
 from fastdeblur.io._errors import UnreadableError
+from fastdeblur.io._exif import Exif
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Metadata, Native
-from fastdeblur.io._pictures import parse_exif, sizes_of, split_alpha, upright
+from fastdeblur.io._pictures import METRES_AN_INCH, dots_a_metre, photograph
 from fastdeblur.io._request import Request
 from fastdeblur.io._samples import Samples
 
@@ -27,8 +28,16 @@ _HEADER = slice(16, 26)
 _GREY_TYPES = (0, 4)
 #: The chunks that are written back as they are.
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
-_METRES_AN_INCH = 0.0254
-_LARGEST_PROFILE = 1 << 26
+_XMP_KEYWORD = b"XML:com.adobe.xmp"
+#: The keywords of texts that hold XMP or EXIF. All but the first are ImageMagick's.
+_EMBEDDING_KEYWORDS = {
+    _XMP_KEYWORD: "xmp",
+    b"Raw profile type xmp": "xmp",
+    b"Raw profile type exif": "exif",
+    b"Raw profile type APP1": "exif",
+}
+#: A compressed text or profile is unpacked no further.
+_LARGEST_TEXT = 1 << 26
 #: That of deflate.
 _GREATEST_COMPRESSION = 1032
 #: libpng remarks on how imagecodecs calls it, and judges colour profiles and histograms, on which no pixel depends.
@@ -51,27 +60,54 @@ def read(path: Path, request: Request) -> Image:
     complaints = _complaints.collected()
     complaints[:] = [each for each in complaints if not any(words in each.text for words in _HARMLESS)]
     is_grey = colour_type in _GREY_TYPES
-    pixels, alpha = split_alpha(samples, 1 if is_grey else 3)
 
-    orientation, exif = parse_exif(by_name.get(b"eXIf"))
-    native = Native(chunks=[chunk for chunk in chunks if chunk[0] in _KEPT], exif=exif)
+    embedded, kept = _embedded(chunk for chunk in chunks if chunk[0] in _KEPT)
+    native = Native(chunks=kept, xmp=embedded.get("xmp"))
     across, down, in_metres = struct.unpack(">IIB", by_name.get(b"pHYs", bytes(9)))
     dpi = None
     if across and down and in_metres:
-        dpi = across * _METRES_AN_INCH, down * _METRES_AN_INCH
+        dpi = across * METRES_AN_INCH, down * METRES_AN_INCH
     elif across and down:
         native["resolution"], native["aspect"] = (across, down), True
-    metadata = Metadata(
-        axes="YX" if is_grey else "YXS",
-        colour="grey" if is_grey else "rgb",
-        bits=depth if is_grey and depth < 8 and alpha is None else None,
-        alpha=alpha,
-        voxel_size=sizes_of((across, down)),
+    return photograph(
+        samples,
+        "grey" if is_grey else "rgb",
+        native,
+        Exif.of_block(by_name.get(b"eXIf") or embedded.get("exif")),
+        bits=depth if samples.shape[-1] == 1 and depth < 8 else None,
         dpi=dpi,
         profile=_profile(by_name.get(b"iCCP")),
-        _native=native,
     )
-    return upright(pixels, metadata, orientation)
+
+
+def _embedded(chunks: Iterable[Chunk]) -> tuple[dict[str, bytes], list[Chunk]]:
+    """The EXIF and the XMP that chunks of text hold, and the other chunks."""
+    embedded, others = {}, []
+    for name, content in chunks:
+        keyword, _, rest = content.partition(b"\0")
+        kind = _EMBEDDING_KEYWORDS.get(keyword)
+        if kind is None:
+            others.append((name, content))
+        elif kind not in embedded:
+            with suppress(ValueError, IndexError, zlib.error):  # viewers ignore a damaged one too
+                text = _text(name, rest)
+                is_hexadecimal = keyword != _XMP_KEYWORD  # it then follows a line for its name and one for its size
+                embedded[kind] = bytes.fromhex(text.split(maxsplit=2)[2].decode()) if is_hexadecimal else text
+    return embedded, others
+
+
+def _text(name: bytes, after_keyword: bytes) -> bytes:
+    if name == b"zTXt":
+        return _inflated(after_keyword[1:])
+    if name != b"iTXt":
+        return after_keyword
+    is_compressed = after_keyword[0]
+    _language, _translated_keyword, text = after_keyword[2:].split(b"\0", 2)
+    return _inflated(text) if is_compressed else text
+
+
+def _inflated(data: bytes) -> bytes:
+    return zlib.decompressobj().decompress(data, _LARGEST_TEXT)
 
 
 def arrange(samples: Samples) -> Samples:
@@ -107,13 +143,14 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
     yield from native.get("chunks", ())
     if metadata.profile:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.profile)
-    if metadata.dpi and max(metadata.dpi) / _METRES_AN_INCH < 2**31:
-        across, down = (round(dots / _METRES_AN_INCH) for dots in metadata.dpi)
-        yield b"pHYs", struct.pack(">IIB", across, down, 1)
+    if resolution := dots_a_metre(metadata.dpi):
+        yield b"pHYs", struct.pack(">IIB", *resolution, 1)
     elif "aspect" in native:
         yield b"pHYs", struct.pack(">IIB", *native["resolution"], 0)
     if exif := native.get("exif"):
-        yield b"eXIf", exif.removeprefix(b"Exif\0\0")
+        yield b"eXIf", exif.removeprefix(_exif.PREFIX)
+    if xmp := _xmp.one_packet(native):
+        yield b"iTXt", _XMP_KEYWORD + bytes(5) + xmp  # not compressed, and in no language
 
 
 def _chunks(data: bytes) -> Iterator[Chunk]:
@@ -133,5 +170,5 @@ def _profile(chunk: bytes | None) -> bytes | None:
         return None
     after_name = chunk.partition(b"\0")[2]
     with suppress(zlib.error):  # viewers ignore a damaged profile too
-        return zlib.decompressobj().decompress(after_name[1:], _LARGEST_PROFILE)
+        return _inflated(after_name[1:])
     return None

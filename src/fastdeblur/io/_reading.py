@@ -27,9 +27,10 @@ def read(
     memory: float | None = None,
     scratch: PathLike | None = None,
 ) -> Image:
-    """Read PNG, TIFF, JPEG, FITS, OME-Zarr or ``.npy`` as an array of its own type, upright, with any colour axis last.
+    """Read an image as an array of its own type, upright, with any colour axis last.
 
-    Alpha is kept apart, in ``image.metadata``, so that the array can go straight to `fastdeblur.denoise`.
+    The formats are PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and ``.npy``. Alpha is kept apart, in
+    ``image.metadata``, so that the array can go straight to `fastdeblur.denoise`.
 
     Parameters
     ----------

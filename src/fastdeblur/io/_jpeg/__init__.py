@@ -1,1 +1,1 @@
-"""JPEG, through Pillow."""
+"""JPEG. libjpeg-turbo, through imagecodecs, codes the pixels; the segments round them are handled here."""

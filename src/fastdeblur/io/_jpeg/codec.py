@@ -1,69 +1,66 @@
 """Reading and writing JPEG."""
 
-import math
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
-import PIL.Image
-from PIL.JpegImagePlugin import JpegImageFile
 
 from fastdeblur._core.problem import Array
+from fastdeblur.io._errors import UnreadableError
+from fastdeblur.io._exif import Exif
 from fastdeblur.io._image import Image
+from fastdeblur.io._jpeg import applications
 from fastdeblur.io._jpeg.scans import decoded_if_whole
-from fastdeblur.io._metadata import Colour, Metadata, Native
-from fastdeblur.io._pictures import parse_exif, sizes_of, upright
+from fastdeblur.io._jpeg.segments import APP0, START_OF_IMAGE, frame_header, segments
+from fastdeblur.io._metadata import COLOUR_SAMPLES, Colour
+from fastdeblur.io._pictures import photograph
 from fastdeblur.io._request import Request
 from fastdeblur.io._samples import Samples
 
-_COLOURS: dict[str, Colour] = {"L": "grey", "RGB": "rgb", "CMYK": "cmyk"}
-_MODES = {colour: mode for mode, colour in _COLOURS.items()}
+_COLOURS = {count: colour for colour, count in COLOUR_SAMPLES.items()}
+#: libjpeg's names for the colour model of the pixels, and for that in which they are stored.
+_COLOUR_SPACES: dict[Colour, tuple[str, str]] = {
+    "grey": ("GRAYSCALE", "GRAYSCALE"),
+    "rgb": ("RGB", "YCbCr"),
+    "cmyk": ("CMYK", "CMYK"),
+}
 _QUALITY = 95
-#: A marker's content, and each number of the resolution, must fit in 16 bits.
-_LONGEST_MARKER, _FINEST_DPI = 65_533, 65_535
 
 
 def read(path: Path, request: Request) -> Image:
-    # PIL.Image.open would apply Pillow's own pixel limit, which only a global setting can change.
-    with path.open("rb") as file, JpegImageFile(file) as picture:
-        request.admit(picture.size[::-1], "YX")
-        mode, size, info = picture.mode, picture.size, picture.info
-        decoder_settings = picture.tile[0][3]
+    data = path.read_bytes()
+    found = list(segments(data))
+    frame = frame_header(found)
+    request.admit((frame.height, frame.width), "YX")
+    if frame.depth != 8 or frame.components not in _COLOURS:
+        raise UnreadableError(f"its layout is not supported ({frame.components} samples of {frame.depth} bits)")
+    colour = _COLOURS[frame.components]
 
-    def decode(data: bytes) -> Array:  # unlike `load`, it ignores LOAD_TRUNCATED_IMAGES
-        return np.array(PIL.Image.frombytes(mode, size, data, "jpeg", decoder_settings))
+    def decode(data: bytes) -> Array:
+        return imagecodecs.jpeg8_decode(data, outcolorspace=_COLOUR_SPACES[colour][0])
 
-    pixels = decoded_if_whole(path.read_bytes(), math.prod(size), decode)
-    orientation, exif = parse_exif(info.get("exif"))
-    dpi = (float(info["dpi"][0]), float(info["dpi"][1])) if "dpi" in info else None
-    metadata = Metadata(
-        axes="YXS"[: pixels.ndim],
-        colour=_COLOURS[mode],
-        voxel_size=sizes_of(dpi),
-        dpi=dpi,
-        profile=info.get("icc_profile"),
-        _native=Native(exif=exif),
-    )
-    return upright(pixels, metadata, orientation)
+    samples = decoded_if_whole(data, frame.height * frame.width, decode).reshape(frame.height, frame.width, -1)
+    if colour == "cmyk":  # as Adobe stores it, 0 is full ink
+        np.invert(samples, out=samples)
+    native = applications.read_xmp(found)
+    native["lossy"] = True
+    exif = Exif.of_block(applications.read_exif(found))
+    dpi, profile = applications.read_dpi(found), applications.read_profile(found)
+    return photograph(samples, colour, native, exif, dpi=dpi, profile=profile)
 
 
 def arrange(samples: Samples) -> Samples:
-    return samples.interleaved()
+    return samples.interleaved().encoded_with(inverted=samples.metadata.colour == "cmyk")
 
 
 def write(file: BinaryIO, samples: Samples) -> None:
-    metadata = samples.metadata
-    options: dict[str, Any] = {"quality": _QUALITY, "subsampling": 0}
-    if metadata.dpi and max(metadata.dpi) <= _FINEST_DPI:
-        options["dpi"] = metadata.dpi
-    if metadata.profile:
-        options["icc_profile"] = metadata.profile
-    exif = metadata._native.get("exif") or b""
-    if len(exif) <= _LONGEST_MARKER:
-        options["exif"] = exif
-    else:
-        samples.losses.notes.append("the EXIF data are too long for JPEG, and were left out")
-
-    height, width = samples.frame
-    picture = PIL.Image.frombytes(_MODES[metadata.colour], (width, height), samples.whole().tobytes())
-    picture.save(file, "JPEG", **options)
+    given, stored = _COLOUR_SPACES[samples.metadata.colour]
+    encoded = imagecodecs.jpeg8_encode(
+        samples.whole(), level=_QUALITY, colorspace=given, outcolorspace=stored, subsampling="444"
+    )
+    rest = memoryview(encoded)[len(START_OF_IMAGE) :]
+    if rest[1] == APP0:  # the encoder's own, which lacks the resolution
+        rest = rest[2 + int.from_bytes(rest[2:4]) :]
+    described = applications.segments_for(samples.metadata, samples.losses.notes)
+    file.writelines([START_OF_IMAGE, *(segment.packed() for segment in described), rest])

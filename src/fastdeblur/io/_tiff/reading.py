@@ -8,11 +8,13 @@ import numpy as np
 from fastdeblur._core.memmaps import in_memory, release
 from fastdeblur._core.problem import Array
 from fastdeblur.io._errors import UnreadableError
+from fastdeblur.io._exif import ORIENTATION, Exif
+from fastdeblur.io._ifd import Flavour
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Metadata, Native, are_valid_axes
-from fastdeblur.io._pictures import TRANSPOSING, split_alpha, turned, upright
+from fastdeblur.io._pictures import TRANSPOSING, split_alpha, turned, upright, with_exif
 from fastdeblur.io._request import Request, check_real
-from fastdeblur.io._tiff import axes_tag
+from fastdeblur.io._tiff import axes_tag, photograph
 from fastdeblur.io._tiff.calibration import calibrated
 from fastdeblur.io._tiff.colours import interpreted
 from fastdeblur.io._tiff.damage import check_complaints, check_complete
@@ -72,6 +74,9 @@ def _image(tiff: Any, parts: list[Any], stored: Array, axes: str, request: Reque
     picture = interpreted(tiff, pages, samples, request)
     samples, orientation = _turned_alike(pages, picture.samples, request)
 
+    exif, native["xmp"] = _exif_and_xmp(page)
+    native = with_exif(native, exif, orientation if ORIENTATION in page.tags else None)
+
     pixels, alpha = split_alpha(samples, picture.colours)
     if picture.colours > 1:
         axes += sample_letter or "S"
@@ -87,6 +92,19 @@ def _image(tiff: Any, parts: list[Any], stored: Array, axes: str, request: Reque
     )
     metadata = calibrated(metadata, tiff, parts[0], samples.dtype)
     return upright(pixels, metadata, orientation)
+
+
+def _exif_and_xmp(page: Any) -> tuple[Exif | None, bytes | None]:
+    if not any(tag in page.tags for tag in photograph.TAGS):
+        return None, None
+    tiff = page.parent
+    with open(tiff.filehandle.path, "rb") as file:  # tifffile may have closed a file other than the first
+
+        def read_at(offset: int, size: int) -> bytes:
+            file.seek(min(offset, tiff.filehandle.size))
+            return file.read(size)
+
+        return photograph.read(read_at, Flavour(tiff.byteorder, tiff.is_bigtiff), page.offset)
 
 
 def _samples_last(page: Any, stored: Array, axes: str) -> tuple[Array, str, str]:

@@ -10,17 +10,20 @@ import tifffile
 
 from fastdeblur._core.problem import Array
 from fastdeblur.io import _axes, _boxes
+from fastdeblur.io._exif import EXIF_DIRECTORY, GPS_DIRECTORY
+from fastdeblur.io._ifd import ASCII, BYTE, NATIVE_ORDER, UNDEFINED, Entry, Flavour
 from fastdeblur.io._metadata import BAND, COLOUR_SAMPLES, STRAIGHT, Metadata, is_as_read, measured_sizes
 from fastdeblur.io._optics import Optics
 from fastdeblur.io._samples import Samples
-from fastdeblur.io._tiff import axes_tag, calibration, imagej, ome_writing
+from fastdeblur.io._tiff import axes_tag, calibration, imagej, ome_writing, photograph
 from fastdeblur.io._tiff.reading import ICC_PROFILE_TAG
 
 #: "json" is tifffile's own description, which can name any axes.
 Dialect = Literal["imagej", "ome", "json"]
 
 _PHOTOMETRICS = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
-_UNDEFINED_BYTES = 7
+#: tifffile writes these tags only if they are given by their names.
+_POINTERS = {EXIF_DIRECTORY: "ExifTag", GPS_DIRECTORY: "GPSTag"}
 #: An ordinary TIFF file ends at 4 GB, and needs some of that for its tags.
 _LARGEST_ORDINARY = 2**32 - 2**25
 
@@ -89,12 +92,16 @@ def write(file: BinaryIO, samples: Samples) -> None:
     dialect = _dialect(samples)
     shape = samples.shape if samples.count > 1 else samples.frame
     layout = _colour_layout(samples) | _resolution(samples.metadata) | _description(samples, dialect)
-    layout |= {"software": "fastdeblur", "extratags": _extra_tags(samples, dialect)}
 
     # ImageJ reads a larger file by its description alone, but cannot read BigTIFF.
     is_big = math.prod(shape) * samples.dtype.itemsize > _LARGEST_ORDINARY and dialect != "imagej"
+    flavour = Flavour(NATIVE_ORDER, is_big)
+    tags = photograph.tags_for(samples.metadata._native, flavour)
+    layout |= _tags(samples, dialect, tags.entries, flavour)
+
     handle = tifffile.FileHandle(file, "wb", name="image.tif")
     with tifffile.TiffWriter(handle, bigtiff=is_big, imagej=dialect == "imagej", ome=False) as writer:
+        handle.write(tags.directories)
         bits = samples.encoding.bits
         if dialect == "ome" and shape[-1] == 1:
             _write_columns(writer, samples, layout)
@@ -161,11 +168,22 @@ def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
     return {"metadata": entries}
 
 
-def _extra_tags(samples: Samples, dialect: Dialect) -> list[tuple[Any, ...]]:
-    tags = axes_tag.tags_for(samples, names_any_axes=dialect == "json")
+def _tags(samples: Samples, dialect: Dialect, entries: dict[int, Entry], flavour: Flavour) -> dict[str, Any]:
+    """tifffile's arguments for the tags that it does not work out itself. ``entries`` are those of EXIF and XMP."""
+    entries = dict(entries)
+    software, caption = entries.pop(photograph.SOFTWARE, None), entries.pop(photograph.DESCRIPTION, None)
+    arguments: dict[str, Any] = {"software": "fastdeblur" if software is None else software.data.rstrip(b"\0")}
+    is_one_picture = samples.stored_axes in ("YX", "YXS", "SYX") and 1 not in samples.frame
+    if caption is not None and dialect == "json" and is_one_picture and not _needs_description(samples.metadata):
+        arguments |= {"description": caption.data.rstrip(b"\0"), "metadata": None}
     if profile := samples.metadata.profile:
-        tags.append((ICC_PROFILE_TAG, _UNDEFINED_BYTES, len(profile), profile, True))
-    return tags
+        entries[ICC_PROFILE_TAG] = Entry(UNDEFINED, profile)
+
+    extra = axes_tag.tags_for(samples, names_any_axes=dialect == "json")
+    for tag, entry in entries.items():
+        values = entry.data if entry.kind in (BYTE, ASCII, UNDEFINED) else flavour.numbers(entry)
+        extra.append((_POINTERS.get(tag, tag), entry.kind, entry.length, values, True))
+    return arguments | {"extratags": extra}
 
 
 def _rows_a_strip(samples: Samples) -> int:
