@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import fastdeblur as fd
 from bench.counts_cases import FITTED, specimen
+from fastdeblur._core.problem import Problem
+from fastdeblur._estimation.noise import photon_of
 from support.counts import cells, error, restored, sky
 from support.images import camera as photograph
 
@@ -109,3 +111,21 @@ def test_the_haze_of_a_widefield_stack_is_not_taken_for_background():
     assert case["microscope"] == "widefield"
     found = restored(case, "tv", 1e-3, background="auto", callback=lambda _: True).background
     assert found - case["background"] < 0.5 * (np.quantile(case["counts"], 0.1) - case["background"])
+
+
+@pytest.mark.parametrize("shape", [(2,), (3000,), (2, 2), (5, 900), (160, 160), (96, 97), (3, 40, 41), (25, 70, 70)])
+def test_an_even_background_is_found_in_any_shape(shape):
+    counts = np.full(shape, 50.0)
+    counts.flat[-1] = 500
+    found = fd.restore(
+        counts, None, 0.1, noise="poisson", background="auto", channel_axis=None, callback=lambda _: True
+    )
+    assert found.background == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("gain", "read_noise"), [(1, 0), (0.37, 0), (4, 1), (30, 3)])
+@pytest.mark.parametrize("peak", [5, 500])
+def test_the_value_of_a_photon_is_found_with_or_without_whole_counts(peak, gain, read_noise):
+    values = read_out(cells((160, 160), peak)["counts"], fd.Camera(gain, 0, read_noise)).clip(0)
+    problem = Problem(values[np.newaxis], None, 1.0, "reflect", (1.0, 1.0), "poisson")
+    assert photon_of(problem) == pytest.approx(gain, rel=0.1 if read_noise else 1e-4)

@@ -1,6 +1,7 @@
 """The automatic weight, against the weight that the truth would choose, and the estimate of the noise."""
 
 import io
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from scipy import ndimage
 import fastdeblur as fd
 from bench.cases import shake
 from bench.tuning import automatic_and_best
+from fastdeblur._estimation.noise import model as noise_module
+from fastdeblur._estimation.sampling import filtered_on_lattice
+from fastdeblur._estimation.weight.search import local_minimum, slope
 from support.images import blocks, camera, lopsided_psf
 
 TRUTH = camera(256)[30:158, 70:198].astype(np.float32)
@@ -182,6 +186,15 @@ def test_one_bright_spot_costs_the_rest_of_the_scene_little(brightness, psf, sig
     assert errors[1] > errors[0] - 0.4
 
 
+@pytest.mark.parametrize(("psf", "sigma"), [(None, 0.05), (PSF, 0.01)], ids=["denoise", "deblur"])
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_a_spot_that_dwarfs_the_noise_leaves_the_weight_as_it_is(psf, sigma):
+    lit = TRUTH.copy()
+    lit[12:17, 100:105] = 1e5
+    without, with_spot = (fd.restore(degraded(scene, psf, sigma), psf).weight for scene in (TRUTH, lit))
+    assert with_spot == pytest.approx(without, rel=0.2)
+
+
 @each_model
 @each_task
 def test_it_is_seeded_and_free_of_scale(psf, model):
@@ -253,3 +266,58 @@ def test_a_bright_object_on_black_is_not_oversmoothed():
         lambda u: fd.metrics.isnr(truth, counts, u), counts, psf, noise="poisson", background=150
     )
     assert automatic > best - 1.5
+
+
+@pytest.mark.parametrize("gain", [1.5, 4, 30])
+@pytest.mark.parametrize(("psf", "peak"), [(None, 2), (None, 50), (PSF, 2)], ids=["dim", "bright", "blur"])
+def test_counts_with_a_gain_that_was_not_declared_get_their_weight(psf, peak, gain):
+    rng, truth = np.random.default_rng(0), peak * TRUTH
+    counts = rng.poisson(truth if psf is None else fd.blur(truth, psf))
+    values = np.round(gain * (counts + rng.normal(0, 0.1, counts.shape))).clip(0).astype(np.float32)
+    automatic, best = gains(gain * truth, values, psf, noise="poisson")
+    assert best > 4 and automatic > best - 1
+
+
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_the_noise_of_a_tiny_subject_in_a_large_blank_frame_is_found():
+    subject, frame = degraded(TRUTH[40:90, 40:90] + 0.3, None, 0.05), np.zeros((1500, 1500), np.float32)
+    frame[700:750, 420:470] = subject
+    assert fd.estimate_noise(frame) == pytest.approx(0.05, rel=0.25)
+    assert fd.restore(frame).weight == pytest.approx(fd.restore(subject).weight, rel=0.3)
+
+
+@pytest.mark.parametrize("kind", ["jpeg", "noise that grows with the light"])
+def test_transposing_keeps_the_weight_under_noise_that_is_not_white(kind):
+    truth = camera()[:300, :420]
+    noise = np.random.default_rng(0).standard_normal(truth.shape)
+    f = as_jpeg(truth + 0.02 * noise) if kind == "jpeg" else truth + 0.1 * np.sqrt(truth) * noise
+    assert fd.restore(f.T).weight == pytest.approx(fd.restore(f).weight, rel=1e-3)
+
+
+@pytest.mark.parametrize(("weight", "refine", "times"), [("auto", True, 1), (0.05, True, 1), (0.05, False, 0)])
+def test_a_restoration_measures_the_noise_at_most_once(weight, refine, times):
+    with mock.patch.object(noise_module, "noise_spectrum", wraps=noise_module.noise_spectrum) as measure:
+        fd.denoise(degraded(TRUTH, None, 0.05), weight, refine=refine)
+    assert measure.call_count == times
+
+
+@pytest.mark.parametrize("vertex", [-4.3, -0.2, 0.4, 0.5, 6.7])
+def test_the_search_is_exact_on_a_parabola(vertex):
+    def parabola(k):
+        return (k - vertex) ** 2
+
+    assert local_minimum(parabola) == pytest.approx(vertex)
+    assert slope(parabola, 1.3) == pytest.approx(2 * (1.3 - vertex))
+
+
+def test_the_search_ends_where_it_is_told_to_or_at_its_limits():
+    assert local_minimum(lambda k: k, stops_descent=lambda k: k <= -2) == -2
+    assert (local_minimum(lambda k: k), local_minimum(lambda k: -k), local_minimum(lambda k: 1.0)) == (-9, 16, 0)
+
+
+@pytest.mark.parametrize("stride", [1, 2, 3])
+def test_a_filter_on_a_lattice_is_a_sample_of_the_whole_filter(stride):
+    image = np.random.default_rng(0).random((2, 13, 17))
+    whole = ndimage.correlate(image, np.outer([1, -2, 3], [4, 0, 5, 6, 7])[np.newaxis])[:, 1:-1, 2:-2]
+    found = filtered_on_lattice(image, {1: (1, -2, 3), 2: (4, 0, 5, 6, 7)}, stride)
+    np.testing.assert_allclose(found, whole[:, ::stride, ::stride].ravel())

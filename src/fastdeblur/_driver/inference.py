@@ -1,6 +1,8 @@
 """What a restoration takes from the data: the weight, the model's open fields and the noise."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 from fastdeblur._core.progress import Meter
 from fastdeblur._core.result import Notices, Notify, warn
@@ -46,26 +48,32 @@ def estimates_for_series(task: Task, workers: int | None = None) -> Estimates | 
     return Estimates(weight=found.weight, model=found.model, camera=found.camera)
 
 
-def weight_of(unit: Normalised, notify: Notify, meter: Meter | None = None) -> float | tuple[float, ...]:
+def weight_of(
+    unit: Normalised, noise: Callable[[], NoiseModel], notify: Notify, meter: Meter | None = None
+) -> float | tuple[float, ...]:
     """The weight, or that of each channel, in the user's units. It is chosen now unless it is given or known."""
     if unit.task.weight is not None:
         return unit.task.weight
     smoothing = unit.task.options.smoothing
     if not unit.model.separates_channels:
-        return smoothing * _chosen_weight(unit, notify, meter)
+        return smoothing * _chosen_weight(unit, noise, notify, meter)
     channels = (replace(unit, problem=unit.problem.channel(k)) for k in range(len(unit.problem.data)))
-    return tuple(smoothing * _chosen_weight(channel, notify, meter) for channel in channels)
+    return tuple(smoothing * _chosen_weight(channel, noise_of(channel), notify, meter) for channel in channels)
 
 
-def noise_of(unit: Normalised) -> NoiseModel:
-    """The noise that refinement takes out, in the solver's units."""
+def noise_of(unit: Normalised) -> Callable[[], NoiseModel]:
+    """A function that gives the noise in the solver's units. It measures it once, when that is first needed."""
+    return cache(partial(_noise, unit))
+
+
+def _noise(unit: Normalised) -> NoiseModel:
     known = unit.task.known.noise
     if known is not None:
         return known.rescaled(1 / unit.scale, -unit.floor / unit.scale)
     return noise_model(unit.problem, unit.sigma)
 
 
-def _chosen_weight(unit: Normalised, notify: Notify, meter: Meter | None) -> float:
+def _chosen_weight(unit: Normalised, noise: Callable[[], NoiseModel], notify: Notify, meter: Meter | None) -> float:
     by_formula = unit.model.weight_for(unit.problem, unit.workers)
     if by_formula is not None:
         return by_formula * unit.weight_unit
@@ -74,7 +82,7 @@ def _chosen_weight(unit: Normalised, notify: Notify, meter: Meter | None) -> flo
 
     observer = None if meter is None else meter.trial
     solves = ShortSolves(unit.model, unit.workers, observer, unit.solver)
-    weight = choose_weight(unit.problem, solves, unit.sigma) * unit.weight_unit
+    weight = choose_weight(unit.problem, solves, noise()) * unit.weight_unit
     if weight == 0 and unit.sigma is None:
         remedy = f"give a {option('weight')} or {option('sigma')} to smooth it"
         notify(f"no noise was found, so the image is not smoothed; {remedy}", UserWarning)
@@ -82,10 +90,11 @@ def _chosen_weight(unit: Normalised, notify: Notify, meter: Meter | None) -> flo
 
 
 def _estimates(unit: Normalised, notify: Notify) -> Estimates:
-    weight = weight_of(unit, notify)
+    noise = noise_of(unit)
+    weight = weight_of(unit, noise, notify)
     found = replace(unit.task.known, weight=weight)
     if unit.task.options.refine:
-        found = replace(found, noise=noise_of(unit).rescaled(unit.scale, unit.floor))
+        found = replace(found, noise=noise().rescaled(unit.scale, unit.floor))
     if weight != 0 or unit.model.separates_channels:
         fitted = unit.model.fitted(unit.weighted(weight))
         if fitted is not unit.model:

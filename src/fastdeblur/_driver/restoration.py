@@ -53,7 +53,8 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
         notify(message, DataWarning)
 
     # 3. Estimate the weight, if that was not given.
-    weight = weight_of(unit, notify, meter)
+    noise = noise_of(unit)
+    weight = weight_of(unit, noise, notify, meter)
     if unit.is_its_own_minimiser(weight):
         copy = np.array(task.frame.pixels, unit.dtype, order="C")
         return Result(copy, weight, converged=True, iterations=0, energy=0.0, history=())
@@ -64,7 +65,7 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
     if options.refine and not run.stopped:
         if unit.problem.psf is not None:  # its transforms take the memory of the solver's buffers
             workspace.keep_only("data")
-        u = refined(unit.problem, u, noise_of(unit), run, task.model.separates_channels)
+        u = refined(unit.problem, u, noise(), run, task.model.separates_channels)
 
     # 5. Map the answer back.
     restored = unit.image_of(u)

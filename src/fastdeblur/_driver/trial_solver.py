@@ -49,7 +49,7 @@ class ShortSolves:
     def typical_weight(self, problem: Problem, sigma: float) -> float:
         return self.model.typical_weight(problem, sigma)
 
-    def trusted(self, problem: Problem) -> Array:
+    def predicted_pixels(self, problem: Problem) -> Array:
         solver, problem = self._solver_and_problem(problem)
         return solver.trusted(problem)
 

@@ -3,55 +3,84 @@
 import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.sampling import long_axes
 from fastdeblur.operators.blur import Blur
 
-#: The image is cut into about so many blocks, of at most this side for 1, 2 and 3 axes.
-_BLOCKS, _SIDES = 1024, (256, 16, 8)
+#: The image is cut into about so many blocks: small enough to fit between objects, large enough to average the noise.
+_BLOCKS = 1024
+#: The longest side of a block, by the number of axes. The gaps between objects do not grow with the image.
+_LONGEST_SIDE = {1: 256, 2: 16, 3: 8}
+#: Each axis has at least so many blocks, if it has so many pixels.
+_FEWEST_ALONG_AXIS = 3
 #: The share of the blocks that is taken to be empty.
-_DARKEST = 0.1
-#: The steps of Van Cittert's iteration. More would take too much away under a widefield PSF.
-_STEPS = 2
+_EMPTY_SHARE = 0.1
+#: The steps of Van Cittert's iteration. One takes too little away under a widefield PSF, and three take too much.
+_VAN_CITTERT_STEPS = 2
 
 
 def background_level(problem: Problem, workers: int) -> float:
-    """The level of a grey problem's darkest blocks, less the light that the PSF's wings carry there.
+    """The level of a grey problem's darkest blocks, less the light that the PSF's wings carry there."""
+    image = problem.data[0]
+    block, halved_axis = _block_and_halved_axis(image.shape)
 
-    That light is taken away by deconvolving the blocks' means.
-    """
-    data = problem.data[0]
-    side = min(
-        max(round((data.size / _BLOCKS) ** (1 / max(sum(n > 1 for n in data.shape), 1))), 2), _SIDES[data.ndim - 1]
-    )
-    sides = [max(min(side, n // 3), 1) for n in data.shape]
     # One half of the pixels picks the blocks and the other measures them, so that noise does not bias the level.
-    axis = int(np.argmax(sides))
-    pairs = sides[axis] > 1
-    sides[axis] -= sides[axis] % 2 * pairs
-    picking, measuring = (_block_means(data, sides, axis, half) for half in (np.s_[::2], np.s_[int(pairs) :: 2]))
-    darkest = np.argsort(picking, axis=None, kind="stable")[: int(_DARKEST * picking.size) + 1]
-    wings = np.zeros(measuring.shape)
+    means_for_picking, means = _means_of_halves(image, block, halved_axis)
+    count = int(_EMPTY_SHARE * means.size) + 1
+    darkest = np.argsort(means_for_picking, axis=None, kind="stable")[:count]
+    level = float(means.flat[darkest].mean())
+
     if problem.psf is not None:
-        blur = Blur(_between_blocks(problem.psf / problem.psf.sum(), sides), measuring.shape, "reflect", workers)
-        for _ in range(_STEPS):
-            wings += blur.forward(measuring - wings) - measuring
-    # The iteration rings round a bright star, which the median passes over.
-    return max(float(measuring.ravel()[darkest].mean() - max(np.median(wings.ravel()[darkest]), 0)), 0.0)
+        stray_light = _stray_light(means, _psf_between_blocks(problem.psf, block), workers)
+        # The deconvolution rings round a bright star, which the median passes over.
+        level -= max(float(np.median(stray_light.flat[darkest])), 0.0)
+    return max(level, 0.0)
 
 
-def _block_means(data: Array, sides: list[int], axis: int, half: slice) -> Array:
-    """The mean of every other line of each whole block."""
-    whole = data[tuple(slice(n - n % side) for n, side in zip(data.shape, sides, strict=True))]
-    blocks = whole.reshape([size for n, side in zip(data.shape, sides, strict=True) for size in (n // side, side)])
-    blocks = blocks[(slice(None),) * (2 * axis + 1) + (half,)]
-    for k in range(data.ndim):
-        blocks = blocks.mean(axis=k + 1)
-    return blocks.astype(np.float64)
+def _block_and_halved_axis(shape: tuple[int, ...]) -> tuple[tuple[int, ...], int]:
+    """The shape of a block, and an axis along which it has an even length unless it is a single pixel."""
+    side = round((np.prod(shape) / _BLOCKS) ** (1 / max(long_axes(shape), 1)))
+    side = min(max(side, 2), _LONGEST_SIDE[len(shape)])
+    sides = [max(min(side, length // _FEWEST_ALONG_AXIS), 1) for length in shape]
+    longest = int(np.argmax(sides))
+    if sides[longest] > 1:
+        sides[longest] -= sides[longest] % 2
+    return tuple(sides), longest
 
 
-def _between_blocks(psf: Array, sides: list[int]) -> Array:
+def _means_of_halves(image: Array, block: tuple[int, ...], axis: int) -> tuple[Array, Array]:
+    """For each whole block, the means of its even and of its odd lines along this axis."""
+    if max(block) == 1:
+        return image.astype(np.float64), image.astype(np.float64)
+    half_block = (*block[:axis], block[axis] // 2, *block[axis + 1 :])
+    whole_blocks = image[tuple(slice(length - length % side) for length, side in zip(image.shape, block, strict=True))]
+    lines = whole_blocks.swapaxes(0, axis)
+    even, odd = lines[0::2].swapaxes(0, axis), lines[1::2].swapaxes(0, axis)
+    return _block_means(even, half_block), _block_means(odd, half_block)
+
+
+def _block_means(image: Array, block: tuple[int, ...]) -> Array:
+    for axis, side in enumerate(block):
+        split = (*image.shape[:axis], -1, side, *image.shape[axis + 1 :])
+        image = image.reshape(split).mean(axis=axis + 1)
+    return image.astype(np.float64)
+
+
+def _psf_between_blocks(psf: Array, block: tuple[int, ...]) -> Array:
     """The share of a block's light that the blur carries into each other block."""
-    for n, side in zip(psf.shape, sides, strict=True):
-        reach = n // 2 // side + 1
-        distances = np.subtract.outer((np.arange(n) - n // 2) / side, np.arange(-reach, reach + 1))
-        psf = np.einsum("i...,ij->...j", psf, np.maximum(1 - np.abs(distances), 0))
-    return psf
+    shares = psf / psf.sum()
+    for length, side in zip(psf.shape, block, strict=True):
+        reach = length // 2 // side + 1
+        offsets_in_blocks = (np.arange(length) - length // 2) / side
+        distances = np.subtract.outer(offsets_in_blocks, np.arange(-reach, reach + 1))
+        overlaps = np.maximum(1 - np.abs(distances), 0)
+        shares = np.einsum("i...,ij->...j", shares, overlaps)
+    return shares
+
+
+def _stray_light(means: Array, psf: Array, workers: int) -> Array:
+    """The light that the blur has added to each block: its mean, less its deconvolved mean."""
+    blur = Blur(psf, means.shape, "reflect", workers)
+    deconvolved = means
+    for _ in range(_VAN_CITTERT_STEPS):
+        deconvolved = deconvolved + (means - blur.forward(deconvolved))
+    return means - deconvolved

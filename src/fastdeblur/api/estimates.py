@@ -12,7 +12,7 @@ from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.inference import normalised_quietly
 from fastdeblur._driver.options import ChannelAxis, Mask, Options
 from fastdeblur._driver.task import Task
-from fastdeblur._estimation.noise import noise_spectrum
+from fastdeblur._estimation.noise import noise_model
 from fastdeblur.api.docstrings import with_shared_passages
 
 
@@ -43,7 +43,7 @@ def estimate_noise(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mask
     if frame.is_transparent:
         return 0.0
     unit = normalised_quietly(Task(frame, None, options))
-    return noise_spectrum(unit.problem.data, unit.problem.mask).sigma * unit.scale
+    return noise_model(unit.problem, None).spectrum.sigma * unit.scale
 
 
 @with_shared_passages

@@ -50,7 +50,7 @@ class Model(ABC):
             weight *= float(np.linalg.norm(problem.psf))  # the share of the noise that the adjoint lets through
         weight *= len(problem.data) ** _CHANNEL_EXPONENT
         if problem.noise == "poisson":
-            weight /= typical_count(problem.data)  # the data term's curvature is one over the count
+            weight /= typical_count(problem)  # the data term's curvature is one over the count
         # A regulariser of another degree should pull as hard as total variation does on a typical slope.
         return weight * _TYPICAL_SLOPE ** (1 - self.degree)
 

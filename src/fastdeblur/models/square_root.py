@@ -11,8 +11,8 @@ from typing import ClassVar, Self
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Problem
 from fastdeblur._core.wording import option
-from fastdeblur._estimation.camera import photon_of
 from fastdeblur._estimation.defects.stars import has_undeclared_sky
+from fastdeblur._estimation.noise import photon_of
 from fastdeblur._estimation.weight import spectral
 from fastdeblur.models.base import Model
 

@@ -7,7 +7,7 @@ import numpy as np
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.statistics import Statistics, sample_of
-from fastdeblur._estimation.noise import photon_size
+from fastdeblur._estimation.noise import smallest_step
 
 #: How many pixels tell the level of the sky.
 _SAMPLE = 1024
@@ -113,7 +113,7 @@ def has_bright_point(problem: Problem) -> bool:
         return False
     for channel in problem.data:
         below, sky = np.quantile(sample_of(channel, _SAMPLE), (_ONE_DEVIATION_BELOW, 0.5))
-        noise = max(sky - below, photon_size(channel))
+        noise = max(sky - below, smallest_step(channel))
         if channel.max() - sky <= _POINT_DEVIATIONS * noise:
             continue
         if _NARROWEST_POINT < _gathered_share(channel, sky, psf) < _WIDEST_POINT:

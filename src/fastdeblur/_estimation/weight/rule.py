@@ -1,74 +1,134 @@
-"""The rules that pick a weight from the trials. Each returns a weight number, which need not be whole.
+"""The rules that pick a weight from the trials. Each returns an index of the trial weights, which need not be whole.
 
-Cross-validation is the best rule under white noise and an exact PSF. When either fails it takes the error for signal,
-and `safeguarded` leaves it. The constants there minimise the decibels lost to the best weight, and the number of
-results worse than their input, on the images that ``bench/robustness.py`` lists as fitted.
+Generalised cross-validation (GCV) is the best rule under white noise and an exact PSF. When either fails, it takes the
+error for signal and chooses too small a weight.
 """
 
 import math
 
+from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
 from fastdeblur._estimation.weight.search import interpolated, local_minimum, slope
 from fastdeblur._estimation.weight.trials import Trials
 
+# The study ``noise-spectrum`` fits these.
+#: Correlated noise is smoothed as white noise of ``_PEAK_FACTOR * peak * (sigma / peak)**_BANDWIDTH_EXPONENT`` is.
+_PEAK_FACTOR, _BANDWIDTH_EXPONENT = 0.9, 0.35
+
+# The study ``denoising-weight`` fits these.
+#: In denoising, GCV is followed down to this index.
+_LOWEST_BY_GCV = -2
+#: The factor on GCV's weight for denoising a photon or less a pixel.
+_SINGLE_PHOTON_FACTOR = 0.84
+
+# The study ``safeguard`` fits these.
+#: The weight rises by up to ``_LARGEST_RISE`` times, as the residual's excess at low frequencies goes from
+#: ``_EXCESS_START`` to ``_EXCESS_WIDTH`` above that.
+_LARGEST_RISE, _EXCESS_START, _EXCESS_WIDTH = 4.2, 0.5, 0.45
+#: The constant term of `_misspecification`, and the factors of its two signs.
+_MISSPECIFICATION_OFFSET, _GROWTH_FACTOR, _EXCESS_FACTOR = 0.42, 3.6, 1.33
+#: The exponents in `_log_amplification`.
+_FIT_EXPONENT, _WEIGHT_EXPONENT = 2.1, 0.095
+
+#: Doubling the weight is taken to remove at least this share of the degrees of freedom. On photographs it is more.
+_LEAST_FALL = 0.15
+#: A slope or a share of the degrees of freedom is taken to be at least this, so that it can be divided by.
+_LEAST_SLOPE, _LEAST_SHARE = 1e-3, 1e-6
+
+
+def equivalent_white_noise(spectrum: NoiseSpectrum) -> float:
+    """The standard deviation of the white noise that calls for the same weight as this noise does."""
+    if spectrum.is_white:
+        return spectrum.sigma
+    return _PEAK_FACTOR * spectrum.peak * (spectrum.sigma / spectrum.peak) ** _BANDWIDTH_EXPONENT
+
 
 def stein(trials: Trials, variance: float) -> float:
-    """The least unbiased estimate of the error (SURE), for white noise of this variance."""
-    return local_minimum(lambda k: trials.misfit(k) + 2 * variance * trials.freedom(k), 0)
+    """The minimum of Stein's unbiased estimate of the error (SURE), for white noise of this variance."""
+    return local_minimum(lambda k: trials.misfit(k) + 2 * variance * trials.degrees_of_freedom(k))
 
 
-def cross_validated(trials: Trials, lowest: int, variance: float | None) -> float:
-    """The least generalised cross-validation score, down to the weight number ``lowest``.
+def implied_variance(trials: Trials, index: float) -> float:
+    """The variance for which `stein` would choose this weight."""
+    rise_of_misfit = slope(trials.misfit, index)
+    fall_of_freedom = -slope(trials.degrees_of_freedom, index)
+    # A small sample's slope may come out as 0, or with the wrong sign.
+    least_fall = _LEAST_FALL * interpolated(trials.degrees_of_freedom, index)
+    return rise_of_misfit / (2 * max(fall_of_freedom, least_fall, _LEAST_SHARE))
 
-    Correlated or noise-free pixels draw the score towards weight 0. Texture draws a measured variance the other
-    way. So if the walk gets to the end, the mean of the two answers is taken.
+
+def cross_validated(trials: Trials, variance: float) -> float:
+    """The minimum of GCV for denoising. ``variance`` is that of the noise as measured.
+
+    Pixels with correlated noise or none draw GCV towards weight 0, while texture draws a measured variance the other
+    way. So where GCV would go far below the typical weight, the mean of the two answers is taken.
     """
-    best = local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: k <= lowest)
-    return best if best > lowest or variance is None else (lowest + min(max(stein(trials, variance), lowest), 0)) / 2
+    by_gcv = local_minimum(lambda k: _log_gcv(trials, k), stops_descent=lambda k: k <= _LOWEST_BY_GCV)
+    if by_gcv > _LOWEST_BY_GCV:
+        return by_gcv
+    by_stein = _clipped(stein(trials, variance), _LOWEST_BY_GCV, 0)
+    return (by_gcv + by_stein) / 2
+
+
+def cross_validated_for_counts(trials: Trials, photon_over_sigma: float) -> float:
+    """The minimum of GCV for denoising counts, lowered as far as the noise is made of single photons.
+
+    The perturbation takes photons away, and fewer photons call for a larger weight than the data do.
+    """
+    by_gcv = local_minimum(lambda k: _log_gcv(trials, k))
+    return by_gcv + min(photon_over_sigma, 1) * math.log(_SINGLE_PHOTON_FACTOR, trials.ratio)
 
 
 def safeguarded(trials: Trials) -> float:
-    """Cross-validation, moved towards the least amplification as far as its result looks like amplified error."""
-    best = local_minimum(lambda k: _gcv(trials, k), 0, give_up=lambda k: _misspecification(trials, k) > 1)
-    share = _ramp(_misspecification(trials, best))
+    """The minimum of GCV for deblurring, raised as far as its result shows errors that GCV does not expect."""
+    by_gcv = local_minimum(lambda k: _log_gcv(trials, k), stops_descent=lambda k: _misspecification(trials, k) > 1)
+
     # The errors of a measured PSF, like most real noise, are stronger at low frequencies than at the rest.
-    best += math.log(4.2, trials.ratio) * _ramp((interpolated(trials.low_frequency_excess, best) - 0.5) / 0.45)
-    if share == 0:
-        return best
-    conservative = local_minimum(lambda k: _amplification(trials, k), math.ceil(best), give_up=lambda k: k <= best)
-    return best + share * max(conservative - best, 0)
+    excess = interpolated(trials.low_frequency_excess, by_gcv)
+    share_of_rise = _clipped((excess - _EXCESS_START) / _EXCESS_WIDTH, 0, 1)
+    raised = by_gcv + share_of_rise * math.log(_LARGEST_RISE, trials.ratio)
+
+    # As far as the result looks like amplified error, the weight moves on to the one that amplifies least.
+    share_of_way = _clipped(_misspecification(trials, by_gcv), 0, 1)
+    if share_of_way == 0:
+        return raised
+    least_amplifying = local_minimum(
+        lambda k: _log_amplification(trials, k), start=math.ceil(raised), stops_descent=lambda k: k <= raised
+    )
+    return raised + share_of_way * max(least_amplifying - raised, 0)
 
 
-def implied_variance(trials: Trials, position: float) -> float:
-    """The variance for which `stein` would choose this weight."""
-    least = 0.15 * interpolated(trials.freedom, position) + 1e-6  # a small sample's slope may come out as 0
-    return slope(trials.misfit, position) / (2 * max(-slope(trials.freedom, position), least))
+def _log_gcv(trials: Trials, k: int) -> float:
+    share_in_residual = max(1 - trials.degrees_of_freedom(k), _LEAST_SHARE)
+    return _log(trials.misfit(k)) - 2 * math.log(share_in_residual)
 
 
-def _gcv(trials: Trials, k: int) -> float:
-    return _log(trials.misfit(k)) - 2 * math.log(max(1 - trials.freedom(k), 1e-6))
-
-
-def _misspecification(trials: Trials, position: float) -> float:
+def _misspecification(trials: Trials, index: float) -> float:
     """0 or less for a result that looks like a scene, and 1 or more for one that looks like amplified error.
 
     A scene's gradient does not grow with frequency, so as the weight falls, its total variation grows no faster than
     the root of the degrees of freedom. Error that is divided by a falling spectrum makes it grow faster than they do.
     """
-    variation = -slope(lambda k: _log(trials.variation(k)[0]), position)
-    freedom = -slope(lambda k: _log(trials.freedom(k)), position)
-    exponent = max(variation, 1e-3) / max(freedom, 1e-3)
-    return 0.42 + 3.6 * math.log(exponent) + 1.33 * interpolated(trials.low_frequency_excess, position)
+    growth_of_variation = -slope(lambda k: _log(trials.variation_of_image(k)), index)
+    growth_of_freedom = -slope(lambda k: _log(trials.degrees_of_freedom(k)), index)
+    exponent = max(growth_of_variation, _LEAST_SLOPE) / max(growth_of_freedom, _LEAST_SLOPE)
+    excess = interpolated(trials.low_frequency_excess, index)
+    return _MISSPECIFICATION_OFFSET + _GROWTH_FACTOR * math.log(exponent) + _EXCESS_FACTOR * excess
 
 
-def _amplification(trials: Trials, k: int) -> float:
-    """The variation that the result has, against that which it explains in the data. It needs no model of the noise."""
-    image, fit = trials.variation(k)
-    return _log(image) - 2.1 * _log(fit) + 0.095 * k * math.log(trials.ratio)
+def _log_amplification(trials: Trials, k: int) -> float:
+    """The variation that the result has, against that which it explains in the data. It needs no model of the noise.
+
+    It is the logarithm of ``weight**_WEIGHT_EXPONENT * TV(u) / TV(K u)**_FIT_EXPONENT``.
+    """
+    of_image = _log(trials.variation_of_image(k))
+    of_fit = _log(trials.variation_of_fit(k))
+    return _WEIGHT_EXPONENT * _log(trials.weight(k)) + of_image - _FIT_EXPONENT * of_fit
 
 
-def _ramp(value: float) -> float:
-    return min(max(value, 0.0), 1.0)
+def _clipped(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
 
 
 def _log(value: float) -> float:
+    """The logarithm, which stays finite at 0."""
     return math.log(max(value, 1e-300))

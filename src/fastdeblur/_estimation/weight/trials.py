@@ -2,225 +2,185 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, wraps
-from typing import Any, Protocol, Self, TypeVar
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fastdeblur._core.problem import Array, Problem
+from fastdeblur._core.problem import Array
 from fastdeblur._core.workspace import Workspace
-from fastdeblur._estimation.noise.differences import noise_profile, photon_size
-from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
-from fastdeblur._estimation.weight.sample import Patch
+from fastdeblur._estimation.weight.probes import ProbedPatch
+from fastdeblur._estimation.weight.solver import TrialSolver
 from fastdeblur._kernels import processor, vectors
 
-#: The perturbation's size against the noise: small enough for a derivative, large enough to smooth over kinks.
-_PERTURBATION = 0.2
-#: The share of the pixels that lose counts in the perturbation.
-_THINNED = 0.1
-#: The filter that keeps about a twentieth of the frequencies, for 1, 2 and 3 axes.
-_BINOMIAL_ORDER = (24, 6, 3)
+#: The order of the binomial filter that keeps about a twentieth of the frequencies, by the number of axes.
+_LOW_PASS_ORDER = {1: 24, 2: 6, 3: 3}
+#: An axis must be longer than this to have low frequencies.
+_SHORTEST_FILTERED_AXIS = 8
+#: A sample of so many pixels has too few low frequencies to tell their excess, which is halved there.
+_TINY_SAMPLE = 200
 
 _T = TypeVar("_T")
 
 
-@cache
-def _uniform() -> Array:
-    """Seeded random numbers from 0 to 1, the same on every call."""
-    return np.random.default_rng(0).random(1 << 18, np.float32)
+class _Solution(NamedTuple):
+    """The data that a short solve expects, which are ``K u`` and any background; and ``u``."""
+
+    fit: Array
+    image: Array
 
 
-class TrialSolver(Protocol):
-    """What the search needs of a model and its solver."""
-
-    @property
-    def degree(self) -> float: ...
-
-    @property
-    def workers(self) -> int: ...
-
-    def on_threads(self, workers: int) -> Self: ...
-
-    def rescaled(self, factor: float) -> Self: ...
-
-    def with_total_variation(self) -> Self: ...
-
-    def typical_weight(self, problem: Problem, sigma: float) -> float: ...
-
-    def trusted(self, problem: Problem) -> Array:
-        """The pixels at which `solve` gives ``K u``."""
-
-    def solve(self, problem: Problem, data: Array, workspace: Workspace) -> tuple[Array, Array]:
-        """``K u`` and ``u`` after a fixed number of steps, with ``data`` in place of the problem's own."""
-
-
-@dataclass(frozen=True)
-class _Part:
-    """A patch with its Monte Carlo perturbation. ``sum(reading * change of K u)`` estimates the trace."""
-
-    problem: Problem
-    perturbed: Array
-    importance: Array
-    reading: Array
-
-
-def _memoised(method: Callable[["Trials", int], _T]) -> Callable[["Trials", int], _T]:
+def _memoised(method: Callable[..., _T]) -> Callable[..., _T]:
     """Keep a method's results in its object. A cache of the bound method would be a cycle, and outlive the call."""
 
     @wraps(method)
-    def memoised(self: "Trials", k: int) -> _T:
-        if (method, k) not in self._known:
-            self._known[method, k] = method(self, k)
-        return self._known[method, k]
+    def memoised(self: "Trials", *arguments: int) -> _T:
+        key = (method, *arguments)
+        if key not in self._results:
+            self._results[key] = method(self, *arguments)
+        return self._results[key]
 
     return memoised
 
 
 class Trials:
-    """The sample restored at the weights ``guess * ratio**k``. Each solve is made once, when it is first needed.
+    """The sample restored at the weights ``first_weight * ratio**k``. Each solve is made once, when it is first needed.
 
-    All measures are means over the sample. The degrees of freedom are the derivative of a pixel of ``K u`` by its own
-    datum, which a second solve with randomly perturbed data gives (Ramani, Blu and Unser, 2008).
+    The measures take the index ``k``, and are means over the sample.
     """
 
-    def __init__(
-        self, patches: list[Patch], solver: TrialSolver, guess: float, ratio: float, noise: NoiseSpectrum
-    ) -> None:
+    def __init__(self, patches: list[ProbedPatch], solver: TrialSolver, first_weight: float, ratio: float) -> None:
+        self.ratio = ratio
+        self._patches, self._first_weight = patches, first_weight
+        self._results: dict[tuple[Any, ...], Any] = {}
+
         # The patches have one shape, so each thread keeps one linear system for all that it takes.
-        self._workspaces = [Workspace() for _ in range(min(solver.workers, len(patches)))]
-        self._guess, self.ratio = guess, ratio
-        self._solver = solver if len(self._workspaces) == 1 else solver.on_threads(1)
-        self._parts: list[_Part] = []
-        self._pixels = self._identity = 0.0  # the latter is the reading of a fit that follows the data exactly
-        rng, used = np.random.default_rng(1), 0
-        for patch in patches:
-            problem, importance = patch.problem, patch.importance * self._solver.trusted(patch.problem)
-            if noise.variances is not None:
-                whitened = problem.data + noise.complement(problem.data.shape, rng)
-                problem = replace(problem, data=np.ascontiguousarray(whitened, problem.data.dtype))
-            start, size = used % 200_000, problem.data.size
-            draws = np.resize(_uniform()[start : start + size], problem.data.shape)
-            used += size
-            change, reading = _perturbation(problem, noise, importance > 0, draws)
-            reading *= importance
-            self._parts.append(_Part(problem, problem.data + change, importance, reading))
-            self._pixels += float(importance.sum())
-            self._identity += _dot(reading, change)
-        self._size = used
-        self._known: dict[tuple[Callable[..., Any], int], Any] = {}
+        threads = min(solver.workers, len(patches))
+        self._workspaces = [Workspace() for _ in range(threads)]
+        self._solver = solver if threads == 1 else solver.on_threads(1)
+
+        self._pixels = sum(float(patch.importance.sum()) for patch in patches)
+        self._trace_of_identity = sum(_dot(patch.probe, patch.perturbed - patch.problem.data) for patch in patches)
 
     @property
-    def informed(self) -> bool:
+    def has_evidence(self) -> bool:
         """Whether any pixel tells something about the noise."""
-        return self._identity > 0
+        return self._trace_of_identity > 0
 
-    def weight(self, position: float) -> float:
-        return self._guess * self.ratio**position
-
-    @cached_property
-    def _low_readings(self) -> list[Array]:
-        return [_low_pass(part.reading) for part in self._parts]
-
-    @_memoised
-    def low_frequency_excess(self, k: int) -> float:
-        """The logarithm of the noise that the residual implies at low frequencies, over that at all frequencies."""
-        sums = np.zeros(4)
-        for part, (fit, _), response, low_reading in zip(
-            self._parts, self._fit(k), self._response(k), self._low_readings, strict=True
-        ):
-            residual = fit - part.problem.data
-            left = part.perturbed - part.problem.data - response  # what the fit leaves of white noise
-            weighted = part.importance * residual
-            lows = _low_pass(np.concatenate([weighted, residual, left])).reshape(3, -1)
-            sums += _dot(weighted, residual), _dot(part.reading, left), _dot(*lows[:2]), _dot(low_reading, lows[2])
-        evidence = self._size / (self._size + 200)  # a tiny sample has too few low frequencies to tell
-        return evidence * math.log(sums[2] / sums[3] / (sums[0] / sums[1])) if sums.min() > 0 else 0.0
+    def weight(self, index: float) -> float:
+        return self._first_weight * self.ratio**index
 
     @_memoised
     def misfit(self, k: int) -> float:
         """The square of ``K u - f``."""
         total = 0.0
-        for part, (fit, _) in zip(self._parts, self._fit(k), strict=True):
-            residual = fit - part.problem.data
-            total += _dot(part.importance, np.square(residual, out=residual))
+        for patch, solution in zip(self._patches, self._solutions(k), strict=True):
+            residual = solution.fit - patch.problem.data
+            total += _dot(patch.importance, np.square(residual, out=residual))
         return total / self._pixels
 
     @_memoised
-    def freedom(self, k: int) -> float:
-        """The degrees of freedom, from 0 to 1. Each pixel is weighted by the variance of its noise."""
-        pairs = zip(self._parts, self._response(k), strict=True)
-        return sum(_dot(part.reading, response) for part, response in pairs) / self._identity
+    def degrees_of_freedom(self, k: int) -> float:
+        """The derivative of a pixel of ``K u`` by its own datum, from 0 to 1."""
+        pairs = zip(self._patches, self._responses(k), strict=True)
+        trace = sum(_dot(patch.probe, response) for patch, response in pairs)
+        return trace / self._trace_of_identity
 
     @_memoised
-    def variation(self, k: int) -> tuple[float, float]:
-        """The total variations of ``u`` and of ``K u``."""
-        fit, image = (
-            sum(_total_variation(images[which], part) for part, images in zip(self._parts, self._fit(k), strict=True))
-            for which in (0, 1)
-        )
-        return image / self._pixels, fit / self._pixels
+    def variation_of_image(self, k: int) -> float:
+        """The total variation of ``u``."""
+        pairs = zip(self._patches, self._solutions(k), strict=True)
+        return sum(_total_variation(solution.image, patch) for patch, solution in pairs) / self._pixels
 
     @_memoised
-    def _fit(self, k: int) -> list[tuple[Array, Array]]:
-        return self._solve([part.problem.data for part in self._parts], k)
+    def variation_of_fit(self, k: int) -> float:
+        """The total variation of ``K u``."""
+        pairs = zip(self._patches, self._solutions(k), strict=True)
+        return sum(_total_variation(solution.fit, patch) for patch, solution in pairs) / self._pixels
 
     @_memoised
-    def _response(self, k: int) -> list[Array]:
-        pairs = zip(self._solve([part.perturbed for part in self._parts], k), self._fit(k), strict=True)
-        return [np.subtract(moved, fit, out=moved) for (moved, _), (fit, _) in pairs]
+    def low_frequency_excess(self, k: int) -> float:
+        """The logarithm of the noise that the residual implies at low frequencies, over that at all frequencies.
 
-    def _solve(self, data: list[Array], k: int) -> list[tuple[Array, Array]]:
-        """For each part, the expected data and ``u``. The parts are solved side by side."""
-        found, threads = {}, len(self._workspaces)
+        The perturbation is white noise, so what the fit leaves of it shows what the residual of white noise would be.
+        """
+        power = low_power = white_power = low_white_power = 0.0
+        parts = zip(self._patches, self._solutions(k), self._responses(k), self._low_pass_probes(), strict=True)
+        for patch, solution, response, low_probe in parts:
+            residual = solution.fit - patch.problem.data
+            weighted_residual = patch.importance * residual
+            white_residual = patch.perturbed - patch.problem.data - response
+            power += _dot(weighted_residual, residual)
+            white_power += _dot(patch.probe, white_residual)
 
-        def solve_some(thread: int) -> None:
-            for index in range(thread, len(data), threads):
-                problem = self._parts[index].problem.weighted(self.weight(k))
-                fit, image = self._solver.solve(problem, data[index], self._workspaces[thread])
-                found[index] = (fit + problem.background if problem.noise == "poisson" else fit), image
+            together = np.concatenate([weighted_residual, residual, white_residual])  # one call filters all three
+            low_weighted_residual, low_residual, low_white_residual = _low_pass(together).reshape(3, -1)
+            low_power += _dot(low_weighted_residual, low_residual)
+            low_white_power += _dot(low_probe, low_white_residual)
+
+        if min(power, low_power, white_power, low_white_power) <= 0:
+            return 0.0
+        excess = math.log(low_power / low_white_power) - math.log(power / white_power)
+        size = sum(patch.problem.data.size for patch in self._patches)
+        return excess * size / (size + _TINY_SAMPLE)
+
+    @_memoised
+    def _low_pass_probes(self) -> list[Array]:
+        return [_low_pass(patch.probe) for patch in self._patches]
+
+    @_memoised
+    def _solutions(self, k: int) -> list[_Solution]:
+        return self._solve([patch.problem.data for patch in self._patches], k)
+
+    @_memoised
+    def _responses(self, k: int) -> list[Array]:
+        """For each patch, the change of the fit that its perturbation causes."""
+        perturbed_solutions = self._solve([patch.perturbed for patch in self._patches], k)
+        pairs = zip(perturbed_solutions, self._solutions(k), strict=True)
+        return [np.subtract(perturbed.fit, solution.fit, out=perturbed.fit) for perturbed, solution in pairs]
+
+    def _solve(self, data: list[Array], k: int) -> list[_Solution]:
+        """The solution of each patch with these data in place of its own. The patches are solved side by side."""
+        threads = len(self._workspaces)
+        solutions = {}
+
+        def solve_share(thread: int) -> None:
+            for number in range(thread, len(data), threads):
+                problem = self._patches[number].problem.weighted(self.weight(k))
+                fit, image = self._solver.solve(problem, data[number], self._workspaces[thread])
+                if problem.noise == "poisson":
+                    fit = fit + problem.background
+                solutions[number] = _Solution(fit, image)
 
         if threads > 1:
-            processor.run_parts(solve_some, threads)
-        else:  # threads that start within others are not pooled
-            solve_some(0)
-        return [found[index] for index in range(len(data))]
+            processor.run_parts(solve_share, threads)
+        else:  # the solver's own threads would not be pooled within another's
+            solve_share(0)
+        return [solutions[number] for number in range(len(data))]
 
 
-def _perturbation(problem: Problem, noise: NoiseSpectrum, observed: Array, draws: Array) -> tuple[Array, Array]:
-    """A random change of the data with mean zero, and the factors that read the trace from the response to it.
-
-    Counts vary by whole photons, and a fit answers far more to a lone photon than its derivative tells. So some pixels
-    lose at least one, which is the difference in Hudson's identity, the Poisson form of Stein's.
-    """
-    data = problem.data
-    if problem.noise == "gaussian":
-        signs = 1 - 2 * (draws < 0.5).astype(data.dtype)
-        profile = noise_profile(data, observed) if noise.variances is None else None
-        change = signs * _PERTURBATION * (noise.level if profile is None else profile)
-        return change, change / noise.level
-    size = np.minimum(np.maximum(2 * _PERTURBATION * noise.sigma, photon_size(data)), data)
-    signs = np.where(draws < _THINNED, data.dtype.type(-1), data.dtype.type(_THINNED / (1 - _THINNED)))
-    return signs * size, signs * data / np.where(size > 0, size, 1)
-
-
-def _dot(a: Array, b: Array) -> float:
-    return vectors.dot(a.ravel(), b.astype(a.dtype, copy=False).ravel(), 1)
+def _dot(first: Array, second: Array) -> float:
+    return vectors.dot(first.ravel(), second.astype(first.dtype, copy=False).ravel(), 1)
 
 
 def _low_pass(values: Array) -> Array:
-    """A binomial filter, at every other pixel."""
-    axes = [axis for axis in range(1, values.ndim) if values.shape[axis] > 8]
+    """A binomial filter of an array of shape ``(channels, *shape)``, at every other pixel."""
+    axes = [axis for axis in range(1, values.ndim) if values.shape[axis] > _SHORTEST_FILTERED_AXIS]
     for axis in axes:
         lines = values.swapaxes(0, axis)
-        for _ in range(min(_BINOMIAL_ORDER[len(axes) - 1], len(lines) // 2)):
+        order = min(_LOW_PASS_ORDER[len(axes)], len(lines) // 2)
+        for _ in range(order):
             lines = lines[1:] + lines[:-1]
         values = lines[::2].swapaxes(0, axis)
     return values
 
 
-def _total_variation(image: Array, part: _Part) -> float:
-    squares = np.zeros(image.shape, image.dtype)
-    for axis, size in enumerate(part.problem.spacing, 1):
-        squares.swapaxes(0, axis)[:-1] += np.square(np.diff(image, axis=axis) / size).swapaxes(0, axis)
-    return float(np.sqrt((squares * np.square(part.importance)).sum(axis=0)).sum())
+def _total_variation(image: Array, patch: ProbedPatch) -> float:
+    """The total variation of an image on a patch, in which each pixel counts by its importance."""
+    squared_slopes = np.zeros(image.shape, image.dtype)
+    for axis, pixel_size in enumerate(patch.problem.spacing, 1):
+        slopes = np.diff(image, axis=axis)
+        slopes /= image.dtype.type(pixel_size)
+        squared_slopes.swapaxes(0, axis)[:-1] += np.square(slopes).swapaxes(0, axis)
+    squared_slopes *= np.square(patch.importance)
+    return float(np.sqrt(squared_slopes.sum(axis=0)).sum())

@@ -11,7 +11,7 @@ from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.stars import has_bright_point
-from fastdeblur._estimation.noise import photon_size, typical_count
+from fastdeblur._estimation.noise import smallest_step, typical_count
 from fastdeblur.linalg.acceleration import MAX_DEPTH
 from fastdeblur.models.base import Model
 from fastdeblur.models.splitting import SplittableModel, Splitting
@@ -193,8 +193,8 @@ def _trial_steps_for_counts(problem: Problem) -> int | None:
     """Longer trials where the data term's curvature varies widely: at lone photons, and bright objects on black."""
     mean = float(problem.data.mean())
     if problem.psf is None:
-        return 36 if mean < 2 * photon_size(problem.data) else None
-    return 24 if typical_count(problem.data) > 2 * mean else None
+        return 36 if mean < 2 * (problem.photon or smallest_step(problem.data)) else None
+    return 24 if typical_count(problem) > 2 * mean else None
 
 
 def _has_holes(problem: Problem) -> bool:
