@@ -53,7 +53,7 @@ def widefield(
         Z, as it does in the microscope. Z grows as the focus moves into the sample, and plane ``n // 2`` is the focus
         of paraxial rays.
     vector : bool, default True
-        Whether to take polarisation into account [1]_, or else to use the scalar model [2]_.
+        Whether to take polarisation into account, or else to use the scalar model.
 
     Returns
     -------
@@ -72,9 +72,10 @@ def widefield(
 
     References
     ----------
-    .. [1] Richards and Wolf, "Electromagnetic diffraction in optical systems II", 1959.
-    .. [2] Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion objective
-       lens used in three-dimensional light microscopy", 1991.
+    Richards and Wolf, "Electromagnetic diffraction in optical systems II", 1959.
+
+    Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion objective
+    lens used in three-dimensional light microscopy", 1991.
 
     Examples
     --------
@@ -129,7 +130,7 @@ def confocal(
     depth : float, default 0
         How far the point lies within the sample, in micrometres. `widefield` describes its effect.
     vector : bool, default True
-        Whether to take polarisation into account [1]_, or else to use the scalar model [2]_.
+        Whether to take polarisation into account, or else to use the scalar model.
 
     Returns
     -------
@@ -148,9 +149,10 @@ def confocal(
 
     References
     ----------
-    .. [1] Richards and Wolf, "Electromagnetic diffraction in optical systems II", 1959.
-    .. [2] Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion objective
-       lens used in three-dimensional light microscopy", 1991.
+    Richards and Wolf, "Electromagnetic diffraction in optical systems II", 1959.
+
+    Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion objective
+    lens used in three-dimensional light microscopy", 1991.
 
     Examples
     --------

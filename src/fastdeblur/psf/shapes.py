@@ -163,7 +163,7 @@ def box(size: int | Sequence[int], *, ndim: int = 2) -> Array:
 
 
 def moffat(fwhm: float, beta: float = 2.5, size: int | Sequence[int] | None = None) -> Array:
-    """A star through the atmosphere, by Moffat's profile ``(1 + r^2 / alpha^2)^-beta`` [1]_.
+    """A star through the atmosphere, by Moffat's profile ``(1 + r^2 / alpha^2)^-beta``.
 
     Parameters
     ----------
@@ -181,8 +181,8 @@ def moffat(fwhm: float, beta: float = 2.5, size: int | Sequence[int] | None = No
 
     References
     ----------
-    .. [1] Moffat, "A theoretical investigation of focal stellar images in the photographic emulsion and application
-       to photographic photometry", 1969.
+    Moffat, "A theoretical investigation of focal stellar images in the photographic emulsion and application
+    to photographic photometry", 1969.
 
     Examples
     --------
@@ -203,7 +203,7 @@ def moffat(fwhm: float, beta: float = 2.5, size: int | Sequence[int] | None = No
 
 
 def airy(radius: float, size: int | Sequence[int] | None = None) -> Array:
-    """The diffraction pattern of a circular aperture, ``(J1(x) / x)^2`` [1]_.
+    """The diffraction pattern of a circular aperture, ``(J1(x) / x)^2``.
 
     Parameters
     ----------
@@ -219,7 +219,7 @@ def airy(radius: float, size: int | Sequence[int] | None = None) -> Array:
 
     References
     ----------
-    .. [1] Airy, "On the diffraction of an object-glass with circular aperture", 1835.
+    Airy, "On the diffraction of an object-glass with circular aperture", 1835.
 
     Examples
     --------
