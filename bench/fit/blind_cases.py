@@ -22,7 +22,10 @@ SIDE = 256
 
 
 class Case(NamedTuple):
-    """A photograph, and the weight and the score that its true PSF gets. ``options`` are those of `fd.deblur`."""
+    """A photograph, and the score that its true PSF gets.
+
+    ``options`` are those of `fd.deblur`, and ``scores`` keeps the score of each PSF that has been tried.
+    """
 
     name: str
     image: np.ndarray
@@ -31,6 +34,7 @@ class Case(NamedTuple):
     options: dict
     best_score: float
     family: str | None
+    scores: dict
 
 
 def case_of(name, image, truth, psf, family=None, **options) -> Case:
@@ -38,7 +42,7 @@ def case_of(name, image, truth, psf, family=None, **options) -> Case:
     options["weight"] = known.weight
     if "mask" in options:
         options["mask"] = known.mask
-    return Case(name, image, truth, psf, options, aligned_psnr(truth, known.image), family)
+    return Case(name, image, truth, psf, options, aligned_psnr(truth, known.image), family, {})
 
 
 def score_of(case: Case, psf: np.ndarray) -> float:
@@ -53,7 +57,10 @@ def estimate_of(case: Case) -> np.ndarray:
 
 
 def decibels_lost(case: Case) -> float:
-    return case.best_score - score_of(case, estimate_of(case))
+    psf = estimate_of(case)
+    if psf.tobytes() not in case.scores:
+        case.scores[psf.tobytes()] = score_of(case, psf)
+    return case.best_score - case.scores[psf.tobytes()]
 
 
 def _middle(picture, side=SIDE):
@@ -113,11 +120,14 @@ def of_families(held_out: bool) -> list[Case]:
 
 @cache
 def sharp(held_out: bool) -> list[Case]:
-    """Sharp scenes with noise, or as a JPEG. Their best score is that of the image as it is."""
+    """Sharp scenes, some periodic, with noise or as a JPEG. Their best score is that of the image as it is."""
+    y, x = np.indices((SIDE, SIDE)) * (1 + 0.2 * held_out)
+    waves = 0.5 + 0.25 * np.sin(x / 1.7) + 0.25 * np.sin((x + y) / 2.9)
+    weave = 0.4 + 0.3 * np.sin(x / 2) * np.sin(y / 3) + 0.2 * fd.scenes.shapes(SIDE)
     cases = []
-    for scene in grey_scenes(held_out):
+    for scene in [*grey_scenes(held_out)[::2], waves, weave, fd.scenes.triangle(SIDE - 30 * held_out)]:
         for image in (fd.scenes.add_noise(scene, 0.01), fd.scenes.add_noise(scene, 0.06), as_jpeg(scene, 60)):
             for family in (None, ("gaussian", "elliptic", "disk", "motion")[len(cases) // 2 % 4]):
                 score = aligned_psnr(scene, image)
-                cases.append(Case("sharp", image, scene, np.ones((1, 1)), {}, score, family))
+                cases.append(Case("sharp", image, scene, np.ones((1, 1)), {}, score, family, {}))
     return cases

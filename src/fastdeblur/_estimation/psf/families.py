@@ -1,4 +1,7 @@
-"""The member of a family of PSFs that best explains a patch's power spectrum."""
+"""The member of a family of PSFs that best explains a patch's power spectrum.
+
+A search at *scale* ``s`` tries members ``s`` times as large as the family's starts, in tiles ``s`` times as large.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,101 +15,157 @@ from fastdeblur._core.problem import Array
 from fastdeblur._estimation.psf.spectrum import Likelihood, Periodograms, windowed_power
 from fastdeblur.psf import shapes
 
-#: A search at scale ``s`` has tiles of ``s`` times this side, and keeps only so many frequencies along each axis.
+#: The side of the tiles at scale 1. A search at any scale keeps only so many frequencies along each axis.
 _SEARCH_TILE = 48
+#: Members up to about this many times a scale wide are already among the starts of the scale before it.
+_WIDTH_COVERED_BELOW = 9
+#: The final fit has tiles of at least the first side, and keeps at most the second number of frequencies an axis.
 _LEAST_TILE, _WIDEST_BAND = 96, 128
+#: How finely the search at each scale, and the final fit, find the parameters, as shares of the family's steps.
+_SEARCH_TOLERANCE, _FINAL_TOLERANCE = 0.3, 0.1
+#: A shorter length gives a single pixel too.
+_LEAST_LENGTH = 0.3
+#: The degrees between the angles that an ellipse starts from. No first step of an angle is longer.
+_ANGLE_STEP = 30
+#: A Gaussian is cut at this many standard deviations.
+_GAUSSIAN_REACH = 3.5
+#: Each start stands for the members near it, whose zeros lie elsewhere, so its power is raised by this much.
+_POWER_FLOOR = 0.002
+
+# Fitted by the study "psf-families".
+#: A Gaussian is returned at this share of the width that was found, since one too wide costs more than one too narrow.
+_NARROWING = 0.95
 
 
 @dataclass(frozen=True)
 class Family:
-    """A function of some lengths, and then perhaps an angle.
+    """The PSFs of a function of some lengths, and then perhaps an angle.
 
     Attributes
     ----------
     starts
-        The parameters that a search tries. Their PSFs are up to a third of its tile wide.
+        The parameters that a search tries at scale 1. Their PSFs are up to a third of its tile wide.
     steps
         About half the distance between those, for each length.
-    caution
-        The factor on the lengths that were found.
+    has_zeros
+        Whether the spectrum has zeros, which tell the lengths exactly.
     """
 
     member: Callable[..., Array]
     starts: Sequence[tuple[float, ...]]
     steps: tuple[float, ...]
-    caution: float = 1.0
+    has_zeros: bool
 
     def scaled(self, parameters: Array, factor: float) -> Array:
-        return parameters * np.where(np.arange(len(parameters)) < len(self.steps), factor, 1)
+        """The parameters with their lengths times a factor."""
+        scaled = parameters.astype(float)
+        scaled[: len(self.steps)] *= factor
+        return scaled
 
     def psf(self, parameters: Array) -> Array:
-        """A square array of odd side."""
-        count, values = len(self.steps), parameters.tolist()
-        psf = self.member(*(max(abs(length), 0.3) for length in values[:count]), *values[count:])
-        square = np.zeros((max(psf.shape),) * 2)
-        square[tuple(slice((len(square) - n) // 2, (len(square) + n) // 2) for n in psf.shape)] = psf
+        """The member as a square array of odd side."""
+        values = parameters.tolist()
+        lengths = [max(abs(length), _LEAST_LENGTH) for length in values[: len(self.steps)]]
+        psf = self.member(*lengths, *values[len(self.steps) :])
+        side = max(psf.shape)
+        square = np.zeros((side, side))
+        square[*(slice((side - n) // 2, (side + n) // 2) for n in psf.shape)] = psf
         return square
 
 
-def _ellipse(major: float, minor: float, angle: float) -> Array:
-    half, turn = math.ceil(3.5 * max(major, minor)), math.radians(angle)
-    y, x = np.arange(-half, half + 1)[:, np.newaxis], np.arange(-half, half + 1)
-    along, across = x * math.cos(turn) - y * math.sin(turn), x * math.sin(turn) + y * math.cos(turn)
+def _elliptic(major: float, minor: float, angle: float) -> Array:
+    """A Gaussian with these standard deviations, whose major axis lies at an angle in degrees."""
+    half = math.ceil(_GAUSSIAN_REACH * max(major, minor))
+    x = np.arange(-half, half + 1)
+    y = x[:, np.newaxis]
+    cosine, sine = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+    along = x * cosine - y * sine
+    across = x * sine + y * cosine
     values = np.exp(-0.5 * (np.square(along / major) + np.square(across / minor)))
     return values / values.sum()
 
 
-_AXES = [(1, 0), *((0.5, angle) for angle in range(0, 180, 30))]
-#: A Gaussian's spectrum has no zeros to go by, and one that is too wide costs far more than one too narrow.
-_NARROWER = 0.95
+def _gaussian(sigma: float) -> Array:
+    return _elliptic(sigma, sigma, 0)
+
+
+def _elliptic_starts() -> list[tuple[float, ...]]:
+    """For each of some widths, a circle, and an ellipse of half that width at every angle."""
+    starts: list[tuple[float, ...]] = []
+    for major in (0.5, 0.8, 1.2, 1.7, 2.4):
+        starts.append((major, major, 0))
+        starts.extend((major, major / 2, angle) for angle in range(0, 180, _ANGLE_STEP))
+    return starts
+
+
+def _motion_starts() -> list[tuple[float, ...]]:
+    """Every whole length, at angles between which the path's ends move by half a pixel."""
+    return [(length, angle) for length in range(1, 18) for angle in np.arange(0, 180, 60 / length).tolist()]
+
 
 FAMILIES = {
-    "gaussian": Family(lambda s: _ellipse(s, s, 0), [(s,) for s in np.geomspace(0.3, 2.5, 12)], (0.1,), _NARROWER),
-    "elliptic": Family(
-        _ellipse, [(s, s * q, t) for s in (0.5, 0.8, 1.2, 1.7, 2.4) for q, t in _AXES], (0.2, 0.2), _NARROWER
-    ),
-    "disk": Family(shapes.disk, [(r,) for r in np.arange(0.5, 7, 0.2)], (0.1,)),
-    "motion": Family(shapes.motion, [(n, t) for n in range(1, 18) for t in np.arange(0, 180, 60 / n)], (0.5,)),
+    "gaussian": Family(_gaussian, [(sigma,) for sigma in np.geomspace(0.3, 2.5, 12)], steps=(0.1,), has_zeros=False),
+    "elliptic": Family(_elliptic, _elliptic_starts(), steps=(0.2, 0.2), has_zeros=False),
+    "disk": Family(shapes.disk, [(radius,) for radius in np.arange(0.5, 7, 0.2)], steps=(0.1,), has_zeros=True),
+    "motion": Family(shapes.motion, _motion_starts(), steps=(0.5,), has_zeros=True),
 }
 
 
-def best_member(periodograms: Periodograms, name: str, side: int) -> Array:
-    """The search covers PSFs up to about this side, at scales a factor of 2 apart."""
-    family, candidates = FAMILIES[name], []
-    for scale in (2**k for k in range(10)):
-        if scale > 1 and (9 * scale >= side or _SEARCH_TILE * scale > periodograms.largest_tile):
-            break
+def best_member(periodograms: Periodograms, name: str, window: int) -> Array:
+    """The best member of the family of this name. The search covers PSFs about as wide as the window."""
+    family = FAMILIES[name]
+    best_by_scale = {}
+    for scale in _scales(window, periodograms.largest_tile):
         likelihood = periodograms.likelihood(_SEARCH_TILE * scale, _SEARCH_TILE)
-        start = np.array(family.starts[likelihood.best(_starting_blurs(name, min(scale, 2)))], float)
-        candidates.append((scale, _improved(family, likelihood, family.scaled(start, scale), 0.3, scale)))
+        # From scale 2 on the pixels hardly show in the spectra, so one table serves.
+        start = np.array(family.starts[likelihood.best(_powers_of_starts(name, min(scale, 2)))])
+        best_by_scale[scale] = _improved(family, likelihood, family.scaled(start, scale), _SEARCH_TOLERANCE, scale)
 
-    def likelihood_for(scale: int) -> Likelihood:
+    def full_likelihood(scale: int) -> Likelihood:
         return periodograms.likelihood(max(_SEARCH_TILE * scale, _LEAST_TILE), _WIDEST_BAND)
 
-    common = likelihood_for(candidates[-1][0])
-    scale, start = min(candidates, key=lambda candidate: common.cost(family.psf(candidate[1])))
-    return family.psf(family.scaled(_improved(family, likelihood_for(scale), start, 0.1, scale), family.caution))
+    # Costs can be compared only within one likelihood.
+    common = full_likelihood(max(best_by_scale))
+    scale = min(best_by_scale, key=lambda each: common.cost(family.psf(best_by_scale[each])))
+    parameters = _improved(family, full_likelihood(scale), best_by_scale[scale], _FINAL_TOLERANCE, scale)
+    if not family.has_zeros:
+        parameters = family.scaled(parameters, _NARROWING)
+    return family.psf(parameters)
+
+
+def _scales(window: int, largest_tile: int) -> list[int]:
+    """The powers of 2 that add members within the window, and whose tiles fit the patch."""
+    scales = [1]
+    while _WIDTH_COVERED_BELOW * (scale := 2 * scales[-1]) < window and _SEARCH_TILE * scale <= largest_tile:
+        scales.append(scale)
+    return scales
 
 
 def _improved(family: Family, likelihood: Likelihood, start: Array, tolerance: float, scale: int) -> Array:
-    """By the method of Nelder and Mead, to within this share of the family's steps at scale 1."""
-    turn = [min(math.degrees(scale * family.steps[0] / max(abs(start[0]), 0.3)), 30)] * (len(start) - len(family.steps))
-    units, simplex = np.array([*(scale * step for step in family.steps), *turn]), np.eye(len(start) + 1, len(start), -1)
+    """Better parameters by the method of Nelder and Mead, to within this share of the family's steps at scale 1."""
+    steps = [scale * step for step in family.steps]
+    if len(start) > len(steps):  # an angle's step moves the PSF's end as far as a length's step does
+        length = max(abs(start[0]), _LEAST_LENGTH)
+        steps.append(min(math.degrees(steps[0] / length), _ANGLE_STEP))
+    units = np.array(steps)
+
+    def cost(move: Array) -> float:
+        return likelihood.cost(family.psf(start + units * move))
+
+    simplex = np.eye(len(start) + 1, len(start), -1)  # no move, and one step along each parameter
     options = {
         "initial_simplex": simplex,
         "xatol": tolerance / scale,
         "fatol": math.inf,
         "maxfev": 2 * len(start) / tolerance,
     }
-    found = optimize.minimize(
-        lambda x: likelihood.cost(family.psf(start + units * x)), simplex[0], method="Nelder-Mead", options=options
-    )
+    found = optimize.minimize(cost, simplex[0], method="Nelder-Mead", options=options)
     return start + units * found.x
 
 
 @cache
-def _starting_blurs(name: str, scale: int) -> Array:
-    """Each stands for the PSFs near it, so its zeros are filled. From scale 2 on, the pixels hardly show."""
+def _powers_of_starts(name: str, scale: int) -> Array:
+    """A row of `windowed_power` for each of a family's starts."""
     family = FAMILIES[name]
     members = (family.psf(family.scaled(np.array(start), scale)) for start in family.starts)
-    return np.array([windowed_power(psf, scale * _SEARCH_TILE, _SEARCH_TILE) for psf in members]) + 0.002
+    return np.array([windowed_power(psf, scale * _SEARCH_TILE, _SEARCH_TILE) for psf in members]) + _POWER_FLOOR

@@ -1,4 +1,7 @@
-"""A patch on a padded periodic grid, whose other pixels are not observed."""
+"""A patch on a padded periodic grid, whose other pixels are not observed.
+
+Capitals are spectra: ``Y`` of the data and ``K`` of the kernel. ``D`` is the gradient, and ``L = |D|^2``.
+"""
 
 import math
 
@@ -12,8 +15,12 @@ from fastdeblur._kernels import blind, fourier, vectors
 from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.transforms import FFTBuffer
 
-#: The numbers of the spectra that follow the working space.
-_DATA, _KERNEL, _PRIOR = 4, 5, 6
+#: How many images and spectra are working space.
+_WORKING = 4
+#: The numbers of the spectra that follow those.
+_DATA, _KERNEL, _PRIOR = _WORKING, _WORKING + 1, _WORKING + 2
+#: ``L`` is divided by, so it has this value in place of 0 at frequency 0.
+_LEAST_LAPLACIAN = 1e-6
 
 
 class Grid:
@@ -24,61 +31,90 @@ class Grid:
     Attributes
     ----------
     images, spectra
-        Working space: four of each, in the layouts of the kernel `blind`.
+        Working space: four of each, in the layouts of `fastdeblur._kernels.blind`.
     data, kernel, prior
         The spectra ``Y``, ``K`` and ``Z``. A `deconvolve` draws the gradient towards a field whose ``D'`` is ``Z``.
-    trust
+    laplacian
+        The gains ``L``.
+    frequencies
+        The frequency along Y of each line of a spectrum.
+    weights
         1 where the sharp image lies under observed pixels, and 0 elsewhere.
+    observed_count
+        How many pixels those are.
     """
 
-    def __init__(self, patch: Patch, side: int, workers: int, spare: int = 0) -> None:
-        self.side, self.shape = side, fast_size([n + max(side, spare) for n in patch.values.shape])
+    def __init__(self, patch: Patch, side: int, workers: int, least_padding: int = 0) -> None:
+        self.side = side
+        self.shape = fast_size([n + max(side, least_padding) for n in patch.values.shape])
         self._pixels = math.prod(self.shape)
-        self._buffer = buffer = FFTBuffer(4, 1, self.shape, np.float32, resources.threads_for(self._pixels, workers))
-        self._flat = buffer.new_spectra(7, 1)
-        self._flat[_PRIOR].fill(0)
-        self.images = buffer.values[:, 0, 0]
-        blocks, lanes = self._flat.shape[2], buffer.lanes
-        spectra = self._flat[:, 0, :, : self.shape[0] * 2 * lanes].reshape(7, blocks, -1, 2, lanes)
-        self.spectra, (self.data, self.kernel, self.prior) = spectra[:4], spectra[4:]
+        self._allocate(resources.threads_for(self._pixels, workers))
 
-        self.frequencies, across = buffer.frequencies(1).astype(np.intc), buffer.frequencies(2)
-        self._unused = np.count_nonzero(across < 0) * self.shape[0]
-        self._angles = 2 * np.pi * np.fft.fftfreq(self.shape[0])[self.frequencies], 2 * np.pi * across / self.shape[1]
-        self.laplacian = self.gains(np.add, *(2 - 2 * np.cos(angle) for angle in self._angles))
-        self.laplacian[0, 0, 0] = 1e-6
+        self.frequencies = self._buffer.frequencies(1).astype(np.intc)
+        across = self._buffer.frequencies(2)
+        self._unused_entries = np.count_nonzero(across < 0) * self.shape[0]  # they fill the last block's lanes
+        self._angles_down = 2 * np.pi * np.fft.fftfreq(self.shape[0])[self.frequencies]
+        self._angles_across = 2 * np.pi * across / self.shape[1]
+        self.laplacian = self._gains(np.add, 2 - 2 * np.cos(self._angles_down), 2 - 2 * np.cos(self._angles_across))
+        self.laplacian[0, 0, 0] = _LEAST_LAPLACIAN
 
-        self._patch, self._frame = patch, tuple(map(slice, patch.values.shape))
+        self._patch = patch
+        self._frame = tuple(slice(n) for n in patch.values.shape)
         self._y = _continued(patch.values, self.shape)
-        self._free = np.ones(self.shape, np.float32)
-        self._free[self._frame] = 0 if patch.observed is None else ~patch.observed
-        self.trust = np.roll(1 - self._free, (-(side // 2),) * 2, (0, 1))
-        self.observed = patch.values.size if patch.observed is None else np.count_nonzero(patch.observed)
+        self._unobserved = np.ones(self.shape, np.float32)
+        if patch.observed is None:
+            self._unobserved[self._frame] = 0
+            self.observed_count = patch.values.size
+        else:
+            self._unobserved[self._frame] = ~patch.observed
+            self.observed_count = int(np.count_nonzero(patch.observed))
+        self.weights = np.roll(1 - self._unobserved, (-(side // 2),) * 2, (0, 1))
 
-    def gains(self, combine: np.ufunc, down: Array, across: Array) -> Array:
+    def _allocate(self, threads: int) -> None:
+        self._buffer = FFTBuffer(_WORKING, 1, self.shape, np.float32, threads)
+        self.images = self._buffer.values[:, 0, 0]
+        # The transforms take the spectra as they are stored, and the other kernels take views of them.
+        self._stored = self._buffer.new_spectra(_PRIOR + 1, 1)
+        self._stored[_PRIOR].fill(0)
+        count, _, blocks, _ = self._stored.shape
+        lines, lanes = self.shape[0], self._buffer.lanes
+        views = self._stored[:, 0, :, : lines * 2 * lanes].reshape(count, blocks, lines, 2, lanes)
+        self.spectra = views[:_WORKING]
+        self.data, self.kernel, self.prior = views[_DATA], views[_KERNEL], views[_PRIOR]
+
+    def _gains(self, combine: np.ufunc, down: Array, across: Array) -> Array:
         """Real gains from a value for each line and one for each frequency across."""
         blocks, lines, _, lanes = self.data.shape
-        out = aligned((blocks, lines, lanes), np.float32)
-        by_line, by_block = np.repeat(down.astype(np.float32), lanes), across.astype(np.float32).reshape(-1, lanes)
-        combine(by_line, np.tile(by_block, lines), out=out.reshape(blocks, -1))
-        return out
+        gains = aligned((blocks, lines, lanes), np.float32)
+        by_line = np.repeat(down.astype(np.float32), lanes)
+        by_block = np.tile(across.astype(np.float32).reshape(blocks, lanes), lines)
+        combine(by_line, by_block, out=gains.reshape(blocks, -1))
+        return gains
 
     def gaussian(self, sigma: float) -> Array:
         """The gains of a Gaussian blur."""
-        return self.gains(np.multiply, *(np.exp(-0.5 * (sigma * angle) ** 2) for angle in self._angles))
+        down = np.exp(-0.5 * (sigma * self._angles_down) ** 2)
+        across = np.exp(-0.5 * (sigma * self._angles_across) ** 2)
+        return self._gains(np.multiply, down, across)
 
     def transform(self, first: int, count: int = 1, into: int | None = None, rows: int | None = None) -> None:
-        """From `images`, which are 0 below so many ``rows``, to the like `spectra` or those from ``into`` on."""
-        into = first if into is None else into
-        images, spectra = self._buffer.values[first : first + count], self._flat[into : into + count]
-        self._buffer.forward(images, spectra, True, None if rows is None else (1, rows))
+        """Transform ``count`` of the `images` into the spectra of the same numbers, or into those from ``into`` on.
+
+        If ``rows`` is given, the images are 0 below so many rows.
+        """
+        if into is None:
+            into = first
+        images = self._buffer.values[first : first + count]
+        self._buffer.forward(images, self._stored[into : into + count], True, None if rows is None else (1, rows))
 
     def transform_back(self, count: int = 1, rows: int | None = None) -> None:
         """From the first `spectra`, which are lost, to the first `images` or some ``rows`` of them, unscaled."""
-        fourier.columns(self._flat[:count], *self._buffer.plans, True, self._buffer.workers)
-        self._buffer.inverse(self._buffer.values[:count], self._flat[:count], None if rows is None else (1, rows))
+        spectra = self._stored[:count]
+        fourier.columns(spectra, *self._buffer.plans, True, self._buffer.workers)
+        self._buffer.inverse(self._buffer.values[:count], spectra, None if rows is None else (1, rows))
 
     def set_kernel(self, kernel: Array, gains: Array | None = None) -> None:
+        """Make ``K`` the kernel's spectrum, times these gains. The first image is lost."""
         self.images[0].fill(0)
         self.images[0, : self.side, : self.side] = kernel
         self.transform(0, into=_KERNEL, rows=self.side)
@@ -86,6 +122,7 @@ class Grid:
             blind.scale(self.kernel, gains)
 
     def set_prior(self, image: int) -> None:
+        """Make ``Z`` the spectrum of the image of this number."""
         self.transform(image, into=_PRIOR)
 
     def deconvolve(self, penalty: float, reblurs: bool = False) -> float:
@@ -93,10 +130,12 @@ class Grid:
 
         Returns the mean of ``L / (|K|^2 + penalty L)``.
         """
-        spectra = self.kernel, self.data, self.prior
-        trace = blind.deconvolve(*spectra, self.laplacian, penalty, 1 / self._pixels, reblurs, self.spectra[0])
+        scale = 1 / self._pixels
+        out = self.spectra[0]
+        total = blind.deconvolve(self.kernel, self.data, self.prior, self.laplacian, penalty, scale, reblurs, out)
         self.transform_back()
-        return (trace - self._unused / penalty) / (self.laplacian.size - self._unused)
+        # K is 0 in the unused entries, so each has added 1 / penalty.
+        return (total - self._unused_entries / penalty) / (self.laplacian.size - self._unused_entries)
 
     def predict(self, penalty: float) -> None:
         """Replace the pixels that were not observed by the blur of the deconvolved image."""
@@ -111,36 +150,42 @@ class Grid:
         gains = aligned(self.laplacian.shape, np.float32)
         blind.whitening(self.kernel, self.laplacian, penalty, gains)
         image, y = self.images[0], self._y.reshape(-1)
-        residual, direction, product = np.empty((3, self._pixels), np.float32)
+        gradient, direction, product = np.empty((3, self._pixels), np.float32)
 
-        def apply(values: Array, out: Array) -> Array:
+        def apply_hessian(values: Array, out: Array) -> None:
             image[...] = values.reshape(self.shape)
-            self._buffer.filter(self._buffer.values[:1], self._flat[:1], gains.reshape(len(gains), -1), real=True)
-            return np.multiply(image, self._free, out=out.reshape(self.shape)).reshape(-1)
+            self._buffer.filter(self._buffer.values[:1], self._stored[:1], gains.reshape(len(gains), -1), real=True)
+            np.multiply(image, self._unobserved, out=out.reshape(self.shape))
 
-        direction[...] = apply(y, residual)
-        squares = vectors.dot(residual, residual, 1)
+        apply_hessian(y, gradient)
+        direction[...] = gradient
+        squared_norm = vectors.dot(gradient, gradient, 1)
         for _ in range(steps):
-            curvature = vectors.dot(direction, apply(direction, product), 1)
+            apply_hessian(direction, product)
+            curvature = vectors.dot(direction, product, 1)
             if not curvature > 0:
                 break
-            vectors.combine(-squares / curvature, direction, 1.0, y, 1)
-            last, squares = squares, vectors.add_and_dot(-squares / curvature, product, residual, residual, 1)
-            vectors.combine(1.0, residual, squares / last, direction, 1)
+            step = -squared_norm / curvature
+            vectors.combine(step, direction, 1.0, y, 1)
+            last_squared_norm = squared_norm
+            squared_norm = vectors.add_and_dot(step, product, gradient, gradient, 1)
+            vectors.combine(1.0, gradient, squared_norm / last_squared_norm, direction, 1)
         image[...] = self._y
         self._set_data()
 
     def _set_data(self) -> None:
-        frame, patch = self.images[0][self._frame], self._patch
-        np.copyto(frame, patch.values, where=True if patch.observed is None else patch.observed)
+        """Make ``Y`` the spectrum of the first image, once the observed pixels have their values again."""
+        observed = True if self._patch.observed is None else self._patch.observed
+        np.copyto(self.images[0][self._frame], self._patch.values, where=observed)
         self.transform(0, into=_DATA)
 
 
 def _continued(values: Array, shape: tuple[int, ...]) -> Array:
     """The values in the corner of a grid, with straight ramps from their last row and column round to their first."""
-    out, (height, width) = np.empty(shape, np.float32), values.shape
-    out[:height, :width] = values
-    for lines, n in ((out[:, :width], height), (out.T, width)):
-        ramp = np.linspace(0, 1, len(lines) - n + 2, dtype=np.float32)[1:-1, np.newaxis]
-        lines[n:] = lines[n - 1] + ramp * (lines[0] - lines[n - 1])
-    return out
+    height, width = values.shape
+    continued = np.empty(shape, np.float32)
+    continued[:height, :width] = values
+    for lines, known in ((continued[:, :width], height), (continued.T, width)):
+        ramp = np.linspace(0, 1, len(lines) - known + 2, dtype=np.float32)[1:-1, np.newaxis]
+        lines[known:] = lines[known - 1] + ramp * (lines[0] - lines[known - 1])
+    return continued

@@ -10,49 +10,76 @@ from scipy import ndimage
 
 from fastdeblur._core.problem import Array
 from fastdeblur._estimation.psf.grid import Grid
-from fastdeblur._estimation.psf.kernel_step import fitted, pruned, with_reach
+from fastdeblur._estimation.psf.kernel_step import fitted
+from fastdeblur._estimation.psf.kernels import pruned, typical_entry, with_reach
 from fastdeblur._estimation.psf.patches import Pyramid
 from fastdeblur._kernels import blind
 
-_STEPS_A_LEVEL = 5
-#: The price of an edge starts high, so that only the strongest count, and falls by a factor at each step.
+#: At the coarsest level the window has about this side, and the kernel starts as a point with a soft rim.
+_COARSEST_WINDOW = 5
+_START = np.outer([1, 4, 1], [1, 4, 1]).astype(np.float32) / 36
+#: At each level: the alternations of image and kernel, and the steps that first predict the unobserved pixels.
+_STEPS_A_LEVEL, _IMPUTATION_STEPS = 5, 4
+#: Half-quadratic splitting raises its penalty by this factor at each step, until it reaches 1.
+_PENALTY_GROWTH = 4
+
+# Fitted by the study "psf-edges".
+#: The weight of an edge starts high, so that only the strongest count, and falls by a factor at each step.
 _FIRST_WEIGHT, _LEAST_WEIGHT, _DECAY = 0.03, 0.002, 1.1
+#: The first squared length of the gradient above which a pixel is an edge.
+_FIRST_THRESHOLD = 0.15
+
+# Fitted by the study "psf-first-kernel".
+#: The penalty on the gradient when the unobserved pixels are first predicted.
+_IMPUTATION_PENALTY = 0.025
+#: The image that the edges are first taken from has a penalty of twice their weight, but at least this.
+_LEAST_PENALTY = 0.02
+#: The kernel step's L1 term and its ridge.
+_SPARSITY, _RIDGE = 0.25, 0.05
+#: The share of a typical entry below which the entries of the first kernel are dropped.
+_PRUNING = 0.1
 
 
-def first_kernel(pyramid: Pyramid, side: int, workers: int) -> Array:
-    """A kernel of this odd side. At the coarsest level its side is about 5."""
-    coarsest = max(int(2 * math.log2(side / 5)), 0)
-    kernel, weight = np.outer([1, 4, 1], [1, 4, 1]).astype(np.float32) / 36, _FIRST_WEIGHT
+def first_kernel(pyramid: Pyramid, window: int, workers: int) -> Array:
+    """A kernel whose side is this odd window."""
+    coarsest = max(int(2 * math.log2(window / _COARSEST_WINDOW)), 0)
+    kernel, weight = _START, _FIRST_WEIGHT
     for level in range(coarsest, -1, -1):
-        half = int(side * 2 ** (-level / 2)) // 2
+        half = int(window * 2 ** (-level / 2)) // 2
         kernel = with_reach(kernel, half) if level == coarsest else _enlarged(kernel, half)
         grid = Grid(pyramid.patch(level), len(kernel), workers)
         for step in range(_STEPS_A_LEVEL):
             grid.set_kernel(kernel)
             if step == 0:
-                grid.impute(0.025, 4)
-            _set_normal_equations(grid, weight)
-            kernel, _ = fitted(grid, kernel, float(np.square(kernel).sum()), sparsity=0.25, ridge=0.05)
+                grid.impute(_IMPUTATION_PENALTY, _IMPUTATION_STEPS)
+            _find_edges(grid, weight)
+            _set_normal_equations(grid)
+            kernel, _ = fitted(grid, kernel, typical_entry(kernel), _SPARSITY, _RIDGE)
             weight = max(weight / _DECAY, _LEAST_WEIGHT)
-    return pruned(kernel, 0.1)
+    return pruned(kernel, _PRUNING)
 
 
-def _set_normal_equations(grid: Grid, weight: float) -> None:
+def _find_edges(grid: Grid, weight: float) -> None:
     """Approach the least ``|K u - y|^2 + weight * (the number of edges)`` by half-quadratic splitting.
 
-    With ``G`` those edges, it leaves ``|G|^2`` and ``conj(G) . D Y`` in the grid's first two spectra.
+    With ``G`` the gradient at the edges, it leaves ``D' G`` and the two parts of ``G`` in the grid's last three images.
     """
-    u, two_rows = grid.images[0], np.empty((2, 2, grid.shape[1]), np.float32)
+    u, divergence, edges = grid.images[0], grid.images[1], grid.images[2:]
+    scratch = np.empty((2, 2, grid.shape[1]), np.float32)
     grid.prior.fill(0)
-    grid.deconvolve(max(2 * weight, 0.02))
-    penalty = weight / 0.15
+    grid.deconvolve(max(2 * weight, _LEAST_PENALTY))
+    penalty = weight / _FIRST_THRESHOLD
     while penalty < 1:
-        blind.strong_edges(u, weight / penalty, None, two_rows, grid.images[1])
+        blind.strong_edges(u, weight / penalty, None, scratch, divergence)
         grid.set_prior(1)
         grid.deconvolve(penalty)
-        penalty *= 4
-    blind.strong_edges(u, weight / penalty, grid.trust, grid.images[2:], grid.images[1])
-    grid.predict(penalty / 4)
+        penalty *= _PENALTY_GROWTH
+    blind.strong_edges(u, weight / penalty, grid.weights, edges, divergence)
+    grid.predict(penalty / _PENALTY_GROWTH)
+
+
+def _set_normal_equations(grid: Grid) -> None:
+    """From the edges ``G`` to ``|G|^2`` and ``conj(G) . D Y``, in the grid's first two spectra."""
     grid.transform(1, 3)
     power, divergence, down, across = grid.spectra
     blind.correlate(down, down, None, False, power)
@@ -61,6 +88,7 @@ def _set_normal_equations(grid: Grid, weight: float) -> None:
 
 
 def _enlarged(kernel: Array, half: int) -> Array:
+    """The kernel at the next finer level, with a side of ``2 half + 1``."""
     places = np.arange(-half, half + 1) / math.sqrt(2) + len(kernel) // 2
     larger = ndimage.map_coordinates(kernel, np.meshgrid(places, places, indexing="ij"), order=1, mode="grid-constant")
     return larger / larger.sum()
