@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL.TiffImagePlugin import IFDRational
 
 import fastdeblur as fd
-from fastdeblur.io._tiff import writing
+from fastdeblur.io._tiff import plain, writing
 
 pytestmark = pytest.mark.usefixtures("run")
 
@@ -159,9 +159,9 @@ def test_extended_xmp_is_kept_joined_and_split():
         for start in (60_000, 0)
     ]
     PIL.Image.fromarray(PIXELS).save("a.jpg")
-    plain = Path("a.jpg").read_bytes()
+    bare = Path("a.jpg").read_bytes()
     segments = map(segment, [b"http://ns.adobe.com/xap/1.0/\0" + main, *parts])
-    Path("a.jpg").write_bytes(b"".join([plain[:2], *segments, plain[2:]]))
+    Path("a.jpg").write_bytes(b"".join([bare[:2], *segments, bare[2:]]))
 
     convert("a.jpg", "b.jpg")
     assert (xmp_of("b.jpg"), extension_of("b.jpg")) == (main, extension)
@@ -198,6 +198,7 @@ def test_a_makers_note_stays_at_its_offset_and_the_thumbnail_goes(shared_data, t
 def test_exif_goes_with_any_dialect_of_tiff(monkeypatch, name, is_big):
     if is_big:
         monkeypatch.setattr(writing, "_LARGEST_ORDINARY", 0)
+        monkeypatch.setattr(plain, "_MOST_PIXEL_BYTES", 0)
     save("a.jpg", order=">")
     convert("a.jpg", name)
     with tifffile.TiffFile(name) as tiff:

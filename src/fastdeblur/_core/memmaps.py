@@ -3,7 +3,6 @@
 import math
 import mmap
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,8 @@ _MAPPED_AT_ONCE = 1 << 23
 
 def scratch_array(shape: tuple[int, ...], dtype: DTypeLike, folder: Path | None) -> Array:
     """An array in a temporary file that vanishes with it."""
+    import tempfile  # it is slow to load
+
     with tempfile.TemporaryFile(dir=folder) as file:
         if hasattr(os, "posix_fallocate"):  # a full disk is then an error here, not a bus error later
             os.posix_fallocate(file.fileno(), 0, math.prod(shape) * np.dtype(dtype).itemsize)

@@ -6,7 +6,6 @@ import platform
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from pathlib import Path, PurePosixPath
 
 from fastdeblur import _kernels
@@ -76,6 +75,8 @@ def show_config() -> None:
     >>> fd.show_config()  # doctest: +ELLIPSIS
     fastdeblur: ...
     """
+    from importlib import metadata  # it is slow to load
+
     for package in ("fastdeblur", "numpy", "scipy"):
         print(f"{package}: {metadata.version(package)}")
     print(f"python: {platform.python_version()} on {platform.system()} {platform.machine()}")

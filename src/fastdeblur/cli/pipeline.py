@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import fastdeblur as fd
-from fastdeblur._driver.runner import raise_if_cancelled
+from fastdeblur._driver.runner import raise_if_cancelled, side_by_side
 from fastdeblur.cli import plot
 from fastdeblur.cli.messages import explained
 from fastdeblur.cli.report import SOURCE, Report, working_on
@@ -97,6 +97,7 @@ class Pipeline:
             dtype=args.dtype,
             scale=args.scale,
             overwrite=args.overwrite,
+            workers=max(self._restorer.capacity // side_by_side(), 1),
             history=f"{args.command}, model {args.model}, weight {np.mean(result.frames[0].weight):.4g}",
         )
         records = [_record(pair, frame) for frame in result.frames]

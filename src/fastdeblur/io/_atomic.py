@@ -3,8 +3,6 @@
 import errno
 import io
 import os
-import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,12 +22,14 @@ def check_target(path: Path, overwrite: bool) -> None:
     """Refuse a path that cannot or may not be written."""
     if not path.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder", str(path.parent))
+    if not os.path.lexists(path):
+        return
     if path.suffix.lower() == ".zarr":
         if path.exists() and not is_store(path):
             raise OSError(errno.EINVAL, "it exists and is not a Zarr store", str(path))
     elif path.exists() and not path.is_file():
         raise OSError(errno.EINVAL, "it exists and is not an ordinary file", str(path))
-    if os.path.lexists(path) and not overwrite:
+    if not overwrite:
         raise FileExistsError(errno.EEXIST, f"it exists; pass {option('overwrite', True)} to replace it", str(path))
 
 
@@ -63,6 +63,8 @@ def atomic_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
 @contextmanager
 def atomic_store(path: Path, overwrite: bool) -> Iterator[Path]:
     """The same for a folder. An old one is moved aside just before, and a kill then leaves it hidden."""
+    import shutil  # it is slow to load
+
     check_target(path, overwrite)
     new, old = _hidden_beside(path), _hidden_beside(path)
     try:
@@ -115,7 +117,7 @@ def _naming(path: Path, error: OSError) -> OSError:
 
 
 def _hidden_beside(path: Path) -> Path:
-    return path.with_name(f".fastdeblur-{secrets.token_hex(8)}.part")
+    return path.with_name(f".fastdeblur-{os.urandom(8).hex()}.part")
 
 
 def _nameless_file(folder: Path) -> int | None:

@@ -7,7 +7,6 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fastdeblur._core.problem import Array
-from fastdeblur.io import _boxes
 from fastdeblur.io._errors import UnreadableError, UnwritableError
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Colour, Native
@@ -97,11 +96,10 @@ def _row_size(samples: Samples) -> int:
 
 
 def write(file: BinaryIO, samples: Samples) -> None:
-    width, order = samples.frame[1], _stored_order(samples)
+    order = _stored_order(samples)
     profile = profile_for_rgb(samples) or b""
     file.write(_headers(samples, len(profile)))
-    rows = max(_boxes.BOX_SIZE // (width * samples.count), 1)
-    for box in reversed(list(_boxes.grid(samples.shape, (rows, width, samples.count)))):  # the last row comes first
+    for box in reversed(samples.strips()):  # the last row comes first
         pixels = samples.take(box)[::-1, :, order]
         band = np.zeros((len(pixels), _row_size(samples)), np.uint8)
         band[:, : pixels[0].size] = pixels.reshape(len(pixels), -1)

@@ -5,9 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdeblur._core.problem import Array
+from fastdeblur._kernels import quantisation
 
 #: float32 holds every whole number below this one.
 _EXACT_IN_FLOAT32 = 2**24
+#: The types that the kernel converts between. It rounds float32 exactly only up to 2**22.
+_KERNEL_SOURCES = (np.dtype(np.float32), np.dtype(np.float64))
+_KERNEL_TARGETS = (np.dtype(np.uint8), np.dtype(np.uint16), np.dtype(np.int16))
+_LARGEST_ZERO = 2**20
 
 
 @dataclass(frozen=True)
@@ -67,8 +72,46 @@ class Encoding:
     def holds_blanks(self) -> bool:
         return self.dtype.kind == "f" or self.blank is not None
 
-    def encode(self, values: Array) -> tuple[Array, int]:
-        """The stored numbers, and how many of them had to be clipped."""
+    def keeps(self, dtype: np.dtype) -> bool:
+        """Whether values of a type are their own stored numbers."""
+        return self == Encoding(dtype)
+
+    def encode(self, values: Array, out: Array | None = None, threads: int = 1) -> tuple[Array, int]:
+        """The stored numbers, in ``out`` if that is given, and how many of them had to be clipped."""
+        if self._takes_one_pass(values.dtype):
+            stored, clipped = self._in_one_pass(values, out, threads)
+        else:
+            stored, clipped = self._in_steps(values)
+        if self.inverted:
+            stored = 2 ** (self.bits or 8 * self.dtype.itemsize) - 1 - stored
+        if out is None or stored is out:
+            return stored, clipped
+        np.copyto(out, stored)
+        return out, clipped
+
+    def _takes_one_pass(self, given: np.dtype) -> bool:
+        """Whether the kernel can do it. It subtracts ``zero`` after rounding, which is the same if that is even."""
+        if given not in _KERNEL_SOURCES or self.dtype not in _KERNEL_TARGETS:
+            return False
+        is_shifted = self.step == 1 and self.zero % 2 == 0 and abs(self.zero) < _LARGEST_ZERO
+        is_special = self.polynomial or self.black_and_white or self.blank is not None or (self.bits or 8) < 8
+        return is_shifted and not is_special
+
+    def _in_one_pass(self, values: Array, out: Array | None, threads: int) -> tuple[Array, int]:
+        stored = out if out is not None and out.flags.c_contiguous else np.empty(values.shape, self.dtype)
+        source = np.require(values, requirements=("C", "A")).reshape(-1)
+        low, high = map(int, self.value_range)
+        clipped, invalid = quantisation.quantise(
+            source, stored.reshape(-1), self.scale, int(self.zero), low, high, threads
+        )
+        if invalid:
+            raise self._refusal_of_nan()
+        return stored, clipped
+
+    def _refusal_of_nan(self) -> ValueError:
+        return ValueError(f"the image has NaN values, which {self.dtype} cannot hold")
+
+    def _in_steps(self, values: Array) -> tuple[Array, int]:
         if self.polynomial:
             values = np.polyval(self.polynomial[::-1], values.astype(np.float64))
         if self.scale != 1:
@@ -80,10 +123,7 @@ class Encoding:
         if (self.zero, self.step) != (0, 1):
             values = np.subtract(values, self.zero, dtype=np.float64) / self.step
 
-        stored, clipped = self._rounded(values) if self.blank is None else self._with_blanks(values, self.blank)
-        if self.inverted:
-            stored = 2 ** (self.bits or 8 * self.dtype.itemsize) - 1 - stored
-        return stored, clipped
+        return self._rounded(values) if self.blank is None else self._with_blanks(values, self.blank)
 
     def _with_blanks(self, values: Array, blank: int) -> tuple[Array, int]:
         is_blank = np.isnan(values)
@@ -104,7 +144,7 @@ class Encoding:
             beyond = ((values < low) | (values > high)) & np.isfinite(values)
         else:
             if np.isnan(values).any():
-                raise ValueError(f"the image has NaN values, which {self.dtype} cannot hold")
+                raise self._refusal_of_nan()
             if float(high) != high:  # as a float, the limit of a 64-bit integer rounds upward
                 high = np.nextafter(float(high), 0)
             np.rint(values, out=values)

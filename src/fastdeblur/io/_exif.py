@@ -21,7 +21,7 @@ _PAIRS = ((256, 257), (_X_RESOLUTION, _Y_RESOLUTION), (40962, 40963), (41486, 41
 #: For each unit of the resolution, how many of it make an inch.
 _UNITS_AN_INCH = {2: 1.0, 3: 2.54}
 #: The values of one directory.
-_MOST_BYTES = 1 << 24
+MOST_BYTES = 1 << 24
 #: A maker's note stays at its offset if it ends before this one, as it does in any JPEG.
 _LAST_PINNED_BYTE = 1 << 16
 _HEADER_SIZE = 8
@@ -41,12 +41,17 @@ class Exif:
         start = _ifd.read_header(data)
         if start is None:
             return None
-        return cls.read(lambda offset, size: data[offset : offset + size], *start)
+
+        def read(offset: int, size: int) -> bytes:
+            return data[offset : offset + size]
+
+        flavour, offset = start
+        return cls.of_entries(read, flavour, _ifd.read_directory(read, flavour, offset, MOST_BYTES).entries)
 
     @classmethod
-    def read(cls, read: Reader, flavour: Flavour, offset: int, wanted: frozenset[int] | None = None) -> "Exif | None":
-        """That of the directory at an offset. Of that directory's own tags, all or the ``wanted`` ones are taken."""
-        directory = _tree(read, flavour, offset, None, wanted)
+    def of_entries(cls, read: Reader, flavour: Flavour, entries: dict[int, Entry]) -> "Exif | None":
+        """That of a first directory's entries, with the directories that they point to."""
+        directory = _tree(read, flavour, entries, None)
         return cls(flavour.order, directory) if directory else None
 
     @property
@@ -92,8 +97,7 @@ class Exif:
         return Flavour(self.order).numbers(entry) if isinstance(entry, Entry) else ()
 
 
-def _tree(read: Reader, flavour: Flavour, offset: int, name: int | None, wanted: frozenset[int] | None) -> Directory:
-    entries = _ifd.read_directory(read, flavour, offset, _MOST_BYTES, wanted).entries
+def _tree(read: Reader, flavour: Flavour, entries: dict[int, Entry], name: int | None) -> Directory:
     directory: Directory = {
         tag: entry for tag, entry in entries.items() if tag not in _OFFSET_TAGS and entry.kind not in _FOREIGN_TYPES
     }
@@ -102,7 +106,8 @@ def _tree(read: Reader, flavour: Flavour, offset: int, name: int | None, wanted:
         if pointer is None or pointer.kind not in (_ifd.LONG, *_FOREIGN_TYPES) or pointer.length != 1:
             continue
         (place,) = flavour.numbers(pointer)
-        if place >= _HEADER_SIZE and (child := _tree(read, flavour, place, tag, None)):
+        found = _ifd.read_directory(read, flavour, place, MOST_BYTES).entries if place >= _HEADER_SIZE else {}
+        if child := _tree(read, flavour, found, tag):
             directory[tag] = child
     return directory
 

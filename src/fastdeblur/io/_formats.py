@@ -144,8 +144,8 @@ FORMATS = (
         title="PNG",
         suffixes=(".png",),
         signature=rb"\x89PNG\r\n\x1a\n",
-        reader="_png",
-        writer="_png",
+        reader="_png.codec",
+        writer="_png.codec",
         holds=Capacity(
             types=("uint8", "uint16"),
             most_axes=2,
@@ -153,6 +153,7 @@ FORMATS = (
             bands=False,
             longest_side=1_000_000,  # libpng's limit
         ),
+        codec="DEFLATE",
         loggers=("imagecodecs",),
     ),
     Format(
@@ -160,8 +161,8 @@ FORMATS = (
         title="TIFF",
         suffixes=(".tif", ".tiff", ".ome.tif", ".ome.tiff"),
         signature=rb"II[*+]\0|MM\0[*+]",
-        reader="_tiff.reading",
-        writer="_tiff.writing",
+        reader="_tiff.codec",
+        writer="_tiff.codec",
         loggers=("tifffile", "imagecodecs"),
         has_series=True,
         has_companions=True,
@@ -287,7 +288,7 @@ def format_in(path: Path) -> Format | None:
     if path.is_dir() and is_store(path):
         return next(each for each in FORMATS if each.is_folder)
     start = _start_of(path)
-    if opener := opener_of(path):
+    if opener := _opener_for(start):
         return _compressed_format(path, opener)
     found = _with_signature(start)
     advice = _foreign.advice_for(start, path.suffix, is_readable=found is not None)
@@ -298,7 +299,10 @@ def format_in(path: Path) -> Format | None:
 
 def opener_of(path: Path) -> Callable[[Path], Any] | None:
     """The function that opens the content of a compressed file; None if the file is not compressed."""
-    start = _start_of(path)
+    return _opener_for(_start_of(path))
+
+
+def _opener_for(start: bytes) -> Callable[[Path], Any] | None:
     return next((opener for signature, opener in COMPRESSIONS.items() if start.startswith(signature)), None)
 
 
@@ -312,7 +316,7 @@ def _compressed_format(path: Path, opener: Callable[[Path], Any]) -> Format | No
 
 
 def _start_of(path: Path) -> bytes:
-    with path.open("rb") as file:
+    with path.open("rb", buffering=0) as file:
         return file.read(_foreign.SIGNATURE_BYTES)
 
 

@@ -4,7 +4,7 @@ import struct
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -70,6 +70,12 @@ class Flavour:
         return Entry(kind, struct.pack(f"{self.order}{len(numbers)}{_LETTERS[kind][0]}", *numbers))
 
 
+def read_at(file: BinaryIO, file_size: int, offset: int, size: int) -> bytes:
+    """With its first two arguments, the `Reader` of a file."""
+    file.seek(min(offset, file_size))
+    return file.read(size)
+
+
 def read_header(start: bytes) -> tuple[Flavour, int] | None:
     """The flavour and the offset of the first directory, if these first bytes are those of a TIFF file."""
     order = {b"II": "<", b"MM": ">"}.get(start[:2])
@@ -120,7 +126,7 @@ def read_directory(
             (place,) = struct.unpack(flavour.offset_format, field)
             data = read(place, size)
             most_bytes -= size
-            if len(data) == size:
+            if len(data) == size and place >= 2 * flavour.offset_size:  # it cannot lie within the header
                 entries[tag] = Entry(kind, data, place)
             else:
                 is_whole = False
@@ -173,10 +179,22 @@ class Builder:
         """Lay out a directory, and return the entry that points to it."""
         return self._flavour.entry(LONG8 if self._flavour.is_big else LONG, self.add(directory))
 
-    def built(self) -> bytes:
-        """All the bytes from the start on, which are even in number."""
+    def amend(self, directory: int, row: int, entry: Entry) -> None:
+        """Give a row of the directory at an offset other values, which fit into the row."""
+        flavour, piece = self._flavour, self._pieces[directory]
+        row_end = struct.calcsize(flavour.count_format) + (row + 1) * struct.calcsize(flavour.entry_format)
+        start = row_end - flavour.offset_size
+        self._pieces[directory] = piece[:start] + entry.data + piece[start + len(entry.data) :]
+
+    @property
+    def end(self) -> int:
+        """The even offset that follows all that has been laid out."""
         end = max((offset + len(piece) for offset, piece in self._pieces.items()), default=self._start)
-        data = bytearray(end + end % 2 - self._start)
+        return end + end % 2
+
+    def built(self) -> bytes:
+        """All the bytes from the start to the end."""
+        data = bytearray(self.end - self._start)
         for offset, piece in self._pieces.items():
             data[offset - self._start : offset - self._start + len(piece)] = piece
         return bytes(data)

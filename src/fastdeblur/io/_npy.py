@@ -36,5 +36,4 @@ def arrange(samples: Samples) -> Samples:
 def write(file: BinaryIO, samples: Samples) -> None:
     header = {"descr": npy.dtype_to_descr(samples.dtype), "fortran_order": False, "shape": samples.stored_shape}
     npy.write_array_header_1_0(file, header)
-    for block in samples.blocks():
-        file.write(block.tobytes())
+    samples.write_to(file)

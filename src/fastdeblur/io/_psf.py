@@ -19,11 +19,8 @@ from fastdeblur.io._formats import format_in, format_of
 from fastdeblur.io._image import describe
 from fastdeblur.io._metadata import Metadata, Native
 from fastdeblur.io._reading import PathLike, read
-from fastdeblur.io._text import read_matrix
 from fastdeblur.io._units import MICROMETRE
 from fastdeblur.io._writing import write
-from fastdeblur.psf import centring
-from fastdeblur.psf._arguments import most_pixels
 
 #: The extensions under which a PSF is written as text, with what stands between its values.
 TEXT_SEPARATORS = {".csv": ",", ".txt": " "}
@@ -72,6 +69,10 @@ def read_described_psf(
     path: PathLike, *, center: bool = False, hdu: int | str | None = None
 ) -> tuple[Array, Metadata | None]:
     """What `read_psf` returns, and the metadata of that array. They are None for ``.npy`` and text."""
+    # Images are read and written without these.
+    from fastdeblur.io._text import read_matrix
+    from fastdeblur.psf import centring
+
     path = Path(path)
     file_format = format_in(path) or format_of(path)
     max_pixels = max(most_pixels(), _ALWAYS_READ)
@@ -99,6 +100,13 @@ def read_described_psf(
             FileWarning,
         )
     return values, metadata
+
+
+def most_pixels() -> int:
+    """The size of the largest PSF that the memory allows."""
+    from fastdeblur.psf import _arguments  # images are read and written without that package
+
+    return _arguments.most_pixels()
 
 
 def _spatial(path: Path, values: Array, metadata: Metadata) -> tuple[Array, Metadata]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastdeblur._core.memmaps import copy_mapped, in_memory, scratch_array
+from fastdeblur._core.memmaps import copy_mapped, in_memory, memmap_under, scratch_array
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
 from fastdeblur.io._boxes import boxes
@@ -18,6 +18,8 @@ from fastdeblur.io._errors import UnreadableError
 MAX_PIXELS = 500_000_000
 #: The samples of a pixel count as one up to this number. More are no colour, and must not slip past the limit.
 _MOST_COLOURS = 4
+#: A photograph's file is seldom smaller than its pixels by more than this factor.
+_USUAL_COMPRESSION = 16
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,16 @@ class Request:
         if self.stays_on_disk(shape, dtype):
             return scratch_array(shape, dtype, self.scratch)
         return np.empty(shape, dtype)
+
+    def array_beside(self, other: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """Room for a step on the way to another array, which is on disk if that one is."""
+        return np.empty(shape, dtype) if memmap_under(other) is None else scratch_array(shape, dtype, self.scratch)
+
+    def content(self, path: Path) -> Array:
+        """The bytes of a compressed file. They are mapped if its pixels may well have to stay on disk."""
+        if path.stat().st_size * _USUAL_COMPRESSION > self.memory:
+            return np.memmap(path, np.uint8, "r")
+        return np.frombuffer(path.read_bytes(), np.uint8)
 
     def mapped(self, function: Callable[[Array], Array], source: Array, dtype: DTypeLike) -> Array:
         """A function of each value of an array, worked out a box at a time."""

@@ -1,14 +1,17 @@
 """An image on its way to a file."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from fastdeblur._core.memmaps import in_memory, memmap_under
+from fastdeblur._core.memmaps import in_memory, memmap_under, release, scratch_array
 from fastdeblur._core.problem import Array
-from fastdeblur.io import _axes
+from fastdeblur.io import _axes, _boxes
 from fastdeblur.io._boxes import Box, boxes
 from fastdeblur.io._encoding import Encoding
 from fastdeblur.io._errors import UnwritableError
@@ -51,6 +54,10 @@ class Samples:
         Whether the file will state ImageJ's calibration function.
     history
         What was done to the image, for a format that records it.
+    scratch
+        The folder for temporary files, if the image is on disk.
+    threads
+        How many may convert a box.
     """
 
     pixels: Array
@@ -64,6 +71,8 @@ class Samples:
     keeps_type: bool
     keeps_function: bool = False
     history: str | None = None
+    scratch: Path | None = None
+    threads: int = 1
     losses: Losses = field(default_factory=Losses)
 
     @classmethod
@@ -145,6 +154,8 @@ class Samples:
 
     def transposed(self, order: Sequence[int]) -> "Samples":
         """The same samples with their axes in another order. Nothing is copied."""
+        if list(order) == sorted(order):
+            return self
         return replace(
             self,
             pixels=self.pixels.transpose(order),
@@ -163,6 +174,8 @@ class Samples:
 
     def without(self, idle: tuple[int, ...]) -> "Samples":
         """Without these axes, which have a length of 1."""
+        if not idle:
+            return self
         return replace(
             self,
             pixels=self.pixels.squeeze(idle),
@@ -171,32 +184,50 @@ class Samples:
             axes="".join(letter for axis, letter in enumerate(self.axes) if axis not in idle),
         )
 
+    def room(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """An array for a codec's whole input or output. It is on disk if the image is."""
+        return np.empty(shape, dtype) if self.scratch is None else scratch_array(shape, dtype, self.scratch)
+
+    def strips(self) -> list[Box]:
+        """Boxes of whole rows that cover a picture whose samples come last."""
+        rows = max(_boxes.BOX_SIZE // math.prod(self.shape[1:]), 1)
+        return list(_boxes.grid(self.shape, (rows, *self.shape[1:])))
+
     def whole(self) -> Array:
-        """All the stored numbers."""
-        stored = np.empty(self.shape, self.dtype)
+        """All the stored numbers, in C order. They are the image's own array if that holds just them."""
+        is_alone = self.alpha is None and self.mask is None
+        if is_alone and self.pixels.flags.c_contiguous and self.encoding.keeps(self.pixels.dtype):
+            return self.pixels.reshape(-1).reshape(self.shape)  # codecs mind the stride of an axis of length 1
+        stored = self.room(self.shape, self.dtype)
         for box in boxes(self.shape):
-            stored[box] = self.take(box)
+            self.take(box, stored[box])
+            release(stored)
         return stored
 
     def blocks(self) -> Iterator[Array]:
         """All the stored numbers in C order, some at a time."""
         return (self.take(box) for box in boxes(self.shape))
 
-    def take(self, box: Box) -> Array:
-        """The stored numbers in a box. Each box must be taken once, since its losses are counted."""
+    def write_to(self, file: BinaryIO) -> None:
+        """Write all the stored numbers in C order."""
+        for block in self.blocks():
+            file.write(np.ascontiguousarray(block).reshape(-1).view(np.uint8).data)
+
+    def take(self, box: Box, out: Array | None = None) -> Array:
+        """The stored numbers in a box, in ``out`` if given. Take each box once, since its losses are counted."""
         wanted = range(self.count)[box[self.place]]
-        parts = []
-        if wanted.start < self.colours:
-            parts.append(self._colours_in(box))
+        if wanted.stop <= self.colours:
+            return self._colours_in(box, out)
+        parts = [self._colours_in(box, None)] if wanted.start < self.colours else []
         for sample in range(max(wanted.start, self.colours), wanted.stop):
             parts.append(self._further_sample_in(box, sample - self.colours))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=self.place)
+        return np.concatenate(parts, axis=self.place, out=out)
 
-    def _colours_in(self, box: Box) -> Array:
+    def _colours_in(self, box: Box, out: Array | None) -> Array:
         values = _loaded(self.pixels[box])
         if self.mask is not None:
             values = self._blanked(values, _loaded(self.mask[box]))
-        stored, clipped = self.encoding.encode(values)
+        stored, clipped = self.encoding.encode(values, out, self.threads)
         self.losses.clipped += clipped
         return stored
 

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastdeblur._core import checks
+from fastdeblur._core import checks, resources
 from fastdeblur._core.arrays import real_array
+from fastdeblur._core.memmaps import memmap_under
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import warn
 from fastdeblur._core.wording import option
 from fastdeblur.io import _axes, _complaints
 from fastdeblur.io._atomic import atomic_file, atomic_store
+from fastdeblur.io._boxes import BOX_SIZE
 from fastdeblur.io._encoding import Encoding
 from fastdeblur.io._errors import FileWarning, UnwritableError
 from fastdeblur.io._formats import Format, output_format, suffix_of
@@ -22,6 +24,10 @@ from fastdeblur.io._reading import PathLike
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._tiff.imagej import value_function
 
+#: Threads do not repay being woken for fewer values.
+_LEAST_THREADED = 1 << 22
+#: Converting so many values takes as long as a step of a solver on one pixel.
+_VALUES_A_PIXEL_OF_WORK = 4
 _OTHER_FORMATS = "use .tif or .npy"
 
 
@@ -34,6 +40,7 @@ def write(
     scale: float = 1.0,
     overwrite: bool = False,
     history: str | None = None,
+    workers: int | None = None,
 ) -> None:
     """Write an image in the format of the path's extension. The file appears whole or not at all.
 
@@ -54,6 +61,8 @@ def write(
         Whether an existing file may be replaced.
     history : str, optional
         A line on what was done to the image. FITS records it.
+    workers : int, optional
+        The threads that may convert and filter a large image. By default, all cores. The file does not depend on it.
 
     Raises
     ------
@@ -80,7 +89,9 @@ def write(
     file_format = output_format(path)
     pixels = real_array("the image", image)
     samples = _prepared(path, file_format, pixels, image if like is None else like, dtype, scale)
-    samples = replace(samples, history=history)
+    # The system's temporary folder is often in memory, and the output's disk must have room anyway.
+    scratch = None if memmap_under(pixels) is None else path.parent
+    samples = replace(samples, history=history, scratch=scratch, threads=_threads(pixels.size, workers))
 
     atomic = atomic_store if file_format.is_folder else atomic_file
     with _complaints.collecting(file_format.loggers) as complaints, atomic(path, overwrite) as target:
@@ -88,6 +99,14 @@ def write(
     for loss in _losses(samples):
         warn(f"{path}: {loss}", FileWarning)
     _complaints.relay(path, complaints)
+
+
+def _threads(values: int, workers: int | None) -> int:
+    if workers is not None:
+        workers = checks.integer(option("workers"), workers, 1)
+    if values < _LEAST_THREADED:
+        return 1
+    return resources.threads_for(min(values, BOX_SIZE) // _VALUES_A_PIXEL_OF_WORK, workers or resources.usable_cores())
 
 
 def check_writable(path: Path, like: Array, dtype: DTypeLike | None = None, scale: float = 1.0) -> None:

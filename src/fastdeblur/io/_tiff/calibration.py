@@ -6,15 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastdeblur.io._metadata import Metadata, measured_sizes
-from fastdeblur.io._pictures import sizes_of
 from fastdeblur.io._tiff import imagej, ome
+from fastdeblur.io._tiff.resolution import INCH, with_resolution
 from fastdeblur.io._units import MICROMETRE, Length, in_one_unit, unit_with
-
-#: For each code of the tag ResolutionUnit, the unit and how many of it make an inch.
-_RESOLUTION_UNITS = {2: ("inch", 1.0), 3: ("centimeter", 2.54)}
-_DEFAULT_RESOLUTION_UNIT = 2
-#: No printer or scanner has more dots an inch. A finer resolution is that of a microscope.
-_FINEST_PRINT = 10_000
 
 
 def calibrated(metadata: Metadata, tiff: Any, series: Any, dtype: np.dtype) -> Metadata:
@@ -57,18 +51,7 @@ def _with_json(metadata: Metadata, entry: object) -> Metadata:
 def _with_resolution(metadata: Metadata, tags: Any) -> Metadata:
     across = tags.valueof("XResolution", (0, 1))
     down = tags.valueof("YResolution", (0, 1))
-    if not all((*across, *down)):
-        return metadata
-    code = int(tags.valueof("ResolutionUnit", _DEFAULT_RESOLUTION_UNIT))
-    native = metadata._native.copy()
-    native["resolution"], native["unit"] = (across, down), code
-    resolution = across[0] / across[1], down[0] / down[1]
-    metadata = replace(metadata, voxel_size=sizes_of(resolution), _native=native)
-    if code not in _RESOLUTION_UNITS:
-        return metadata
-    unit, units_an_inch = _RESOLUTION_UNITS[code]
-    dpi = resolution[0] * units_an_inch, resolution[1] * units_an_inch
-    return replace(metadata, dpi=dpi, unit=unit if min(dpi) > _FINEST_PRINT else None)
+    return with_resolution(metadata, across, down, int(tags.valueof("ResolutionUnit", INCH)))
 
 
 def _with_zeiss_sizes(metadata: Metadata, info: dict[str, Any]) -> Metadata:

@@ -1,14 +1,13 @@
-"""The EXIF and XMP of a TIFF file. There, EXIF's first directory is that of the first page."""
+"""The EXIF, XMP and colour profile of a TIFF file. There, EXIF's first directory is that of the first page."""
 
 import re
-from dataclasses import dataclass, field
 
 from fastdeblur.io import _ifd, _xmp
 from fastdeblur.io._exif import EXIF_DIRECTORY, GPS_DIRECTORY, Exif
 from fastdeblur.io._ifd import Directory, Entry, Flavour, Reader
-from fastdeblur.io._metadata import Native
+from fastdeblur.io._metadata import Metadata
 
-DESCRIPTION, SOFTWARE, XMP = 270, 305, 700
+DESCRIPTION, SOFTWARE, XMP, ICC_PROFILE = 270, 305, 700, 34675
 #: The tags that say nothing on how pixels are stored: the document's name, the description, the make, the model, the
 #: software, the date, the artist, the computer, the white point, the primaries, two ratings and the copyright.
 _DESCRIPTIVE = (269, DESCRIPTION, 271, 272, SOFTWARE, 306, 315, 316, 318, 319, 18246, 18249, 33432)
@@ -24,9 +23,9 @@ _OF_A_DIALECT = {
 }
 
 
-def read(reader: Reader, flavour: Flavour, offset: int) -> tuple[Exif | None, bytes | None]:
-    """The EXIF and the XMP of the page whose directory lies at an offset."""
-    found = Exif.read(reader, flavour, offset, TAGS)
+def described_by(reader: Reader, flavour: Flavour, entries: dict[int, Entry]) -> tuple[Exif | None, bytes | None]:
+    """The EXIF and the XMP of the page that has these entries."""
+    found = Exif.of_entries(reader, flavour, {tag: entry for tag, entry in entries.items() if tag in TAGS})
     if found is None:
         return None, None
     xmp = found.directory.get(XMP)
@@ -36,34 +35,26 @@ def read(reader: Reader, flavour: Flavour, offset: int) -> tuple[Exif | None, by
 def _of_photograph(directory: Directory) -> Directory:
     kept: Directory = {}
     for tag, entry in directory.items():
-        if tag in _EXIF_TAGS and (isinstance(entry, dict) or _is_descriptive(tag, entry)):
+        if tag in _EXIF_TAGS and (isinstance(entry, dict) or is_descriptive(tag, entry)):
             kept[tag] = entry
     return kept
 
 
-def _is_descriptive(tag: int, entry: Entry) -> bool:
+def is_descriptive(tag: int, entry: Entry) -> bool:
     if not entry.data or entry.kind not in _USUAL_TYPES:
         return False
     return tag not in _OF_A_DIALECT or (entry.kind == _ifd.ASCII and not _OF_A_DIALECT[tag].match(entry.data))
 
 
-@dataclass(frozen=True)
-class Tags:
-    """The entries for the first page, and the directories that they point to, which are to follow the file's header."""
-
-    entries: dict[int, Entry] = field(default_factory=dict)
-    directories: bytes = b""
-
-
-def tags_for(native: Native, flavour: Flavour) -> Tags:
-    entries, directories = {}, b""
-    exif = Exif.of_block(native.get("exif"))
-    if exif is not None:
-        exif = exif.in_order(flavour.order)
-        builder = exif.builder(2 * flavour.offset_size, flavour.is_big)
-        for tag, entry in _of_photograph(exif.directory).items():
-            entries[tag] = entry if isinstance(entry, Entry) else builder.pointer_to(entry)
-        directories = builder.built()
-    if xmp := _xmp.one_packet(native):
+def tags_for(metadata: Metadata, flavour: Flavour) -> tuple[_ifd.Builder, dict[int, Entry]]:
+    """The directories that are to follow the file's header, and the first page's entries, which point to them."""
+    exif = Exif.of_block(metadata._native.get("exif")) or Exif(flavour.order, {})
+    exif = exif.in_order(flavour.order)
+    builder, entries = exif.builder(2 * flavour.offset_size, flavour.is_big), {}
+    for tag, entry in _of_photograph(exif.directory).items():
+        entries[tag] = entry if isinstance(entry, Entry) else builder.pointer_to(entry)
+    if xmp := _xmp.one_packet(metadata._native):
         entries[XMP] = Entry(_ifd.BYTE, xmp)
-    return Tags(entries, directories)
+    if metadata.profile:
+        entries[ICC_PROFILE] = Entry(_ifd.UNDEFINED, metadata.profile)
+    return builder, entries

@@ -1,5 +1,6 @@
 """Reading TIFF: from the pages of an image to its array."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from fastdeblur._core.memmaps import in_memory, release
 from fastdeblur._core.problem import Array
+from fastdeblur.io import _ifd
 from fastdeblur.io._errors import UnreadableError
-from fastdeblur.io._exif import ORIENTATION, Exif
+from fastdeblur.io._exif import MOST_BYTES, ORIENTATION, Exif
 from fastdeblur.io._ifd import Flavour
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Metadata, Native, are_valid_axes
@@ -18,11 +20,7 @@ from fastdeblur.io._tiff import axes_tag, photograph
 from fastdeblur.io._tiff.calibration import calibrated
 from fastdeblur.io._tiff.colours import interpreted
 from fastdeblur.io._tiff.damage import check_complaints, check_complete
-from fastdeblur.io._tiff.series import chosen_series, companions, independent_pages, opened
-
-__all__ = ["companions", "read"]
-
-ICC_PROFILE_TAG = 34675
+from fastdeblur.io._tiff.series import chosen_series, independent_pages, opened
 
 
 def read(path: Path, request: Request) -> Image:
@@ -87,7 +85,7 @@ def _image(tiff: Any, parts: list[Any], stored: Array, axes: str, request: Reque
         colour=picture.colour,
         bits=picture.bits,
         alpha=alpha,
-        profile=page.tags.valueof(ICC_PROFILE_TAG),
+        profile=page.tags.valueof(photograph.ICC_PROFILE),
         _native=native | picture.native,
     )
     metadata = calibrated(metadata, tiff, parts[0], samples.dtype)
@@ -99,12 +97,9 @@ def _exif_and_xmp(page: Any) -> tuple[Exif | None, bytes | None]:
         return None, None
     tiff = page.parent
     with open(tiff.filehandle.path, "rb") as file:  # tifffile may have closed a file other than the first
-
-        def read_at(offset: int, size: int) -> bytes:
-            file.seek(min(offset, tiff.filehandle.size))
-            return file.read(size)
-
-        return photograph.read(read_at, Flavour(tiff.byteorder, tiff.is_bigtiff), page.offset)
+        reader, flavour = partial(_ifd.read_at, file, tiff.filehandle.size), Flavour(tiff.byteorder, tiff.is_bigtiff)
+        found = _ifd.read_directory(reader, flavour, page.offset, MOST_BYTES, photograph.TAGS)
+        return photograph.described_by(reader, flavour, found.entries)
 
 
 def _samples_last(page: Any, stored: Array, axes: str) -> tuple[Array, str, str]:

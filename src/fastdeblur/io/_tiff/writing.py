@@ -12,11 +12,11 @@ from fastdeblur._core.problem import Array
 from fastdeblur.io import _axes, _boxes
 from fastdeblur.io._exif import EXIF_DIRECTORY, GPS_DIRECTORY
 from fastdeblur.io._ifd import ASCII, BYTE, NATIVE_ORDER, UNDEFINED, Entry, Flavour
-from fastdeblur.io._metadata import BAND, COLOUR_SAMPLES, STRAIGHT, Metadata, is_as_read, measured_sizes
+from fastdeblur.io._metadata import BAND, COLOUR_SAMPLES, STRAIGHT, Metadata, measured_sizes
 from fastdeblur.io._optics import Optics
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._tiff import axes_tag, calibration, imagej, ome_writing, photograph
-from fastdeblur.io._tiff.reading import ICC_PROFILE_TAG
+from fastdeblur.io._tiff.resolution import needs_description, resolution_of
 
 #: "json" is tifffile's own description, which can name any axes.
 Dialect = Literal["imagej", "ome", "json"]
@@ -68,7 +68,7 @@ def _dialect(samples: Samples) -> Dialect:
     metadata = samples.metadata
     if not _asks_for_ome(samples) and _suits_imagej(metadata) and imagej.can_hold(samples):
         return "imagej"
-    if (_asks_for_ome(samples) or _needs_description(metadata)) and ome_writing.objection(samples) is None:
+    if (_asks_for_ome(samples) or needs_description(metadata)) and ome_writing.objection(samples) is None:
         return "ome"
     return "json"
 
@@ -81,13 +81,6 @@ def _suits_imagej(metadata: Metadata) -> bool:
     return "imagej" in native or ("as_read" not in native and bool(measured_sizes(metadata)))
 
 
-def _needs_description(metadata: Metadata) -> bool:
-    """Whether the metadata say more than the tags can."""
-    has_calibration = bool(measured_sizes(metadata)) or metadata.time_step is not None
-    has_channels = bool(metadata.channel_names) or metadata.optics != Optics()
-    return has_calibration or has_channels or "ome_xml" in metadata._native
-
-
 def write(file: BinaryIO, samples: Samples) -> None:
     dialect = _dialect(samples)
     shape = samples.shape if samples.count > 1 else samples.frame
@@ -96,17 +89,20 @@ def write(file: BinaryIO, samples: Samples) -> None:
     # ImageJ reads a larger file by its description alone, but cannot read BigTIFF.
     is_big = math.prod(shape) * samples.dtype.itemsize > _LARGEST_ORDINARY and dialect != "imagej"
     flavour = Flavour(NATIVE_ORDER, is_big)
-    tags = photograph.tags_for(samples.metadata._native, flavour)
-    layout |= _tags(samples, dialect, tags.entries, flavour)
+    directories, entries = photograph.tags_for(samples.metadata, flavour)
+    layout |= _tags(samples, dialect, entries, flavour)
 
     handle = tifffile.FileHandle(file, "wb", name="image.tif")
     with tifffile.TiffWriter(handle, bigtiff=is_big, imagej=dialect == "imagej", ome=False) as writer:
-        handle.write(tags.directories)
+        handle.write(directories.built())
         bits = samples.encoding.bits
         if dialect == "ome" and shape[-1] == 1:
             _write_columns(writer, samples, layout)
         elif bits is None:
-            writer.write((block.tobytes() for block in samples.blocks()), shape=shape, dtype=samples.dtype, **layout)
+            # tifffile would copy what it is given, so it only makes room.
+            start, _ = writer.write(None, shape=shape, dtype=samples.dtype, returnoffset=True, **layout)
+            file.seek(start)
+            samples.write_to(file)
         elif bits == 1:
             writer.write(samples.whole().reshape(shape).view(bool), **layout)
         else:
@@ -145,12 +141,8 @@ def _colour_layout(samples: Samples) -> dict[str, Any]:
 
 
 def _resolution(metadata: Metadata) -> dict[str, Any]:
-    native = metadata._native
-    if "unit" in native and is_as_read(metadata, "voxel_size", "unit"):
-        return {"resolution": native["resolution"], "resolutionunit": native["unit"]}
-    if metadata.dpi and metadata.unit is None:
-        return {"resolution": metadata.dpi, "resolutionunit": "inch"}
-    return {}
+    across, down, unit = resolution_of(metadata)
+    return {"resolution": (across, down), "resolutionunit": unit}
 
 
 def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
@@ -161,7 +153,7 @@ def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
 
     metadata = samples.metadata
     entries: dict[str, Any] = {"axes": samples.axes if samples.count > 1 else samples.frame_axes}
-    if _needs_description(metadata):
+    if needs_description(metadata):
         entries["calibration"] = calibration.as_json(metadata)
     if _asks_for_ome(samples) or "ome_xml" in metadata._native:
         samples.losses.notes.append(f"it is a TIFF without OME-XML, which cannot hold {ome_writing.objection(samples)}")
@@ -169,15 +161,13 @@ def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
 
 
 def _tags(samples: Samples, dialect: Dialect, entries: dict[int, Entry], flavour: Flavour) -> dict[str, Any]:
-    """tifffile's arguments for the tags that it does not work out itself. ``entries`` are those of EXIF and XMP."""
+    """tifffile's arguments for the tags that it does not work out itself. ``entries`` are those of a photograph."""
     entries = dict(entries)
     software, caption = entries.pop(photograph.SOFTWARE, None), entries.pop(photograph.DESCRIPTION, None)
     arguments: dict[str, Any] = {"software": "fastdeblur" if software is None else software.data.rstrip(b"\0")}
     is_one_picture = samples.stored_axes in ("YX", "YXS", "SYX") and 1 not in samples.frame
-    if caption is not None and dialect == "json" and is_one_picture and not _needs_description(samples.metadata):
+    if caption is not None and dialect == "json" and is_one_picture and not needs_description(samples.metadata):
         arguments |= {"description": caption.data.rstrip(b"\0"), "metadata": None}
-    if profile := samples.metadata.profile:
-        entries[ICC_PROFILE_TAG] = Entry(UNDEFINED, profile)
 
     extra = axes_tag.tags_for(samples, names_any_axes=dialect == "json")
     for tag, entry in entries.items():

@@ -1,4 +1,4 @@
-"""PNG. libpng, through imagecodecs, keeps all 16 bits of colour; the chunks round the pixels are handled here."""
+"""Reading and writing PNG."""
 
 import struct
 import zlib
@@ -7,25 +7,25 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-import imagecodecs
-import numpy as np
-
-from fastdeblur.io import _complaints, _exif, _xmp
+from fastdeblur._core.memmaps import release
+from fastdeblur.io import _exif, _xmp
 from fastdeblur.io._errors import UnreadableError
 from fastdeblur.io._exif import Exif
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Metadata, Native
+from fastdeblur.io._paging import paging
 from fastdeblur.io._pictures import METRES_AN_INCH, dots_a_metre, photograph
+from fastdeblur.io._png import chunks, pixels
+from fastdeblur.io._png.chunks import Header
 from fastdeblur.io._request import Request
 from fastdeblur.io._samples import Samples
 
 #: A chunk's name and its content.
 Chunk = tuple[bytes, bytes]
 
-_SIGNATURE = b"\x89PNG\r\n\x1a\n"
-#: Where the first chunk, IHDR, has the width, the height, the depth and the colour type.
-_HEADER = slice(16, 26)
-_GREY_TYPES = (0, 4)
+_COLOUR_TYPES = {count: colour_type for colour_type, count in chunks.SAMPLES.items()}
+#: The compressed rows are split into chunks of this size.
+_CHUNK_SIZE = 1 << 22
 #: The chunks that are written back as they are.
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
@@ -40,28 +40,23 @@ _EMBEDDING_KEYWORDS = {
 _LARGEST_TEXT = 1 << 26
 #: That of deflate.
 _GREATEST_COMPRESSION = 1032
-#: libpng remarks on how imagecodecs calls it, and judges colour profiles and histograms, on which no pixel depends.
-_HARMLESS = ("Interlace handling", "iCCP", "hIST")
 
 
 def read(path: Path, request: Request) -> Image:
-    with path.open("rb") as file:
-        width, height, depth, colour_type = struct.unpack(">IIBB", file.read(_HEADER.stop)[_HEADER])
-    request.admit((height, width), "YX")
-    data = path.read_bytes()
-    chunks = list(_chunks(data))
-    by_name = dict(chunks)
-    if width * height * depth > 8 * _GREATEST_COMPRESSION * len(data):
+    file = request.content(path)
+    header = Header.of(file.data)
+    request.admit((header.height, header.width), "YX")
+    if header.width * header.height * header.depth > 8 * _GREATEST_COMPRESSION * len(file):
         raise UnreadableError("it is truncated")
-    if b"acTL" in by_name:
-        raise UnreadableError("it is an animated PNG; save the frames as a TIFF stack")
+    with paging(file):
+        found = list(chunks.read(file.data))
+        others = [(name, bytes(content)) for name, content, _ in found if name not in (b"IDAT", b"fdAT")]
+        by_name = dict(others)
+        if b"acTL" in by_name:
+            raise UnreadableError("it is an animated PNG; save the frames as a TIFF stack")
+        samples = pixels.decoded(file, header, found, request)
 
-    samples = imagecodecs.png_decode(data).reshape(height, width, -1)
-    complaints = _complaints.collected()
-    complaints[:] = [each for each in complaints if not any(words in each.text for words in _HARMLESS)]
-    is_grey = colour_type in _GREY_TYPES
-
-    embedded, kept = _embedded(chunk for chunk in chunks if chunk[0] in _KEPT)
+    embedded, kept = _embedded(chunk for chunk in others if chunk[0] in _KEPT)
     native = Native(chunks=kept, xmp=embedded.get("xmp"))
     across, down, in_metres = struct.unpack(">IIB", by_name.get(b"pHYs", bytes(9)))
     dpi = None
@@ -71,10 +66,10 @@ def read(path: Path, request: Request) -> Image:
         native["resolution"], native["aspect"] = (across, down), True
     return photograph(
         samples,
-        "grey" if is_grey else "rgb",
+        "grey" if samples.shape[-1] < 3 else "rgb",
         native,
         Exif.of_block(by_name.get(b"eXIf") or embedded.get("exif")),
-        bits=depth if samples.shape[-1] == 1 and depth < 8 else None,
+        bits=header.depth if samples.shape[-1] == 1 and header.depth < 8 else None,
         dpi=dpi,
         profile=_profile(by_name.get(b"iCCP")),
     )
@@ -119,23 +114,17 @@ def arrange(samples: Samples) -> Samples:
 
 
 def write(file: BinaryIO, samples: Samples) -> None:
-    header, *body = _pixel_chunks(samples)
-    file.write(_SIGNATURE)
-    for name, content in (header, *_metadata_chunks(samples.metadata), *body):
-        checksum = zlib.crc32(name + content)
-        file.write(struct.pack(">I", len(content)) + name + content + struct.pack(">I", checksum))
-
-
-def _pixel_chunks(samples: Samples) -> list[Chunk]:
-    stored, bits = samples.whole(), samples.encoding.bits
-    if bits is None:
-        return list(_chunks(bytes(imagecodecs.png_encode(stored, level=3))))
     height, width = samples.frame
-    low_bits = np.unpackbits(stored, axis=-1)[..., -bits:]
-    rows = np.packbits(low_bits.reshape(height, -1), axis=-1)
-    unfiltered = np.pad(rows, ((0, 0), (1, 0)))  # each row begins with the number of its filter
-    header = struct.pack(">IIB4x", width, height, bits)
-    return [(b"IHDR", header), (b"IDAT", zlib.compress(unfiltered.tobytes())), (b"IEND", b"")]
+    depth = samples.encoding.bits or 8 * samples.dtype.itemsize
+    header = Header(width, height, depth, _COLOUR_TYPES[samples.count])
+    file.write(chunks.SIGNATURE)
+    for name, content in ((b"IHDR", header.packed()), *_metadata_chunks(samples.metadata)):
+        file.writelines(chunks.pieces(name, content))
+    compressed = pixels.encoded(samples)
+    for start in range(0, len(compressed), _CHUNK_SIZE):
+        file.writelines(chunks.pieces(b"IDAT", compressed[start : start + _CHUNK_SIZE].data))
+        release(compressed)
+    file.writelines(chunks.pieces(b"IEND", b""))
 
 
 def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
@@ -151,18 +140,6 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
         yield b"eXIf", exif.removeprefix(_exif.PREFIX)
     if xmp := _xmp.one_packet(native):
         yield b"iTXt", _XMP_KEYWORD + bytes(5) + xmp  # not compressed, and in no language
-
-
-def _chunks(data: bytes) -> Iterator[Chunk]:
-    """Each chunk is stored as its length, its name, its content and a checksum. All but the content take 4 bytes."""
-    start, name = len(_SIGNATURE), b""
-    while name != b"IEND":
-        end = start + 12 + int.from_bytes(data[start : start + 4])
-        if end > len(data):
-            raise UnreadableError("it is truncated")
-        name = data[start + 4 : start + 8]
-        yield name, data[start + 8 : end - 4]
-        start = end
 
 
 def _profile(chunk: bytes | None) -> bytes | None:

@@ -1,0 +1,1 @@
+"""PNG: its chunks, its pixels, and what it says about them."""
