@@ -6,6 +6,7 @@ implementations are timed in turns on those very arguments, which are put back e
 
 import ast
 import sys
+import tempfile
 import warnings
 from collections import Counter, defaultdict
 from contextlib import ExitStack
@@ -44,6 +45,7 @@ def calls():
     for model in ("fluorescence", "stars"):
         yield partial(restore, counts, psf, 0.05, model=model, noise="poisson", background=5, max_iter=5)
     yield partial(fd.estimate_psf, blurred, workers=1)
+    yield partial(through_files, noisy)
     yield partial(denoise, model="tv-aniso", solver=solvers.DualClip(), max_iter=30)
     yield partial(denoise, model=smoothed, solver=solvers.LaggedAMG(), max_iter=1)
     yield partial(denoise, solver=solvers.SplitBregman("amg", krylov=2), max_iter=3)
@@ -58,6 +60,13 @@ def calls():
     yield partial(curved, noisy, model=fd.MeanCurvature(power=1), solver=solvers.CurvatureALM())
     for solver in (solvers.CurvatureLBFGS(), solvers.CurvatureGMRES()):
         yield partial(curved, soft, gaussian, solver=solver)
+
+
+def through_files(image):
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("a.png", "a.jpg"):
+            fd.io.write(Path(folder, name), image * 255, dtype=np.uint8)
+            fd.io.read(Path(folder, name))
 
 
 def kernel_names():
