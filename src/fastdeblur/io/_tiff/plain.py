@@ -1,4 +1,4 @@
-"""Plain TIFF: one picture, grey or RGB, with none but the usual tags. If it has LZW or deflate, libtiff decodes it.
+"""Plain TIFF: one picture, grey or RGB, with none but the usual tags. It may be compressed by LZW or deflate.
 
 For such a file, tifffile's own work takes several times as long as moving the pixels. What is read and written here is
 what `reading` and `writing` would give. Any other file, and any that is flawed, is left to them.
@@ -56,11 +56,14 @@ _ALIGNMENT = 16
 
 
 class _Layout(NamedTuple):
-    """The shape is (rows, columns, samples), and the type has the file's byte order. Only raw pixels have a start."""
+    """The shape is (rows, columns, samples), and the type has the file's byte order. Each strip has so many rows."""
 
     shape: tuple[int, int, int]
     dtype: np.dtype
-    start: int | None
+    strips: list[tuple[int, int]]
+    rows: int
+    compression: int
+    has_predictor: bool
     extra: tuple[int, ...]
 
 
@@ -79,7 +82,7 @@ def read(path: Path, request: Request) -> Image | None:
             return None
         request.admit(layout.shape, "YXS")
         exif, xmp = photograph.described_by(reader, flavour, entries)
-        samples = _decompressed(path, layout, request) if layout.start is None else _raw(file, layout, request)
+        samples = _samples(file, layout, request)
     if samples is None:
         return None
 
@@ -125,10 +128,12 @@ def _layout(entries: dict[int, Entry], flavour: Flavour, file_size: int) -> _Lay
     if min(offsets) < _HEADER_SIZE or min(sizes) == 0 or max(ends) > file_size:
         return None
     has_predictor = numbers.get(_PREDICTOR, (1,)) != (1,)
-    if numbers.get(_COMPRESSION, (_UNCOMPRESSED,)) != (_UNCOMPRESSED,):
-        return None if has_predictor and dtype.kind == "f" else _Layout(shape, dtype, None, extra)
+    (compression,) = numbers.get(_COMPRESSION, (_UNCOMPRESSED,))
+    layout = _Layout(shape, dtype, list(zip(offsets, ends, strict=True)), rows, compression, has_predictor, extra)
+    if compression != _UNCOMPRESSED:
+        return None if has_predictor and dtype.kind == "f" else layout
     is_one_stretch = ends[:-1] == offsets[1:] and sum(sizes) == math.prod(shape) * dtype.itemsize
-    return _Layout(shape, dtype, offsets[0], extra) if is_one_stretch and not has_predictor else None
+    return layout if is_one_stretch and not has_predictor else None
 
 
 def _has_usual_type(item: tuple[int, Entry]) -> bool:
@@ -158,29 +163,53 @@ def _descriptions(shape: tuple[int, ...]) -> tuple[bytes, bytes]:
     return f'{{"shape": {sides}, "axes": "{axes}"}}'.encode(), f'{{"shape": {sides}}}'.encode()
 
 
-def _decompressed(path: Path, layout: _Layout, request: Request) -> Array | None:
-    """None if the pixels must stay on disk, or libtiff finds a flaw."""
+def _samples(file: BufferedReader, layout: _Layout, request: Request) -> Array | None:
+    """None if compressed pixels must stay on disk, or have a flaw."""
+    if layout.compression == _UNCOMPRESSED:
+        return _raw(file, layout, request)
+    if request.stays_on_disk(layout.shape, layout.dtype):
+        return None
+    file.seek(0)
+    decode = _decoded_by_libtiff if layout.compression == _LZW else _inflated
+    try:
+        return decode(file.read(), layout)
+    except (ImportError, RuntimeError, ValueError, IndexError):  # the first is that of a codec which the build lacks
+        return None
+
+
+def _decoded_by_libtiff(data: bytes, layout: _Layout) -> Array | None:
     import imagecodecs
 
-    if request.stays_on_disk(layout.shape, layout.dtype) or not imagecodecs.TIFF.available:
-        return None
-    try:
-        samples = imagecodecs.tiff_decode(path.read_bytes())
-    except (RuntimeError, ValueError, IndexError):
-        return None
-    samples = np.atleast_3d(samples)
+    samples = np.atleast_3d(imagecodecs.tiff_decode(data))
     return samples if (samples.shape, samples.dtype) == (layout.shape, layout.dtype.newbyteorder("=")) else None
 
 
-def _raw(file: BufferedReader, layout: _Layout, request: Request) -> Array:
-    assert layout.start is not None
-    if request.stays_on_disk(layout.shape, layout.dtype):
-        return np.memmap(file.name, layout.dtype, "r", layout.start, layout.shape)
+def _inflated(data: bytes, layout: _Layout) -> Array | None:
+    """libtiff would pass over strips that hold more than the header claims."""
+    import imagecodecs
+
     samples = np.empty(layout.shape, layout.dtype)
-    file.seek(layout.start)
+    for number, (start, end) in enumerate(layout.strips):
+        strip = samples[number * layout.rows : (number + 1) * layout.rows].reshape(-1).view(np.uint8)
+        if len(imagecodecs.deflate_decode(memoryview(data)[start:end], out=strip)) < len(strip):
+            return None
+    samples = _in_native_order(samples)
+    return imagecodecs.delta_decode(samples, axis=1, out=samples) if layout.has_predictor else samples
+
+
+def _in_native_order(samples: Array) -> Array:
+    return samples if samples.dtype.isnative else samples.byteswap(inplace=True).view(samples.dtype.newbyteorder("="))
+
+
+def _raw(file: BufferedReader, layout: _Layout, request: Request) -> Array:
+    start, _ = layout.strips[0]
+    if request.stays_on_disk(layout.shape, layout.dtype):
+        return np.memmap(file.name, layout.dtype, "r", start, layout.shape)
+    samples = np.empty(layout.shape, layout.dtype)
+    file.seek(start)
     if file.readinto(samples.data) < samples.nbytes:
         raise UnreadableError("it is truncated")
-    return samples if layout.dtype.isnative else samples.byteswap(inplace=True).view(layout.dtype.newbyteorder("="))
+    return _in_native_order(samples)
 
 
 def can_hold(samples: Samples) -> bool:
