@@ -9,6 +9,8 @@ from scipy import ndimage
 from skimage import data
 
 import fastdeblur as fd
+from fastdeblur._estimation.psf import kernel_step
+from fastdeblur._kernels import blind
 from support.defects import data_warnings
 from support.shakes import as_jpeg, hook, photograph, shaken, similarity, with_lamps
 
@@ -153,6 +155,21 @@ def test_a_boolean_image_is_taken_as_its_numbers(channels):
 def test_a_channel_axis_of_length_1_changes_nothing():
     image = shaken(photograph(), hook())
     assert_array_equal(fd.estimate_psf(image[np.newaxis], channel_axis=0), fd.estimate_psf(image))
+
+
+def test_a_wide_kernel_takes_the_same_steps_by_transforms(monkeypatch):
+    """The direct products grow as the fourth power of the side, so none is taken beyond a limit."""
+    image = shaken(photograph(), hook())
+    direct, fista, sides = fd.estimate_psf(image), blind.fista, []
+
+    def counted(lags, target, kernel, steps):
+        sides.append(len(kernel))
+        fista(lags, target, kernel, steps)
+
+    monkeypatch.setattr(blind, "fista", counted)
+    monkeypatch.setattr(kernel_step, "_WIDEST_DIRECT", 10)
+    assert similarity(fd.estimate_psf(image), direct) > 0.999
+    assert 0 < max(sides) <= 10
 
 
 def test_real_shakes(shared_data):

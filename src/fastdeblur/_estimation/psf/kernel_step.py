@@ -12,6 +12,8 @@ from fastdeblur._kernels import blind
 _STEPS = 15
 #: The best plane wave falls short of the largest eigenvalue, and FISTA's step must not be too long.
 _EIGENVALUE_MARGIN = 1.25
+#: Up to this side the compiled steps are quicker. Their work goes as the kernel's area times its entries above 0.
+_WIDEST_DIRECT = 101
 
 # Fitted by the study "psf-pruning".
 #: Beside entries of the typical size, the cost of an entry is this many times lower than far from any.
@@ -38,10 +40,26 @@ def fitted(grid: Grid, kernel: Array, typical: float, sparsity: float, ridge: fl
     lipschitz = _largest_eigenvalue(autocorrelation)
     new = kernel.copy()
     if lipschitz > 0:
-        blind.fista(autocorrelation / lipschitz, (correlation - costs) / lipschitz, new, _STEPS)
+        fista = blind.fista if side <= _WIDEST_DIRECT else _fista_by_transforms
+        fista(autocorrelation / lipschitz, (correlation - costs) / lipschitz, new, _STEPS)
     if not new.any():
         return kernel, np.zeros(2, int)
     return centred(new)
+
+
+def _fista_by_transforms(lags: Array, target: Array, kernel: Array, steps: int) -> None:
+    """The steps of `blind.fista`, from and into the kernel, with work that grows as its area."""
+    side = len(kernel)
+    shape = (fft.next_fast_len(len(lags), real=True),) * 2
+    valid = (slice(side - 1, 2 * side - 1),) * 2
+    spectrum_of_lags = fft.rfft2(lags, shape)
+    ahead = kernel.copy()
+    for step in range(steps):
+        product = fft.irfft2(fft.rfft2(ahead, shape) * spectrum_of_lags, shape)[valid]
+        new = np.maximum(ahead + target - product, 0)
+        momentum = step / (step + 3)
+        ahead = new + momentum * (new - kernel)
+        kernel[...] = new
 
 
 def _all_lags(periodic: Array, side: int) -> Array:
