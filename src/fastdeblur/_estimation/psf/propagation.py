@@ -28,8 +28,8 @@ _MISFIT_FREQUENCIES = 7 * 7
 _MOST_TILTED_SHARE = 0.9
 #: The lengths of the gradient at which the mixture's moments are tabulated, in a patch that spans 0 to 1.
 _LENGTHS = np.linspace(0, 1.2, 400)
-#: The shares of the mixture's Gaussians, from the narrowest to the widest. Strong edges are rare.
-_SHARES = np.array([1, 1, 1, 0.7, 0.3, 0.05])[:, np.newaxis]
+#: The mixture has this many Gaussians in equal shares, with variances about a factor of 4 apart.
+_GAUSSIANS = 6
 
 # Fitted by the study "psf-prior".
 #: The error of the model of a uniform blur, as noise in a patch that spans 0 to 1.
@@ -92,7 +92,7 @@ class _Sites:
         self._misfit_factor = 1 / (_TOLERATED_MISFIT * _MISFIT_FREQUENCIES * patch_pixels)
         self._means = np.zeros((2, *grid.shape), np.float32)
         self._variance = _FIRST_VARIANCE
-        self._mixture_variances = np.geomspace(_LEAST_VARIANCE, _GREATEST_VARIANCE, len(_SHARES))[:, np.newaxis]
+        self._mixture_variances = np.geomspace(_LEAST_VARIANCE, _GREATEST_VARIANCE, _GAUSSIANS)[:, np.newaxis]
         self._precision = aligned(grid.laplacian.shape, np.float32)
         self.softness = grid.gaussian(_SOFTNESS)
         # These gains lead from the grid's prior to the soft image whose gradient is nearest to the means.
@@ -167,7 +167,7 @@ def _tilted_moments(variances: Array, cavity_variance: float) -> Array:
     """For each of the `_LENGTHS` of a cavity's mean: the factor that gives the tilted mean, and the tilted variance."""
     half_squares = np.square(_LENGTHS) / 2
     total_variances = variances + cavity_variance
-    log_odds = np.log(_SHARES / total_variances) - half_squares / total_variances
+    log_odds = -np.log(total_variances) - half_squares / total_variances
     responsibilities = np.exp(log_odds - log_odds.max(axis=0))
     responsibilities /= responsibilities.sum(axis=0)
 
