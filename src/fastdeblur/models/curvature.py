@@ -5,15 +5,47 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from fastdeblur._core import checks
-from fastdeblur._core.problem import Problem
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.noise import noise_level
 from fastdeblur._estimation.texture import mean_square_laplacian
 from fastdeblur.models.base import Model
 
-# The defaults below were fitted to photographs and smooth scenes, in units in which the data span 0 to 1.
+# The defaults, for data that span 0 to 1. ``python -m bench.fit curvature`` refits those of beta and of the penalty.
+#: They plan for at least this much noise.
 _LEAST_NOISE = 1e-3
 #: A weight more than this many times the typical one is read as a sign of more noise than the image shows.
 _MOST_EXCESS = 30.0
+
+#: The typical weight, from which the automatic search starts, in variances of the noise: for each power of the
+#: curvature, without and with a blur.
+_DENOISING_WEIGHTS = {2: 1.3, 1: 2.5}
+_DEBLURRING_WEIGHTS = {2: 2.5, 1: 1.6}
+
+# Denoising by multigrid. "Excess" is the weight as a multiple of the typical one, and a high one tells a smooth scene.
+#: The typical weight is this factor times this power of the noise.
+_MULTIGRID_WEIGHT = 10.9
+_MULTIGRID_NOISE_POWER = 2.7
+#: beta is this factor times the root of the noise, and falls with the fourth root of the excess.
+_MULTIGRID_BETA = 0.0767
+#: The typical penalty is the first factor times the noise, or with a derived tangent the second times its root.
+_AVERAGED_PENALTY = 20.0
+_DERIVED_PENALTY = 18.5
+#: The penalty grows as this power of the excess, and is at least this many times the weight.
+_PENALTY_POWER = 0.7
+_LEAST_PENALTY = 20.0
+
+# beta for the exact energy with power=2.
+#: In denoising it is this at the typical weight, and falls with the root of the excess down to the least.
+_DENOISING_BETA = 0.045
+_LEAST_BETA = 0.03
+#: In deblurring it is this many times the image's texture, between the least and the most.
+_BETA_A_TEXTURE = 3.0
+_MOST_BETA = 0.3
+
+# beta for power=1: so many times the noise, and at least the last.
+_ABSOLUTE_DENOISING_BETA = 2.5
+_ABSOLUTE_DEBLURRING_BETA = 1.5
+_LEAST_ABSOLUTE_BETA = 0.05
 
 
 @dataclass(frozen=True)
@@ -69,28 +101,27 @@ class MeanCurvature(Model):
     def fitted(self, problem: Problem) -> Self:
         if self.beta is not None:
             return self
-        if self._suits_multigrid(problem):
-            sigma, excess = _noise_and_excess(problem)
-            return replace(self, beta=math.sqrt(sigma / 170) / max(excess, 1) ** 0.25)
-        if problem.psf is not None and self.power == 2:
-            # Where the scene's slopes swing by much more than beta, strong stripes that the blur hides would lower
-            # the curvature. So beta grows with the texture that this weight lets through.
-            gain = float(problem.psf.sum())
-            texture = mean_square_laplacian(problem.data, problem.psf / gain, problem.weight / 0.3**2)
-            return replace(self, beta=min(math.hypot(0.03, 3 * texture), 0.3) / abs(gain))
-        sigma = max(noise_level(problem.data), _LEAST_NOISE)
-        if self.power == 1:
-            return replace(self, beta=max(0.05, (2.5 if problem.psf is None else 1.5) * sigma))
-        excess = max(problem.weight / self.typical_weight(problem, sigma), 1)
-        return replace(self, beta=max(0.045 / math.sqrt(excess), 0.03))
+        return replace(self, beta=self._default_beta(problem))
 
     def typical_weight(self, problem: Problem, sigma: float) -> float:
         """The weight that suits photographs with this much noise, both in the problem's units."""
         if self._suits_multigrid(problem):
-            return _denoising_weight(sigma)
-        if problem.psf is None:
-            return (1.3 if self.power == 2 else 2.5) * sigma**2
-        return (2.5 if self.power == 2 else 1.6) * sigma**2
+            return _multigrid_weight(sigma)
+        weights = _DENOISING_WEIGHTS if problem.psf is None else _DEBLURRING_WEIGHTS
+        return weights[self.power] * sigma**2
+
+    def _default_beta(self, problem: Problem) -> float:
+        if self._suits_multigrid(problem):
+            sigma, excess = _noise_and_excess(problem)
+            return _MULTIGRID_BETA * math.sqrt(sigma / math.sqrt(max(excess, 1)))
+        if self.power == 2 and problem.psf is not None:
+            return _deblurring_beta(problem, problem.psf)
+        sigma = max(noise_level(problem.data), _LEAST_NOISE)
+        if self.power == 1:
+            factor = _ABSOLUTE_DENOISING_BETA if problem.psf is None else _ABSOLUTE_DEBLURRING_BETA
+            return max(factor * sigma, _LEAST_ABSOLUTE_BETA)
+        excess = max(problem.weight / self.typical_weight(problem, sigma), 1)
+        return max(_DENOISING_BETA / math.sqrt(excess), _LEAST_BETA)
 
     def _suits_multigrid(self, problem: Problem) -> bool:
         """Whether the default solver is the one with a penalty, which needs other values than the exact energy."""
@@ -100,16 +131,27 @@ class MeanCurvature(Model):
 def default_penalty(problem: Problem, averaged: bool) -> float:
     """The multigrid solver's penalty. It bounds how far that solver smooths, so it has to grow with the weight."""
     sigma, excess = _noise_and_excess(problem)
-    typical = 20 * sigma if averaged else 18.5 * math.sqrt(sigma)
-    return max(typical * excess**0.7, 20 * problem.weight)
+    typical = _AVERAGED_PENALTY * sigma if averaged else _DERIVED_PENALTY * math.sqrt(sigma)
+    return max(typical * excess**_PENALTY_POWER, _LEAST_PENALTY * problem.weight)
 
 
-def _denoising_weight(sigma: float) -> float:
-    return 10.9 * sigma**2.7
+def _deblurring_beta(problem: Problem, psf: Array) -> float:
+    """A beta that grows with the texture that the weight lets through.
+
+    Where the scene's slopes swing by much more than beta, strong stripes that the blur hides would lower the curvature.
+    """
+    gain = float(psf.sum())
+    texture = mean_square_laplacian(problem.data, psf / gain, problem.weight / _MOST_BETA**2)
+    beta = min(math.hypot(_LEAST_BETA, _BETA_A_TEXTURE * texture), _MOST_BETA)
+    return beta / abs(gain)
+
+
+def _multigrid_weight(sigma: float) -> float:
+    return _MULTIGRID_WEIGHT * sigma**_MULTIGRID_NOISE_POWER
 
 
 def _noise_and_excess(problem: Problem) -> tuple[float, float]:
     """The noise level to plan for, and the weight as a multiple of the typical one for it."""
-    implied = (problem.weight / (_MOST_EXCESS * _denoising_weight(1.0))) ** (1 / 2.7)
-    sigma = max(noise_level(problem.data), implied, _LEAST_NOISE)
-    return sigma, problem.weight / _denoising_weight(sigma)
+    implied_by_weight = (problem.weight / (_MOST_EXCESS * _MULTIGRID_WEIGHT)) ** (1 / _MULTIGRID_NOISE_POWER)
+    sigma = max(noise_level(problem.data), implied_by_weight, _LEAST_NOISE)
+    return sigma, problem.weight / _multigrid_weight(sigma)

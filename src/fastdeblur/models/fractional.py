@@ -58,16 +58,18 @@ class FractionalTV(SplittableModel):
         return replace(self, beta=self.beta * factor) if self.beta else self
 
     def operator(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> FractionalGradient:
+        """``D`` for an image of this spatial shape and pixel size."""
         return FractionalGradient(self.order, self.stencil, shape, spacing, periodic)
 
     def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
         staggered = self.stencil == "staggered"
         if staggered and self.order == 1:
             return TV(beta=self.beta).splitting(shape, spacing, periodic)
-        parts = [
-            Component((Term(1 + axis, axis),), (axis,)) if staggered else Component((Term(1 + axis, None),))
-            for axis in range(len(shape))
-        ]
+        # Field 1 + axis is the image after that axis's filter. The staggered stencil then takes its difference.
+        if staggered:
+            parts = [Component((Term(1 + axis, axis),), short=(axis,)) for axis in range(len(shape))]
+        else:
+            parts = [Component((Term(1 + axis, None),)) for axis in range(len(shape))]
         return Splitting((smoothed(parts, self.beta),), derivative=self.operator(shape, spacing, periodic))
 
     def value(self, u: Array, spacing: tuple[float, ...], periodic: bool) -> float:

@@ -85,4 +85,6 @@ class SplittableModel(Model):
 
 def smoothed(components: list[Component], beta: float) -> Norm:
     """``sqrt(|components|^2 + beta^2)``, which is a plain norm with one more component that is constant."""
-    return Norm((*components, Component((), constant=beta)) if beta else tuple(components))
+    if beta:
+        components = [*components, Component((), constant=beta)]
+    return Norm(tuple(components))

@@ -102,7 +102,8 @@ class RootTV(SquareRootModel):
     def fitted(self, problem: Problem) -> Self:
         if self.beta is not None:
             return self
-        return replace(self, beta=math.sqrt(photon_of(problem) / (1 if problem.psf is None else problem.psf.sum())))
+        gain = 1.0 if problem.psf is None else float(problem.psf.sum())
+        return replace(self, beta=math.sqrt(photon_of(problem) / gain))
 
     def weight_for(self, problem: Problem, workers: int) -> float:
         return spectral.root_tv_weight(problem, workers)

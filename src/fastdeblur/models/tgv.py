@@ -44,12 +44,13 @@ class TGV(SplittableModel):
         return self
 
     def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
-        axes = range(len(shape))
-        slopes = [Component((Term(0, k, 1 / spacing[k]), Term(1 + k, None, -1.0)), (k,)) for k in axes]
-        bends = [Component((Term(1 + k, k, 1 / spacing[k]),), (k, k)) for k in axes]
-        half = math.sqrt(0.5)  # an entry off the diagonal is a mean of two differences, and appears twice
-        twists = [
-            Component((Term(1 + j, k, half / spacing[k]), Term(1 + k, j, half / spacing[j])), (j, k))
-            for j, k in combinations(axes, 2)
-        ]
-        return Splitting((Norm(tuple(slopes)), Norm((*bends, *twists), self.ratio, order=1)), vector_field=True)
+        # Field 0 is u, and field 1 + k is the component of w along axis k.
+        slopes, strains = [], []
+        for k, h in enumerate(spacing):
+            slopes.append(Component((Term(0, k, 1 / h), Term(1 + k, None, -1.0)), short=(k,)))
+            strains.append(Component((Term(1 + k, k, 1 / h),), short=(k, k)))
+        factor = math.sqrt(0.5)  # an entry off the diagonal is a mean of two differences, and appears twice
+        for j, k in combinations(range(len(spacing)), 2):
+            terms = Term(1 + j, k, factor / spacing[k]), Term(1 + k, j, factor / spacing[j])
+            strains.append(Component(terms, short=(j, k)))
+        return Splitting((Norm(tuple(slopes)), Norm(tuple(strains), self.ratio, order=1)), vector_field=True)

@@ -48,7 +48,7 @@ class TV(SplittableModel):
         return replace(self, beta=self.beta * factor) if self.beta else self
 
     def splitting(self, shape: tuple[int, ...], spacing: tuple[float, ...], periodic: bool) -> Splitting:
-        slopes = [Component((Term(0, axis, 1 / h),), (axis,)) for axis, h in enumerate(spacing)]
+        slopes = [Component((Term(0, axis, 1 / h),), short=(axis,)) for axis, h in enumerate(spacing)]
         groups = [slopes] if self.isotropic else [[slope] for slope in slopes]
         return Splitting(tuple(smoothed(group, self.beta) for group in groups))
 
