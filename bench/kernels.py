@@ -25,7 +25,7 @@ from bench.timing import once
 from fastdeblur import _kernels, solvers
 
 #: These report sizes and addresses, and do no arithmetic.
-_NOT_TIMED = ("processor", "lanes", "room")
+_NOT_TIMED = ("processor", "lanes", "scratch_size")
 
 
 def calls():

@@ -1,6 +1,7 @@
 """What each option costs: deblurring in FFT round trips, and denoising in times plain TV.
 
-The claims are on ``camera``. No constant of the solvers is fitted to any of the four scenes.
+The claims are on ``camera``. No constant of the solvers is fitted to any of the four scenes, but they
+have decided between values that were nearly as good on the training images.
 """
 
 import subprocess

@@ -11,8 +11,9 @@ from fastdeblur._kernels import edge_weights
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.stabilizers import stabilizer_for
 from fastdeblur.solvers import LaggedAMG
-from fastdeblur.solvers.bregman.accelerated import converge
+from fastdeblur.solvers.bregman.accelerated import Accelerated
 from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
+from fastdeblur.solvers.bregman.stopping import converge
 
 _PEAKED = np.array([1, 2, 3, 16, 3, 2, 1])
 
@@ -55,7 +56,7 @@ def split_bregman(data, psf, mu, lam, multigrid, krylov, run):
     problem = Problem(data[None], psf, 1 / mu, "reflect", (1.0, 1.0))
     stabilizer = stabilizer_for("gamma", Blur.of(problem), None if psf is None else 1.0)
     iteration = StabilizedIteration(problem, fd.TV(), stabilizer, multigrid, run, lam / mu, 1.0)
-    converge(problem, iteration, krylov, run)
+    converge(Accelerated(iteration, iteration.state, krylov, run.workers), problem, run)
     return iteration.image_in_frame()[0]
 
 

@@ -32,7 +32,7 @@ def splitting(shape):
 def test_shrink(kernel_pairs, dtype, closed, relaxations):
     def outcome(module, workers):
         fields, state, sums = x.copy(), t.copy(), np.zeros((max(grid), 2, 4))
-        scratch = aligned((module.room(x.shape[1:], 5, x.itemsize, workers) + 1,), np.uint8)
+        scratch = aligned((module.scratch_size(x.shape[1:], 5, x.itemsize, workers) + 1,), np.uint8)
         module.shrink(fields, state, table, factors, steps, relaxations, closed, extra, 0.3, scratch, sums, workers)
         return fields, state, sums[0]
 

@@ -38,7 +38,9 @@ def data_term(name, shape, dtype):
 def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE, **term):
     u = np.full_like(f, np.nan)
     p = np.full((3 if f.shape[2] > 1 else 2, *f.shape), np.nan, f.dtype)
-    room = module.room(f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers, "box" in term, "scale" in term)
+    room = module.scratch_size(
+        f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers, "box" in term, "scale" in term
+    )
     scratch = np.full(room, 255, np.uint8)
     sums = [
         module.sweep(f, u, p, per_length, isotropic, 0.1, schedule, fresh, measure, scratch, workers, **term)

@@ -1,6 +1,6 @@
 from fastdeblur._reference import Array
 
-def room(
+def scratch_size(
     shape: tuple[int, ...],
     directions: int,
     itemsize: int,

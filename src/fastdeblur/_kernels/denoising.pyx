@@ -137,8 +137,8 @@ cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps,
     return g
 
 
-def room(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bint fresh, int workers,
-         bint boxed=False, bint counts=False):
+def scratch_size(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bint fresh, int workers,
+                 bint boxed=False, bint counts=False):
     """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
     cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers, boxed, counts)
     return g.parts * g.band + SLACK

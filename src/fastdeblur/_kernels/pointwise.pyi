@@ -6,7 +6,7 @@ def update(
     v: Array,
     b: Array,
     data: Array,
-    trust: Array,
+    observed: Array,
     background: Array,
     origin: tuple[int, ...],
     poisson: bool,

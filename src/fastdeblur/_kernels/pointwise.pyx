@@ -17,7 +17,7 @@ cdef extern from * nogil:
     ctypedef struct Line:
         const void* a
         const void* f
-        const unsigned char* trust
+        const unsigned char* observed
         const void* background
         void* target
         void* v
@@ -42,7 +42,7 @@ cdef inline void _follow(const real* a, real* target, real* restrict v, real* re
 
 cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target,
                  real[:, :, :, ::1] v, real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
-                 const unsigned char[:, :, :, ::view.contiguous] trust,
+                 const unsigned char[:, :, :, ::view.contiguous] observed,
                  const real[:, :, :, ::view.contiguous] background, const Py_ssize_t* origin, const Prox* prox,
                  double[:, ::1] sums, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Py_ssize_t width = a.shape[3], n = data.shape[3], x = origin[2]
@@ -63,7 +63,7 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
             continue
         _follow(here, out, split, dual, x, relaxation)
         _follow(here + x + n, out + x + n, split + x + n, dual + x + n, width - x - n, relaxation)
-        frame = Line(here + x, &data[c, fz, fy, 0], &trust[c, fz, fy, 0], &background[c, fz, fy, 0], out + x,
+        frame = Line(here + x, &data[c, fz, fy, 0], &observed[c, fz, fy, 0], &background[c, fz, fy, 0], out + x,
                      split + x, dual + x)
         update_line(sizeof(real), &frame, prox, n, &sums[(c * data.shape[1] + fz) * data.shape[2] + fy, 0])
     restore_denormals(mode)
@@ -71,12 +71,12 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
 
 def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target, real[:, :, :, ::1] v,
            real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
-           const unsigned char[:, :, :, ::view.contiguous] trust, const real[:, :, :, ::view.contiguous] background,
+           const unsigned char[:, :, :, ::view.contiguous] observed, const real[:, :, :, ::view.contiguous] background,
            origin, bint poisson, double low, double high, double penalty, double carry, relaxations, bint measures,
            double[:, ::1] sums, int workers):
     """Update v, the split variable for `a`, and its Bregman variable b; then ``target = v - b``. `target` may be `a`.
 
-    `trust` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's.
+    `observed` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's.
     `relaxations` are those within the box and outside it. `sums` has four numbers for each line of the box.
     Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2. The first two
     are 0 unless it `measures`.
@@ -87,7 +87,7 @@ def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contig
     cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson, measures)
     cdef double[4] totals = [0, 0, 0, 0]
     for part in prange(parts, nogil=True, num_threads=workers, schedule="dynamic"):
-        _lines(a, target, v, b, data, trust, background, corner, &prox, sums,
+        _lines(a, target, v, b, data, observed, background, corner, &prox, sums,
                lines * part // parts, lines * (part + 1) // parts)
     for line in range(sums.shape[0]):
         for k in range(4):

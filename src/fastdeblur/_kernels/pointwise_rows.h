@@ -2,7 +2,7 @@
 #if FD_FLOAT
 typedef struct {
     const void *a, *f;
-    const unsigned char *trust;
+    const unsigned char *observed;
     const void *background;
     void *target, *v, *b;
 } Line;
@@ -20,7 +20,7 @@ typedef struct {
 FD_INLINE void proximal(int poisson, const Line *line, const Prox *prox, vec *sums, ptrdiff_t j, ptrdiff_t n) {
     const vec zero = {0}, low = vec_all(prox->low), high = vec_all(prox->high), tiny = vec_all(1e-18);
     const vec a = vec_load(line->a, j, n), old = vec_load(line->v, j, n);
-    const vec f = vec_load(line->f, j, n), trust = vec_load_bytes(line->trust, j, n);
+    const vec f = vec_load(line->f, j, n), observed = vec_load_bytes(line->observed, j, n);
     const vec t = old + vec_all(prox->relaxation) * (a - old) + vec_load(line->b, j, n);
     vec v, mean = zero;
     if (poisson) { /* the mean, v + background, solves 1 - f / mean + penalty (v - t) = 0 */
@@ -28,20 +28,20 @@ FD_INLINE void proximal(int poisson, const Line *line, const Prox *prox, vec *su
         vec half = (real)0.5 * (t + background - reach);
         vec far = vec_max(half, -half) + vec_root(half * half + reach * f) + tiny;
         mean = vec_select((bits)(half > 0), far, reach * f / far); /* the form of the root that does not cancel */
-        v = vec_min(vec_max(vec_select((bits)(trust > 0), mean - background, t), low), high);
+        v = vec_min(vec_max(vec_select((bits)(observed > 0), mean - background, t), low), high);
         mean = vec_max(mean + (v - (mean - background)), tiny);
     } else {
-        v = vec_min(vec_max(t + vec_all(1 / (1 + prox->penalty)) * trust * (f - t), low), high);
+        v = vec_min(vec_max(t + vec_all(1 / (1 + prox->penalty)) * observed * (f - t), low), high);
     }
     if (n < LANES) v = vec_select(vec_first(n), v, zero);
     const vec primal = (a - v) * (a - v), b = vec_all(prox->carry) * (t - v);
     if (poisson && prox->measures) { /* K u itself may be negative, so its energy is taken to first order about v */
         vec linear = vec_all(prox->penalty) * (t - v) * (a - v);
-        sums[0] += trust * (mean - f + f * vec_log(vec_max(f, tiny) / mean) + linear);
-        sums[1] += (real)0.5 * trust * f * primal / (mean * mean + primal);
+        sums[0] += observed * (mean - f + f * vec_log(vec_max(f, tiny) / mean) + linear);
+        sums[1] += (real)0.5 * observed * f * primal / (mean * mean + primal);
     } else if (prox->measures) {
-        sums[0] += (real)0.5 * trust * (a - f) * (a - f);
-        sums[1] += (real)0.5 * trust * primal;
+        sums[0] += (real)0.5 * observed * (a - f) * (a - f);
+        sums[1] += (real)0.5 * observed * primal;
     }
     sums[2] += primal;
     sums[3] += (v - old) * (v - old);

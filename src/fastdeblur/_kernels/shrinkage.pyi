@@ -1,6 +1,6 @@
 from fastdeblur._reference import Array
 
-def room(shape: tuple[int, ...], components: int, itemsize: int, workers: int) -> int: ...
+def scratch_size(shape: tuple[int, ...], components: int, itemsize: int, workers: int) -> int: ...
 def shrink(
     x: Array,
     t: Array,

@@ -86,7 +86,7 @@ cdef Pass _layout(shape, Py_ssize_t components, Py_ssize_t item, int workers):
     return p
 
 
-def room(shape, Py_ssize_t components, Py_ssize_t itemsize, int workers):
+def scratch_size(shape, Py_ssize_t components, Py_ssize_t itemsize, int workers):
     """The bytes of scratch memory for fields of shape (channels, Z, Y, X)."""
     cdef Pass p = _layout(shape, components, itemsize, workers)
     return p.bands * p.band

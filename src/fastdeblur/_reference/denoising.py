@@ -90,7 +90,7 @@ def _largest_ahead(scale: Array) -> Array:
     return largest
 
 
-def room(
+def scratch_size(
     shape: tuple[int, ...],
     directions: int,
     itemsize: int,

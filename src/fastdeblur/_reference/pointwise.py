@@ -13,7 +13,7 @@ def update(
     v: Array,
     b: Array,
     data: Array,
-    trust: Array,
+    observed: Array,
     background: Array,
     origin: tuple[int, ...],
     poisson: bool,
@@ -35,15 +35,17 @@ def update(
         half = 0.5 * (t + background - 1 / penalty)
         far = np.abs(half) + np.sqrt(half * half + data / penalty) + _TINY
         mean = np.where(half > 0, far, data / penalty / far)
-        new = np.clip(np.where(trust > 0, mean - background, t), low, high)
+        new = np.clip(np.where(observed > 0, mean - background, t), low, high)
         mean = np.maximum(mean + (new - (mean - background)), _TINY)
         primal = np.square(a - new)
-        energy = trust * (mean - data + data * np.log(np.maximum(data, _TINY) / mean) + penalty * (t - new) * (a - new))
-        gap = 0.5 * trust * data * primal / (mean * mean + primal)
+        energy = observed * (
+            mean - data + data * np.log(np.maximum(data, _TINY) / mean) + penalty * (t - new) * (a - new)
+        )
+        gap = 0.5 * observed * data * primal / (mean * mean + primal)
     else:
-        new = np.clip(t + trust * (data - t) / (1 + penalty), low, high)
+        new = np.clip(t + observed * (data - t) / (1 + penalty), low, high)
         primal = np.square(a - new)
-        energy, gap = 0.5 * trust * np.square(a - data), 0.5 * trust * primal
+        energy, gap = 0.5 * observed * np.square(a - data), 0.5 * observed * primal
     terms = energy * measures, gap * measures
     totals = tuple(float(part.sum(dtype=np.float64)) for part in (*terms, primal, np.square(new - old)))
     b[...] = 0

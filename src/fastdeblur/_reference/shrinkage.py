@@ -17,7 +17,7 @@ def _counted(row: Array) -> Index:
     return (..., *map(slice, row[5:]))
 
 
-def room(shape: tuple[int, ...], components: int, itemsize: int, workers: int) -> int:
+def scratch_size(shape: tuple[int, ...], components: int, itemsize: int, workers: int) -> int:
     return 0
 
 

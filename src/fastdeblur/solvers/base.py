@@ -124,7 +124,7 @@ class Solver(ABC, Generic[ModelT]):
         boundary = "reflect" if problem.boundary == "unknown" else problem.boundary
         return Blur(problem.psf, problem.shape, boundary, run.workers).forward(u)
 
-    def trial(self, problem: Problem, model: ModelT, run: Run) -> tuple[Array, Array]:
+    def trial(self, problem: Problem, model: ModelT, run: Run, data: Array | None = None) -> tuple[Array, Array]:
         """Take just enough steps for the automatic search to judge a weight.
 
         Parameters
@@ -135,6 +135,9 @@ class Solver(ABC, Generic[ModelT]):
             The regulariser, in the same units.
         run : Run
             The limits and resources of the solve, and the record of its steps.
+        data : ndarray, optional
+            The data to fit, in place of the problem's. The search compares trials of slightly different data, which
+            must take the same steps. So any choice that depends on the data is made from the problem's own.
 
         Returns
         -------
@@ -143,6 +146,8 @@ class Solver(ABC, Generic[ModelT]):
         image : ndarray
             ``u`` within the frame. By default the fit stands in for it.
         """
+        if data is not None:
+            problem = replace(problem, data=data)
         prediction = self.predict(problem, model, run)
         return prediction, prediction
 

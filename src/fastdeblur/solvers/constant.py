@@ -8,6 +8,11 @@ from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
 
+#: Below this weight, for data that span 0 to 1, the search for a flat minimiser would seldom repay its cost.
+_LEAST_FLAT_WEIGHT = 0.1
+#: The factor by which `plane_weight` exceeds the estimate of the multipliers.
+_SAFETY = 10
+
 
 def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
     """The best constant image, recorded in the run, if it provably minimises a plain 2-D problem to within ``tol``.
@@ -15,7 +20,7 @@ def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
     It is if some ``|q| <= weight`` has ``G'q = K'(f - K u)``. The ``q`` tried evens out each row, then the rows.
     Local steps would take as long to get there as diffusion does.
     """
-    if problem.weight < 0.1:  # for data that span 0 to 1, the search would seldom repay its cost
+    if problem.weight < _LEAST_FLAT_WEIGHT:
         return None
     blur = Blur.of(problem, run.workers)
     levels, misfit = blur.best_constant(problem.data)
@@ -33,7 +38,12 @@ def flat_minimiser(problem: Problem, model: TV, run: Run) -> Array | None:
 
 def plane_minimiser(problem: Problem, model: TGV, run: Run) -> Array | None:
     """The best plane, recorded in the run, if the weight is so heavy that it minimises plain denoising."""
-    if problem.psf is not None or problem.periodic or not problem.plain or problem.weight < flattening(problem, model):
+    if (
+        problem.psf is not None
+        or problem.periodic
+        or not problem.plain
+        or problem.weight < plane_weight(problem, model)
+    ):
         return None
     space = tuple(range(1, problem.data.ndim))
     plane = problem.data.mean(axis=space, keepdims=True, dtype=np.float64) + np.zeros(problem.shape)
@@ -43,7 +53,7 @@ def plane_minimiser(problem: Problem, model: TGV, run: Run) -> Array | None:
     return plane
 
 
-def flattening(problem: Problem, model: TGV) -> float:
+def plane_weight(problem: Problem, model: TGV) -> float:
     """A weight beyond which TGV leaves a plane: its multipliers are single and double sums of the misfit along axes."""
     length = max(n * h for n, h in zip(problem.shape, problem.spacing, strict=True))
-    return 10 * len(problem.data) * length * max(1, length / model.ratio)
+    return _SAFETY * len(problem.data) * length * max(1, length / model.ratio)

@@ -123,7 +123,7 @@ def test_transforms_take_over_from_slow_sweeps_within_the_memory_estimate():
 
 @pytest.mark.parametrize("noise", ["gaussian", "poisson"])
 def test_a_short_solve_comes_near_the_minimiser(noise, monkeypatch):
-    monkeypatch.setattr(admm, "predict", None)
+    monkeypatch.setattr(admm, "Iteration", None)
     rng = np.random.default_rng(0)
     f, mask = rng.poisson(30 * camera(64))[None] / 30, rng.random((1, 64, 64)) > 0.1
     problem = Problem(
@@ -132,6 +132,17 @@ def test_a_short_solve_comes_near_the_minimiser(noise, monkeypatch):
     exact = fd.solvers.SplitBregman().solve(problem, fd.TV(), Run(1e-5, 2000))
     fit, _ = short_solve(problem, fd.TV(), Run(0.0, 12))
     assert np.linalg.norm((fit - exact)[mask]) < 0.1 * np.linalg.norm((f - exact)[mask])
+
+
+@pytest.mark.parametrize("psf", [None, fd.psf.gaussian(1.5)], ids=["denoising", "deblurring"])
+def test_a_trial_of_perturbed_counts_takes_the_steps_of_the_counts_themselves(psf):
+    """Else the difference of the two fits would show the steps, and not the response to the perturbation."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.5 * camera(64))[None] / 4
+    problem = Problem(counts, psf, 0.5, "unknown", (1.0, 1.0), "poisson", 0.0, (0.0, np.inf))
+    perturbed = counts + 1e-9 * rng.random(counts.shape)
+    fit, moved = (fd.solvers.SplitBregman().trial(problem, fd.TV(), Run(0.0, 12), f)[0] for f in (counts, perturbed))
+    np.testing.assert_allclose(moved, fit, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,15 @@ def peak_and_estimate(seed):
     return peak, solver.memory(problem, model), (*described, [name for name in options if options[name] is not None])
 
 
+@pytest.mark.parametrize("solver", [fd.solvers.SplitBregman("gauss-seidel"), fd.solvers.SplitBregman("amg", krylov=4)])
+@pytest.mark.parametrize("shape", [(1, 150, 160), (3, 97, 131), (1, 600, 20)])
+@pytest.mark.parametrize("boundary", ["unknown", "reflect"])
+def test_the_estimate_covers_the_stabilized_loop(solver, shape, boundary):
+    problem = Problem(blocks(shape).astype(np.float32), lopsided_psf((5, 5)), 0.02, boundary, (1.0, 1.0))
+    peak = peak_bytes(lambda: solver.solve(problem, fd.TV(), Run(0.0, 12)))
+    assert peak <= solver.memory(problem, fd.TV()) <= 3 * peak
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_the_estimate_covers_the_peak_and_is_not_far_above_it(seed):
     peak, estimate, described = peak_and_estimate(seed)

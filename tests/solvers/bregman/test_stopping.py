@@ -30,6 +30,18 @@ def test_a_photograph_stops_at_the_default_and_a_given_tolerance_is_kept():
     assert fd.restore(cartoon, psf, 1e-3, tol=1e-2).history[-1].residual > 1e-3
 
 
+@pytest.mark.parametrize("brightness", [1e5, 1e6])
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_the_edges_of_a_bright_spot_do_not_end_the_run_before_the_rest_is_restored(brightness):
+    truth, psf, errors = camera(128), fd.psf.gaussian(1.5), []
+    for spot in (1, brightness):
+        scene = truth.copy()
+        scene[20:26, 90:96] = spot
+        f = fd.scenes.add_noise(fd.blur(scene, psf), 0.01).astype(np.float32)
+        errors.append(np.std((fd.deblur(f, psf, 1e-3) - truth)[50:]))
+    assert errors[1] < 1.1 * errors[0]
+
+
 @pytest.mark.parametrize("boundary", ["unknown", "reflect"])
 @pytest.mark.parametrize("brightness", [1e3, 1e5])
 @pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")

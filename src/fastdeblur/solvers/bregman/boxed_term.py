@@ -1,7 +1,7 @@
 """Bounds, a mask and Poisson counts as one pointwise data term in a box, for the primal-dual denoiser."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +10,12 @@ from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import intensity
 
 #: The share of a pixel's step that follows the counts round it. The rest follows the mean of the image.
-_LOCAL_SHARE = 0.6
+#: ``python -m bench.fit boxed-sweeps`` refits this and the next.
+_LOCAL_SHARE = 0.4
+#: From about this weight on, a pixel with no count is lifted from the lower bound by its neighbours.
+_LIFTING_WEIGHT = 0.75
+#: The scale of an image with no counts must not be zero.
+_LEAST_LEVEL = 1e-12
 
 
 class BoxedTerm(NamedTuple):
@@ -37,12 +42,19 @@ class BoxedTerm(NamedTuple):
     level: float
 
     @classmethod
-    def of(cls, problem: Problem) -> "BoxedTerm":
-        f, mask = problem.data, None if problem.mask is None else np.ascontiguousarray(problem.mask).view(np.uint8)
+    def of(cls, problem: Problem) -> Self | None:
+        """The problem's term; None if the problem is plain."""
+        if problem.plain:
+            return None
+        f = problem.data
+        mask = None if problem.mask is None else np.ascontiguousarray(problem.mask).view(np.uint8)
         if problem.noise == "gaussian":
             return cls(_box(problem), mask, None, None, 1.0)
-        scale, level = _local_sums(f), max(float(f.mean()), 1e-12)
-        scale *= _LOCAL_SHARE / (len(f) * 3 ** len(problem.shape))
+
+        level = max(float(f.mean()), _LEAST_LEVEL)
+        terms_a_sum = len(f) * 3 ** len(problem.shape)
+        scale = _local_sums(f)
+        scale *= _LOCAL_SHARE / terms_a_sum
         scale += (1 - _LOCAL_SHARE) * level
         return cls(_box(problem), mask, scale, np.asarray(problem.background, f.dtype, order="C"), level)
 
@@ -50,7 +62,8 @@ class BoxedTerm(NamedTuple):
 def _box(problem: Problem) -> tuple[float, float]:
     """The maximum principle: clipping ``u`` to the range of the pixels' own minimisers raises neither term."""
     least, greatest = intensity.extremes(problem.data.reshape(-1))
-    least, greatest = least - float(np.max(problem.background)), greatest - float(np.min(problem.background))
+    least -= float(np.max(problem.background))
+    greatest -= float(np.min(problem.background))
     low, high = problem.bounds or (-math.inf, math.inf)
     return min(max(least, low), high), min(max(greatest, low), high)
 
@@ -59,13 +72,23 @@ def _local_sums(f: Array) -> Array:
     """The sums over the channels and three pixels along each axis. The pixels at the border are repeated."""
     sums = f if len(f) == 1 else f.sum(axis=0, keepdims=True)
     for axis in range(1, f.ndim):
-        step, before, sums = math.prod(f.shape[axis + 1 :]), sums, np.empty(sums.shape, f.dtype)
-        # NumPy is fastest on whole arrays. What wraps round the border is then overwritten.
-        flat, inner = before.reshape(-1), sums.reshape(-1)[step:-step]
-        np.add(flat[: -2 * step], flat[2 * step :], out=inner)
-        inner += flat[step:-step]
-        lines, ends, second = before.swapaxes(0, axis), sums.swapaxes(0, axis), min(f.shape[axis] - 1, 1)
-        ends[0], ends[-1] = 2 * lines[0] + lines[second], 2 * lines[-1] + lines[-1 - second]
+        sums = _sums_of_three(sums, axis)
+    return sums
+
+
+def _sums_of_three(values: Array, axis: int) -> Array:
+    # NumPy is fastest on whole arrays, so the sums first run through the flattened array.
+    sums = np.empty(values.shape, values.dtype)
+    stride = math.prod(values.shape[axis + 1 :])
+    flat, inner = values.reshape(-1), sums.reshape(-1)[stride:-stride]
+    np.add(flat[: -2 * stride], flat[2 * stride :], out=inner)
+    inner += flat[stride:-stride]
+
+    # Those at the two ends of the axis have wrapped round, and are done again.
+    lines, sums_of_lines = values.swapaxes(0, axis), sums.swapaxes(0, axis)
+    second = min(len(lines) - 1, 1)
+    sums_of_lines[0] = 2 * lines[0] + lines[second]
+    sums_of_lines[-1] = 2 * lines[-1] + lines[-1 - second]
     return sums
 
 
@@ -77,7 +100,8 @@ def linear_share(problem: Problem) -> float:
     size = problem.data.size
     share = 0.0 if problem.mask is None else 1 - np.count_nonzero(problem.mask) / size
     if problem.noise == "poisson":
-        share += np.count_nonzero(problem.data == 0) / size * min(2 * problem.weight, 1) ** 2
+        lifted = min(problem.weight / _LIFTING_WEIGHT, 1) ** 2
+        share += lifted * np.count_nonzero(problem.data == 0) / size
     return float(share)
 
 
@@ -88,5 +112,6 @@ def hole_width(problem: Problem) -> int:
         width = max(2 * width, 1)
         if observed[0].size == 1:
             break
-        observed = pooled(observed[:, *(slice(max(n - n % 2, 1)) for n in observed.shape[1:])])  # whole blocks only
+        whole_blocks = [slice(max(n - n % 2, 1)) for n in observed.shape[1:]]
+        observed = pooled(observed[:, *whole_blocks])
     return width

@@ -15,6 +15,11 @@ from fastdeblur.models.tv import TV
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.constant import flat_minimiser
 
+#: A test of the gap comes after at least this many steps, or after this share of the steps so far.
+_FEWEST_STEPS, _TEST_SHARE = 10, 1 / 8
+#: Pixel updates between two returns to Python, which is where Ctrl-C is felt.
+_MOST_UPDATES = 200_000_000
+
 
 @dataclass(frozen=True)
 class DualClip(GreySolver[TV]):
@@ -49,7 +54,7 @@ class DualClip(GreySolver[TV]):
     working_arrays: ClassVar[int] = 6
 
     def __post_init__(self) -> None:
-        if checks.number("step", self.step, 0, above=True) > 0.25:
+        if checks.number("step", self.step, 0, above=True) > 1 / 4:
             raise ValueError(f"step must be at most 1/4, above which the iteration is unstable; got {self.step!r}")
 
     def objection(self, problem: Problem, model: Model) -> str | None:
@@ -68,8 +73,8 @@ class DualClip(GreySolver[TV]):
         down, right = np.zeros((2, *f.shape), f.dtype)
         done = 0
         while True:
-            # Tests thin out as the run goes on, but a batch stays short enough for Ctrl-C.
-            count = min(max(10, done // 8), max(1, 200_000_000 // f.size), run.max_iter - done)
+            wanted = max(_FEWEST_STEPS, int(_TEST_SHARE * done))
+            count = min(wanted, max(1, _MOST_UPDATES // f.size), run.max_iter - done)
             edge_weights.clip_steps(f, u, down, right, self.step, weight, count, periodic, run.workers)
             energy, gap = edge_weights.clip_gap(f, u, down, right, weight, periodic, run.workers)
             done += count

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal, TypeGuard
 
 import numpy as np
 
@@ -11,25 +11,29 @@ from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.stars import has_bright_point
-from fastdeblur._estimation.noise import smallest_step, typical_count
 from fastdeblur.linalg.acceleration import MAX_DEPTH
 from fastdeblur.models.base import Model
 from fastdeblur.models.splitting import SplittableModel, Splitting
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
-from fastdeblur.operators.blur import Blur
-from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to, stabilizer_for
+from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual
-from fastdeblur.solvers.bregman.layout import extended_shape, layout_for
-from fastdeblur.solvers.bregman.stabilized import StabilizedIteration
+from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual, stabilized, trials
+from fastdeblur.solvers.bregman.layout import layout_for
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
-from fastdeblur.solvers.constant import flat_minimiser, flattening, plane_minimiser
+from fastdeblur.solvers.constant import plane_minimiser, plane_weight
 
-#: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly.
+#: Above this weight, for data that span 0 to 1, flat regions are too wide for sweeps to cross quickly, and the
+#: penalties magnify the rounding errors of float32 too much.
 _HEAVY_WEIGHT = 2.0
 #: After this many sweeps, transforms take over.
 _MOST_SWEEPS = 300
+#: This weight flattens an image of up to 10,000 pixels a side, whatever it shows.
+_FLATTENING_WEIGHT = 1e8
+#: On star fields the residual is up to 200 times too low, so only a tolerance this tight shows convergence.
+_STARS_TOL = 1e-5
+#: A mask has holes if more than this share of the pixels have no observed neighbour. Random gaps leave fewer.
+_HOLE_SHARE = 5e-5
 
 
 @dataclass(frozen=True)
@@ -94,17 +98,19 @@ class SplitBregman(Solver[SplittableModel]):
         return objection_to(self.stabilizer, problem)
 
     def solve(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
-        if isinstance(model, TV) and self._fuses(problem, model):
-            u = primal_dual.denoise(problem, model.isotropic, run, _MOST_SWEEPS if self.inner == "auto" else math.inf)
-            if u is not None:
+        if _can_sweep(model, problem) and self._prefers_sweeps(problem):
+            most_sweeps = _MOST_SWEEPS if self.inner == "auto" else math.inf
+            if (u := primal_dual.denoise(problem, model.isotropic, run, most_sweeps)) is not None:
                 return u
-        unit, unit_model, gain = _with_unit_gain(problem, model)
+
+        problem, model, gain = _with_unit_gain(problem, model)
         try:
-            u = self._minimise(unit, unit_model, run)
+            u = self._minimise(problem, model, run)
         except PrecisionError:
             u = None  # the exception holds the arrays of the first run, so the second starts outside this block
         if u is None:
-            u = self._minimise(replace(unit, data=unit.data.astype(np.float64)), unit_model, run)
+            u = self._minimise(replace(problem, data=problem.data.astype(np.float64)), model, run)
+
         if gain == 1:
             return u
         if run.surroundings is not None:
@@ -112,15 +118,19 @@ class SplitBregman(Solver[SplittableModel]):
         return u / gain
 
     def predict(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
-        return short_solve(problem, model, run, run.max_iter)[0]
+        fit, _ = short_solve(problem, model, run, run.max_iter)
+        return fit
 
-    def trial(self, problem: Problem, model: SplittableModel, run: Run) -> tuple[Array, Array]:
-        steps = _trial_steps_for_counts(problem) if problem.noise == "poisson" else None
+    def trial(
+        self, problem: Problem, model: SplittableModel, run: Run, data: Array | None = None
+    ) -> tuple[Array, Array]:
+        steps = trials.steps_for_uneven_counts(problem)
+        if data is not None:
+            problem = replace(problem, data=data)
         return short_solve(problem, model, run, steps)
 
     def doubt(self, problem: Problem, tol: float) -> str | None:
-        # On star fields the residual was up to 200 times too low.
-        if problem.noise != "poisson" or tol <= 1e-5 or not has_bright_point(problem):
+        if problem.noise != "poisson" or tol <= _STARS_TOL or not has_bright_point(problem):
             return None
         return (
             "SplitBregman all but stalls on bright points in photon counts, so the result may be far from the "
@@ -139,106 +149,97 @@ class SplitBregman(Solver[SplittableModel]):
 
     def memory(self, problem: Problem, model: SplittableModel) -> int:
         if self._stabilizes(problem, model):
-            return self._stabilized_memory(problem, model)
-        by_sweeps = primal_dual.memory(problem) if self._fuses(problem, model) else 0
-        if by_sweeps and problem.plain:  # the others leave room for transforms to take over
-            return by_sweeps
-        widened = _HEAVY_WEIGHT < problem.weight < math.inf  # an infinite weight stands for one not yet known
-        itemsize = 8 if widened else problem.data.itemsize
+            return memory.stabilized(problem, _splitting_of(problem, model), self.inner == "amg", self.krylov)
+        by_sweeps = 0
+        if _can_sweep(model, problem) and self._prefers_sweeps(problem):
+            by_sweeps = memory.by_sweeps(problem)
+            if problem.plain:  # transforms seldom take over from these
+                return by_sweeps
+        is_heavy = _HEAVY_WEIGHT < problem.weight < math.inf  # an infinite weight stands for one not yet known
+        itemsize = 8 if is_heavy else problem.data.itemsize
         return max(by_sweeps, memory.by_transforms(problem, layout_for(problem, model), itemsize, self.krylov))
-
-    def _stabilized_memory(self, problem: Problem, model: SplittableModel) -> int:
-        grid = len(problem.data) * math.prod(1.05 * n for n in extended_shape(problem))
-        splitting = model.splitting(problem.shape, problem.spacing, problem.periodic)
-        arrays = 7 + 2 * sum(len(norm.components) for norm in splitting.norms)
-        arrays += 0 if problem.boundary in ("unknown", "periodic") else 9
-        if self.krylov:  # copies of the state, which is up to two thirds of the arrays
-            arrays += (self.krylov + 1) * 2 * arrays // 3
-        return int(8 * grid * (arrays + (90 if self.inner == "amg" else 30) / len(problem.data)))
 
     def _minimise(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
         if isinstance(model, TV) and self._stabilizes(problem, model):
-            if (flat := flat_minimiser(problem, model, run)) is not None:
-                return flat
-            stabilizer = stabilizer_for(self.stabilizer, Blur.of(problem, run.workers))
-            iteration = StabilizedIteration(problem, model, stabilizer, self.inner == "amg", run)
-            accelerated.converge(problem, iteration, self.krylov, run)
-            return np.array(iteration.image_in_frame())
+            return stabilized.minimise(problem, model, self.stabilizer, self.inner == "amg", self.krylov, run)
         if isinstance(model, TGV) and (plane := plane_minimiser(problem, model, run)) is not None:
             return plane
-        problem = _within_precision(problem, model)
+        if problem.weight > _HEAVY_WEIGHT:
+            weight = min(problem.weight, _heaviest_weight(problem, model))
+            problem = replace(problem, data=problem.data.astype(np.float64, copy=False), weight=weight)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
         return admm.minimise(problem, model, run)
 
-    def _stabilizes(self, problem: Problem, model: SplittableModel) -> bool:
-        return self.inner in ("gauss-seidel", "amg") and not self._fuses(problem, model)
+    def _prefers_sweeps(self, problem: Problem) -> bool:
+        """Whether to take the loop of `primal_dual` where that is possible."""
+        if self.krylov:
+            return False
+        if self.inner == "auto":
+            return problem.weight <= _HEAVY_WEIGHT
+        return self.inner == "gauss-seidel" and problem.plain
 
-    def _fuses(self, problem: Problem, model: SplittableModel) -> bool:
-        light = self.inner == "auto" and problem.weight <= _HEAVY_WEIGHT
-        chosen = self.inner == "gauss-seidel" and problem.plain
-        return (light or chosen) and not self.krylov and _can_fuse(problem, model)
+    def _stabilizes(self, problem: Problem, model: Model) -> bool:
+        """Whether to take the loop of `stabilized`."""
+        if self.inner not in ("gauss-seidel", "amg"):
+            return False
+        return not (_can_sweep(model, problem) and self._prefers_sweeps(problem))
 
 
 def short_solve(problem: Problem, model: SplittableModel, run: Run, steps: int | None = None) -> tuple[Array, Array]:
     """``K u`` and ``u`` within the frame, after so many steps. By default they are just enough to judge a weight."""
-    if isinstance(model, TV) and problem.weight <= _HEAVY_WEIGHT and _can_fuse(problem, model):
-        return (primal_dual.predict(problem, model.isotropic, run, steps),) * 2
+    if _can_sweep(model, problem) and problem.weight <= _HEAVY_WEIGHT:
+        u = primal_dual.after_steps(problem, model.isotropic, run, steps or trials.sweeps_for(problem))
+        return u, u
     problem, model, gain = _with_unit_gain(problem, model)
-    fit, u = admm.predict(problem, model, run, steps)
+    fit, u = trials.by_transforms(problem, model, run, steps)
     return fit, u / gain
 
 
-def _trial_steps_for_counts(problem: Problem) -> int | None:
-    """Longer trials where the data term's curvature varies widely: at lone photons, and bright objects on black."""
-    mean = float(problem.data.mean())
-    if problem.psf is None:
-        return 36 if mean < 2 * (problem.photon or smallest_step(problem.data)) else None
-    return 24 if typical_count(problem) > 2 * mean else None
-
-
-def _has_holes(problem: Problem) -> bool:
-    """Whether the mask leaves out whole regions. They fill slowly, and hardly show in the energy."""
-    if problem.mask is None:
-        return False
-    near = problem.mask
-    for axis in (axis for axis, n in enumerate(problem.shape, 1) if n > 2):
-        lines = near.swapaxes(0, axis)
-        near = (lines[2:] | lines[1:-1] | lines[:-2]).swapaxes(0, axis)
-    return near.size - int(np.count_nonzero(near)) > 5e-5 * near.size
-
-
-def _with_unit_gain(problem: Problem, model: SplittableModel) -> tuple[Problem, Any, float]:
-    """The problem of ``gain * u``, whose PSF has the sum of 1 that the penalties suit; its model; and the gain."""
-    if problem.psf is None or abs((gain := float(problem.psf.sum())) - 1) < 1e-12:
-        return problem, model, 1.0
-    bounds = problem.bounds and (min(end * gain for end in problem.bounds), max(end * gain for end in problem.bounds))
-    unit = replace(problem, psf=problem.psf / gain, weight=problem.weight / abs(gain), bounds=bounds)
-    return unit, model.rescaled(abs(gain)), gain
-
-
-def _within_precision(problem: Problem, model: SplittableModel) -> Problem:
-    """A heavy weight magnifies rounding errors, so it gets float64; and beyond a limit it changes nothing more."""
-    if problem.weight <= _HEAVY_WEIGHT:
-        return problem
-    splitting = _splitting_of(problem, model)
-    if isinstance(model, TGV):
-        limit = flattening(problem, model)
-    elif splitting.is_smoothed:
-        limit = math.inf
-    else:
-        lightest = min((norm.weight for norm in splitting.norms if norm.weight > 0), default=1.0)
-        limit = max(1e8, (max(problem.shape) * max(problem.spacing)) ** 2) / lightest
-    return replace(problem, data=problem.data.astype(np.float64, copy=False), weight=min(problem.weight, limit))
+def _can_sweep(model: Model, problem: Problem) -> TypeGuard[TV]:
+    """Whether `primal_dual` can do the problem: denoising with exact TV, on an image that is not periodic."""
+    return problem.psf is None and not problem.periodic and isinstance(model, TV) and model.beta == 0
 
 
 def _splitting_of(problem: Problem, model: SplittableModel) -> Splitting:
     return model.splitting(problem.shape, problem.spacing, problem.periodic)
 
 
-def _can_fuse(problem: Problem, model: SplittableModel) -> bool:
-    return problem.psf is None and not problem.periodic and _is_exact_tv(model)
+def _has_holes(problem: Problem) -> bool:
+    """Whether the mask leaves out whole regions. They fill slowly, and hardly show in the energy."""
+    if problem.mask is None:
+        return False
+    near_observed = problem.mask
+    for axis, n in enumerate(problem.shape, 1):
+        if n > 2:
+            lines = near_observed.swapaxes(0, axis)
+            near_observed = (lines[2:] | lines[1:-1] | lines[:-2]).swapaxes(0, axis)
+    far_from_observed = near_observed.size - int(np.count_nonzero(near_observed))
+    return far_from_observed > _HOLE_SHARE * near_observed.size
 
 
-def _is_exact_tv(model: SplittableModel) -> bool:
-    return isinstance(model, TV) and model.beta == 0
+def _with_unit_gain(problem: Problem, model: SplittableModel) -> tuple[Problem, SplittableModel, float]:
+    """The problem of ``gain * u``, whose PSF has the sum of 1 that the penalties suit; its model; and the gain."""
+    if problem.psf is None:
+        return problem, model, 1.0
+    gain = float(problem.psf.sum())
+    if math.isclose(gain, 1, rel_tol=1e-12):
+        return problem, model, 1.0
+    bounds = None
+    if problem.bounds is not None:
+        low, high = sorted(gain * end for end in problem.bounds)
+        bounds = low, high
+    weight = problem.weight / abs(gain)
+    return replace(problem, psf=problem.psf / gain, weight=weight, bounds=bounds), model.rescaled(abs(gain)), gain
+
+
+def _heaviest_weight(problem: Problem, model: SplittableModel) -> float:
+    """A weight beyond which the minimiser changes no more, while the rounding errors go on growing."""
+    if isinstance(model, TGV):
+        return plane_weight(problem, model)
+    splitting = _splitting_of(problem, model)
+    if splitting.is_smoothed:  # it leaves some slope at any weight
+        return math.inf
+    length = max(problem.shape) * max(problem.spacing)
+    lightest_norm = min((norm.weight for norm in splitting.norms if norm.weight > 0), default=1.0)
+    return max(_FLATTENING_WEIGHT, length**2) / lightest_norm

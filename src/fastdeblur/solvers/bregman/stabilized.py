@@ -13,20 +13,46 @@ from fastdeblur._kernels import amg_cycle, amg_setup, five_point
 from fastdeblur.linalg import krylov
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.blur import Blur
-from fastdeblur.operators.stabilizers import Stabilizer
+from fastdeblur.operators.stabilizers import Stabilizer, StabilizerName, stabilizer_for
 from fastdeblur.operators.transforms import three_axes
 from fastdeblur.preconditioners.stabilized import StabilizedMatrix
-from fastdeblur.solvers.bregman.splits import Shrinkage
+from fastdeblur.solvers.bregman import stopping
+from fastdeblur.solvers.bregman.accelerated import Accelerated
+from fastdeblur.solvers.bregman.regulariser_split import RegulariserSplit
 from fastdeblur.solvers.bregman.system import Penalties, System
+from fastdeblur.solvers.constant import flat_minimiser
+
+#: The penalty in units of the weight over the mean slope, which puts the shrinkage's threshold a little below that
+#: slope. ``python -m bench.fit stabilized`` refits these and the relaxation.
+_DENOISING_PENALTY = 3.0
+_DEBLURRING_PENALTY = 1.5
+_RELAXATION = 1.7
+#: A sweep damps smooth error by only about ``1 / penalty``, so it gets a lower cap than a V-cycle.
+_MOST_SWEEP_PENALTY, _MOST_CYCLE_PENALTY = 30.0, 1e4
+#: The threshold divides by the penalty. Under a blur, the penalty is also all that holds what the blur erases.
+_LEAST_DENOISING_PENALTY, _LEAST_DEBLURRING_PENALTY = 1e-100, 1e-7
+#: A constant image has no slope to divide by.
+_LEAST_SLOPE = 1e-6
+
+
+def minimise(problem: Problem, model: TV, name: StabilizerName, multigrid: bool, depth: int, run: Run) -> Array:
+    """Run the loop with this stabilizer, and with Krylov extrapolations of this depth."""
+    if (flat := flat_minimiser(problem, model, run)) is not None:
+        return flat
+    stabilizer = stabilizer_for(name, Blur.of(problem, run.workers))
+    iteration = StabilizedIteration(problem, model, stabilizer, multigrid, run)
+    stopping.converge(Accelerated(iteration, iteration.state, depth, run.workers), problem, run)
+    return np.array(iteration.image_in_frame())
 
 
 def _penalty(problem: Problem, multigrid: bool) -> float:
-    """The paper's ``lambda / mu``, which puts the shrinkage's threshold a little below the typical slope.
-
-    A sweep damps smooth error by only about ``1 / penalty``, so it gets a lower cap than a V-cycle.
-    """
-    wanted = (3.0 if problem.psf is None else 1.5) * problem.weight / max(mean_slope(problem), 1e-6)
-    return min(max(wanted, 1e-100 if problem.psf is None else 1e-7), 1e4 if multigrid else 30.0)
+    """The paper's ``lambda / mu``."""
+    stiffness = problem.weight / max(mean_slope(problem), _LEAST_SLOPE)
+    if problem.psf is None:
+        penalty = max(_DENOISING_PENALTY * stiffness, _LEAST_DENOISING_PENALTY)
+    else:
+        penalty = max(_DEBLURRING_PENALTY * stiffness, _LEAST_DEBLURRING_PENALTY)
+    return min(penalty, _MOST_CYCLE_PENALTY if multigrid else _MOST_SWEEP_PENALTY)
 
 
 class StabilizedSystem(System):
@@ -64,7 +90,7 @@ class StabilizedSystem(System):
         self.misfit, data_term = self._blur.misfit(self.u, self._data)
         return data_term
 
-    def solve(self, penalties: Penalties, blank: bool = False) -> float:
+    def solve(self, penalties: Penalties, fields_are_zero: bool = False) -> float:
         workers, self.decrease = self._workers, 0.0
         for u, field, gradient in zip(self.u, self.fields[0], self._blur.adjoint(self.misfit), strict=True):
             five_point.product(u, self._weights, self._weights, 0, gradient, True, self._periodic, workers)
@@ -95,33 +121,39 @@ class StabilizedIteration:
         multigrid: bool,
         run: Run,
         penalty: float | None = None,
-        relaxation: float = 1.7,
+        relaxation: float | None = None,
     ) -> None:
-        self._problem, self._blur, self._relaxation = problem, Blur.of(problem, run.workers), relaxation
-        self._penalties = Penalties(1.0, 0.0, penalty or _penalty(problem, multigrid), 0.0)
-        self._system = StabilizedSystem(problem, model, self._blur, stabilizer, self._penalties.first, multigrid)
+        self._problem, self._workers, self._blur = problem, run.workers, Blur.of(problem, run.workers)
+        self._relaxation = relaxation or _RELAXATION
+        penalty = penalty or _penalty(problem, multigrid)
+        self._penalties = Penalties(data=1.0, image=0.0, first_order=penalty, second_order=0.0)
+        self._system = StabilizedSystem(problem, model, self._blur, stabilizer, penalty, multigrid)
         self._system.start(problem.data)
-        self._shrinkage = Shrinkage(self._system, problem, run.workspace, run.workers)
-        self._steps, self._workers, self._gathered = 0, run.workers, False
-        self.state = [self._system.u, self._shrinkage.state]
+        self._regulariser = RegulariserSplit(self._system, problem, run.workspace, run.workers)
+        self._steps, self._holds_right_side = 0, False
+        self.state = [self._system.u, self._regulariser.state]
 
     def moved(self) -> None:
         self._system.refresh()
-        self._gathered = False
+        self._holds_right_side = False
 
     def step(self) -> tuple[float, float]:
         """Take one step. Returns the energy, and a bound or estimate of how far it lies above the minimum."""
-        system, shrinkage, penalty = self._system, self._shrinkage, self._penalties.first
-        if not self._gathered:
-            shrinkage.gather(self._penalties, system.fields[0])
-        misfit = system.solve(self._penalties)
-        norms, _ = shrinkage.update(self._penalties, self._penalties, (self._relaxation,) * 2, system.fields[0])
-        self._steps, self._gathered = self._steps + 1, self._problem.psf is not None
-        if self._problem.psf is None:  # the rest of the duality gap is |u - f + penalty G'b|^2 / 2
-            shrinkage.multiplier(system.fields, self._penalties, system.misfit.reshape(system.fields.shape[1:]))
-            return misfit + norms.energy, norms.gap + krylov.dot(system.fields, system.fields, self._workers) / 2
+        system, regulariser, penalties = self._system, self._regulariser, self._penalties
+        self._steps += 1
+        if not self._holds_right_side:
+            regulariser.assemble(penalties, system.fields[0])
+        data_term = system.solve(penalties)
+        norms, _ = regulariser.update(penalties, penalties, self._relaxation, system.fields[0])
+        energy = data_term + norms.energy
+
+        if self._problem.psf is None:
+            # The rest of the duality gap is |u - f + penalty G'b|^2 / 2, which takes the place of the right side.
+            regulariser.add_multiplier(system.misfit.reshape(system.fields.shape[1:]), penalties, system.fields)
+            return energy, norms.gap + krylov.dot(system.fields, system.fields, self._workers) / 2
+        self._holds_right_side = True
         # What the blur nearly erases converges like a power of the step count, so steps * decrease is still to come.
-        return misfit + norms.energy, norms.gap + penalty * norms.dual + self._steps * system.decrease
+        return energy, norms.gap + penalties.first_order * norms.dual + self._steps * system.decrease
 
     def restart_penalty(self) -> None:
         """The penalty is fixed."""

@@ -1,9 +1,9 @@
-"""The step sizes of the primal-dual denoiser.
+"""The step sizes of the primal-dual denoiser, and the intervals between its tests of the duality gap.
 
 Long dual steps with little extrapolation level a flat region quickly but leave oscillations, which cost energy; a large
-extrapolation damps them. So each interval between two checks of the gap is damped only towards its end.
+extrapolation damps them. So each interval is damped only towards its end.
 
-The constants minimise the gap after an interval, over crops of photographs, cartoons, colour images and volumes.
+``python -m bench.fit plain-sweeps boxed-sweeps sweep-intervals`` refits the constants.
 """
 
 import math
@@ -14,74 +14,154 @@ import numpy as np
 
 from fastdeblur._core.problem import Array
 
-#: The longest first interval of a plain problem. Intervals that start later are damped throughout.
+#: The columns of the kernel's schedule, which has a row for each step.
+DUAL, EXTRAPOLATION, PRIMAL, PULL, ROUGH = range(5)
+#: The diagonal of ``G'G`` for an image with square pixels, for which the dual steps below are given.
+_IMAGE_DIAGONAL = 4
+
+# The intervals.
+#: The steps that reach the usual tolerance in most photographs, for each unit of stiffness.
+_USUAL_TOL = 1e-3
+_STEPS_A_STIFFNESS = 40.3
+_BOXED_STEPS_A_STIFFNESS = 46.0
+#: A data term that is linear at every pixel would add this many. They go with the root of the share of such pixels.
+_LINEAR_STEPS = 32.0
+#: Anisotropic TV takes this many times as many steps, and its dual steps are shorter by the same factor.
+_ANISOTROPY = 1.75
+#: Channels share one norm, which is flat less often. So the steps fall as this power of their number.
+_CHANNEL_POWER = 0.26
+#: The gap falls as this power of the number of steps.
+_GAP_POWER = 3.45
+#: A later interval adds this share of the steps so far to those that should just suffice.
+_SPARE_SHARE = 0.1
+#: A boxed one adds more, because its dual step must rise and fall again.
+_BOXED_SPARE_SHARE = 0.3
+#: An interval has at least this many steps, since a test costs as much.
+_FEWEST_STEPS = 3
+#: The first interval aims no lower than this, and for a plain problem is no longer than that.
+_LEAST_FIRST_TOL = 1e-5
 _LONGEST_FIRST = 40
+
+# The extrapolation, and the primal step as a share of the longest that is stable.
+_EXTRAPOLATION = 0.128
+_PRIMAL_SHARE = 0.89
+_BOXED_PRIMAL_SHARE = 0.96
+#: The first step has this much more extrapolation and this much less share, since it starts far from the minimiser.
+_FIRST_EXTRAPOLATION = 0.81
+_FIRST_CAUTION = 0.205
+#: The last step of a plain interval has this much more extrapolation, which falls as a power of the steps left.
+_LAST_EXTRAPOLATION = 1.48
+_DAMPING_POWER = 1.35
+
+# The dual step of a plain problem.
+#: It starts with the square of the step number.
+_EARLY_DUAL = 0.243
+#: In the first interval it then goes with the root of the step number, times this power of the interval's length.
+_FIRST_DUAL = 0.171
+_LENGTH_POWER = 0.69
+#: In later intervals it is in proportion to the step number.
+_LATER_DUAL = 0.345
+
+# The dual step of a boxed problem, for each unit of stiffness.
+#: It rises with the root of the step number, from a start that is lower by this power of the interval's last step.
+_BOXED_DUAL = 5.0
+_INTERVAL_POWER = 0.3
+#: Its first steps, up to about this one, are shorter still.
+_SHORT_STEPS = 2.0
+#: It ends at this value over the root of the share of linear pixels, after falling through this share of the steps.
+_LAST_DUAL = 0.125
+_FALLING_SHARE = 0.45
+#: The fall takes at most this share of a later interval.
+_MOST_FALLING = 0.591
+#: While it falls, the extrapolation grows by this much.
+_FALLING_EXTRAPOLATION = 0.25
+
+# Limits that keep the steps stable, which are not fitted.
 #: The first interval may estimate its square roots until so many steps are left, which damp the errors.
 _EXACT_STEPS = 6
+#: With an extrapolation below 1/2, waves along straight edges can grow for ever. Later intervals have this one.
+_SAFE_EXTRAPOLATION = 0.65
+#: A sweep is not symmetric, and with long dual steps that too can feed a wave. So after this step they are capped.
+_LONG_RUN, _MOST_DUAL = 100, 12.0
+#: In the end the sweep gives way to Jacobi's step, for which convergence is proved.
+_JACOBI_RUN, _MOST_JACOBI_DUAL = 1000, 60.0
+#: An unobserved pixel has no curvature to damp a wave, so a boxed primal step counts on only this much.
+_BOXED_CURVATURE = 0.03
+#: The boxed steps follow the stiffness within this range, and take at least this share of the pixels for linear.
+_LEAST_STIFFNESS, _MOST_STIFFNESS = 1e-9, 4.0
+_LEAST_LINEAR = 1e-4
 
 
 @dataclass(frozen=True)
 class PlainSteps:
-    """The steps for plain least squares, fitted at weights from a tenth to twice the noise level.
+    """The steps for plain least squares.
 
     Attributes
     ----------
-    stiffness
-        The weight over the data's mean slope, and over the data term's curvature.
     diagonal
         That of ``G'G``.
     """
 
-    stiffness: float
     diagonal: float
     isotropic: bool
-    channels: int
 
-    def first_interval(self, tol: float) -> int:
-        """Steps that are enough for four photographs in five."""
-        steps = (37 if self.isotropic else 61) * self.stiffness / self.channels**0.25
-        return max(1, round(min(max(steps, 3) * (1e-3 / max(tol, 1e-5)) ** 0.28, _LONGEST_FIRST)))
+    def first_interval(self, stiffness: float, channels: int, tol: float) -> int:
+        """The steps before the first test."""
+        return round(min(self._expected(_STEPS_A_STIFFNESS * stiffness, channels, tol), _LONGEST_FIRST))
 
-    def next_interval(self, done: int, excess: float) -> int:
-        """Steps that should shrink the gap by a factor of ``excess``. It falls as a power of their number."""
-        return max(2, math.ceil(done * min(excess ** (1 / 2.8) - 1, 1) + 0.6))
+    def next_interval(self, done: int, gap: float, tol: float) -> int:
+        """The steps that should take the relative gap down to the tolerance. They at most double those done."""
+        growth = (gap / tol) ** (1 / _GAP_POWER) if tol else math.inf
+        return max(math.ceil(done * min(growth - 1 + self._spare_share(), 1)), _FEWEST_STEPS)
 
-    def schedule(self, start: int, stop: int, residual: float) -> Array:
-        """The kernel's schedule for the steps after ``start``, up to ``stop``, given the last relative gap."""
-        return schedule_for(start, stop, self.diagonal, self.isotropic, residual < 3e-4)
+    def schedule(self, start: int, stop: int) -> Array:
+        """The kernel's schedule for the steps after ``start``, up to ``stop``."""
+        return plain_schedule(start, stop, self.diagonal, self.isotropic)
+
+    def _spare_share(self) -> float:
+        return _SPARE_SHARE
+
+    def _expected(self, usual_steps: float, channels: int, tol: float) -> float:
+        """The steps for this problem, given those for a grey image, isotropic TV and the usual tolerance."""
+        steps = usual_steps / channels**_CHANNEL_POWER
+        if not self.isotropic:
+            steps *= _ANISOTROPY
+        for_tol = (_USUAL_TOL / max(tol, _LEAST_FIRST_TOL)) ** (1 / _GAP_POWER)
+        return max(max(steps, _FEWEST_STEPS) * for_tol, 1)
 
 
 @lru_cache(maxsize=256)
-def schedule_for(start: int, stop: int, diagonal: float, isotropic: bool, near: bool) -> Array:
-    """`PlainSteps.schedule`. ``near`` tells that the flat regions are found, so shorter steps serve better."""
+def plain_schedule(start: int, stop: int, diagonal: float, isotropic: bool) -> Array:
+    """`PlainSteps.schedule`. Making it takes as long as denoising a small image, so it is kept."""
     step = np.arange(start + 1.0, stop + 1)
-    left, warm = stop + 1 - step, 1 - 1 / step
-    if start >= _LONGEST_FIRST:  # with an extrapolation below 1/2, waves along straight edges can grow for ever
-        damping, step_factor = 0.65, 0.87
-    else:
-        damping, step_factor = (0.17, 0.93) if isotropic and start == 0 else (0.25, 0.88)
-    rate = (0.025 if start > 100 else 0.065 if near else 0.127) * (1 if isotropic else 0.6)
-    early, later = 0.168 * stop**0.25 * step**2, rate * min(stop, 24) ** 0.34 * step**0.57 * stop**0.43
-    dual = np.where(left == 2, 0.75, 1) * (4 / diagonal) ** 0.75 / np.hypot(1 / early, 1 / later)
-    # A sweep is not symmetric, and with long dual steps that too can feed a wave. So they are capped, and in the end
-    # the sweep gives way to Jacobi's step, for which convergence is proved.
-    jacobi = start > 1000
-    if start > 100:
-        dual = np.minimum(dual, 60 if jacobi else 12)
-    extrapolation = damping + 0.76 / step**2 + 1.7 * warm / left**1.5
-    # With an exact solve, the primal step is stable up to 4 / (1 + 2 extrapolation).
-    share = step_factor - 0.26 / step + warm * np.select([left == 1, left <= 3], [0.14, -0.05])
-    per_diagonal = 1 / (1 + diagonal * dual)
-    primal = share * 4 / (1 + 2 * extrapolation) * per_diagonal / (1 + jacobi)
-    rough = (left > _EXACT_STEPS) & (start == 0)
-    schedule = np.stack([dual, extrapolation, primal, dual * per_diagonal * (not jacobi), rough], axis=1)
+    steps_left = stop + 1 - step
+    by_jacobi = start > _JACOBI_RUN
+
+    dual = _FIRST_DUAL * np.sqrt(step) * stop**_LENGTH_POWER if start == 0 else _LATER_DUAL * step
+    if not isotropic:
+        dual /= _ANISOTROPY
+    dual = _smooth_minimum(_EARLY_DUAL * step**2, dual) * _IMAGE_DIAGONAL / diagonal
+    if start > _LONG_RUN:
+        dual = np.minimum(dual, _MOST_JACOBI_DUAL if by_jacobi else _MOST_DUAL)
+
+    least = _EXTRAPOLATION if start < _LONGEST_FIRST else _SAFE_EXTRAPOLATION
+    oscillation = (1 - 1 / step) ** 2  # the first steps have left little to damp
+    damping = _LAST_EXTRAPOLATION * oscillation / steps_left**_DAMPING_POWER
+    extrapolation = least + _FIRST_EXTRAPOLATION / step**2 + damping
+
+    schedule = _schedule(step, dual, extrapolation, _PRIMAL_SHARE, 1 + diagonal * dual)
+    if by_jacobi:
+        schedule[:, PRIMAL] /= 2
+        schedule[:, PULL] = 0
+    if start == 0:
+        schedule[:, ROUGH] = steps_left > _EXACT_STEPS
     schedule.flags.writeable = False
     return schedule
 
 
 @dataclass(frozen=True)
 class BoxedSteps(PlainSteps):
-    """The steps for a data term in a box, fitted with up to 60% of the pixels masked and peaks of 0.5 to 5000 counts.
+    """The steps for a data term with bounds, a mask or counts.
 
     Where the term is linear, the gap is of first order in the last move over the primal step, and not of second order.
     So the dual step rises through the first part of an interval, and then falls geometrically while the primal step
@@ -89,36 +169,47 @@ class BoxedSteps(PlainSteps):
 
     Attributes
     ----------
+    stiffness
+        The weight over the data's mean slope, and over the data term's curvature.
     linear
         The share of the pixels at which the term is linear.
-    hole
-        The width of the widest hole in the mask.
-    counts
-        Whether the term is that of counts, whose proximal step loses digits if it is very long.
     """
 
+    stiffness: float
     linear: float
-    hole: int
-    counts: bool
 
-    def first_interval(self, tol: float) -> int:
-        steps = (41 * self.stiffness**0.9 + 40 * self.linear**0.45) / self.channels**0.36
-        # An unobserved pixel adds little to the gap, but it should be filled as well as the rest.
-        steps = max(steps * (1 if self.isotropic else 1.4) * (1.5 if self.hole else 1), 8 * self.hole, 4)
-        return max(1, round(steps * (1e-3 / max(tol, 1e-5)) ** 0.32))
+    def first_interval(self, stiffness: float, channels: int, tol: float) -> int:
+        usual_steps = _BOXED_STEPS_A_STIFFNESS * stiffness + _LINEAR_STEPS * math.sqrt(self.linear)
+        return round(self._expected(usual_steps, channels, tol))
 
-    def next_interval(self, done: int, excess: float) -> int:
-        return max(4, math.ceil(done * min(excess**0.4 - 0.7, 1.2)))
+    def schedule(self, start: int, stop: int) -> Array:
+        step = np.arange(start + 1.0, stop + 1)
+        stiffness = min(max(self.stiffness, _LEAST_STIFFNESS), _MOST_STIFFNESS)
+        scale = stiffness * _IMAGE_DIAGONAL / self.diagonal
 
-    def schedule(self, start: int, stop: int, residual: float) -> Array:
-        stiffness, linear = min(max(self.stiffness, 1e-9), 4), (self.linear + 1e-4) / 0.05
-        step, unit = np.arange(start + 1.0, stop + 1), stiffness * (4 / self.diagonal) ** 0.75
-        rising = 4.8 * unit * linear**-0.035 * step**0.54 / stop**0.32 / np.hypot(1, 2 / step)
-        last = np.minimum(0.58 * unit * stiffness**0.28 * linear**-0.58, rising)
-        falling = (0.48 + 0.027 * math.log(linear)) * min(1.5 * (stop - start), stop)
-        fall = np.maximum(1 - (stop - step) / falling, 0)
-        dual, extrapolation = rising * (last / rising) ** fall, 0.17 + 0.25 * fall + 0.76 / step**2
-        # A hole has no curvature to damp a wave, so the primal step stays below its limit for a term with none.
-        per_diagonal = 1 / (self.diagonal * dual + 0.03 * (1 if self.counts else min(stiffness, 1)))
-        primal = (0.98 - 0.26 / step) * 4 / (1 + 2 * extrapolation) * per_diagonal
-        return np.stack([dual, extrapolation, primal, dual * per_diagonal, np.zeros_like(step)], axis=1)
+        rising = scale * _BOXED_DUAL * np.sqrt(step) / stop**_INTERVAL_POWER * _smooth_minimum(1, step / _SHORT_STEPS)
+        last = np.minimum(scale * _LAST_DUAL / math.sqrt(self.linear + _LEAST_LINEAR), rising)
+        falling_steps = min(_FALLING_SHARE * stop, _MOST_FALLING * (stop - start))
+        fallen = np.maximum(1 - (stop - step) / falling_steps, 0)
+        dual = rising * (last / rising) ** fallen
+
+        extrapolation = _EXTRAPOLATION + _FIRST_EXTRAPOLATION / step**2 + _FALLING_EXTRAPOLATION * fallen
+        return _schedule(step, dual, extrapolation, _BOXED_PRIMAL_SHARE, _BOXED_CURVATURE + self.diagonal * dual)
+
+    def _spare_share(self) -> float:
+        return _BOXED_SPARE_SHARE
+
+
+def _schedule(step: Array, dual: Array, extrapolation: Array, primal_share: float, diagonal: Array) -> Array:
+    """The table for these dual steps. ``diagonal`` is that of the matrix on which each step takes its sweep."""
+    longest_stable = 4 / (1 + 2 * extrapolation)  # if the sweep were an exact solve
+    schedule = np.zeros((len(step), 5))
+    schedule[:, DUAL] = dual
+    schedule[:, EXTRAPOLATION] = extrapolation
+    schedule[:, PRIMAL] = (primal_share - _FIRST_CAUTION / step) * longest_stable / diagonal
+    schedule[:, PULL] = dual / diagonal  # of a red pixel's move on its black neighbours
+    return schedule
+
+
+def _smooth_minimum(a: Array | float, b: Array) -> Array:
+    return 1 / np.hypot(1 / a, 1 / b)

@@ -21,7 +21,6 @@ from fastdeblur.operators.transforms import three_axes
 from fastdeblur.preconditioners.spectral import Modes
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.bregman import admm
-from fastdeblur.solvers.bregman.penalties import Schedule
 from fastdeblur.solvers.bregman.system import box
 
 #: Above this weight the noisy data lie next to a poor local minimum, and are a bad place to start from.
@@ -105,13 +104,12 @@ def variation_estimate(problem: Problem, dtype: DTypeLike, workers: int) -> Arra
     sigma, gain = min(max(math.sqrt(problem.weight / 2), 1e-4), 10.0), float(problem.psf.sum())
     problem = replace(problem, psf=problem.psf / gain)
     problem, run = problem.weighted(TV().typical_weight(problem, sigma)), Run(0.0, _VARIATION_STEPS, workers)
-    system = admm.transform_system(problem, TV(), run)
-    iteration = admm.Iteration(problem, system, Schedule(problem, system), run)
+    system = admm.system_for(problem, TV(), run)
+    iteration = admm.Iteration(problem, system, run)
     for _ in range(run.max_iter):
         iteration.advance(measures=False)
-    system.restore()
     domain = Blur.of(problem).domain
-    u = system.fields[0, 0][box((0, 0, 0), three_axes(domain))].reshape(domain)
+    u = iteration.image_on_grid()[0][box((0, 0, 0), three_axes(domain))].reshape(domain)
     return scaled(1 / gain, np.ascontiguousarray(u, dtype), workers)
 
 
