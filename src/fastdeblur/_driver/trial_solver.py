@@ -57,7 +57,7 @@ class ShortSolves:
         solver, problem = self._solver_and_problem(problem)
         model = self.model.fitted(problem)
         run = Run(0.0, _STEPS, self.workers, workspace=workspace)
-        outcome = solver.trial(problem, model, run, data)
+        outcome = solver._perturbed_trial(problem, model, run, data)
         if self.observer is not None:
             self.observer()
         return outcome

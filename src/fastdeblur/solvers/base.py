@@ -124,7 +124,7 @@ class Solver(ABC, Generic[ModelT]):
         boundary = "reflect" if problem.boundary == "unknown" else problem.boundary
         return Blur(problem.psf, problem.shape, boundary, run.workers).forward(u)
 
-    def trial(self, problem: Problem, model: ModelT, run: Run, data: Array | None = None) -> tuple[Array, Array]:
+    def trial(self, problem: Problem, model: ModelT, run: Run) -> tuple[Array, Array]:
         """Take just enough steps for the automatic search to judge a weight.
 
         Parameters
@@ -135,9 +135,6 @@ class Solver(ABC, Generic[ModelT]):
             The regulariser, in the same units.
         run : Run
             The limits and resources of the solve, and the record of its steps.
-        data : ndarray, optional
-            The data to fit, in place of the problem's. The search compares trials of slightly different data, which
-            must take the same steps. So any choice that depends on the data is made from the problem's own.
 
         Returns
         -------
@@ -146,10 +143,16 @@ class Solver(ABC, Generic[ModelT]):
         image : ndarray
             ``u`` within the frame. By default the fit stands in for it.
         """
-        if data is not None:
-            problem = replace(problem, data=data)
         prediction = self.predict(problem, model, run)
         return prediction, prediction
+
+    def _perturbed_trial(self, problem: Problem, model: ModelT, run: Run, data: Array) -> tuple[Array, Array]:
+        """The `trial` of slightly different data.
+
+        The search compares such trials, so they must take the same steps. A solver whose steps depend on the data
+        chooses them here from the problem's own.
+        """
+        return self.trial(replace(problem, data=data), model, run)
 
     def doubt(self, problem: Problem, tol: float) -> str | None:
         """The warning that is due if a residual below ``tol`` does not prove convergence on this problem.

@@ -141,7 +141,8 @@ def test_a_trial_of_perturbed_counts_takes_the_steps_of_the_counts_themselves(ps
     counts = rng.poisson(0.5 * camera(64))[None] / 4
     problem = Problem(counts, psf, 0.5, "unknown", (1.0, 1.0), "poisson", 0.0, (0.0, np.inf))
     perturbed = counts + 1e-9 * rng.random(counts.shape)
-    fit, moved = (fd.solvers.SplitBregman().trial(problem, fd.TV(), Run(0.0, 12), f)[0] for f in (counts, perturbed))
+    solver = fd.solvers.SplitBregman()
+    fit, moved = (solver._perturbed_trial(problem, fd.TV(), Run(0.0, 12), f)[0] for f in (counts, perturbed))
     np.testing.assert_allclose(moved, fit, atol=1e-3)
 
 

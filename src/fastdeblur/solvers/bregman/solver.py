@@ -121,13 +121,12 @@ class SplitBregman(Solver[SplittableModel]):
         fit, _ = short_solve(problem, model, run, run.max_iter)
         return fit
 
-    def trial(
-        self, problem: Problem, model: SplittableModel, run: Run, data: Array | None = None
-    ) -> tuple[Array, Array]:
+    def trial(self, problem: Problem, model: SplittableModel, run: Run) -> tuple[Array, Array]:
+        return self._perturbed_trial(problem, model, run, problem.data)
+
+    def _perturbed_trial(self, problem: Problem, model: SplittableModel, run: Run, data: Array) -> tuple[Array, Array]:
         steps = trials.steps_for_uneven_counts(problem)
-        if data is not None:
-            problem = replace(problem, data=data)
-        return short_solve(problem, model, run, steps)
+        return short_solve(replace(problem, data=data), model, run, steps)
 
     def doubt(self, problem: Problem, tol: float) -> str | None:
         if problem.noise != "poisson" or tol <= _STARS_TOL or not has_bright_point(problem):
