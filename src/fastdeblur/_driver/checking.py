@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastdeblur._core import resources
-from fastdeblur._core.arrays import per_channel, result_type
+from fastdeblur._core.arrays import per_channel
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import phrase
 from fastdeblur._core.workspace import Workspace
@@ -93,7 +93,7 @@ def observed_pixels(frame: Frame) -> Array | None:
 def _working_type(given: np.dtype, options: Options) -> np.dtype:
     if options.tol is not None and options.tol < _FLOAT32_TOLERANCE:
         return np.dtype(np.float64)
-    return result_type(given)
+    return options.result_type(given)
 
 
 def _problem_of(task: Task) -> Problem:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastdeblur._core.arrays import Layout, pooled, result_type
+from fastdeblur._core.arrays import Layout, pooled
 from fastdeblur._core.camera import Camera, read_noise_level
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array, Problem
@@ -66,7 +66,7 @@ class Normalised:
     @property
     def dtype(self) -> np.dtype:
         """The type of the user's result."""
-        return result_type(self.task.frame.pixels.dtype)
+        return self.task.options.result_type(self.task.frame.pixels.dtype)
 
     @property
     def sigma(self) -> float | None:

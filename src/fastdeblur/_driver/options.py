@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import checks
-from fastdeblur._core.arrays import metadata_of
+from fastdeblur._core.arrays import metadata_of, result_type
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.gamma import Gamma, checked_gamma
 from fastdeblur._core.memmaps import memmap_under
@@ -19,6 +19,7 @@ from fastdeblur._core.result import Step
 from fastdeblur._core.sections import sliceable
 from fastdeblur._core.wording import option
 from fastdeblur._driver import registry
+from fastdeblur._driver.presets import checked_preset
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
@@ -160,7 +161,7 @@ class Options:
     """What the user said, after checking. What is inferred from an image goes into `Estimates`.
 
     `fastdeblur.restore` describes the fields. An array for ``mask`` or ``background`` keeps its labels and stays where
-    it is stored, until it meets an image.
+    it is stored, until it meets an image. What ``preset`` stands for has been filled in by the entry point.
     """
 
     weight: float | tuple[float, ...] | Literal["auto"] = _option("auto", _weight)
@@ -183,6 +184,7 @@ class Options:
     progress: bool = _option(False, _switch)
     refine: bool = _option(False, _switch)
     smoothing: float = _option(1, _non_negative)
+    preset: str | None = _option(None, checked_preset)
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -231,6 +233,10 @@ class Options:
     def background_array(self) -> Any:
         """The background, if it is an array; else None."""
         return None if isinstance(self.background, str | int | float) else self.background
+
+    def result_type(self, given: np.dtype) -> np.dtype:
+        """The type of the result for an image of this type. With any preset it is float32."""
+        return result_type(given) if self.preset is None else np.dtype(np.float32)
 
     def without_arrays(self) -> "Options":
         """The options to send along with a frame, which has its own part of each array."""

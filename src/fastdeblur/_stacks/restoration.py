@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from fastdeblur._core import labels
-from fastdeblur._core.arrays import Layout, result_type
+from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import release, scratch_array
 from fastdeblur._core.problem import Index
 from fastdeblur._core.progress import Advance, share_of
 from fastdeblur._core.result import DataWarning, Result, warn
 from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.options import Options
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import TRANSPARENT_IMAGE, Task
 from fastdeblur._stacks.frames import Frames
@@ -37,11 +38,11 @@ _MOST_NAMED = 3
 Sharing = Callable[[int, Task], Task]
 
 
-def output_for(stack: Stack, out: Any, scratch: Path | None, most_bytes: float) -> Output:
+def output_for(stack: Stack, options: Options, out: Any, scratch: Path | None, most_bytes: float) -> Output:
     """The user's array, or a new one. With a folder for scratch files, a large one lies in a temporary file there."""
     if out is not None:
         return Output.checked(out, Frame(Layout(stack.shape, None), stack.pixels))
-    dtype = result_type(stack.pixels.dtype)
+    dtype = options.result_type(stack.pixels.dtype)
     if scratch is not None and math.prod(stack.shape) * dtype.itemsize > most_bytes:
         return Output(scratch_array(stack.shape, dtype, scratch))
     return Output(np.empty(stack.shape, dtype))

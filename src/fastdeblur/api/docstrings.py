@@ -69,6 +69,10 @@ refine : bool, default False
 smoothing : float, default 1
     A factor for the automatic weight: 2 smooths more, and 0.5 keeps more grain and detail. With ``refine`` it also
     multiplies the noise that is taken out.
+preset : {"microscope"}, optional
+    The options that suit a kind of data, and a float32 result. Any option that is given wins over it.
+    ``"microscope"`` is for fluorescence: ``model="fluorescence"``, ``noise="camera"`` and, with a PSF,
+    ``background="auto"``.
 """
 
 _FAILURES = """\
@@ -101,6 +105,7 @@ _STACK = """\
 psf : array_like, str, path or fastdeblur.psf.PerChannel, optional
     The blur, with its axes in the order Z, Y, X, whatever the image's order. It may be a file, or the words that
     ``--psf`` takes, such as ``"gaussian:2"``, ``"auto"``, ``"points:31"`` or ``"widefield"``. None denoises.
+    If it is left out and there is a ``preset``, that gives the PSF.
 axes : str, optional
     A letter for each axis, as in ``"TZYX"``: ``X``, ``Y`` and ``Z`` are space, ``S`` colour, ``C`` fluorescence
     channels and ``T`` time. By default, those of the image's file.

@@ -25,6 +25,7 @@ from fastdeblur._driver.options import (
     NoiseOption,
     Weight,
 )
+from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.restoration import restore_task
 from fastdeblur._driver.task import PSF, Call
 from fastdeblur.api.docstrings import with_shared_passages
@@ -32,6 +33,7 @@ from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 
 
+@with_presets()
 @with_shared_passages
 def restore(
     image: ArrayLike,
@@ -57,6 +59,7 @@ def restore(
     progress: bool = False,
     refine: bool = False,
     smoothing: float = 1,
+    preset: str | None = None,
 ) -> Result:
     """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went. Without a PSF it denoises.
 
@@ -85,6 +88,7 @@ def restore(
     return _restore(**locals())
 
 
+@with_presets()
 @with_shared_passages
 def denoise(
     image: ArrayLike,
@@ -109,6 +113,7 @@ def denoise(
     progress: bool = False,
     refine: bool = False,
     smoothing: float = 1,
+    preset: str | None = None,
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
@@ -138,6 +143,7 @@ def denoise(
     return _restored_image(psf=None, **locals())
 
 
+@with_presets()
 @with_shared_passages
 def deblur(
     image: ArrayLike,
@@ -163,6 +169,7 @@ def deblur(
     progress: bool = False,
     refine: bool = False,
     smoothing: float = 1,
+    preset: str | None = None,
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 

@@ -17,6 +17,7 @@ from fastdeblur._core.workspace import Workspaces
 from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Background, Bounds, Callback, ChannelAxis, Curve, Mask, NoiseOption, Weight
+from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import PSF, Call, Task
 from fastdeblur._stacks.series import SharedEstimates
@@ -53,6 +54,7 @@ class Restorer:
     True
     """
 
+    @with_presets()
     def __init__(
         self,
         psf: PSF | None = None,
@@ -77,6 +79,7 @@ class Restorer:
         progress: bool = False,
         refine: bool = False,
         smoothing: float = 1,
+        preset: str | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._call = Call.checked(**given)

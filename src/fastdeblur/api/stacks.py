@@ -16,6 +16,7 @@ from fastdeblur._core.result import DivergenceError
 from fastdeblur._core.wording import option
 from fastdeblur._driver.frame import warn_of_mosaic
 from fastdeblur._driver.options import Options, Weight
+from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner, side_by_side
 from fastdeblur._driver.task import Task, psfs_in
 from fastdeblur._stacks import words
@@ -28,6 +29,7 @@ from fastdeblur._stacks.restoration import StackRestoration, output_for
 from fastdeblur._stacks.results import StackResult
 from fastdeblur._stacks.series import SharedEstimates
 from fastdeblur._stacks.stack import Splitting, checked_axes
+from fastdeblur._stacks.suggestions import suggest_preset
 from fastdeblur.api.docstrings import with_shared_passages
 from fastdeblur.io import Image
 from fastdeblur.psf._arguments import within_budget
@@ -42,6 +44,7 @@ _SHARE_OF_PIXELS = 0.25
 _IMAGE_ERRORS = (ValueError, OSError, MemoryError, DivergenceError)
 
 
+@with_presets(takes_psf_words=True)
 @with_shared_passages
 def restore_stack(
     image: Any,
@@ -119,6 +122,7 @@ class StackRestorer:
     1
     """
 
+    @with_presets(takes_psf_words=True)
     def __init__(
         self,
         psf: Any = None,
@@ -200,7 +204,9 @@ class StackRestorer:
         frames = Frames(image, call, self._runner)
         if call.sources or call.options.weight != 0:
             warn_of_mosaic(image)
-        output = output_for(frames.stack, out, None if scratch is None else Path(scratch), self.memory_for_image)
+        suggest_preset(call, frames.stack.metadata)
+        folder = None if scratch is None else Path(scratch)
+        output = output_for(frames.stack, call.options, out, folder, self.memory_for_image)
         restoration = StackRestoration(frames, output, self._runner, self._overlap, self._with_shared_estimates)
         if on_progress is not None or not call.options.progress:
             return restoration.run(on_progress, call.fills_gaps)

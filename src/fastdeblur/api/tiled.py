@@ -17,6 +17,7 @@ from fastdeblur._driver.alpha import has_alpha_channel
 from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, NoiseOption, Weight
+from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import PSF, Call
 from fastdeblur.api.docstrings import with_shared_passages
@@ -30,6 +31,7 @@ from fastdeblur.tiles.tiling import MEMORY, Overlap, Tiling
 _OWN_ARGUMENTS = ("source", "out", "memory", "overlap")
 
 
+@with_presets()
 @with_shared_passages
 def restore_tiled(
     source: Any,
@@ -58,6 +60,7 @@ def restore_tiled(
     progress: bool = False,
     refine: bool = False,
     smoothing: float = 1,
+    preset: str | None = None,
 ) -> Result:
     """Restore an image that is too large for memory, as overlapping tiles with one weight.
 

@@ -13,6 +13,9 @@ from fastdeblur.cli.messages import printable
 #: The words that ``--psf`` takes before a colon.
 PSF_NAMES = ("auto", "points", "widefield", "confocal", "gaussian", "disk", "motion", "box", "airy", "moffat")
 
+#: The names that ``--preset`` takes.
+PRESET_NAMES = ("microscope",)
+
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
@@ -23,7 +26,19 @@ class _WithFields(tuple[str, ...]):
         return super().__contains__(str(text).partition(":")[0])
 
 
+class _Store(argparse.Action):
+    """Stores a flag's value, and adds its name to ``given``. A preset replaces only the defaults of the others."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, values)
+        namespace.given = {*getattr(namespace, "given", ()), self.dest}
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.register("action", None, _Store)
+
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))
 
@@ -58,6 +73,8 @@ def parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     args = top.parse_args(argv)
     if args.command in ("denoise", "deblur") and args.output is None and args.preview is None:
         top.error("the following arguments are required: -o/--output")
+    if args.command == "deblur" and args.psf is None and args.preset is None:
+        top.error("the following arguments are required: --psf, or a --preset that takes the PSF from the file")
     return args
 
 
@@ -70,7 +87,6 @@ def _add_blur(command: argparse.ArgumentParser, default: str | None = None) -> N
     add = command.add_argument_group("blur").add_argument
     add(
         "--psf",
-        required=default is None,
         default=default,
         help="auto estimates it from a photograph, as do auto:gaussian, auto:elliptic, auto:disk, auto:motion and "
         "auto:size=N; points:SIZE measures beads or stars; widefield or confocal take the optics from the file, or as "
@@ -115,6 +131,11 @@ def _add_psf_command(commands: Any) -> None:
 
 def _add_restoration(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("restoration (values are in the file's own units, such as 0 to 255)").add_argument
+    add(
+        "--preset",
+        choices=PRESET_NAMES,
+        help="the model, noise, background and PSF that suit such data, and float32 output; other flags win over it",
+    )
     add("-w", "--weight", type=_weight, default="auto", metavar="W", help="larger smooths more (default: auto)")
     add(
         "--smoothing",
@@ -180,7 +201,11 @@ def _add_files(command: argparse.ArgumentParser) -> None:
         choices=("png", "tif", "jpg", "webp", "avif", "bmp", "npy", "fits", "zarr"),
         help="the format in an output folder (default: the input's)",
     )
-    add("--dtype", metavar="TYPE", help="the type to store, such as uint16 or float32 (default: the input's)")
+    add(
+        "--dtype",
+        metavar="TYPE",
+        help="the type to store, such as uint16 or float32 (default: the input's, or a preset's)",
+    )
     add("--scale", type=float, default=1.0, metavar="F", help="multiply the values by this as they are stored")
     existing = group.add_mutually_exclusive_group().add_argument
     existing("--overwrite", action="store_true", help="replace outputs that exist")

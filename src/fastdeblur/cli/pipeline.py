@@ -16,7 +16,7 @@ from fastdeblur._driver.runner import raise_if_cancelled, side_by_side
 from fastdeblur.cli import plot
 from fastdeblur.cli.messages import explained
 from fastdeblur.cli.report import SOURCE, Report, working_on
-from fastdeblur.cli.settings import max_pixels_of
+from fastdeblur.cli.settings import max_pixels_of, stored_type
 from fastdeblur.cli.targets import Pair
 from fastdeblur.io._paths import check_writable, with_axes
 
@@ -83,7 +83,8 @@ class Pipeline:
         # The system's temporary folder is often in memory, and the output's disk must have room anyway.
         scratch = next(folder for folder in pair.target.absolute().parents if folder.is_dir())
         image = read_as(pair.source, args, self._restorer.memory_for_image, scratch)
-        check_writable(pair.target, _with_given_axes(image, args.axes), args.dtype, args.scale)
+        dtype = stored_type(args, pair.target)
+        check_writable(pair.target, _with_given_axes(image, args.axes), dtype, args.scale)
 
         result = self._restorer(image, scratch=scratch, on_progress=self._report.advance)
         view = plot.view_of(image, result, args) if self.keeps_views else None
@@ -94,14 +95,20 @@ class Pipeline:
             pair.target,
             result.image,
             like=fd.io.describe(image, result.image.metadata),
-            dtype=args.dtype,
+            dtype=dtype,
             scale=args.scale,
             overwrite=args.overwrite,
             workers=max(self._restorer.capacity // side_by_side(), 1),
-            history=f"{args.command}, model {args.model}, weight {np.mean(result.frames[0].weight):.4g}",
+            history=f"{args.command}, {_method(args)}, weight {np.mean(result.frames[0].weight):.4g}",
         )
         records = [_record(pair, frame) for frame in result.frames]
         return Finished(_description(result), records, time.perf_counter() - start, view)
+
+
+def _method(args: argparse.Namespace) -> str:
+    if args.preset is not None and "model" not in args.given:
+        return f"preset {args.preset}"
+    return f"model {args.model}"
 
 
 def _with_given_axes(image: fd.io.Image, axes: str | None) -> fd.io.Image:

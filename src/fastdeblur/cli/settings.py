@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import fastdeblur as fd
-from fastdeblur.io._paths import file_and_hdu, format_of
+from fastdeblur.io._paths import file_and_hdu, format_of, output_format
 
 #: The arguments that go to the restorer as they are, if the subcommand has them.
 _PASSED_ON = (
-    *("weight", "smoothing", "model", "solver", "boundary", "noise", "sigma", "bounds", "gamma", "refine"),
+    *("preset", "weight", "smoothing", "model", "solver", "boundary", "noise", "sigma", "bounds", "gamma", "refine"),
     *("tol", "max_iter"),
     *("psf", "center_psf", "resample", "normalize"),
     *("axes", "channel_axis", "slices", "spacing"),
@@ -31,7 +31,24 @@ def restorer_of(args: argparse.Namespace, **more: Any) -> fd.StackRestorer:
         options["background"] = _background(args.background, args)
     if args.series is not None and args.series < 0:
         raise ValueError(f"--series must be a whole number of at least 0; got {args.series}")
+    if options.get("preset") is not None:
+        options = {name: value for name, value in options.items() if _is_chosen(name, value, args)}
     return fd.StackRestorer(**options, **more)
+
+
+def _is_chosen(name: str, value: Any, args: argparse.Namespace) -> bool:
+    """Whether an option's value is the user's choice. Switches count as such, since no preset sets one."""
+    if name == "psf" and args.command == "denoise":
+        return True
+    return name in args.given or isinstance(value, bool)
+
+
+def stored_type(args: argparse.Namespace, target: Path) -> str | None:
+    """The type in which an output is stored; None for the input's. A preset's is float32, if the format has that."""
+    if args.dtype is not None or args.preset is None:
+        return args.dtype
+    types = output_format(target).holds.types
+    return "float32" if types is None or "float32" in types else None
 
 
 def files_read(args: argparse.Namespace) -> list[Path]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastdeblur._core import checks
-from fastdeblur._core.arrays import Layout, result_type
+from fastdeblur._core.arrays import Layout
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
 from fastdeblur._driver import registry
@@ -80,7 +80,7 @@ class Tiling:
 
     @property
     def dtype(self) -> np.dtype:
-        return result_type(self.source_type)
+        return self.options.result_type(self.source_type)
 
     @property
     def periodic(self) -> bool:
