@@ -6,7 +6,7 @@ To add one, give it a row in `PRESETS`, and its name to ``PRESET_NAMES`` of ``cl
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import WRAPPER_ASSIGNMENTS, wraps
 from typing import Any, ParamSpec, TypeVar
 
 from fastdeblur._core import checks
@@ -76,14 +76,13 @@ def with_presets(
     """
 
     def decorate(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
-        @wraps(function)
+        @wraps(function, (*WRAPPER_ASSIGNMENTS, "__kwdefaults__"))  # for tools that do not follow __wrapped__
         def entry_point(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Returned:
             if kwargs.get("preset") is not None:
                 positional = dict(zip(inspect.signature(function).parameters, args, strict=False))
                 kwargs.update(preset_arguments(positional | kwargs, takes_psf_words))
             return function(*args, **kwargs)
 
-        entry_point.__kwdefaults__ = function.__kwdefaults__  # for tools that do not follow __wrapped__
         return entry_point
 
     return decorate
