@@ -10,6 +10,8 @@ import numpy as np
 from fastdeblur._core.arrays import Layout, checked_psf
 from fastdeblur._core.memmaps import release
 from fastdeblur._core.problem import Array, Index
+from fastdeblur._core.result import DataWarning
+from fastdeblur._core.wording import phrase
 from fastdeblur._driver.alpha import PLAIN_ALPHA, Picture, alpha_with_rule, picture_of
 from fastdeblur._driver.estimates import Estimates
 from fastdeblur._driver.frame import Frame
@@ -17,7 +19,7 @@ from fastdeblur._driver.options import Options, relative_spacing
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import Task, check_channel_count, copying_task, options_of_channel
 from fastdeblur._driver.transparency import with_usable_alpha
-from fastdeblur._stacks.psf_sources import PSFSource, Subject, on_threads
+from fastdeblur._stacks.psf_sources import Acquisition, PSFSource, Subject, on_threads
 from fastdeblur._stacks.stack import Splitting, Stack
 from fastdeblur._stacks.voxels import Grid
 from fastdeblur._stacks.words import NoiseRequest
@@ -68,7 +70,7 @@ class Frames:
         self.stack = stack = Stack.of(image, call.splitting)
         self._call, self._runner = call, runner
         if call.per_channel:
-            check_channel_count("PerChannel", len(call.sources), "PSFs", stack.channels)
+            check_channel_count(phrase("PSF for each channel", "PerChannel"), len(call.sources), "PSFs", stack.channels)
         self._mask = stack.spread("mask", call.options.mask_array)
         self._background = stack.spread("background", call.options.background_array)
         self._picture = picture_of(stack.source)
@@ -77,6 +79,9 @@ class Frames:
         self._options = replace(call.options.without_arrays(), spacing=self._spacing())
         self._channel_psfs: dict[int, Array | None] = {}
         self._making_psf = threading.Lock()
+        self._acquisitions = [self._acquisition(number) for number in range(len(call.sources))]
+        for source, acquisition in zip(call.sources, self._acquisitions, strict=True):
+            source.check(acquisition)
 
     @property
     def grid(self) -> Grid | None:
@@ -110,8 +115,15 @@ class Frames:
         return leaves_out_nan and not _has_any(stack.cut(stack.pixels, index), np.isfinite)
 
     def subject(self, index: Index) -> Subject:
-        optics = self.stack.metadata.optics.of_channel(self.stack.channel(index))
-        return Subject(self.frame(index), self.stack.space, self._options, self.grid, optics)
+        channel = self.stack.channel(index)
+        return Subject(self.frame(index), self._options, self._acquisitions[self._call.source_number(channel)], channel)
+
+    def is_left_unchanged(self, channel: int) -> bool:
+        """Whether a channel is copied, as one of transmitted light among fluorescence is."""
+        if not self._call.sources:
+            return False
+        number = self._call.source_number(channel)
+        return self._call.sources[number].leaves_unchanged(self._acquisitions[number], channel)
 
     def psf(self, index: Index) -> Array | None:
         """The frame's PSF as its source gives it; None if there is no blur."""
@@ -132,14 +144,25 @@ class Frames:
         frame, options = self.frame(index), self._options
         if self.is_transparent(index):
             return copying_task(frame)
+        if self.is_left_unchanged(channel := self.stack.channel(index)):
+            self.warnings[f"channel {channel} is of transmitted light, and is left as it is"] = DataWarning
+            return copying_task(frame)
         if "C" in self.stack.axes:
-            options = options_of_channel(options, self.stack.channel(index), self.stack.channels)
+            options = options_of_channel(options, channel, self.stack.channels)
         psf = self.psf(index)
         if psf is not None:
             psf = checked_psf(psf, options.normalize)
         task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known)
         task.check()
         return task
+
+    def _acquisition(self, source_number: int) -> Acquisition:
+        stack = self.stack
+        channels = [source_number] if self._call.per_channel else range(stack.channels)
+        optics = {channel: stack.metadata.optics.of_channel(channel) for channel in channels}
+        long_axes = [axis for axis, length in zip(stack.axes, stack.shape, strict=True) if length > 1]
+        has_pages = long_axes.count("I") == 1 and "Z" not in stack.axes + stack.space
+        return Acquisition(stack.space, self.grid, optics, has_pages and not self._call.splitting.slices)
 
     def _spacing(self) -> tuple[float, ...] | None:
         """The relative size of a frame's pixels: as given, or else as the file states it."""

@@ -1,91 +1,122 @@
-"""A microscope's PSF, from the fields that the user gives and from what the file says."""
+"""A microscope's PSF for each channel, of a size that suits the frame."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from fastdeblur import psf
 from fastdeblur._core.problem import Array
+from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option
-from fastdeblur._stacks.psf_sources import LOG, PSFSource, Subject
-from fastdeblur._stacks.words import fields_of
-from fastdeblur.io import Optics
+from fastdeblur._stacks.missing_optics import check_complete
+from fastdeblur._stacks.optical_fields import KINDS, SYNONYMS, TRANSMITTED, ChannelOptics, Request, channel_optics
+from fastdeblur._stacks.psf_sources import LOG, Acquisition, PSFSource, Subject
 
-_NEEDED = {"widefield": ("na", "wavelength"), "confocal": ("na", "excitation", "emission")}
-_OPTIONAL = ("immersion", "sample", "depth", "vector")
-FIELDS = {"widefield": (*_NEEDED["widefield"], *_OPTIONAL), "confocal": (*_NEEDED["confocal"], "pinhole", *_OPTIONAL)}
-
-_OIL = 1.515
 #: Beyond these sides, a larger widefield PSF changes little.
 _DEEPEST, _WIDEST = 127, 255
-#: A confocal PSF ends this many times ``emission / na`` beyond its pinhole, which is counted in the same unit.
-_CONFOCAL_REACH = 1.5
+#: A scanned PSF ends this many times ``wavelength / na`` beyond its pinhole, which is counted in the same unit.
+_SCANNED_REACH = 1.5
 #: A mismatch of the refractive indices spreads a PSF along Z by at most about this share of its depth.
 _SPREAD_BY_DEPTH = 0.2
+#: This many thicknesses from its middle, a Gaussian light sheet has 0.2% of its intensity.
+_SHEET_REACH = 1.5
+#: The rings around a cone of light are kept out to this many times ``wavelength / na``.
+_RINGS_REACH = 5
 
 
 class Microscope(PSFSource):
     """A function of `fastdeblur.psf` for each channel. What the user gives wins over what the file states."""
 
-    def __init__(self, kind: str, words: list[str]) -> None:
-        self._kind = kind
-        self._given = fields_of(words, FIELDS[kind], positional=_NEEDED[kind])
+    def __init__(self, word: str, words: list[str]) -> None:
+        self._request = Request.of(word, words)
+        self.lists_channels = any(len(values) > 1 for values in self._request.given.values())
 
-    def psf_for(self, subject: Subject) -> Array:
-        fields = self._fields(subject.optics)
-        frame_shape = subject.frame.layout.shape
-        voxel = _voxel_size(subject, "ZYX"[-len(subject.psf_shape or frame_shape) :])
+    def check(self, acquisition: Acquisition) -> None:
+        check_complete(self._request, self._channels(acquisition), acquisition)
 
-        make = getattr(psf, self._kind)
-        shape = subject.psf_shape
-        if shape is None:
-            make([1] * len(voxel), voxel, **fields)  # this checks the fields, from which the shape follows
-            shape = self._shape_for(fields, voxel, frame_shape)
-        values = make(shape, voxel, **fields)
+    def leaves_unchanged(self, acquisition: Acquisition, channel: int) -> bool:
+        return self._channels(acquisition)[channel].kind == TRANSMITTED
 
-        sides, sizes = " x ".join(map(str, shape)), " x ".join(f"{size:.4g}" for size in voxel)
-        settings = ", ".join(f"{name} {value:.4g}" for name, value in fields.items())
-        LOG.info(f"{self._kind} PSF of {sides} voxels of {sizes} um: {settings}")
+    def psf_for(self, subject: Subject) -> Array | None:
+        acquisition = subject.acquisition
+        self.check(acquisition)
+        channels = self._channels(acquisition)
+        optics = channels[subject.channel]
+        if optics.kind == TRANSMITTED:
+            return None
+        about = f"channel {subject.channel}: " if len(channels) > 1 else ""
+        for doubt in optics.doubts:
+            warn(about + doubt, DataWarning)
+        self._warn_of_given_fields(channels, acquisition)
+
+        values = _computed(optics, subject)
+        sides = " x ".join(map(str, values.shape))
+        sizes = " x ".join(f"{size:.4g}" for size in acquisition.voxel_size() or ())
+        LOG.info(f"{about}{optics.kind} PSF of {sides} voxels of {sizes} um: {_settings(optics)}")
         return values
 
-    def _fields(self, optics: Optics) -> dict[str, Any]:
-        (emission,), (excitation,) = optics.emission or (None,), optics.excitation or (None,)
-        stated = {
-            "na": optics.na,
-            "wavelength": emission,
-            "emission": emission,
-            "excitation": excitation,
-            "immersion": optics.immersion or _OIL,
-        }
-        known = stated | self._given
-        fields = {name: known[name] for name in FIELDS[self._kind] if known.get(name) is not None}
-        if missing := [name for name in _NEEDED[self._kind] if name not in fields]:
-            example = ",".join(f"{name}={1.4 if name == 'na' else 0.52}" for name in missing)
-            remedy = option("psf", f"{self._kind}:{example}")
-            raise ValueError(f"no file states the {' or '.join(missing)}; give that, as in {remedy}")
-        return fields
+    def _channels(self, acquisition: Acquisition) -> dict[int, ChannelOptics]:
+        return channel_optics(self._request, acquisition.optics)
 
-    def _shape_for(self, fields: Mapping[str, Any], voxel: list[float], frame: tuple[int, ...]) -> tuple[int, ...]:
-        """A widefield PSF links any two planes of the stack. A confocal one ends a few focal widths away."""
-        deep = [min(2 * n - 1, _DEEPEST) for n in frame[:-2]]
-        wide = [min(n | 1, _WIDEST) for n in frame[-2:]]
-        largest = (*deep, *wide)
-        if self._kind == "widefield":
-            return largest
-
-        lateral = fields["emission"] / fields["na"] * (_CONFOCAL_REACH + fields.get("pinhole", 1))
-        axial = 2 * lateral * fields["immersion"] / fields["na"] + _SPREAD_BY_DEPTH * fields.get("depth", 0)
-        reaches = [axial, lateral, lateral][-len(frame) :]
-        sides = [2 * math.ceil(reach / size) + 1 for reach, size in zip(reaches, voxel, strict=True)]
-        return tuple(map(min, sides, largest))
+    def _warn_of_given_fields(self, channels: Mapping[int, ChannelOptics], acquisition: Acquisition) -> None:
+        """Warn of a field that no channel's kind takes, and of one wavelength for channels that must differ in it."""
+        for name, values in self._request.given.items():
+            users = [number for number, each in channels.items() if {name, SYNONYMS.get(name)} & set(each.fields)]
+            if not users and name != "kind":
+                warn(f"the PSF's {name} is ignored, since this kind of microscope has no use for it", DataWarning)
+            has_none_stated = not any(acquisition.optics[number].emission for number in users)
+            if name in SYNONYMS and len(values) == 1 and len(users) > 1 and has_none_stated:
+                listed = f"{name}={','.join([f'{values[0]:g}'] * len(users))}"
+                warn(
+                    f"one wavelength serves all {len(users)} channels; {option('psf')} takes one for each, "
+                    f"as in {listed}",
+                    DataWarning,
+                )
 
 
-def _voxel_size(subject: Subject, axes: str) -> list[float]:
-    """The voxel's sides in micrometres."""
-    grid = subject.grid
-    sizes = grid.along(axes) if grid is not None and (grid.in_micrometres or grid.is_given) else None
-    if sizes is None:
-        raise ValueError(
-            f"no file states the voxel size with its unit; give {option('spacing')} {','.join(axes)} in micrometres"
-        )
-    return sizes
+def _settings(optics: ChannelOptics) -> str:
+    settings = []
+    for name, value in optics.fields.items():
+        text = f"{name} {str(value).lower()}" if name == "vector" else f"{name} {value:.4g}"
+        settings.append(f"{text} (assumed)" if name in optics.assumed else text)
+    return ", ".join(settings)
+
+
+def _computed(optics: ChannelOptics, subject: Subject) -> Array:
+    """The PSF along the frame's axes. A section or a line gets the part of the PSF that passes through its centre."""
+    assert optics.kind is not None
+    make, space = KINDS[optics.kind].psf, subject.acquisition.space
+    axes = "ZYX" if "Z" in space else "YX"
+    sizes = dict(zip(space, subject.acquisition.voxel_size() or (), strict=True))
+    voxel = [sizes.get(axis, sizes[space[-1]]) for axis in axes]
+
+    shape = subject.psf_shape
+    if shape is None:
+        make([1] * len(axes), voxel, **optics.fields)  # this checks the fields, from which the shape follows
+        lengths = dict(zip(space, subject.frame.layout.shape, strict=True))
+        shape = tuple(_side(optics, axis, lengths[axis], sizes[axis]) for axis in space)
+    sides = dict(zip(space, shape, strict=True))
+    return make([sides.get(axis, 1) for axis in axes], voxel, **optics.fields).reshape(shape)
+
+
+def _side(optics: ChannelOptics, axis: str, length: int, size: float) -> int:
+    """The PSF's side along an axis of a frame. At most it links any two planes, and is as wide as the frame."""
+    largest = min(2 * length - 1, _DEEPEST) if axis == "Z" else min(length | 1, _WIDEST)
+    axial, lateral = _reaches(optics.kind, optics.fields)
+    reach = min((axial if axis == "Z" else lateral) / size, largest)
+    return min(2 * math.ceil(reach) + 1, largest)
+
+
+def _reaches(kind: str | None, fields: Mapping[str, Any]) -> tuple[float, float]:
+    """How far the PSF reaches along Z and across, in micrometres. One that has haze has no end."""
+    na, immersion = fields["na"], fields["immersion"]
+    if kind == "light-sheet":
+        axial = _SHEET_REACH * fields["thickness"]
+        cone_radius = axial * math.tan(math.asin(na / immersion))
+        return axial, cone_radius + _RINGS_REACH * fields["wavelength"] / na
+    if kind == "confocal":
+        lateral = fields["emission"] / na * (_SCANNED_REACH + fields["pinhole"])
+    elif kind == "two-photon":
+        lateral = fields["excitation"] / na * _SCANNED_REACH
+    else:
+        return math.inf, math.inf
+    return 2 * lateral * immersion / na + _SPREAD_BY_DEPTH * fields.get("depth", 0), lateral

@@ -12,7 +12,7 @@ from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.runner import Runner
 from fastdeblur._stacks.frames import Frames, StackCall
 from fastdeblur._stacks.optics import Microscope
-from fastdeblur._stacks.psf_sources import PSFSource, Subject
+from fastdeblur._stacks.psf_sources import Acquisition, PSFSource, Subject
 from fastdeblur._stacks.voxels import Grid
 from fastdeblur.io import Image, Metadata, Optics, describe
 from fastdeblur.io._axes import SPACE
@@ -35,8 +35,11 @@ def psf_image(call: StackCall, runner: Runner, image: Any, channel: int, shape: 
 
     subject = _typical_subject(call, source, shape) if image is None else _first_subject(call, runner, image, channel)
     if subject.grid is not None and subject.grid.is_given:
-        subject = replace(subject, grid=replace(subject.grid, in_micrometres=True))
+        grid = replace(subject.grid, in_micrometres=True)
+        subject = replace(subject, acquisition=replace(subject.acquisition, grid=grid))
     if shape is not None:
+        if len(shape) != len(subject.space):
+            subject = replace(subject, acquisition=replace(subject.acquisition, space=SPACE[-len(shape) :]))
         subject = replace(subject, psf_shape=tuple(shape))
     with within_budget(runner.memory):
         found = source.psf_for(subject)
@@ -44,7 +47,8 @@ def psf_image(call: StackCall, runner: Runner, image: Any, channel: int, shape: 
     values = np.ones((1, 1)) if found is None else np.array(found, np.float64)
     if call.options.normalize:
         values /= values.sum()
-    return describe(values, _metadata(SPACE[-values.ndim :], source.grid_for(subject)))
+    axes = subject.space if values.ndim == len(subject.space) else SPACE[-values.ndim :]
+    return describe(values, _metadata(axes, source.grid_for(subject)))
 
 
 def _first_subject(call: StackCall, runner: Runner, image: Any, channel: int) -> Subject:
@@ -62,7 +66,7 @@ def _typical_subject(call: StackCall, source: PSFSource, shape: Sequence[int] | 
     space = SPACE[-(source.ndim or len(lengths)) :]
     pixels = np.broadcast_to(0, _TYPICAL_STACK[-len(space) :])
     grid = None if call.spacing is None else Grid.given(call.spacing, space)
-    return Subject(Frame(Layout(pixels.shape, None), pixels), space, call.options, grid, Optics())
+    return Subject(Frame(Layout(pixels.shape, None), pixels), call.options, Acquisition(space, grid, {0: Optics()}), 0)
 
 
 def _metadata(axes: str, grid: Grid | None) -> Metadata:

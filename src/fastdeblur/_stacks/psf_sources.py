@@ -3,6 +3,7 @@
 import logging
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,25 +27,54 @@ _MOST_PIXELS, _LEAST_SIDE = 1 << 25, 512
 
 
 @dataclass(frozen=True, eq=False)
+class Acquisition:
+    """What is known of how the frames that one source serves were taken.
+
+    Attributes
+    ----------
+    space
+        The letters of a frame's spatial axes.
+    optics
+        Those of each channel that the source serves, by its number.
+    has_pages
+        Whether the frames are pages that the file does not explain, and that may be the planes of a volume.
+    """
+
+    space: str
+    grid: Grid | None
+    optics: Mapping[int, Optics]
+    has_pages: bool = False
+
+    def voxel_size(self) -> list[float] | None:
+        """The sides of a frame's voxel in micrometres, if all are known."""
+        if self.grid is None or not (self.grid.in_micrometres or self.grid.is_given):
+            return None
+        return self.grid.along(self.space)
+
+
+@dataclass(frozen=True, eq=False)
 class Subject:
     """A frame that needs a PSF, and what is known of it.
 
     Attributes
     ----------
-    space
-        The letters of its spatial axes.
-    optics
-        Those of its channel.
     psf_shape
         The shape that the user wants a computed PSF to have.
     """
 
     frame: Frame
-    space: str
     options: Options
-    grid: Grid | None
-    optics: Optics
+    acquisition: Acquisition
+    channel: int
     psf_shape: tuple[int, ...] | None = None
+
+    @property
+    def space(self) -> str:
+        return self.acquisition.space
+
+    @property
+    def grid(self) -> Grid | None:
+        return self.acquisition.grid
 
     def middle(self) -> Frame:
         """The loaded frame, cut across to a size that memory holds."""
@@ -68,10 +98,20 @@ class PSFSource(ABC):
         The PSF's axes; None if it has as many as the frame.
     is_measured_in_frame
         Whether each frame has a PSF of its own.
+    lists_channels
+        Whether it was given a value for each channel, so that colours must be restored apart.
     """
 
     ndim: int | None = None
     is_measured_in_frame = False
+    lists_channels = False
+
+    def check(self, acquisition: Acquisition) -> None:  # noqa: B027
+        """Refuse, before any work, an image of which too little is known."""
+
+    def leaves_unchanged(self, acquisition: Acquisition, channel: int) -> bool:
+        """Whether no PSF of this source can describe a channel, which is then copied."""
+        return False
 
     @abstractmethod
     def psf_for(self, subject: Subject) -> Array | None:

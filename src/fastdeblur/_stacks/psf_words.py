@@ -12,19 +12,25 @@ from fastdeblur._core.arrays import checked_psf, metadata_of, real_array
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
 from fastdeblur._driver.blind import check_request
-from fastdeblur._stacks import optics
+from fastdeblur._stacks.optical_fields import ANY_KIND, KINDS
+from fastdeblur._stacks.optics import Microscope
 from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, Points, PSFSource
 from fastdeblur._stacks.voxels import Grid
 from fastdeblur._stacks.words import fields_of, name_and_words, value_of
 from fastdeblur.io import Metadata
 from fastdeblur.io._axes import SPACE
-from fastdeblur.io._paths import file_and_hdu, read_described_psf
+from fastdeblur.io._paths import file_and_hdu, file_names
+from fastdeblur.io._psf import read_psf_of_each_channel, split_channels
 
 _FORMS = {
     "auto": "auto, auto:FAMILY or auto:FAMILY,size=N",
     "points": "points:SIZE or points:Z,Y,X",
+    "microscope": "microscope or microscope:kind=KIND,na=NA,wavelength=MICROMETRES",
     "widefield": "widefield or widefield:na=NA,wavelength=MICROMETRES",
     "confocal": "confocal or confocal:na=NA,excitation=MICROMETRES,emission=MICROMETRES",
+    "spinning-disk": "spinning-disk or spinning-disk:na=NA,excitation=MICROMETRES,emission=MICROMETRES",
+    "two-photon": "two-photon or two-photon:na=NA,excitation=MICROMETRES",
+    "light-sheet": "light-sheet:na=NA,wavelength=MICROMETRES,thickness=MICROMETRES",
     "gaussian": "gaussian:SIGMA or gaussian:Z,Y,X",
     "disk": "disk:RADIUS",
     "motion": "motion:LENGTH,ANGLE",
@@ -36,27 +42,40 @@ _FORMS = {
 _BY_AXIS = ("gaussian", "box")
 
 
-def source_of(given: Any, normalize: bool, center: bool, resample: bool) -> PSFSource:
-    """A file wins over a name."""
-    source: PSFSource
-    if isinstance(given, str) and given.partition(":")[0] in _FORMS and not Path(given).is_file():
-        source = _named(given)
-    elif isinstance(given, str | os.PathLike):
-        source = _from_file(os.fspath(given), center, resample)
+def sources_of(given: Any, normalize: bool, center: bool, resample: bool) -> tuple[tuple[PSFSource, ...], bool]:
+    """The sources that an argument stands for, and whether there is one for each channel."""
+    if given is None:
+        return (), False
+    if isinstance(given, str) and len(names := file_names(given)) > 1:
+        given = psf.PerChannel(names)
+
+    if isinstance(given, psf.PerChannel):
+        sources = [source for each in given.psfs for source in _sources_in(each, center, resample)]
     else:
-        source = _from_array(real_array("the PSF", given), metadata_of(given), "the PSF", resample)
-    if isinstance(source, Given):
-        checked_psf(source.values, normalize)
-    return source
+        sources = _sources_in(given, center, resample)
+    for source in sources:
+        if isinstance(source, Given):
+            checked_psf(source.values, normalize)
+    return tuple(sources), isinstance(given, psf.PerChannel) or len(sources) > 1
 
 
-def _from_file(name: str, center: bool, resample: bool) -> PSFSource:
+def _sources_in(given: Any, center: bool, resample: bool) -> list[PSFSource]:
+    """One source, or one for each channel of a file or an image that has several. A file wins over a name."""
+    if isinstance(given, str) and given.partition(":")[0] in _FORMS and not Path(given).is_file():
+        return [_named(given)]
+    if isinstance(given, str | os.PathLike):
+        return _from_file(os.fspath(given), center, resample)
+    channels = split_channels(real_array("the PSF", given), metadata_of(given))
+    return [_from_array(values, metadata, "the PSF", resample) for values, metadata in channels]
+
+
+def _from_file(name: str, center: bool, resample: bool) -> list[PSFSource]:
     path, hdu = file_and_hdu(name)
     if not path.exists():
         forms = "; ".join(_FORMS.values())
         raise ValueError(f"{option('psf', name)}: there is no such file, and it is none of {forms}")
-    values, metadata = read_described_psf(path, center=center, hdu=hdu)
-    return _from_array(values, metadata, str(path), resample)
+    channels = read_psf_of_each_channel(path, center=center, hdu=hdu)
+    return [_from_array(values, metadata, str(path), resample) for values, metadata in channels]
 
 
 def _from_array(values: Array, metadata: Metadata | None, name: str, resample: bool) -> PSFSource:
@@ -73,8 +92,8 @@ def _named(text: str) -> PSFSource:
             return _estimated(words)
         if name == "points":
             return _points(words)
-        if name in optics.FIELDS:
-            return optics.Microscope(name, words)
+        if name == ANY_KIND or name in KINDS:
+            return Microscope(name, words)
         return Given(_shape(name, words), is_shape=True)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{option('psf', text)}: {error}; the form is {_FORMS[name]}") from None

@@ -37,6 +37,8 @@ class Splitting:
         How many axes the PSF has; None if it takes as many as a frame has.
     splits_colours
         Whether colours are restored apart, if there is no axis of channels.
+    has_depth_spacing
+        Whether the user gives a spacing for each of three axes.
     """
 
     axes: str | None = None
@@ -44,6 +46,7 @@ class Splitting:
     slices: bool = False
     psf_axes: int | None = None
     splits_colours: bool = False
+    has_depth_spacing: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +213,6 @@ def _depth_axis(axes: str, shape: tuple[int, ...], splitting: Splitting) -> int 
     (axis,) = candidates
     if splitting.psf_axes is None:
         # A saved 3-D array is a volume, as in Python, but the pages of a TIFF file may be unrelated.
-        return None if axes[axis] == "I" else axis
+        return None if axes[axis] == "I" and not splitting.has_depth_spacing else axis
     is_section_along_depth = splitting.psf_axes == 2 and "Y" not in axes
     return axis if is_section_along_depth else None

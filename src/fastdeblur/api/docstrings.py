@@ -104,7 +104,7 @@ Goldstein and Osher, "The split Bregman method for L1-regularized problems", 200
 _STACK = """\
 psf : array_like, str, path or fastdeblur.psf.PerChannel, optional
     The blur, with its axes in the order Z, Y, X, whatever the image's order. It may be a file, or the words that
-    ``--psf`` takes, such as ``"gaussian:2"``, ``"auto"``, ``"points:31"`` or ``"widefield"``. None denoises.
+    ``--psf`` takes, such as ``"gaussian:2"``, ``"auto"``, ``"points:31"`` or ``"microscope"``. None denoises.
     If it is left out and there is a ``preset``, that gives the PSF.
 axes : str, optional
     A letter for each axis, as in ``"TZYX"``: ``X``, ``Y`` and ``Z`` are space, ``S`` colour, ``C`` fluorescence

@@ -18,13 +18,13 @@ from fastdeblur._driver.frame import warn_of_mosaic
 from fastdeblur._driver.options import Options, Weight
 from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner, side_by_side
-from fastdeblur._driver.task import Task, psfs_in
+from fastdeblur._driver.task import Task
 from fastdeblur._stacks import words
 from fastdeblur._stacks.frames import Frames, StackCall
 from fastdeblur._stacks.preview import Preview, preview_of
 from fastdeblur._stacks.psf_image import psf_image
 from fastdeblur._stacks.psf_sources import Given
-from fastdeblur._stacks.psf_words import source_of
+from fastdeblur._stacks.psf_words import sources_of
 from fastdeblur._stacks.restoration import StackRestoration, output_for
 from fastdeblur._stacks.results import StackResult
 from fastdeblur._stacks.series import SharedEstimates
@@ -33,7 +33,6 @@ from fastdeblur._stacks.suggestions import suggest_preset
 from fastdeblur.api.docstrings import with_shared_passages
 from fastdeblur.io import Image
 from fastdeblur.psf._arguments import within_budget
-from fastdeblur.psf.per_channel import PerChannel
 from fastdeblur.tiles.tiling import Overlap
 
 #: By default the work may take this share of the machine's memory, and at most so many bytes where that is unknown.
@@ -151,12 +150,13 @@ class StackRestorer:
         if axes is not None and checked.channel_axis != "auto":
             raise ValueError(f"give {option('axes')} or {option('channel_axis')}, not both")
 
-        per_channel = isinstance(psf, PerChannel)
         with within_budget(memory):
-            sources = tuple(source_of(each, checked.normalize, center_psf, resample) for each in psfs_in(psf))
+            sources, per_channel = sources_of(psf, checked.normalize, center_psf, resample)
         psf_axes = max((source.ndim for source in sources if source.ndim is not None), default=None)
         letters = None if axes is None else checked_axes(axes)
-        splitting = Splitting(letters, checked.channel_axis, slices, psf_axes, splits_colours=per_channel)
+        splits_colours = per_channel or any(source.lists_channels for source in sources)
+        has_depth_spacing = len(checked.spacing or ()) == 3
+        splitting = Splitting(letters, checked.channel_axis, slices, psf_axes, splits_colours, has_depth_spacing)
 
         self._call = StackCall(checked, splitting, sources, per_channel, noise, options.get("spacing"), fills_gaps)
         self._runner, self._overlap = Runner(checked.workers, memory, executor), overlap

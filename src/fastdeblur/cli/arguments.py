@@ -11,7 +11,10 @@ from fastdeblur import __version__
 from fastdeblur.cli.messages import printable
 
 #: The words that ``--psf`` takes before a colon.
-PSF_NAMES = ("auto", "points", "widefield", "confocal", "gaussian", "disk", "motion", "box", "airy", "moffat")
+PSF_NAMES = (
+    *("auto", "points", "microscope", "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"),
+    *("gaussian", "disk", "motion", "box", "airy", "moffat"),
+)
 
 #: The names that ``--preset`` takes.
 PRESET_NAMES = ("microscope",)
@@ -89,9 +92,10 @@ def _add_blur(command: argparse.ArgumentParser, default: str | None = None) -> N
         "--psf",
         default=default,
         help="auto estimates it from a photograph, as do auto:gaussian, auto:elliptic, auto:disk, auto:motion and "
-        "auto:size=N; points:SIZE measures beads or stars; widefield or confocal take the optics from the file, or as "
-        "in widefield:na=1.4,wavelength=0.52; or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, "
-        "box:SIZE, airy:RADIUS, moffat:FWHM,BETA or a file",
+        "auto:size=N; points:SIZE measures beads or stars; microscope takes the kind and the optics from the file; "
+        "widefield, confocal, spinning-disk, two-photon or light-sheet name the kind; all take fields, as in "
+        "widefield:na=1.4,wavelength=0.46,0.52; or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, "
+        "box:SIZE, airy:RADIUS, moffat:FWHM,BETA, a file, or a file for each channel as in a.tif,b.tif",
     )
     if default is None:
         add("--same-psf", action="store_true", help="estimate the PSF once, for all images")
@@ -117,7 +121,7 @@ def _add_psf_command(commands: Any) -> None:
     command.set_defaults(json=False, progress=False)
     _add_blur(command, default="auto")
     add = command.add_argument_group("the image, as for deblur").add_argument
-    add("--shape", type=_shape, metavar="Z,Y,X", help="the shape of a widefield or confocal PSF")
+    add("--shape", type=_shape, metavar="Z,Y,X", help="the shape of a microscope's PSF")
     add("--spacing", type=_numbers, metavar="Z,Y,X", help="the voxel size in micrometres (default: from the file)")
     add("--gamma", type=_gamma, metavar="G", help="srgb or an exponent: estimate the PSF in linear light")
     add("--mask", metavar="FILE", help="an image that is 0 at pixels to leave out, finite or auto")

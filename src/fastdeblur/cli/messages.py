@@ -13,6 +13,7 @@ _PHRASES = {
     "flat PSF": "say what each axis is with --axes",
     "given camera": "--noise camera:GAIN,OFFSET,READ_NOISE",
     "many axes": "say what each axis is with --axes",
+    "PSF for each channel": "--psf",
     "PSF of a stack": "for a microscope stack use --psf widefield, confocal or points:SIZE",
     "separate channels": "with --axes and a C for their axis, as in YXC",
     "tiles": "lower --memory to restore it in tiles",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import fastdeblur as fd
-from fastdeblur.io._paths import file_and_hdu, format_of, output_format
+from fastdeblur.io._paths import file_and_hdu, file_names, format_of, output_format
 
 #: The arguments that go to the restorer as they are, if the subcommand has them.
 _PASSED_ON = (
@@ -53,7 +53,7 @@ def stored_type(args: argparse.Namespace, target: Path) -> str | None:
 
 def files_read(args: argparse.Namespace) -> list[Path]:
     """The PSF, mask and background files, which no output may replace."""
-    names = (getattr(args, name, None) for name in ("psf", "mask", "background"))
+    names = [*file_names(getattr(args, "psf", None) or ""), args.mask, getattr(args, "background", None)]
     return [file_and_hdu(name)[0] for name in names if name]
 
 

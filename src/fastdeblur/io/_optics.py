@@ -6,9 +6,16 @@ from typing import Literal, TypeVar, get_args
 
 from fastdeblur._core import checks
 
-Kind = Literal["widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"]
+Kind = Literal["widefield", "confocal", "spinning-disk", "two-photon", "light-sheet", "transmitted", "other"]
 Wavelengths = tuple[float | None, ...]
 _Value = TypeVar("_Value")
+
+#: The Airy disc's diameter, times the numerical aperture and over the wavelength.
+_AIRY_DIAMETER = 1.22
+#: No pinhole is narrower than this many Airy units, so a file that claims one has used another unit or plane.
+_NARROWEST_PINHOLE = 0.05
+#: A pinhole of more Airy units than this is as good as open.
+_OPEN_PINHOLE = 30.0
 
 
 @dataclass(frozen=True)
@@ -17,8 +24,10 @@ class Optics:
 
     Parameters
     ----------
-    kind : {"widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"}, optional
-        How the image was taken. If a file's channels differ in this, it is None, and `of_channel` has each one's.
+    kind : {"widefield", "confocal", "spinning-disk", "two-photon", "light-sheet", "transmitted", "other"}, optional
+        How the image was taken. ``"transmitted"`` is bright field, phase contrast and the like, and ``"other"`` a
+        method for which there is no PSF here, such as STED. If a file's channels differ in this, it is None, and
+        `of_channel` has each one's.
     na : float, optional
         The objective's numerical aperture.
     immersion : float, optional
@@ -90,6 +99,14 @@ class Optics:
             excitation=None if excitation is None else (excitation,),
             emission=None if emission is None else (emission,),
         )
+
+
+def airy_units(diameter: float | None, wavelength: float | None, na: float | None) -> float | None:
+    """A pinhole's size in Airy units, from the diameter of its image in the sample, if all is known and plausible."""
+    if not (diameter and wavelength and na):
+        return None
+    units = diameter / (_AIRY_DIAMETER * wavelength / na)
+    return min(units, _OPEN_PINHOLE) if units >= _NARROWEST_PINHOLE else None
 
 
 def joined(channels: Sequence[Optics]) -> Optics:

@@ -1,5 +1,6 @@
 """All that the command needs of this package to plan its outputs before any work."""
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ __all__ = [
     "check_target",
     "check_writable",
     "file_and_hdu",
+    "file_names",
     "files_of",
     "foreign_advice",
     "format_of",
@@ -38,6 +40,18 @@ def file_and_hdu(text: str) -> tuple[Path, int | str | None]:
         return Path(text), None
     name, hdu = found.groups()
     return Path(name), int(hdu) if hdu.isdecimal() else hdu
+
+
+def file_names(text: str) -> list[str]:
+    """The names in a list such as ``dapi.tif,gfp.tif``, if any is that of a file. A file of the whole name wins."""
+    names = re.split(r",(?![^\[]*\])", text)  # a comma within brackets belongs to a FITS extension
+    if _exists(text) or not any(name and _exists(name) for name in names):
+        return [text]
+    return names
+
+
+def _exists(name: str) -> bool:
+    return os.path.exists(file_and_hdu(name)[0])
 
 
 def files_of(path: Path) -> list[Path]:

@@ -18,6 +18,7 @@ from fastdeblur.io._errors import FileWarning
 from fastdeblur.io._formats import format_in, format_of
 from fastdeblur.io._image import describe
 from fastdeblur.io._metadata import Metadata, Native
+from fastdeblur.io._optics import Optics
 from fastdeblur.io._reading import PathLike, read
 from fastdeblur.io._units import MICROMETRE
 from fastdeblur.io._writing import write
@@ -69,9 +70,20 @@ def read_described_psf(
     path: PathLike, *, center: bool = False, hdu: int | str | None = None
 ) -> tuple[Array, Metadata | None]:
     """What `read_psf` returns, and the metadata of that array. They are None for ``.npy`` and text."""
-    # Images are read and written without these.
-    from fastdeblur.io._text import read_matrix
-    from fastdeblur.psf import centring
+    channels = read_psf_of_each_channel(path, center=center, hdu=hdu)
+    if len(channels) > 1:
+        raise ValueError(
+            f"{path}: it holds several PSFs, one for each channel; pass the file itself to restore_stack, "
+            "or save the one to use in a file of its own"
+        )
+    return channels[0]
+
+
+def read_psf_of_each_channel(
+    path: PathLike, *, center: bool = False, hdu: int | str | None = None
+) -> list[tuple[Array, Metadata | None]]:
+    """The same for each fluorescence channel of a file, or once if it has none."""
+    from fastdeblur.io._text import read_matrix  # images are read and written without it
 
     path = Path(path)
     file_format = format_in(path) or format_of(path)
@@ -85,13 +97,26 @@ def read_described_psf(
         values = np.array(image, np.float64)
         if file_format.names_axes:  # if not, a last axis of 3 is space, since a PSF has no colour
             values, metadata = _spatial(path, values, image.metadata)
+    return [(_checked(path, each, center), about) for each, about in split_channels(values, metadata)]
+
+
+def split_channels(values: Array, metadata: Metadata | None) -> list[tuple[Array, Metadata | None]]:
+    """The PSF of each fluorescence channel with its metadata, or the array itself if it has no such axis."""
+    if metadata is None or "C" not in metadata.axes:
+        return [(values, metadata)]
+    of_one = replace(metadata, axes=metadata.axes.replace("C", ""), channel_names=(), optics=Optics())
+    return [(np.ascontiguousarray(each), of_one) for each in np.moveaxis(values, metadata.axes.index("C"), 0)]
+
+
+def _checked(path: Path, values: Array, center: bool) -> Array:
+    from fastdeblur.psf import centring  # images are read and written without that package
 
     if not np.isfinite(values).all():
         raise ValueError(f"{path}: the PSF has NaN or infinite values")
     if not values.any():
         raise ValueError(f"{path}: the PSF is all zeros")
     if center:
-        return centring.center(values), metadata
+        return centring.center(values)
     if centring.is_far_off_centre(values):
         offset = ", ".join(f"{pixels:.1f}" for pixels in centring.offset(values))
         warn(
@@ -99,7 +124,7 @@ def read_described_psf(
             f"pass {option('center', True)} to centre it",
             FileWarning,
         )
-    return values, metadata
+    return values
 
 
 def most_pixels() -> int:
@@ -120,7 +145,7 @@ def _spatial(path: Path, values: Array, metadata: Metadata) -> tuple[Array, Meta
     kept = [number for number, axis in enumerate(axes) if axis in "YX" or values.shape[number] > 1]
     values = values.reshape([values.shape[number] for number in kept])
     axes = "".join(axes[number] for number in kept)
-    if "C" in axes or "T" in axes:
+    if "T" in axes:
         raise ValueError(f"{path}: it holds several PSFs (axes {axes}); save the one to use in a file of its own")
 
     order = ending_in(axes, SPACE)  # an axis that the file does not explain can only be depth

@@ -5,6 +5,7 @@ from fastdeblur.psf.optics import confocal, widefield
 from fastdeblur.psf.per_channel import PerChannel
 from fastdeblur.psf.points import from_points
 from fastdeblur.psf.resampling import resample
+from fastdeblur.psf.sectioning import light_sheet, spinning_disk, two_photon
 from fastdeblur.psf.shapes import airy, box, disk, gaussian, moffat, motion
 
 __all__ = [
@@ -16,9 +17,12 @@ __all__ = [
     "disk",
     "from_points",
     "gaussian",
+    "light_sheet",
     "moffat",
     "motion",
     "offset",
     "resample",
+    "spinning_disk",
+    "two_photon",
     "widefield",
 ]

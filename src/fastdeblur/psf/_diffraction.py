@@ -103,6 +103,14 @@ class DiffractionIntegral:
         parts = fields.reshape(2 * orders, len(z), len(radii))
         return np.einsum("kzr,kzr->zr", parts, parts)
 
+    def power(self) -> float:
+        """The integral of the intensity over a whole plane. By Parseval's theorem it is the same for every plane."""
+        squared_amplitudes = sum(amplitude**2 for amplitude in self._objective.amplitudes(self._angles))
+        over_pupil = np.sum(self._weights * squared_amplitudes / np.cos(self._angles))
+        # The weights lack the factor that maps the quadrature's interval onto the angles, and so do the fields.
+        missing_factor = self._objective.half_angle / 2
+        return float(2 * math.pi * over_pupil / missing_factor / (self._wavenumber * self._objective.immersion) ** 2)
+
     def _bessels(self, angles: Array, radii: Array) -> list[Array]:
         """The Bessel function of each order, with a row for each angle and a column for each radius."""
         lateral_wavenumbers = self._wavenumber * self._objective.immersion * np.sin(angles)

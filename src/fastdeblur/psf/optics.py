@@ -1,22 +1,18 @@
-"""The PSFs of microscopes, from their objectives. docs/methods/psf-estimation.md has the formulas."""
+"""The PSFs of widefield and confocal microscopes. docs/methods/psf-estimation.md has the formulas."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from fastdeblur._core import checks
 from fastdeblur._core.problem import Array
-from fastdeblur.psf._diffraction import DiffractionIntegral, Objective, within_pinhole
+from fastdeblur.psf._diffraction import Objective, within_pinhole
+from fastdeblur.psf._optical_limits import (
+    affordable_integral,
+    affordable_radius_count,
+    checked_pinhole_radius,
+    checked_wavelength,
+)
 from fastdeblur.psf._voxels import Voxels
-
-#: The radius of the Airy disk, in lengths of ``wavelength / na``.
-_AIRY_RADIUS = 0.61
-#: The wavelengths, in micrometres, that can be meant: from the far ultraviolet to the thermal infrared.
-_SHORTEST_WAVELENGTH, _LONGEST_WAVELENGTH = 0.1, 20
-#: The most entries of a table of special functions, and the most terms of all the sums. Each takes about a minute.
-_MOST_ENTRIES, _MOST_TERMS = 5e8, 5e11
-#: The sine and cosine of a ray's phase in one plane cost as much as its terms at this many radii.
-_TERMS_A_PHASE = 100
 
 
 def widefield(
@@ -84,12 +80,11 @@ def widefield(
     (15, 33, 33)
     """
     objective = Objective.checked(na, immersion, sample, depth, vector)
-    wavelength = _checked_wavelength("wavelength", wavelength)
+    wavelength = checked_wavelength("wavelength", wavelength)
     voxels = Voxels.checked(shape, voxel_size, objective, wavelength)
     radius_count = voxels.radius_count()
-    nodes = _affordable_nodes(objective, wavelength, voxels, radius_count)
 
-    emitted = DiffractionIntegral(objective, wavelength, nodes)
+    emitted = affordable_integral(objective, wavelength, voxels, radius_count)
     radii = voxels.step * np.arange(radius_count)
     return voxels.psf(lambda z: emitted.intensity(z, radii), radius_count, averaged=True)
 
@@ -161,22 +156,15 @@ def confocal(
     (15, 21, 21)
     """
     objective = Objective.checked(na, immersion, sample, depth, vector)
-    excitation = _checked_wavelength("excitation", excitation)
-    emission = _checked_wavelength("emission", emission)
-    airy_units = checks.number("pinhole, in Airy units,", pinhole, 0, 30)
-    pinhole_radius = airy_units * _AIRY_RADIUS * emission / objective.na
+    excitation = checked_wavelength("excitation", excitation)
+    emission = checked_wavelength("emission", emission)
+    pinhole_radius = checked_pinhole_radius(pinhole, objective, emission)
     voxels = Voxels.checked(shape, voxel_size, objective, excitation)
-
-    # A pinhole on the outermost voxel gathers light from further out.
     radius_count = voxels.radius_count()
-    wider_count = voxels.radius_count(beyond=pinhole_radius + voxels.step)
-    rings_in_pinhole = 2 * (wider_count - radius_count)
-    _check_cost(objective, voxels, entries=rings_in_pinhole * radius_count)
-    excitation_nodes = _affordable_nodes(objective, excitation, voxels, radius_count)
-    emission_nodes = _affordable_nodes(objective, emission, voxels, wider_count)
+    wider_count = affordable_radius_count(objective, voxels, pinhole_radius)
 
-    exciting = DiffractionIntegral(objective, excitation, excitation_nodes)
-    emitted = DiffractionIntegral(objective, emission, emission_nodes)
+    exciting = affordable_integral(objective, excitation, voxels, radius_count)
+    emitted = affordable_integral(objective, emission, voxels, wider_count)
     radii = voxels.step * np.arange(wider_count)
 
     def table_at(z: Array) -> Array:
@@ -184,31 +172,3 @@ def confocal(
         return exciting.intensity(z, radii[:radius_count]) * detected
 
     return voxels.psf(table_at, wider_count, averaged=False)
-
-
-def _checked_wavelength(name: str, value: float) -> float:
-    length = checks.number(name, value, 0, above=True)
-    if _SHORTEST_WAVELENGTH <= length <= _LONGEST_WAVELENGTH:
-        return length
-    message = f"{name} must be in micrometres, from {_SHORTEST_WAVELENGTH} to {_LONGEST_WAVELENGTH}; got {length:g}"
-    if length > _LONGEST_WAVELENGTH:
-        message += f"; {length:g} nanometres is {length / 1000:g}"
-    raise ValueError(message)
-
-
-def _affordable_nodes(objective: Objective, wavelength: float, voxels: Voxels, radius_count: int) -> int:
-    """The number of angles that the diffraction integral needs, unless it would take too long."""
-    nodes = objective.nodes_needed(wavelength, voxels.z, (radius_count - 1) * voxels.step)
-    # Finding the nodes takes time as their square.
-    _check_cost(objective, voxels, entries=nodes * (radius_count + _TERMS_A_PHASE), setup=nodes * nodes)
-    return nodes
-
-
-def _check_cost(objective: Objective, voxels: Voxels, entries: int, setup: int = 0) -> None:
-    """Refuse a table that would take too long to fill, or to sum for every plane. Its memory is never the limit."""
-    if max(entries, setup) > _MOST_ENTRIES or entries * len(voxels.z) > _MOST_TERMS:
-        extent = max(voxels.reach, abs(voxels.z[0]), objective.depth)
-        raise ValueError(
-            f"the PSF would reach {extent:.4g} micrometres, which is too far to compute; give it a smaller shape, "
-            "and check that the voxel size and the depth are in micrometres"
-        )

@@ -6,21 +6,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from fastdeblur.io._metadata import Metadata
-from fastdeblur.io._optics import Kind, Optics, joined
+from fastdeblur.io._optical_terms import index_of, kind_of
+from fastdeblur.io._optics import Optics, airy_units, joined
 from fastdeblur.io._units import Length, in_one_unit, micrometres_in, seconds_in
 
-#: The values of Channel/@AcquisitionMode that name a kind of microscope. The first of each kind is the one to write.
-KINDS: dict[str, Kind] = {
-    "WideField": "widefield",
-    "LaserScanningConfocalMicroscopy": "confocal",
-    "LaserScanningConfocal": "confocal",
-    "SpinningDiskConfocal": "spinning-disk",
-    "MultiPhotonMicroscopy": "two-photon",
-    "SPIM": "light-sheet",
-}
-_REFRACTIVE_INDICES = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
-#: The Airy disc's diameter, times the numerical aperture and over the wavelength.
-_AIRY_DIAMETER = 1.22
 _ABSENT = Element("absent")
 
 
@@ -79,9 +68,7 @@ def _optics(root: Element, image: Element, channels: list[Element]) -> Optics:
     objective = _objective(root, settings)
     # The settings state the medium that was used, and the objective only those that it was made for.
     immersion = (
-        _number(settings, "RefractiveIndex")
-        or _REFRACTIVE_INDICES.get(settings.get("Medium", ""))
-        or _REFRACTIVE_INDICES.get(objective.get("Immersion", ""))
+        _number(settings, "RefractiveIndex") or index_of(settings.get("Medium")) or index_of(objective.get("Immersion"))
     )
     na = _number(objective, "LensNA")
     magnification = _number(objective, "CalibratedMagnification") or _number(objective, "NominalMagnification")
@@ -100,12 +87,8 @@ def _channel_optics(channel: Element, na: float | None, immersion: float | None,
     excitation = _micrometres(channel, "ExcitationWavelength", "nm")
     emission = _micrometres(channel, "EmissionWavelength", "nm")
     diameter = _micrometres(channel, "PinholeSize", "um")
-    wavelength = emission or excitation
-    pinhole = None
-    if diameter and wavelength and na and magnification:
-        airy_disc_at_pinhole = magnification * _AIRY_DIAMETER * wavelength / na
-        pinhole = diameter / airy_disc_at_pinhole
-    kind = KINDS.get(channel.get("AcquisitionMode", ""))
+    pinhole = airy_units(diameter / magnification, emission or excitation, na) if diameter and magnification else None
+    kind = kind_of(*(channel.get(name) for name in ("AcquisitionMode", "IlluminationType", "ContrastMethod")))
     return Optics(kind, na, immersion, pinhole=pinhole, excitation=(excitation,), emission=(emission,))
 
 

@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element, SubElement
 import tifffile
 
 from fastdeblur.io._metadata import Metadata, is_as_read, measured_sizes
+from fastdeblur.io._optical_terms import ACQUISITION_MODES
 from fastdeblur.io._optics import Optics, for_channels
 from fastdeblur.io._samples import Samples
-from fastdeblur.io._tiff.ome import KINDS
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _ANY_SCHEMA = re.compile(r"^\{http://www.openmicroscopy.org/Schemas/(OME|SA|ROI|SPW|BinaryFile)/[\d-]+\}")
@@ -177,8 +177,10 @@ def _add_optics(document: _Document, optics: Optics) -> None:
     """OME has no place for the sample's index, and states a pinhole only by its size and the magnification."""
     for number, channel in enumerate(document.pixels.findall("Channel")):
         own = optics.of_channel(number)
-        if own.kind is not None:
-            channel.set("AcquisitionMode", next(mode for mode, kind in KINDS.items() if kind == own.kind))
+        if own.kind == "transmitted":
+            channel.set("IlluminationType", "Transmitted")
+        elif own.kind not in (None, "other"):
+            channel.set("AcquisitionMode", next(mode for mode, kind in ACQUISITION_MODES.items() if kind == own.kind))
         for name, wavelengths in (("ExcitationWavelength", own.excitation), ("EmissionWavelength", own.emission)):
             if wavelengths and wavelengths[0]:
                 channel.set(name, f"{1000 * wavelengths[0]:.12g}")
