@@ -63,7 +63,7 @@ def usable_memory() -> float:
 
 def threads_for(pixels: int, workers: int) -> int:
     """How many of the workers a problem of this size keeps busy for longer than it takes to wake them."""
-    return max(1, min(workers, pixels // 24_000)) if _kernels.threads_are_safe() else 1
+    return max(1, min(workers, pixels // 24_000))
 
 
 def show_config() -> None:
@@ -81,5 +81,6 @@ def show_config() -> None:
         print(f"{package}: {metadata.version(package)}")
     print(f"python: {platform.python_version()} on {platform.system()} {platform.machine()}")
     print(f"kernels: {_kernels.ACTIVE} (available: {', '.join(_kernels.AVAILABLE)})")
-    print(f"OpenMP: {'yes' if _kernels.OPENMP else 'no'}")
+    print("OpenMP: no")
+    print(f"thread pool: {_kernels.THREAD_LIBRARY}")
     print(f"workers: {usable_cores()}")

@@ -4,9 +4,8 @@
 axes, with its values on the face after each cell; on a border that is not periodic they are 0. A coefficient has a
 row for each axis, or one for all.
 """
-from cython.parallel cimport prange
-
 from .common cimport larger, real, root, smaller
+from .pool cimport Range, in_parallel
 
 
 cdef struct Grid:
@@ -71,14 +70,21 @@ cdef void _gradient(const real* u, const real* scale, Py_ssize_t scale_step, rea
         _subtract(u + last + _ahead(grid, k, last), u + last, scales, factor, add, 1, field + start + last)
 
 
+cdef void _gradient_rows(Range rows, const real[::1] u, const real* scales, Py_ssize_t step, double factor, bint add,
+                         const Grid* g, real[:, ::1] field) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(rows.start, rows.stop):
+        _gradient(&u[0], scales, step, <real>factor, add, g, row * g.n, &field[0, 0])
+
+
 def gradient(const real[::1] u, const real[:, ::1] scale, double factor, bint add, tuple grid, real[:, ::1] field,
              int workers):
     """Store ``factor * scale * G u`` in the field, or add it. ``scale`` may be None."""
     cdef Grid g = _grid(grid, field.shape[0])
     cdef const real* scales = NULL if scale is None else &scale[0, 0]
-    cdef Py_ssize_t row, step = g.size if scale is not None and scale.shape[0] > 1 else 0
-    for row in prange(g.rows, nogil=True, num_threads=workers, schedule="static"):
-        _gradient(&u[0], scales, step, <real>factor, add, &g, row * g.n, &field[0, 0])
+    cdef Py_ssize_t step = g.size if scale is not None and scale.shape[0] > 1 else 0
+    with nogil:
+        _gradient_rows(in_parallel(g.rows, workers), u, scales, step, factor, add, &g, field)
 
 
 cdef void _divergence(const real* field, real factor, bint add, const Grid* grid, Py_ssize_t at,
@@ -92,12 +98,18 @@ cdef void _divergence(const real* field, real factor, bint add, const Grid* grid
                   out + at + 1)
 
 
+cdef void _divergence_rows(Range rows, const real[:, ::1] field, double factor, bint add, const Grid* g,
+                           real[::1] out) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(rows.start, rows.stop):
+        _divergence(&field[0, 0], <real>factor, add, g, row * g.n, &out[0])
+
+
 def divergence(const real[:, ::1] field, double factor, bint add, tuple grid, real[::1] out, int workers):
     """Store ``-factor * G' field`` in ``out``, or add it."""
     cdef Grid g = _grid(grid, field.shape[0])
-    cdef Py_ssize_t row
-    for row in prange(g.rows, nogil=True, num_threads=workers, schedule="static"):
-        _divergence(&field[0, 0], <real>factor, add, &g, row * g.n, &out[0])
+    with nogil:
+        _divergence_rows(in_parallel(g.rows, workers), field, factor, add, &g, out)
 
 
 cdef void _products(const real* x, const real* y, Py_ssize_t count, Py_ssize_t step, Py_ssize_t n,
@@ -122,15 +134,21 @@ cdef void _normalise(real* restrict v, Py_ssize_t count, Py_ssize_t step, Py_ssi
             v[k * step + j] *= inverse[j]
 
 
-def normals(const real[::1] u, double beta, tuple grid, real[:, ::1] normal, real[:, ::1] inverse, int workers):
-    """``v = G u / d`` and ``1 / d`` for ``d^2 = |G u|^2 + beta^2``: by axis if ``inverse`` has a row for each."""
-    cdef Grid g = _grid(grid, normal.shape[0])
+cdef void _normal_rows(Range rows, const real[::1] u, double beta, const Grid* g, real[:, ::1] normal,
+                       real[:, ::1] inverse) noexcept nogil:
     cdef Py_ssize_t row, k, groups = inverse.shape[0]
-    for row in prange(g.rows, nogil=True, num_threads=workers, schedule="static"):
-        _gradient(&u[0], <real*>NULL, 0, <real>1, False, &g, row * g.n, &normal[0, 0])
+    for row in range(rows.start, rows.stop):
+        _gradient(&u[0], <real*>NULL, 0, <real>1, False, g, row * g.n, &normal[0, 0])
         for k in range(groups):
             _normalise(&normal[k, row * g.n], g.axes // groups, g.size, g.n, <real>(beta * beta),
                        &inverse[k, row * g.n])
+
+
+def normals(const real[::1] u, double beta, tuple grid, real[:, ::1] normal, real[:, ::1] inverse, int workers):
+    """``v = G u / d`` and ``1 / d`` for ``d^2 = |G u|^2 + beta^2``: by axis if ``inverse`` has a row for each."""
+    cdef Grid g = _grid(grid, normal.shape[0])
+    with nogil:
+        _normal_rows(in_parallel(g.rows, workers), u, beta, &g, normal, inverse)
 
 
 cdef void _bend(const real* v, const real* inverse, Py_ssize_t count, Py_ssize_t step, Py_ssize_t n,
@@ -144,16 +162,22 @@ cdef void _bend(const real* v, const real* inverse, Py_ssize_t count, Py_ssize_t
         stretch[j] *= inverse[j] * inverse[j]
 
 
+cdef void _assemble_rows(Range rows, const real[::1] kappa, const real[:, ::1] normal, const real[:, ::1] inverse,
+                         const Grid* g, real[:, ::1] flux, real[:, ::1] stretch) noexcept nogil:
+    cdef Py_ssize_t row, k, at, groups = inverse.shape[0]
+    for row in range(rows.start, rows.stop):
+        at = row * g.n
+        _gradient(&kappa[0], <real*>NULL, 0, <real>1, False, g, at, &flux[0, 0])
+        for k in range(groups):
+            _bend(&normal[k, at], &inverse[k, at], g.axes // groups, g.size, g.n, &flux[k, at], &stretch[k, at])
+
+
 def assemble(const real[::1] kappa, const real[:, ::1] normal, const real[:, ::1] inverse, tuple grid,
              real[:, ::1] flux, real[:, ::1] stretch, int workers):
     """With ``C = v . G kappa``: the flux ``(G kappa - C v) / d`` and the stencil's coefficient ``C / d^2``."""
     cdef Grid g = _grid(grid, normal.shape[0])
-    cdef Py_ssize_t row, k, at, groups = inverse.shape[0]
-    for row in prange(g.rows, nogil=True, num_threads=workers, schedule="static"):
-        at = row * g.n
-        _gradient(&kappa[0], <real*>NULL, 0, <real>1, False, &g, at, &flux[0, 0])
-        for k in range(groups):
-            _bend(&normal[k, at], &inverse[k, at], g.axes // groups, g.size, g.n, &flux[k, at], &stretch[k, at])
+    with nogil:
+        _assemble_rows(in_parallel(g.rows, workers), kappa, normal, inverse, &g, flux, stretch)
 
 
 # The augmented Lagrangian's vectors have three rows: two slopes and beta. Each multiplier l is kept as l / r.
@@ -183,17 +207,25 @@ cdef void _soften(const real* kappa, Py_ssize_t n, real threshold, real* restric
         l3[j] = kappa[j] - larger(smaller(kappa[j] - l3[j], threshold), -threshold)
 
 
-def shrink(const real[:, ::1] g, const real[:, ::1] m, const real[::1] kappa, const real[::1] l1,
-           const real[:, ::1] l2, real[::1] l3, const real[:, ::1] l4, double ratio, double threshold,
-           real[:, ::1] p, real[:, ::1] n, int workers):
-    """The steps for p and q, with ``ratio = r1 / r2``. It adds q to l3, and starts n at ``m - l4``."""
+cdef void _shrink_blocks(Range blocks, const real[:, ::1] g, const real[:, ::1] m, const real[::1] kappa,
+                         const real[::1] l1, const real[:, ::1] l2, real[::1] l3, const real[:, ::1] l4, double ratio,
+                         double threshold, real[:, ::1] p, real[:, ::1] n) noexcept nogil:
     cdef Py_ssize_t block, at, count, size = g.shape[1]
-    for block in prange((size + BLOCK - 1) // BLOCK, nogil=True, num_threads=workers, schedule="static"):
+    for block in range(blocks.start, blocks.stop):
         at = block * BLOCK
         count = min(<Py_ssize_t>BLOCK, size - at)
         _shrink(&g[0, at], &m[0, at], &l1[at], &l2[0, at], &l4[0, at], size, count, <real>ratio,
                 &p[0, at], &p[1, at], &p[2, at], &n[0, at], &n[1, at], &n[2, at])
         _soften(&kappa[at], count, <real>threshold, &l3[at])
+
+
+def shrink(const real[:, ::1] g, const real[:, ::1] m, const real[::1] kappa, const real[::1] l1,
+           const real[:, ::1] l2, real[::1] l3, const real[:, ::1] l4, double ratio, double threshold,
+           real[:, ::1] p, real[:, ::1] n, int workers):
+    """The steps for p and q, with ``ratio = r1 / r2``. It adds q to l3, and starts n at ``m - l4``."""
+    with nogil:
+        _shrink_blocks(in_parallel((g.shape[1] + BLOCK - 1) // BLOCK, workers), g, m, kappa, l1, l2, l3, l4, ratio,
+                       threshold, p, n)
 
 
 cdef void _project(const real* p, const real* n, const real* l4, Py_ssize_t step, Py_ssize_t count, real ratio,
@@ -210,11 +242,11 @@ cdef void _project(const real* p, const real* n, const real* l4, Py_ssize_t step
         l1[j] += root(p0 * p0 + p1 * p1 + p2 * p2) - kept * (p0 * x + p1 * y + p2 * z)
 
 
-def project(const real[:, ::1] g, const real[:, ::1] p, const real[:, ::1] n, const real[::1] kappa, double ratio,
-            real[:, ::1] m, real[::1] l1, real[:, ::1] l2, real[::1] l3, real[:, ::1] l4, int workers):
-    """The step for m, a projection on the unit ball with ``ratio = r1 / r4``, and then every multiplier's update."""
+cdef void _project_blocks(Range blocks, const real[:, ::1] g, const real[:, ::1] p, const real[:, ::1] n,
+                          const real[::1] kappa, double ratio, real[:, ::1] m, real[::1] l1, real[:, ::1] l2,
+                          real[::1] l3, real[:, ::1] l4) noexcept nogil:
     cdef Py_ssize_t block, at, j, k, count, size = g.shape[1]
-    for block in prange((size + BLOCK - 1) // BLOCK, nogil=True, num_threads=workers, schedule="static"):
+    for block in range(blocks.start, blocks.stop):
         at = block * BLOCK
         count = min(<Py_ssize_t>BLOCK, size - at)
         _project(&p[0, at], &n[0, at], &l4[0, at], size, count, <real>ratio, &m[0, at], &m[1, at], &m[2, at], &l1[at])
@@ -223,3 +255,11 @@ def project(const real[:, ::1] g, const real[:, ::1] p, const real[:, ::1] n, co
             _subtract(&n[k, at], &m[k, at], <real*>NULL, <real>1, True, count, &l4[k, at])
         for j in range(at, at + count):
             l3[j] -= kappa[j]
+
+
+def project(const real[:, ::1] g, const real[:, ::1] p, const real[:, ::1] n, const real[::1] kappa, double ratio,
+            real[:, ::1] m, real[::1] l1, real[:, ::1] l2, real[::1] l3, real[:, ::1] l4, int workers):
+    """The step for m, a projection on the unit ball with ``ratio = r1 / r4``, and then every multiplier's update."""
+    with nogil:
+        _project_blocks(in_parallel((g.shape[1] + BLOCK - 1) // BLOCK, workers), g, p, n, kappa, ratio, m, l1, l2, l3,
+                        l4)

@@ -6,12 +6,12 @@ last column of b lie on the border and are 0. A right-hand side with one plane s
 A sweep passes over memory once. Each thread streams its band of rows through a few padded rows that stay in cache,
 and repeats the little that it needs of its neighbours' work, so the bits do not depend on the number of bands.
 """
-from cython.parallel cimport prange
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from .common cimport real
 from .faces cimport face, minmod
+from .pool cimport Range, in_parallel
 
 # The first scratch row of each quantity. Row i of the image lives at that number plus i modulo the ring's size.
 cdef enum:
@@ -304,6 +304,20 @@ cdef void _residual(const real* state, const real* rhs, real* out, real* s, cons
         memset(out + (2 * m - 1) * n, 0, n * sizeof(real))
 
 
+cdef void _sweep_bands(Range part, real* state, const real* rhs, real* scratch, Py_ssize_t size,
+                       const Band* bands) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(part.start, part.stop):
+        _sweep(state, rhs, scratch + k * size, &bands[k])
+
+
+cdef void _residual_bands(Range part, real* state, const real* rhs, real* out, real* scratch, Py_ssize_t size,
+                          const Band* bands) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(part.start, part.stop):
+        _residual(state, rhs, out, scratch + k * size, &bands[k])
+
+
 cdef void _run(real* state, const real* rhs, real* out, Band whole, int sweeps, int workers) except *:
     """Sweep in bands, and then put the residual in ``out`` unless that is NULL."""
     cdef Py_ssize_t k, j, count = max(1, min(workers, whole.m // 16, whole.m * whole.n // 8192))
@@ -325,11 +339,9 @@ cdef void _run(real* state, const real* rhs, real* out, Band whole, int sweeps, 
         for _ in range(sweeps):
             for k in range(count):
                 _save_halo(state, scratch + k * size, &bands[k])
-            for k in prange(count, num_threads=count, schedule="static"):
-                _sweep(state, rhs, scratch + k * size, &bands[k])
+            _sweep_bands(in_parallel(count, count), state, rhs, scratch, size, bands)
         if out != NULL:
-            for k in prange(count, num_threads=count, schedule="static"):
-                _residual(state, rhs, out, scratch + k * size, &bands[k])
+            _residual_bands(in_parallel(count, count), state, rhs, out, scratch, size, bands)
     free(memory)
 
 

@@ -28,11 +28,11 @@ those within reach of it, so the result does not depend on the number of threads
 import numpy as np
 
 from cython cimport view
-from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -288,6 +288,19 @@ cdef inline void _share(Arrays* arrays, Py_ssize_t array, const void* start, con
     memcpy(arrays.strides[array], strides, 3 * sizeof(Py_ssize_t))
 
 
+cdef void _copy_halos(Range parts, const Grid* g, const Arrays* arrays, void* scratch) noexcept nogil:
+    cdef Py_ssize_t part
+    for part in range(parts.start, parts.stop):
+        _copy_halo(g, arrays, _band(g, part, scratch))
+
+
+cdef void _sweep_bands(Range parts, const Grid* g, const Arrays* arrays, void* scratch, const double* schedule,
+                       double weight, double* sums) noexcept nogil:
+    cdef Py_ssize_t part
+    for part in range(parts.start, parts.stop):
+        _sweep_band(g, arrays, _band(g, part, scratch), schedule, weight, sums)
+
+
 def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contiguous] u,
           real[:, :, :, :, ::view.contiguous] p, per_length, bint isotropic, double weight,
           const double[:, ::1] schedule, bint fresh, bint measure, unsigned char[::1] scratch, int workers,
@@ -306,7 +319,7 @@ def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contigu
     cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), p.shape[0], sizeof(real), schedule.shape[0],
                         fresh, workers, box is not None, scale is not None)
     cdef Arrays arrays
-    cdef Py_ssize_t part, z, k
+    cdef Py_ssize_t z, k
     cdef double[:, ::1] sums = np.zeros((g.depth, 4))
     cdef double[4] totals = [0, 0, 0, 0]
     if scratch.shape[0] < g.parts * g.band + SLACK:
@@ -328,11 +341,9 @@ def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contigu
         _share(&arrays, MASK, &mask[0, 0, 0, 0], mask.strides)
     with nogil:
         if g.reach and not fresh:
-            for part in prange(g.parts, num_threads=g.parts, schedule="static"):
-                _copy_halo(&g, &arrays, _band(&g, part, &scratch[0]))
-        for part in prange(g.parts, num_threads=g.parts, schedule="static"):
-            _sweep_band(&g, &arrays, _band(&g, part, &scratch[0]), &schedule[0, 0], weight,
-                        &sums[0, 0] if measure else NULL)
+            _copy_halos(in_parallel(g.parts, g.parts), &g, &arrays, &scratch[0])
+        _sweep_bands(in_parallel(g.parts, g.parts), &g, &arrays, &scratch[0], &schedule[0, 0], weight,
+                     &sums[0, 0] if measure else NULL)
         for z in range(g.depth):
             for k in range(4):
                 totals[k] += sums[z, k]

@@ -2,12 +2,12 @@
 
 ``down`` and ``right`` are laid out as in `five_point`, and hold 0 where an edge joins no two pixels.
 """
-from cython.parallel cimport prange
 
 import numpy as np
 
 from .common cimport larger, magnitude, real, root, smaller, total
 from .csr cimport Csr, view
+from .pool cimport Range, in_parallel
 
 cdef enum:
     CHUNK = 512
@@ -39,16 +39,23 @@ cdef void _midpoint_row(const double* above, const double* u, const double* belo
         right[j] = _diffusivity(weight, floor, u[0] - u[j], (below[j] - above[j]) + (below[0] - above[0]))
 
 
+cdef void _midpoint_rows(Range rows, const double[:, ::1] u, double weight, double beta, double[:, ::1] down,
+                         double[:, ::1] right, bint periodic) noexcept nogil:
+    cdef Py_ssize_t i, m = u.shape[0]
+    for i in range(rows.start, rows.stop):
+        _midpoint_row(&u[_beside(i - 1, m, periodic), 0], &u[i, 0], &u[_beside(i + 1, m, periodic), 0], weight,
+                      beta * beta, &down[i, 0], &right[i, 0], u.shape[1], periodic)
+
+
 def midpoint_diffusivities(const double[:, ::1] u, double weight, double beta, double[:, ::1] down,
                            double[:, ::1] right, bint periodic, int workers):
     """``weight / sqrt(|grad u|^2 + beta^2)`` at the middle of each edge.
 
     The slope across an edge is the mean of the central differences at its two ends.
     """
-    cdef Py_ssize_t i, m = u.shape[0]
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
-        _midpoint_row(&u[_beside(i - 1, m, periodic), 0], &u[i, 0], &u[_beside(i + 1, m, periodic), 0], weight,
-                      beta * beta, &down[i, 0], &right[i, 0], u.shape[1], periodic)
+    cdef Py_ssize_t m = u.shape[0]
+    with nogil:
+        _midpoint_rows(in_parallel(m, workers), u, weight, beta, down, right, periodic)
     if m == 1 or not periodic:
         down[m - 1, :] = 0
 
@@ -110,10 +117,22 @@ cdef void _primal_row(const real* f, const real* up, const real* down, const rea
         u[j] = f[j] + ((down[j] - up[j]) + (right[j] - right[j - 1]))
 
 
+cdef void _clip_bands(Range part, Py_ssize_t bands, const real[:, ::1] f, real[:, ::1] u, real[:, ::1] down,
+                      real[:, ::1] right, double step, double weight, bint periodic) noexcept nogil:
+    cdef Py_ssize_t band, i, last, m = u.shape[0], n = u.shape[1]
+    for band in range(part.start, part.stop):
+        last = (band + 1) * m // bands - 1
+        for i in range(band * m // bands, last + 1):
+            if i < last:
+                _clip_row(&u[i, 0], &u[i + 1, 0], <real>step, <real>weight, &down[i, 0], &right[i, 0], n,
+                          periodic)
+            _primal_row(&f[i, 0], &down[i - 1 if i else m - 1, 0], &down[i, 0], &right[i, 0], &u[i, 0], n)
+
+
 def clip_steps(const real[:, ::1] f, real[:, ::1] u, real[:, ::1] down, real[:, ::1] right, double step,
                double weight, int count, bint periodic, int workers):
     """``count`` times: ``q = clip(q + step G u, -weight, weight)``, then ``u = f - G' q``; ``q`` is (down, right)."""
-    cdef Py_ssize_t band, i, last, m = u.shape[0], n = u.shape[1], bands = min(workers, m)
+    cdef Py_ssize_t band, i, m = u.shape[0], n = u.shape[1], bands = min(workers, m)
     with nogil:
         while count > 0:
             count -= 1
@@ -122,13 +141,7 @@ def clip_steps(const real[:, ::1] f, real[:, ::1] u, real[:, ::1] down, real[:, 
                 i = (band + 1) * m // bands - 1
                 _clip_row(&u[i, 0], &u[_beside(i + 1, m, periodic), 0], <real>step, <real>weight, &down[i, 0],
                           &right[i, 0], n, periodic)
-            for band in prange(bands, num_threads=workers, schedule="static"):
-                last = (band + 1) * m // bands - 1
-                for i in range(band * m // bands, last + 1):
-                    if i < last:
-                        _clip_row(&u[i, 0], &u[i + 1, 0], <real>step, <real>weight, &down[i, 0], &right[i, 0], n,
-                                  periodic)
-                    _primal_row(&f[i, 0], &down[i - 1 if i else m - 1, 0], &down[i, 0], &right[i, 0], &u[i, 0], n)
+            _clip_bands(in_parallel(bands, workers), bands, f, u, down, right, step, weight, periodic)
 
 
 cdef void _add_gap(const real* f, const real* u, const real* below, const real* ahead, const real* down,
@@ -144,13 +157,10 @@ cdef void _add_gap(const real* f, const real* u, const real* below, const real* 
     sums[1] += total(&gap[0], n)
 
 
-def clip_gap(const real[:, ::1] f, const real[:, ::1] u, const real[:, ::1] down, const real[:, ::1] right,
-             double weight, bint periodic, int workers):
-    """The anisotropic energy of ``u = f - G' q``, and its duality gap ``sum(weight |G u| - q G u)``."""
+cdef void _gap_rows(Range rows, const real[:, ::1] f, const real[:, ::1] u, const real[:, ::1] down,
+                    const real[:, ::1] right, double weight, bint periodic, double[:, ::1] sums) noexcept nogil:
     cdef Py_ssize_t i, j, chunk, south, m = u.shape[0], n = u.shape[1]
-    result = np.zeros((m, 2))
-    cdef double[:, ::1] sums = result
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
+    for i in range(rows.start, rows.stop):
         south = _beside(i + 1, m, periodic)
         for chunk in range((n + CHUNK - 2) // CHUNK):
             j = chunk * CHUNK
@@ -159,4 +169,14 @@ def clip_gap(const real[:, ::1] f, const real[:, ::1] u, const real[:, ::1] down
         j = n - 1
         _add_gap(&f[i, j], &u[i, j], &u[south, j], &u[i, _beside(n, n, periodic)], &down[i, j], &right[i, j],
                  <real>weight, 1, &sums[i, 0])
+
+
+def clip_gap(const real[:, ::1] f, const real[:, ::1] u, const real[:, ::1] down, const real[:, ::1] right,
+             double weight, bint periodic, int workers):
+    """The anisotropic energy of ``u = f - G' q``, and its duality gap ``sum(weight |G u| - q G u)``."""
+    cdef Py_ssize_t m = u.shape[0]
+    result = np.zeros((m, 2))
+    cdef double[:, ::1] sums = result
+    with nogil:
+        _gap_rows(in_parallel(m, workers), f, u, down, right, weight, periodic, sums)
     return tuple(result.sum(axis=0).tolist())

@@ -2,10 +2,9 @@
 
 A box is a cell with the faces below it and to its right. ``curvature_sweeps.pyx`` describes the layout.
 """
-from cython.parallel cimport prange
-
 from .common cimport real, root
 from .faces cimport face, minmod
+from .pool cimport Range, in_parallel
 
 
 cdef inline real _slope_along(const real* near, Py_ssize_t across, Py_ssize_t before, Py_ssize_t after) noexcept nogil:
@@ -30,12 +29,17 @@ cdef void _align_row(const real* u, Py_ssize_t n, Py_ssize_t up, Py_ssize_t down
     b[n - 1] = 0
 
 
-def align(real[:, :, ::1] state, double beta, int workers):
-    """Set the field (a, b) to ``grad u / sqrt(|grad u|^2 + beta^2)``."""
+cdef void _align_rows(Range rows, real[:, :, ::1] state, double beta) noexcept nogil:
     cdef Py_ssize_t i, m = state.shape[1], n = state.shape[2]
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
+    for i in range(rows.start, rows.stop):
         _align_row(&state[0, i, 0], n, n * (i > 0), n * (i < m - 1), <real>(beta * beta),
                    &state[1, i, 0], &state[2, i, 0])
+
+
+def align(real[:, :, ::1] state, double beta, int workers):
+    """Set the field (a, b) to ``grad u / sqrt(|grad u|^2 + beta^2)``."""
+    with nogil:
+        _align_rows(in_parallel(state.shape[1], workers), state, beta)
 
 
 cdef inline void _coefficients(const real* u, Py_ssize_t w, Py_ssize_t other, Py_ssize_t across, Py_ssize_t before,
@@ -125,16 +129,22 @@ cdef void _restrict_row(const real* x, const real* y, const real* z, Py_ssize_t 
         out[last] = <real>0.125 * (_blend(x, y, z, 2 * last) + _blend(x, y, z, n - 1))
 
 
-def coarsen(const real[:, :, ::1] fine, real[:, :, ::1] coarse, int workers):
-    """Restrict by [1, 1] / 2 between cells and [1, 2, 1] / 4 between faces. An odd side's last cell stands alone."""
+cdef void _coarsen_rows(Range rows, const real[:, :, ::1] fine, real[:, :, ::1] coarse) noexcept nogil:
     cdef Py_ssize_t i, top, bottom, m = fine.shape[1], n = fine.shape[2], last = coarse.shape[1] - 1
-    for i in prange(last + 1, nogil=True, num_threads=workers, schedule="static"):
+    for i in range(rows.start, rows.stop):
         top = 2 * i
         bottom = min(top + 1, m - 1)
         _restrict_row(&fine[0, top, 0], &fine[0, bottom, 0], &fine[0, top, 0], n, False, &coarse[0, i, 0])
         _restrict_row(&fine[2, top, 0], &fine[2, bottom, 0], &fine[2, top, 0], n, True, &coarse[2, i, 0])
         if i < last:
             _restrict_row(&fine[1, top, 0], &fine[1, bottom, 0], &fine[1, top + 2, 0], n, False, &coarse[1, i, 0])
+
+
+def coarsen(const real[:, :, ::1] fine, real[:, :, ::1] coarse, int workers):
+    """Restrict by [1, 1] / 2 between cells and [1, 2, 1] / 4 between faces. An odd side's last cell stands alone."""
+    cdef Py_ssize_t last = coarse.shape[1] - 1
+    with nogil:
+        _coarsen_rows(in_parallel(last + 1, workers), fine, coarse)
     coarse[1, last, :] = 0
 
 
@@ -161,11 +171,10 @@ cdef void _interpolate_row(const real* x, real of_x, const real* y, real of_y, P
             out[n - 1] += of_x * x[last] + of_y * y[last]
 
 
-def correct(real[:, :, ::1] fine, const real[:, :, ::1] coarse, double factor, int workers):
-    """Add ``factor`` times the linear interpolant of ``coarse``."""
+cdef void _correct_rows(Range rows, real[:, :, ::1] fine, const real[:, :, ::1] coarse, double factor) noexcept nogil:
     cdef Py_ssize_t i, own, other, m = fine.shape[1], n = fine.shape[2], last = coarse.shape[1] - 1
     cdef real near = <real>(0.75 * factor), far = <real>(0.25 * factor), half = <real>(0.5 * factor)
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
+    for i in range(rows.start, rows.stop):
         own = i // 2
         other = min(own + 1, last) if i % 2 else max(own - 1, 0)
         _interpolate_row(&coarse[0, own, 0], near, &coarse[0, other, 0], far, n, False, &fine[0, i, 0])
@@ -173,3 +182,9 @@ def correct(real[:, :, ::1] fine, const real[:, :, ::1] coarse, double factor, i
         if i < m - 1:
             _interpolate_row(&coarse[1, own, 0], half, &coarse[1, own if i % 2 else other, 0],
                              half if i else <real>0, n, False, &fine[1, i, 0])
+
+
+def correct(real[:, :, ::1] fine, const real[:, :, ::1] coarse, double factor, int workers):
+    """Add ``factor`` times the linear interpolant of ``coarse``."""
+    with nogil:
+        _correct_rows(in_parallel(fine.shape[1], workers), fine, coarse, factor)

@@ -4,13 +4,13 @@
 of ``down`` and the last column of ``right`` are the edges that wrap round. No output may overlap another array.
 """
 from cython cimport view
-from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
 
 from .common cimport real, root, total
+from .pool cimport Range, in_parallel
 
 
 cdef inline Py_ssize_t _before(Py_ssize_t i, Py_ssize_t n, bint periodic) noexcept nogil:
@@ -45,14 +45,20 @@ cdef void _product(const real* above, const real* u, const real* below, const re
         out[j] = out[j] + value if accumulate else value
 
 
-def product(const real[:, ::1] u, const real[:, ::1] down, const real[:, ::1] right, double shift, real[:, ::1] out,
-            bint accumulate, bint periodic, int workers):
-    """Put ``shift * u + L u`` in ``out``, or add it to ``out``. Unless periodic, the wrapping edges play no part."""
+cdef void _product_rows(Range rows, const real[:, ::1] u, const real[:, ::1] down, const real[:, ::1] right,
+                        double shift, real[:, ::1] out, bint accumulate, bint periodic) noexcept nogil:
     cdef Py_ssize_t i, north, m = u.shape[0]
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
+    for i in range(rows.start, rows.stop):
         north = _before(i, m, periodic)
         _product(&u[north, 0], &u[i, 0], &u[_after(i, m, periodic), 0], &down[north, 0], &down[i, 0], &right[i, 0],
                  <real>shift, &out[i, 0], u.shape[1], accumulate, periodic)
+
+
+def product(const real[:, ::1] u, const real[:, ::1] down, const real[:, ::1] right, double shift, real[:, ::1] out,
+            bint accumulate, bint periodic, int workers):
+    """Put ``shift * u + L u`` in ``out``, or add it to ``out``. Unless periodic, the wrapping edges play no part."""
+    with nogil:
+        _product_rows(in_parallel(u.shape[0], workers), u, down, right, shift, out, accumulate, periodic)
 
 
 cdef double _diffusivities(const real* u, const real* below, real weight, real floor, real* restrict down,
@@ -81,19 +87,26 @@ cdef double _diffusivities(const real* u, const real* below, real weight, real f
     return variation
 
 
+cdef void _diffusivity_rows(Range rows, const real[:, ::1] u, double weight, double beta, real[:, ::1] down,
+                            real[:, ::1] right, bint isotropic, bint periodic, double[::1] sums) noexcept nogil:
+    cdef Py_ssize_t i, m = u.shape[0], n = u.shape[1]
+    for i in range(rows.start, rows.stop):
+        sums[i] = _diffusivities(&u[i, 0], &u[_after(i, m, periodic), 0], <real>weight, <real>(beta * beta),
+                                 &down[i, 0], &right[i, 0], n, isotropic, periodic)
+        if n == 1 or not periodic:
+            right[i, n - 1] = 0
+
+
 def diffusivities(const real[:, ::1] u, double weight, double beta, real[:, ::1] down, real[:, ::1] right,
                   bint isotropic, bint periodic, int workers):
     """Give each edge ``weight / sqrt(|G u|^2 + beta^2)``, or 0 if it joins no two pixels. Return the sum of the roots.
 
     If isotropic, both edges that leave a pixel share one root; otherwise each has its own.
     """
-    cdef Py_ssize_t i, m = u.shape[0], n = u.shape[1]
+    cdef Py_ssize_t m = u.shape[0]
     cdef double[::1] sums = np.empty(m)
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
-        sums[i] = _diffusivities(&u[i, 0], &u[_after(i, m, periodic), 0], <real>weight, <real>(beta * beta),
-                                 &down[i, 0], &right[i, 0], n, isotropic, periodic)
-        if n == 1 or not periodic:
-            right[i, n - 1] = 0
+    with nogil:
+        _diffusivity_rows(in_parallel(m, workers), u, weight, beta, down, right, isotropic, periodic, sums)
     if m == 1 or not periodic:
         down[m - 1, :] = 0
     return total(&sums[0], m)
@@ -127,11 +140,17 @@ cdef void _scaling(const real* up, const real* down, const real* right, real shi
         scale[j] = _reciprocal_root(shift + (up[j] + down[j]) + (right[j - 1] + right[j]))
 
 
+cdef void _scaling_rows(Range rows, const real[:, ::1] down, const real[:, ::1] right, double shift,
+                        real[:, ::1] scale) noexcept nogil:
+    cdef Py_ssize_t i, m = down.shape[0]
+    for i in range(rows.start, rows.stop):
+        _scaling(&down[_before(i, m, True), 0], &down[i, 0], &right[i, 0], <real>shift, &scale[i, 0], down.shape[1])
+
+
 def scaling(const real[:, ::1] down, const real[:, ::1] right, double shift, real[:, ::1] scale, int workers):
     """``scale = (shift + diag L) ** -1/2``. Edges that do not exist must have weight 0."""
-    cdef Py_ssize_t i, m = down.shape[0]
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
-        _scaling(&down[_before(i, m, True), 0], &down[i, 0], &right[i, 0], <real>shift, &scale[i, 0], down.shape[1])
+    with nogil:
+        _scaling_rows(in_parallel(down.shape[0], workers), down, right, shift, scale)
 
 
 cdef void _scaled(const real* above, const real* s, const real* below, const real* up, const real* down,
@@ -147,17 +166,23 @@ cdef void _scaled(const real* above, const real* s, const real* below, const rea
     new_right[n - 1] = right[n - 1] * s[n - 1] * s[0]
 
 
+cdef void _scaled_rows(Range rows, const real[:, ::1] down, const real[:, ::1] right, const real[:, ::1] scale,
+                       real[:, ::1] new_down, real[:, ::1] new_right, real[:, ::1] diagonal) noexcept nogil:
+    cdef Py_ssize_t i, north, m = down.shape[0]
+    for i in range(rows.start, rows.stop):
+        north = _before(i, m, True)
+        _scaled(&scale[north, 0], &scale[i, 0], &scale[_after(i, m, True), 0], &down[north, 0], &down[i, 0],
+                &right[i, 0], &new_down[i, 0], &new_right[i, 0], &diagonal[i, 0], down.shape[1])
+
+
 def scaled(const real[:, ::1] down, const real[:, ::1] right, const real[:, ::1] scale, real[:, ::1] new_down,
            real[:, ::1] new_right, real[:, ::1] diagonal, int workers):
     """Write ``S L S``, with ``S = diag(scale)``, as a five-point operator with new weights plus a diagonal.
 
     Edges that do not exist must have weight 0.
     """
-    cdef Py_ssize_t i, north, m = down.shape[0]
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
-        north = _before(i, m, True)
-        _scaled(&scale[north, 0], &scale[i, 0], &scale[_after(i, m, True), 0], &down[north, 0], &down[i, 0],
-                &right[i, 0], &new_down[i, 0], &new_right[i, 0], &diagonal[i, 0], down.shape[1])
+    with nogil:
+        _scaled_rows(in_parallel(down.shape[0], workers), down, right, scale, new_down, new_right, diagonal)
 
 
 cdef double _pixel_weights(const double* first, const double* second, double weight, double floor,
@@ -172,11 +197,19 @@ cdef double _pixel_weights(const double* first, const double* second, double wei
     return variation
 
 
+cdef void _pixel_weight_rows(Range rows, const double[:, ::view.contiguous] first,
+                             const double[:, ::view.contiguous] second, double weight, double beta, double[:, ::1] out,
+                             double[::1] sums) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(rows.start, rows.stop):
+        sums[i] = _pixel_weights(&first[i, 0], &second[i, 0], weight, beta * beta, &out[i, 0], out.shape[1])
+
+
 def pixel_diffusivities(const double[:, ::view.contiguous] first, const double[:, ::view.contiguous] second,
                         double weight, double beta, double[:, ::1] out, int workers):
     """``out = weight / sqrt(first^2 + second^2 + beta^2)``. Returns the sum of the roots."""
-    cdef Py_ssize_t i, m = out.shape[0]
+    cdef Py_ssize_t m = out.shape[0]
     cdef double[::1] sums = np.empty(m)
-    for i in prange(m, nogil=True, num_threads=workers, schedule="static"):
-        sums[i] = _pixel_weights(&first[i, 0], &second[i, 0], weight, beta * beta, &out[i, 0], out.shape[1])
+    with nogil:
+        _pixel_weight_rows(in_parallel(m, workers), first, second, weight, beta, out, sums)
     return total(&sums[0], m)

@@ -8,12 +8,12 @@ for a multiple of 2 * lanes lines. So a block's transforms along Z and Y, and wh
 `tables` and `twiddles` have a row for each of Z, Y and X. `scratch` has a row for each thread.
 """
 from cython cimport view
-from cython.parallel cimport prange, threadid
 from libc.string cimport memset
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
 from .plans cimport FD_BYTES, Plan, unpack_plans
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -72,6 +72,14 @@ cdef void _rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view
     restore_denormals(mode)
 
 
+cdef void _row_groups(Range tasks, real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contiguous] spectra,
+                      const Plan* plan, bint inverse, Py_ssize_t groups, const Py_ssize_t* corner,
+                      real[:, ::1] scratch) noexcept nogil:
+    cdef Py_ssize_t task, size = 2 * FD_BYTES // sizeof(real)
+    for task in range(tasks.start, tasks.stop):
+        _rows(images, spectra, plan, inverse, task // groups, task % groups * size, corner, &scratch[tasks.thread, 0])
+
+
 def rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contiguous] spectra,
          const int[:, ::1] tables, const real[:, ::1] twiddles, bint inverse, real[:, ::1] scratch, corner=None):
     """Transform along X, from the images to the spectra or back. The source is left as it is.
@@ -80,27 +88,42 @@ def rows(real[:, :, :, :, ::view.contiguous] images, real[:, :, :, ::view.contig
     """
     cdef Plan[3] plans
     cdef Py_ssize_t[2] used
-    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), task
+    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real)
     cdef Py_ssize_t groups = (images.shape[2] * images.shape[3] + size - 1) // size
     used[0], used[1] = corner or [images.shape[2], images.shape[3]]
     unpack_plans(tables, twiddles, plans)
-    for task in prange(images.shape[0] * images.shape[1] * groups, nogil=True, num_threads=scratch.shape[0],
-                       schedule="dynamic", chunksize=groups // (16 * scratch.shape[0]) + 1):
-        _rows(images, spectra, plans + 2, inverse, task // groups, task % groups * size, used, &scratch[threadid(), 0])
+    with nogil:
+        _row_groups(in_parallel(images.shape[0] * images.shape[1] * groups, scratch.shape[0]), images, spectra,
+                    plans + 2, inverse, groups, used, scratch)
+
+
+cdef void _column_blocks(Range tasks, real[:, :, :, ::view.contiguous] spectra, const Plan* plans,
+                         bint inverse) noexcept nogil:
+    cdef Py_ssize_t channels = spectra.shape[1], blocks = spectra.shape[2], task
+    cdef unsigned mode = flush_denormals()
+    for task in range(tasks.start, tasks.stop):
+        transform_block(sizeof(real), plans, inverse,
+                        &spectra[task // blocks // channels, task // blocks % channels, task % blocks, 0])
+    restore_denormals(mode)
 
 
 def columns(real[:, :, :, ::view.contiguous] spectra, const int[:, ::1] tables, const real[:, ::1] twiddles,
             bint inverse, int workers):
     """Transform the spectra along Z and Y, in place."""
     cdef Plan[3] plans
-    cdef Py_ssize_t channels = spectra.shape[1], blocks = spectra.shape[2], task
-    cdef unsigned mode
     unpack_plans(tables, twiddles, plans)
-    for task in prange(spectra.shape[0] * channels * blocks, nogil=True, num_threads=workers, schedule="guided"):
-        mode = flush_denormals()
-        transform_block(sizeof(real), plans, inverse,
-                        &spectra[task // blocks // channels, task // blocks % channels, task % blocks, 0])
-        restore_denormals(mode)
+    with nogil:
+        _column_blocks(in_parallel(spectra.shape[0] * spectra.shape[1] * spectra.shape[2], workers), spectra, plans,
+                       inverse)
+
+
+cdef void _filter_blocks(Range blocks, real[:, ::view.contiguous] spectrum, const real[:, ::view.contiguous] gains,
+                         bint is_complex, double factor, bint conjugate, const Plan* plans) noexcept nogil:
+    cdef Py_ssize_t block
+    cdef unsigned mode = flush_denormals()
+    for block in range(blocks.start, blocks.stop):
+        filter_block(sizeof(real), plans, &spectrum[block, 0], &gains[block, 0], is_complex, factor, conjugate)
+    restore_denormals(mode)
 
 
 def filter(real[:, ::view.contiguous] spectrum, const real[:, ::view.contiguous] gains, bint is_complex, double factor,
@@ -110,13 +133,9 @@ def filter(real[:, ::view.contiguous] spectrum, const real[:, ::view.contiguous]
     Complex gains are laid out as a spectrum is, and real ones with blocks of (Z, Y, lanes).
     """
     cdef Plan[3] plans
-    cdef Py_ssize_t block
-    cdef unsigned mode
     unpack_plans(tables, twiddles, plans)
-    for block in prange(spectrum.shape[0], nogil=True, num_threads=workers, schedule="guided"):
-        mode = flush_denormals()
-        filter_block(sizeof(real), plans, &spectrum[block, 0], &gains[block, 0], is_complex, factor, conjugate)
-        restore_denormals(mode)
+    with nogil:
+        _filter_blocks(in_parallel(spectrum.shape[0], workers), spectrum, gains, is_complex, factor, conjugate, plans)
 
 
 cdef void _cosines(real[:, :, :, :, ::view.contiguous] images, int axis, const Plan* plan, const real* twist,
@@ -136,18 +155,26 @@ cdef void _cosines(real[:, :, :, :, ::view.contiguous] images, int axis, const P
     restore_denormals(mode)
 
 
+cdef void _cosine_groups(Range tasks, real[:, :, :, :, ::view.contiguous] images, int axis, const Plan* plans,
+                         const real[::1] twist, const int[::1] reorder, bint inverse, Py_ssize_t groups,
+                         real[:, ::1] scratch) noexcept nogil:
+    cdef Py_ssize_t task
+    for task in range(tasks.start, tasks.stop):
+        _cosines(images, axis, plans + axis, &twist[0], &reorder[0], inverse, task // groups, task % groups,
+                 &scratch[tasks.thread, 0])
+
+
 def cosine(real[:, :, :, :, ::view.contiguous] images, int axis, const int[:, ::1] tables,
            const real[:, ::1] twiddles, const real[::1] twist, const int[::1] reorder, bint inverse,
            real[:, ::1] scratch):
     """The orthonormal DCT-II, or its inverse, in place along one axis (0 is Z, 2 is X)."""
     cdef Plan[3] plans
-    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), task, groups
+    cdef Py_ssize_t size = 2 * FD_BYTES // sizeof(real), groups
     if axis == 2:
         groups = (images.shape[2] * images.shape[3] + size - 1) // size
     else:
         groups = images.shape[3 - axis] * ((images.shape[4] + size - 1) // size)
     unpack_plans(tables, twiddles, plans)
-    for task in prange(images.shape[0] * images.shape[1] * groups, nogil=True, num_threads=scratch.shape[0],
-                       schedule="guided"):
-        _cosines(images, axis, plans + axis, &twist[0], &reorder[0], inverse, task // groups, task % groups,
-                 &scratch[threadid(), 0])
+    with nogil:
+        _cosine_groups(in_parallel(images.shape[0] * images.shape[1] * groups, scratch.shape[0]), images, axis, plans,
+                       twist, reorder, inverse, groups, scratch)

@@ -1,8 +1,11 @@
 """The range and contrast of an image, and the map to and from the solvers' units."""
-from cython.parallel cimport prange
 from libc.math cimport NAN
 
 from .common cimport larger, real, root, smaller
+from .pool cimport Range, in_parallel
+
+cdef enum:
+    BLOCK = 16384
 
 
 cdef void _extremes(const real* restrict values, Py_ssize_t n, double* found) noexcept nogil:
@@ -45,12 +48,19 @@ cdef void _affine(const real* source, real* target, Py_ssize_t n, real before, r
         target[j] = (source[j] + before) * factor + after
 
 
-def affine(const real[::1] source, real[::1] target, double before, double factor, double after, int workers):
-    """``target = (source + before) * factor + after``; the two may be the same array."""
-    cdef Py_ssize_t block, n = source.shape[0], size = 16384
-    for block in prange((n + size - 1) // size, nogil=True, num_threads=workers, schedule="static"):
+cdef void _affine_blocks(Range blocks, const real[::1] source, real[::1] target, double before, double factor,
+                         double after) noexcept nogil:
+    cdef Py_ssize_t block, n = source.shape[0], size = BLOCK
+    for block in range(blocks.start, blocks.stop):
         _affine(&source[block * size], &target[block * size], min(size, n - block * size),
                 <real>before, <real>factor, <real>after)
+
+
+def affine(const real[::1] source, real[::1] target, double before, double factor, double after, int workers):
+    """``target = (source + before) * factor + after``; the two may be the same array."""
+    with nogil:
+        _affine_blocks(in_parallel((source.shape[0] + BLOCK - 1) // BLOCK, workers), source, target, before, factor,
+                       after)
 
 
 def slopes(const real[:, :, :, :] image, per_length, Py_ssize_t stride):

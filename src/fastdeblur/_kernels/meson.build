@@ -30,7 +30,6 @@ cc = meson.get_compiler('c')
 if cc.get_id() == 'msvc'
   error('The kernels use the vector extensions of GCC and Clang. On Windows, set CC=clang-cl.')
 endif
-openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 libm = cc.find_library('m', required: false)
 
 # Without the first two flags GCC vectorises no square root and no comparison. The third allows fused multiply-adds.
@@ -62,7 +61,7 @@ directives = [
   '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
   '--shared=fastdeblur._kernels._memoryview',
 ]
-declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd', 'plans.pxd')
+declarations = files('common.pxd', 'csr.pxd', 'denormals.pxd', 'faces.pxd', 'plans.pxd', 'pool.pxd')
 
 # Cython's memoryview support, built once instead of into every module.
 py.extension_module(
@@ -76,8 +75,8 @@ py.extension_module(
   subdir: 'fastdeblur/_kernels',
 )
 
-inputs = []
-outputs = []
+inputs = ['pool.pyx']
+outputs = ['pool.c']
 foreach name : modules.keys()
   inputs += name + '.pyx'
   outputs += name + '.c'
@@ -89,8 +88,20 @@ translated = custom_target(
   command: [py, files('translate.py'), '@OUTDIR@', directives, '@INPUT@'],
 )
 
+# The one pool of threads, which the modules of every instruction set share.
+threaded = not get_option('openmp').disabled()
+py.extension_module(
+  'pool',
+  [translated[0], 'thread_pool.c'],
+  c_args: threaded ? [] : ['-DFD_SINGLE_THREADED'],
+  dependencies: threaded and host_machine.system() != 'windows' ? [dependency('threads'), libm] : [],
+  include_directories: include_directories('.'),
+  install: true,
+  subdir: 'fastdeblur/_kernels',
+)
+
 kernels = {'baseline': [], 'avx2': [], 'avx512': []}
-index = 0
+index = 1
 foreach name : modules.keys()
   widest = modules[name]
   source = translated[index]
@@ -104,7 +115,7 @@ foreach name : modules.keys()
     level = name == 'denoising' ? ['optimization=2'] : []
     kernels += {set_name: kernels[set_name] + [[name, source, {
       'c_args': portable + flags,
-      'dependencies': [openmp, libm],
+      'dependencies': libm,
       'include_directories': include_directories('.'),
       'override_options': unused ? ['optimization=1'] : level,
       'install': true,

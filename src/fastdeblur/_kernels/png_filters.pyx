@@ -2,9 +2,10 @@
 
 A filtered row begins with the number of its filter. `step` is the number of bytes of a pixel.
 """
-from cython.parallel cimport prange
 from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memmove
+
+from .pool cimport Range, in_parallel
 
 cdef enum:
     NONE, SUB, UP, AVERAGE, PAETH, FILTERS
@@ -74,12 +75,18 @@ cdef void _filter_row(const uint8_t* row, const uint8_t* above, uint8_t* out, Py
     out[0] = best
 
 
+cdef void _filter_rows(Range part, const uint8_t[:, ::1] rows, const uint8_t[::1] before, uint8_t[:, ::1] filtered,
+                       Py_ssize_t step) noexcept nogil:
+    cdef Py_ssize_t y
+    for y in range(part.start, part.stop):
+        _filter_row(&rows[y, 0], &rows[y - 1, 0] if y else &before[0], &filtered[y, 0], rows.shape[1], step)
+
+
 def filter_rows(const uint8_t[:, ::1] rows, const uint8_t[::1] before, uint8_t[:, ::1] filtered, Py_ssize_t step,
                 int workers):
     """Give each row the first filter that leaves the least sum of magnitudes. `before` is the row above the first."""
-    cdef Py_ssize_t y
-    for y in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        _filter_row(&rows[y, 0], &rows[y - 1, 0] if y else &before[0], &filtered[y, 0], rows.shape[1], step)
+    with nogil:
+        _filter_rows(in_parallel(rows.shape[0], workers), rows, before, filtered, step)
 
 
 cdef inline void _undo(int kind, uint8_t* restrict row, const uint8_t* restrict above, Py_ssize_t n,

@@ -3,10 +3,10 @@
 Arrays are (channels, Z, Y, X). The data occupy a box of the grid; outside it the split variable is free.
 """
 from cython cimport view
-from cython.parallel cimport prange
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -40,11 +40,11 @@ cdef inline void _follow(const real* a, real* target, real* restrict v, real* re
         target[j] = v[j]
 
 
-cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target,
+cdef void _lines(Range lines, const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target,
                  real[:, :, :, ::1] v, real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
                  const unsigned char[:, :, :, ::view.contiguous] observed,
                  const real[:, :, :, ::view.contiguous] background, const Py_ssize_t* origin, const Prox* prox,
-                 double[:, ::1] sums, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+                 double[:, ::1] sums) noexcept nogil:
     cdef Py_ssize_t width = a.shape[3], n = data.shape[3], x = origin[2]
     cdef Py_ssize_t line, c, z, y, fz, fy
     cdef Line frame
@@ -54,7 +54,7 @@ cdef void _lines(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.
     cdef real* split
     cdef real* dual
     cdef unsigned mode = flush_denormals()
-    for line in range(start, stop):
+    for line in range(lines.start, lines.stop):
         c, z, y = line // (a.shape[1] * a.shape[2]), line // a.shape[2] % a.shape[1], line % a.shape[2]
         here, out, split, dual = &a[c, z, y, 0], &target[c, z, y, 0], &v[c, z, y, 0], &b[c, z, y, 0]
         fz, fy = z - origin[0], y - origin[1]
@@ -81,14 +81,12 @@ def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contig
     Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2. The first two
     are 0 unless it `measures`.
     """
-    cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], part, line, k
+    cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], line, k
     cdef Py_ssize_t[3] corner = origin
-    cdef int parts = 1 if workers == 1 else min(8 * workers, lines)
     cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson, measures)
     cdef double[4] totals = [0, 0, 0, 0]
-    for part in prange(parts, nogil=True, num_threads=workers, schedule="dynamic"):
-        _lines(a, target, v, b, data, observed, background, corner, &prox, sums,
-               lines * part // parts, lines * (part + 1) // parts)
+    with nogil:
+        _lines(in_parallel(lines, workers), a, target, v, b, data, observed, background, corner, &prox, sums)
     for line in range(sums.shape[0]):
         for k in range(4):
             totals[k] += sums[line, k]

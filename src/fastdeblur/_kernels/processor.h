@@ -1,11 +1,4 @@
-/* What the processor and the OpenMP runtime offer. */
-#ifdef _OPENMP
-#include <omp.h>
-#define FD_OPENMP 1
-#else
-#define FD_OPENMP 0
-#endif
-
+/* The instruction sets that the processor offers. */
 #if defined(__x86_64__) && !defined(_MSC_VER)
 static int fd_has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
 static int fd_has_avx512(void) {
@@ -27,14 +20,3 @@ static int fd_has_avx512(void) { return 0; } /* MSVC does not build that set */
 static int fd_has_avx2(void) { return 0; }
 static int fd_has_avx512(void) { return 0; }
 #endif
-
-/* Ends the calling thread's pool; the next parallel region starts a new one. Returns whether a fork is now safe. */
-static int fd_release_threads(void) {
-#if !defined(_OPENMP) || defined(KMP_VERSION_MAJOR) /* LLVM's runtime handles a fork by itself */
-    return 1;
-#elif defined(__GNUC__) && __GNUC__ >= 9
-    return omp_pause_resource_all(omp_pause_soft) == 0;
-#else
-    return 0;
-#endif
-}

@@ -1,11 +1,9 @@
-"""The processor's instruction sets, addresses and the thread pool."""
-from cython.parallel cimport prange
+"""The processor's instruction sets, addresses, and Python functions on the pool of threads."""
+from .pool cimport Range, in_parallel
 
 cdef extern from "processor.h":
-    bint FD_OPENMP
     bint fd_has_avx2()
     bint fd_has_avx512()
-    bint fd_release_threads()
 
 
 def instruction_sets():
@@ -20,21 +18,24 @@ def address(const unsigned char[::1] memory):
     return <size_t>&memory[0]
 
 
-def has_openmp():
-    return FD_OPENMP
-
-
-def release_threads():
-    """End this thread's pool before a fork. Returns whether the child may start its own."""
-    return fd_release_threads()
+cdef void _call_parts(Range parts, void* task, void* errors) noexcept nogil:
+    cdef Py_ssize_t part
+    with gil:
+        for part in range(parts.start, parts.stop):
+            try:
+                (<object>task)(part)
+            except BaseException as error:
+                (<dict>errors)[part] = error
 
 
 def run_parts(task, int parts):
     """Call ``task(0)`` to ``task(parts - 1)`` side by side, on the kernels' own threads.
 
-    An idle OpenMP thread spins for milliseconds, and would take a core from any second pool.
+    One thread may take several parts, so they must not wait for each other. When all have ended, the exception of the
+    first that failed is raised.
     """
-    cdef int part
-    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        with gil:
-            task(part)
+    errors = {}
+    with nogil:
+        _call_parts(in_parallel(parts, parts), <void*>task, <void*>errors)
+    if errors:
+        raise errors[min(errors)]

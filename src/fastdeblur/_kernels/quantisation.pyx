@@ -1,10 +1,10 @@
 """From floating-point values to the integers that a file stores, in one pass."""
-from cython.parallel cimport prange
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 
 import numpy as np
 
 from .common cimport larger, real, smaller
+from .pool cimport Range, in_parallel
 
 ctypedef fused integer:
     uint8_t
@@ -43,6 +43,14 @@ cdef void _quantise(const real* restrict values, integer* restrict stored, Py_ss
     totals[0], totals[1] = counts[0], counts[1]
 
 
+cdef void _quantise_blocks(Range blocks, const real[::1] values, integer[::1] stored, double factor, int zero, int low,
+                           int high, Py_ssize_t[:, ::1] totals) noexcept nogil:
+    cdef Py_ssize_t block, n = values.shape[0]
+    for block in range(blocks.start, blocks.stop):
+        _quantise(&values[block * BLOCK], &stored[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), factor,
+                  zero, low, high, &totals[block, 0])
+
+
 def quantise(const real[::1] values, integer[::1] stored, double factor, int zero, int low, int high, int workers):
     """``stored = clip(rint(factor * values), low, high) - zero``, with the product in double precision.
 
@@ -50,9 +58,8 @@ def quantise(const real[::1] values, integer[::1] stored, double factor, int zer
     """
     cdef Py_ssize_t block, n = values.shape[0], blocks = (n + BLOCK - 1) // BLOCK, clipped = 0, invalid = 0
     cdef Py_ssize_t[:, ::1] totals = np.empty((blocks, 2), np.intp)
-    for block in prange(blocks, nogil=True, num_threads=workers, schedule="static"):
-        _quantise(&values[block * BLOCK], &stored[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), factor,
-                  zero, low, high, &totals[block, 0])
+    with nogil:
+        _quantise_blocks(in_parallel(blocks, workers), values, stored, factor, zero, low, high, totals)
     for block in range(blocks):
         clipped += totals[block, 0]
         invalid += totals[block, 1]

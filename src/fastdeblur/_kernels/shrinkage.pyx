@@ -14,11 +14,11 @@ and Y, and a band is a run of slabs. A band keeps the fluxes of two slabs at a t
 right side has to wait for the band before it.
 """
 from cython cimport view
-from cython.parallel cimport prange
 from libc.string cimport memset
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -197,6 +197,12 @@ cdef Lines _lines_of(const real* start, const Py_ssize_t* strides, Py_ssize_t ac
     return a
 
 
+cdef void _sweep_bands(Range bands, const Pass* p) noexcept nogil:
+    cdef Py_ssize_t band
+    for band in range(bands.start, bands.stop):
+        _sweep_band(p, band)
+
+
 def shrink(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::1] t, const Py_ssize_t[:, ::1] table,
            const double[:, ::1] factors, const double[:, ::1] steps, relaxations, bint closed,
            const real[:, :, :, ::view.contiguous] extra, double extra_penalty, unsigned char[::1] scratch,
@@ -225,8 +231,7 @@ def shrink(real[:, :, :, :, ::view.contiguous] x, real[:, :, :, :, ::1] t, const
         p.sums = &sums[0, 0, 0]
         memset(p.sums, 0, p.slabs * p.norms * 4 * sizeof(double))
     with nogil:
-        for band in prange(p.bands, num_threads=min(workers, p.bands), schedule="dynamic"):
-            _sweep_band(&p, band)
+        _sweep_bands(in_parallel(p.bands, workers), &p)
         for band in range(p.bands):
             _join_band(&p, band)
         for slab in range(1, p.slabs if p.sums else 0):

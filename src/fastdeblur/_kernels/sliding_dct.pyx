@@ -2,10 +2,10 @@
 import numpy as np
 
 from cython cimport view
-from cython.parallel cimport prange, threadid
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -40,6 +40,19 @@ cdef inline Planes _planes(const real[:, :, ::view.contiguous] values) noexcept:
     return Planes(<char*>&values[0, 0, 0], values.strides[0], values.strides[1])
 
 
+cdef void _filter_tiles(Range tasks, const Filter* f, const real[:, ::1] variances,
+                        unsigned char[:, ::1] scratch) noexcept nogil:
+    cdef Py_ssize_t task, lanes = FD_BYTES // sizeof(real)
+    cdef size_t start = (<size_t>&scratch[tasks.thread, 0] + FD_BYTES - 1) // FD_BYTES * FD_BYTES
+    cdef unsigned mode = flush_denormals()
+    for task in range(tasks.start, tasks.stop):
+        if variances.shape[0] == 8:
+            filter_small(sizeof(real), f, task * lanes, <void*>start)
+        else:
+            filter_large(sizeof(real), f, task * lanes, <void*>start)
+    restore_denormals(mode)
+
+
 def add_filtered(const real[:, :, ::view.contiguous] data, const real[:, :, ::view.contiguous] pilot,
                  const real[::1] mix, const real[:, ::1] variances, const real[:, ::1] scales, bint keeps_mean,
                  const real[::1] window, const real[::1] unmix, real[:, :, ::view.contiguous] out, int workers):
@@ -50,7 +63,7 @@ def add_filtered(const real[:, :, ::view.contiguous] data, const real[:, :, ::vi
     The scale is the entry of `scales`, which has one for each 4 x 4 pixels, at the block's middle. Blocks are averaged
     under the `window` along each axis, over ``scale sum(g^2 variance)``. A mean that is not kept adds its variance.
     """
-    cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), height = data.shape[1], task
+    cdef Py_ssize_t lanes = FD_BYTES // sizeof(real), height = data.shape[1]
     cdef Py_ssize_t across = (data.shape[2] + FD_TILE_WIDTH - 1) // FD_TILE_WIDTH
     # No pixel's sum depends on the tiles, so they may be as tall as still fills every lane of every thread.
     cdef Py_ssize_t groups = (across * ((height + 511) // 512) + lanes * workers - 1) // (lanes * workers) * workers
@@ -61,13 +74,5 @@ def add_filtered(const real[:, :, ::view.contiguous] data, const real[:, :, ::vi
                            data.shape[2], tile_height, &mix[0], &unmix[0], &variances[0, 0], &window[0],
                            &scales[0, 0], scales.shape[0], scales.shape[1], keeps_mean)
     cdef unsigned char[:, ::1] scratch = np.empty((workers, (FD_SCRATCH_VECTORS + 1) * FD_BYTES), np.uint8)
-    cdef size_t start
-    cdef unsigned mode
-    for task in prange(tasks, nogil=True, num_threads=workers, schedule="dynamic"):
-        mode = flush_denormals()
-        start = (<size_t>&scratch[threadid(), 0] + FD_BYTES - 1) // FD_BYTES * FD_BYTES
-        if variances.shape[0] == 8:
-            filter_small(sizeof(real), &f, task * lanes, <void*>start)
-        else:
-            filter_large(sizeof(real), &f, task * lanes, <void*>start)
-        restore_denormals(mode)
+    with nogil:
+        _filter_tiles(in_parallel(tasks, workers), &f, variances, scratch)

@@ -1,10 +1,10 @@
 """The linear half of a split Bregman step, frequency by frequency."""
 from cython cimport view
-from cython.parallel cimport prange, threadid
 
 from .common cimport real, total
 from .denormals cimport flush_denormals, restore_denormals
 from .plans cimport FD_BYTES, Plan, unpack_plans
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -65,6 +65,15 @@ cdef void _task(real[:, :, :, ::1] x, real[:, :, ::1] v, const real[:, ::1] kern
     restore_denormals(mode)
 
 
+cdef void _tasks(Range tasks, Py_ssize_t count, real[:, :, :, ::1] x, real[:, :, ::1] v, const real[:, ::1] kernel,
+                 const int[:, ::1] pairs, const System* s, int parts, real[:, ::1] scratch,
+                 double[:, :, ::1] sums) noexcept nogil:
+    cdef Py_ssize_t task
+    for task in range(tasks.start, tasks.stop):
+        _task(x, v, kernel, pairs, s, parts, task // count, task % count, &scratch[tasks.thread, 0],
+              &sums[task // count, task % count, 0])
+
+
 def solve_fourier(real[:, :, :, ::1] x, real[:, :, ::1] v, const real[:, ::1] kernel, const real[:, :, ::1] symbols,
                   penalties, bint fixed, const int[:, ::1] tables, const real[:, ::1] twiddles,
                   const Py_ssize_t[:, ::1] bands, const real[:, ::1] waves, const int[:, ::1] pairs,
@@ -100,9 +109,9 @@ def solve_fourier(real[:, :, :, ::1] x, real[:, :, ::1] v, const real[:, ::1] ke
     sums[:, :, :] = 0
     for parts in [BEGIN, FIT_ROWS, FINISH] if s.bands[2].width else [BEGIN | FINISH]:
         count = (pairs.shape[0] + lanes - 1) // lanes if parts == FIT_ROWS else x.shape[2]
-        for task in prange(channels * count, nogil=True, num_threads=scratch.shape[0], schedule="guided"):
-            _task(x, v, kernel, pairs, &s, parts, task // count, task % count, &scratch[threadid(), 0],
-                  &sums[task // count, task % count, 0])
+        with nogil:
+            _tasks(in_parallel(channels * count, scratch.shape[0]), count, x, v, kernel, pairs, &s, parts, scratch,
+                   sums)
     for task in range(channels):
         for k in range(sums.shape[1]):
             misfit, fall = misfit + sums[task, k, 0], fall + sums[task, k, 1]
@@ -126,6 +135,16 @@ cdef double _cosine_line(real* restrict u, real* restrict v, const real* restric
     return total(misfit, n)
 
 
+cdef void _cosine_lines(Range lines, real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contiguous] v,
+                        const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol, const System* s,
+                        real[:, ::1] scratch, double[::1] sums) noexcept nogil:
+    cdef Py_ssize_t depth = u.shape[1], height = u.shape[2], line, c, z, y
+    for line in range(lines.start, lines.stop):
+        c, z, y = line // (depth * height), line // height % depth, line % height
+        sums[line] = _cosine_line(&u[c, z, y, 0], &v[c, z, y, 0], &kernel[z, y, 0], &symbol[2, 0],
+                                  symbol[0, z] + symbol[1, y], &scratch[lines.thread, 0], u.shape[3], s)
+
+
 def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contiguous] v,
                  const real[:, :, ::view.contiguous] kernel, const real[:, ::1] symbol, double data, double image,
                  double first, bint fixed, real[:, ::1] scratch, double[::1] sums):
@@ -134,14 +153,12 @@ def solve_cosine(real[:, :, :, ::view.contiguous] u, real[:, :, :, ::view.contig
     Arrays are (channels, Z, Y, X), and L is the sum of one value from each row of `symbol`. `scratch` has a row for
     each thread, and `sums` a number for each line. Returns half the square of ``kernel u - v``, for the given `v`.
     """
-    cdef Py_ssize_t depth = u.shape[1], height = u.shape[2], line, c, z, y
+    cdef Py_ssize_t line
     cdef double misfit = 0
     cdef System s
     s.data, s.image, s.first, s.fixed = data, image, first, fixed
-    for line in prange(sums.shape[0], nogil=True, num_threads=scratch.shape[0], schedule="guided"):
-        c, z, y = line // (depth * height), line // height % depth, line % height
-        sums[line] = _cosine_line(&u[c, z, y, 0], &v[c, z, y, 0], &kernel[z, y, 0], &symbol[2, 0],
-                                  symbol[0, z] + symbol[1, y], &scratch[threadid(), 0], u.shape[3], &s)
+    with nogil:
+        _cosine_lines(in_parallel(sums.shape[0], scratch.shape[0]), u, v, kernel, symbol, &s, scratch, sums)
     for line in range(sums.shape[0]):
         misfit += sums[line]
     return misfit / 2
@@ -154,11 +171,19 @@ cdef inline void _couple(real* restrict target, const real* restrict source, con
         target[j] = (target[j] if add else <real>0) + gain[j if varies else 0] * source[j]
 
 
-def couple(real[:, :, :, ::view.contiguous] target, const real[:, :, :, ::view.contiguous] source,
-           const real[::1] gain, int axis, bint add, int workers):
-    """Set `target` to, or add to it, `source` times a gain that varies along one axis (0 is Z, 2 is X)."""
+cdef void _couple_lines(Range lines, real[:, :, :, ::view.contiguous] target,
+                        const real[:, :, :, ::view.contiguous] source, const real[::1] gain, int axis,
+                        bint add) noexcept nogil:
     cdef Py_ssize_t depth = source.shape[1], height = source.shape[2], line, c, z, y
-    for line in prange(source.shape[0] * depth * height, nogil=True, num_threads=workers, schedule="static"):
+    for line in range(lines.start, lines.stop):
         c, z, y = line // (depth * height), line // height % depth, line % height
         _couple(&target[c, z, y, 0], &source[c, z, y, 0], &gain[z if axis == 0 else y if axis == 1 else 0],
                 source.shape[3], axis == 2, add)
+
+
+def couple(real[:, :, :, ::view.contiguous] target, const real[:, :, :, ::view.contiguous] source,
+           const real[::1] gain, int axis, bint add, int workers):
+    """Set `target` to, or add to it, `source` times a gain that varies along one axis (0 is Z, 2 is X)."""
+    cdef Py_ssize_t lines = source.shape[0] * source.shape[1] * source.shape[2]
+    with nogil:
+        _couple_lines(in_parallel(lines, workers), target, source, gain, axis, add)

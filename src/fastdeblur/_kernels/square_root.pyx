@@ -7,11 +7,11 @@ A line is cut into pieces that fit the stack, and the pieces are dealt into `PAR
 they do not depend on the number of threads.
 """
 from cython cimport view
-from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
 from .common cimport real
 from .denormals cimport flush_denormals, restore_denormals
+from .pool cimport Range, in_parallel
 
 cdef extern from * nogil:
     """
@@ -117,12 +117,19 @@ cdef void _move(real[:, :, ::1] x, real[:, :, :, ::1] basis, const double* coeff
     restore_denormals(mode)
 
 
+cdef void _move_runs(Range parts, real[:, :, ::1] x, real[:, :, :, ::1] basis, const double[::1] coefficients,
+                     Py_ssize_t slot, double share, const real[:, :, ::1] scale,
+                     real[:, :, ::view.contiguous] grid) noexcept nogil:
+    cdef Py_ssize_t part
+    for part in range(parts.start, parts.stop):
+        _move(x, basis, &coefficients[0], slot, share, scale, grid, part)
+
+
 def move(real[:, :, ::1] x, real[:, :, :, ::1] basis, const double[::1] coefficients, Py_ssize_t slot, double share,
          const real[:, :, ::1] scale, real[:, :, ::view.contiguous] grid, int workers):
     """Make a combination of the basis the step in a slot, and move x by a share of it. The grid gets x^2 and zeros."""
-    cdef Py_ssize_t part
-    for part in prange(PARTS, nogil=True, num_threads=workers, schedule="dynamic"):
-        _move(x, basis, &coefficients[0], slot, share, scale, grid, part)
+    with nogil:
+        _move_runs(in_parallel(PARTS, workers), x, basis, coefficients, slot, share, scale, grid)
 
 
 cdef double _divergence(real[:, :, ::view.contiguous] grid, const real[:, :, ::view.contiguous] data,
@@ -142,6 +149,14 @@ cdef double _divergence(real[:, :, ::view.contiguous] grid, const real[:, :, ::v
     return result
 
 
+cdef void _divergence_runs(Range parts, real[:, :, ::view.contiguous] grid, const real[:, :, ::view.contiguous] data,
+                           const unsigned char[:, :, ::view.contiguous] trust,
+                           const real[:, :, ::view.contiguous] background, double least, double* sums) noexcept nogil:
+    cdef Py_ssize_t part
+    for part in range(parts.start, parts.stop):
+        sums[part] = _divergence(grid, data, trust, background, least, part)
+
+
 def divergence(real[:, :, ::view.contiguous] grid, const real[:, :, ::view.contiguous] data,
                const unsigned char[:, :, ::view.contiguous] trust, const real[:, :, ::view.contiguous] background,
                double least, int workers):
@@ -150,9 +165,8 @@ def divergence(real[:, :, ::view.contiguous] grid, const real[:, :, ::view.conti
     `trust` is 1 where the data count and 0 elsewhere. The background is taken to be at least `least`.
     """
     cdef double[PARTS] sums
-    cdef Py_ssize_t part
-    for part in prange(PARTS, nogil=True, num_threads=workers, schedule="dynamic"):
-        sums[part] = _divergence(grid, data, trust, background, least, part)
+    with nogil:
+        _divergence_runs(in_parallel(PARTS, workers), grid, data, trust, background, least, sums)
     return _sum(sums, 1)
 
 
@@ -172,6 +186,13 @@ cdef double _regularise(const real[:, :, ::1] x, real[:, :, ::1] field, const Re
     return result
 
 
+cdef void _regularise_runs(Range parts, const real[:, :, ::1] x, real[:, :, ::1] field, const Regulariser* r,
+                           bint periodic, double* sums) noexcept nogil:
+    cdef Py_ssize_t part
+    for part in range(parts.start, parts.stop):
+        sums[part] = _regularise(x, field, r, periodic, part)
+
+
 def regularise(const real[:, :, ::1] x, real[:, :, ::1] field, beta, spacing, bint periodic, int workers):
     """Return the regulariser, and fill `field` for `gradient`.
 
@@ -179,10 +200,9 @@ def regularise(const real[:, :, ::1] x, real[:, :, ::1] field, beta, spacing, bi
     sum of ``sqrt(|grad x|^2 + beta^2) - beta``, and the field is one over that root.
     """
     cdef double[PARTS] sums
-    cdef Py_ssize_t part
     cdef Regulariser r = _regulariser(1, beta, spacing)
-    for part in prange(PARTS, nogil=True, num_threads=workers, schedule="dynamic"):
-        sums[part] = _regularise(x, field, &r, periodic, part)
+    with nogil:
+        _regularise_runs(in_parallel(PARTS, workers), x, field, &r, periodic, sums)
     return _sum(sums, 1)
 
 
@@ -205,6 +225,15 @@ cdef void _gradient(const real[:, :, ::1] x, const real[:, :, ::1] field, const 
     restore_denormals(mode)
 
 
+cdef void _gradient_runs(Range parts, const real[:, :, ::1] x, const real[:, :, ::1] field,
+                         const real[:, :, ::view.contiguous] grid, const real[:, :, ::1] scale,
+                         real[:, :, :, ::1] basis, Py_ssize_t slot, const Regulariser* r, bint periodic,
+                         double* sums) noexcept nogil:
+    cdef Py_ssize_t part
+    for part in range(parts.start, parts.stop):
+        _gradient(x, field, grid, scale, basis, slot, r, periodic, part, &sums[part * PRODUCTS])
+
+
 def gradient(const real[:, :, ::1] x, const real[:, :, ::1] field, const real[:, :, ::view.contiguous] grid,
              const real[:, :, ::1] scale, real[:, :, :, ::1] basis, Py_ssize_t slot, double weight, beta, spacing,
              bint periodic, int workers):
@@ -213,8 +242,8 @@ def gradient(const real[:, :, ::1] x, const real[:, :, ::1] field, const real[:,
     Returns the products of the basis with the gradient, followed by those of its first six rows with the change.
     """
     cdef double[PARTS * PRODUCTS] sums
-    cdef Py_ssize_t part, k
+    cdef Py_ssize_t k
     cdef Regulariser r = _regulariser(weight, beta, spacing)
-    for part in prange(PARTS, nogil=True, num_threads=workers, schedule="dynamic"):
-        _gradient(x, field, grid, scale, basis, slot, &r, periodic, part, &sums[part * PRODUCTS])
+    with nogil:
+        _gradient_runs(in_parallel(PARTS, workers), x, field, grid, scale, basis, slot, &r, periodic, sums)
     return [_sum(&sums[k], PRODUCTS) for k in range(PRODUCTS)]

@@ -9,14 +9,6 @@ def instruction_sets() -> tuple[str, ...]:
     return ()
 
 
-def has_openmp() -> bool:
-    return False
-
-
-def release_threads() -> bool:
-    return True
-
-
 def run_parts(task: Callable[[int], object], parts: int) -> None:
     for part in range(parts):
         task(part)
