@@ -8,7 +8,7 @@ from unittest import mock
 import fastdeblur as fd
 from bench.fit.bregman_cases import Case, Family
 from bench.fit.study import Constant, Study
-from fastdeblur.solvers.bregman import step_sizes, trials
+from fastdeblur.solvers.bregman import step_sizes, trials, wrapped
 
 DEBLURRING = Family(
     blurred=True,
@@ -29,6 +29,7 @@ TIGHT_SWEEPS = replace(PLAIN_SWEEPS, side=96, tol=1e-5, factors=(0.3, 1, 3))
 _LONG = {"side": 72, "tol": 1e-4, "factors": (0.03, 0.2, 1, 1, 5, 30), "most_steps": 2500}
 LONG_DEBLURRING, LONG_DENOISING = replace(DEBLURRING, **_LONG), replace(DENOISING, **_LONG)
 ZERO_STENCIL = replace(DEBLURRING, models=(fd.FractionalTV(1.5, stencil="zero"),), side=72, most_steps=2500)
+WRAPPED = replace(DEBLURRING, models=("fractional", "fractional", fd.FractionalTV(1.8)), options=("plain",))
 FLAT_OR_NOT = replace(
     DEBLURRING, kinds=("flat", "flat", "photograph"), models=("tv", "tv", "tgv"), noises=(0.003, 0.01, 0.03, 0.1)
 )
@@ -39,6 +40,8 @@ STABILIZED = [
     for inner in ("gauss-seidel", "amg")
 ]
 
+#: A step on the periodic grid costs this share of an exact one.
+_WRAPPED_STEP_COST = 0.6
 #: A test of the duality gap costs as much as this many sweeps.
 _TEST_COST = 2.5
 #: The gap falls as about this power of the steps. A gap far below the tolerance earns no more.
@@ -56,6 +59,12 @@ def cost_of_steps(case: Case) -> float:
     shortfall = max(outcome.excess, 0) / case.accuracy
     decibels = min(max(outcome.decibels, 0), _MOST_DECIBELS)
     return math.log(max(outcome.steps, 1)) + math.log1p(shortfall) + _DECIBEL_COST * decibels
+
+
+def cost_with_first_steps(case: Case) -> float:
+    """The same with the steps on the periodic grid, which are not recorded."""
+    steps = max(case.outcome(max_iter=2000).steps, 1)
+    return cost_of_steps(case) + math.log1p(_WRAPPED_STEP_COST * wrapped._WRAPPED_STEPS / steps)
 
 
 def cost_of_sweeps(case: Case) -> float:
@@ -143,6 +152,7 @@ STUDIES = [
         ],
         [(FLAT_OR_NOT, 48)],
     ),
+    _study("wrapped", _constants("wrapped", "_WRAPPED_STEPS", step=1, low=1), [(WRAPPED, 36)], cost_with_first_steps),
     _study(
         "plain-sweeps",
         [

@@ -10,6 +10,8 @@
 ``K u`` and ``u`` get split variables of the same kind where they would spoil the linear system.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastdeblur._core.monitor import Run, Surroundings
@@ -20,11 +22,11 @@ from fastdeblur.operators.transforms import three_axes
 from fastdeblur.solvers.bregman import stopping
 from fastdeblur.solvers.bregman.cosine import CosineSystem
 from fastdeblur.solvers.bregman.fourier import FourierSystem
-from fastdeblur.solvers.bregman.layout import layout_for
+from fastdeblur.solvers.bregman.layout import layout_for, wrapped_layout
 from fastdeblur.solvers.bregman.penalties import Schedule
 from fastdeblur.solvers.bregman.pointwise_split import PointwiseSplit, TiedMargins
 from fastdeblur.solvers.bregman.regulariser_split import RegulariserSplit
-from fastdeblur.solvers.bregman.system import Reports, Residuals, TransformSystem, box
+from fastdeblur.solvers.bregman.system import Penalties, Reports, Residuals, TransformSystem, box
 
 #: ``alpha``. The loop converges for any value below 2.
 _RELAXATION = 1.75
@@ -39,20 +41,34 @@ def minimise(problem: Problem, model: SplittableModel, run: Run) -> Array:
     return iteration.finish()
 
 
-def system_for(problem: Problem, model: SplittableModel, run: Run) -> TransformSystem:
-    """The linear system of a problem. The workspace keeps it for the next image with the same shape and blur."""
+def system_for(problem: Problem, model: SplittableModel, run: Run, wraps: bool = False) -> TransformSystem:
+    """The linear system of a problem. The workspace keeps it for the next image with the same shape and blur.
+
+    With ``wraps`` it is that of the `wrapped_layout`, if the problem has one.
+    """
 
     def make() -> TransformSystem:
         prime_allocator(_ARRAYS * problem.data.nbytes)
-        layout = layout_for(problem, model)
+        layout = wrapped_layout(problem, model) if wraps else None
+        if layout is None:
+            layout = layout_for(problem, model)
         if layout.periodic:
             return FourierSystem(problem, layout, run.workers)
         return CosineSystem(problem, layout, run.workers)
 
     image = problem.data.shape, problem.data.dtype, problem.spacing
     blur = None if problem.psf is None else (problem.psf.shape, problem.psf.tobytes())
-    terms = problem.sums_all_squares, problem.bounds is None, model
+    terms = problem.sums_all_squares, problem.bounds is None, model, wraps
     return run.workspace.keep("system", (image, blur, problem.boundary, terms, run.workers), make)
+
+
+class Progress(NamedTuple):
+    """What a loop hands to one that goes on with another system: ``u`` and ``d + b`` on its grid, and its penalties."""
+
+    u: Array
+    state: Array
+    penalties: Penalties
+    steps: int
 
 
 class Iteration:
@@ -138,6 +154,22 @@ class Iteration:
             _, feasible_energy = self._feasible_point()
             excess += max(feasible_energy - energy, 0)
         return energy, excess
+
+    def progress(self) -> Progress:
+        return Progress(np.array(self.image_on_grid()), self.regulariser.state.copy(), self._penalties, self._steps)
+
+    def resume(self, progress: Progress) -> None:
+        """Go on from another loop, whose grid covers this one's. The problem must be plain, and ``K u`` be split."""
+        system, data = self._system, self.data
+        assert data is not None
+        self._penalties, self._steps = progress.penalties, progress.steps
+        self.regulariser.resume(progress.state)
+        system.start_at(progress.u[box((0, 0, 0), system.domain)])
+        # At a minimum, the multiplier of K u is the data term's derivative.
+        data.v[...] = system.convolve()
+        np.subtract(data.v, self._problem.data.reshape(data.v.shape), out=data.b)
+        data.b /= self._penalties.data
+        self.moved()
 
     def restart_penalty(self) -> None:
         self._schedule.restart()

@@ -72,8 +72,16 @@ class CosineSystem(TransformSystem):
         self._sums = np.empty(channels * self.domain[0] * self.domain[1])
 
     def start(self, data: Array) -> None:
+        continued(data, self.fields[0], self.frame, self.domain)
+        self._start_at_image()
+
+    def start_at(self, u: Array) -> None:
+        assert not self._holds_data, "the data would be lost"
+        super().start_at(u)
+        self._start_at_image()
+
+    def _start_at_image(self) -> None:
         u = self.fields[0]
-        continued(data, u, self.frame, self.domain)
         self.fields[1:] = 0
         if self._stencil is not None:
             self._stencil.start(u)

@@ -3,13 +3,14 @@
 The linear systems are built from this plan, and the estimate of memory reads it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy import fft
 
 from fastdeblur._core.problem import Problem
 from fastdeblur.models.splitting import SplittableModel, Splitting
 from fastdeblur.operators.fft_plan import fast_size
+from fastdeblur.operators.fractional import FractionalGradient
 from fastdeblur.operators.padding import folded_shape
 from fastdeblur.operators.symbols import is_even
 from fastdeblur.solvers.bregman.margins import fitting_is_cheaper
@@ -104,6 +105,28 @@ def periodic_layout(problem: Problem, model: SplittableModel) -> Layout:
         splits_blur=blurs and not holds_data,
         ties_margins=ties_margins,
         splits_image=not blurs or problem.bounds is not None or ties_margins,
+    )
+
+
+def wrapped_layout(problem: Problem, model: SplittableModel) -> Layout | None:
+    """The layout in which a fractional derivative wraps round the margins; None unless that is much the faster."""
+    if not (problem.plain and _has_margins(problem)):
+        return None
+    exact = layout_for(problem, model)
+    derivative, grid = exact.splitting.derivative, fast_size(exact.domain)
+    if derivative is None or exact.splitting.has_zero_stencil:
+        return None
+    if not (exact.linearises_blur and fitting_is_cheaper(problem.shape, grid)):
+        return None
+    wrapping = FractionalGradient(derivative.order, derivative.stencil, grid, problem.spacing, periodic=True)
+    return replace(
+        exact,
+        splitting=replace(exact.splitting, derivative=wrapping),
+        grid=grid,
+        periodic=True,
+        fits_margins=True,
+        linearises_blur=False,
+        splits_blur=False,
     )
 
 

@@ -70,6 +70,12 @@ def by_transforms(problem: Problem, layout: Layout, itemsize: int, krylov: int) 
     return _OBJECTS + held + _temporaries(problem, layout, itemsize)
 
 
+def begun_wrapped(problem: Problem, first: Layout, exact: Layout, itemsize: int) -> int:
+    """The peak of the loops of `wrapped`. Each is in memory with the progress that one hands to the other."""
+    progress = _split_variables(problem, first, itemsize) + len(problem.data) * math.prod(first.grid) * itemsize
+    return progress + max(by_transforms(problem, layout, itemsize, krylov=0) for layout in (first, exact))
+
+
 def _fourier_system(problem: Problem, layout: Layout, itemsize: int) -> int:
     channels = len(problem.data)
     images = channels * (layout.fields + layout.splits_blur)

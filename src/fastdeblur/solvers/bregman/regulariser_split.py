@@ -9,7 +9,7 @@ from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._kernels import shrinkage
 from fastdeblur.models.splitting import Norm
-from fastdeblur.solvers.bregman.system import Penalties, Residuals, System
+from fastdeblur.solvers.bregman.system import Penalties, Residuals, System, box
 
 #: The kernel wants the rows of the state padded to a multiple of this many numbers.
 ROW_MULTIPLE = 16
@@ -61,6 +61,12 @@ class RegulariserSplit:
     def start(self, penalties: Penalties, image_target: Array) -> None:
         """Set ``d = D x`` wherever the regulariser does not count, and `assemble`."""
         self._pass(self._system.fields, penalties, penalties, ByRegion(0.0, 1.0), image_target)
+
+    def resume(self, state: Array) -> None:
+        """Take the state of a split on a grid that covers this one, wherever the regulariser counts."""
+        for own, other, row in zip(self.state, state, self._table, strict=True):
+            counted = box((0, 0, 0), tuple(row[-3:]))
+            own[counted] = other[counted]
 
     def assemble(self, penalties: Penalties, image_target: Array) -> None:
         """Replace the fields by the right side: ``D'(penalty (d - b))``, plus the image's penalty times its target."""

@@ -18,8 +18,8 @@ from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual, stabilized, trials
-from fastdeblur.solvers.bregman.layout import layout_for
+from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual, stabilized, trials, wrapped
+from fastdeblur.solvers.bregman.layout import layout_for, wrapped_layout
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.constant import plane_minimiser, plane_weight
 
@@ -156,7 +156,10 @@ class SplitBregman(Solver[SplittableModel]):
                 return by_sweeps
         is_heavy = _HEAVY_WEIGHT < problem.weight < math.inf  # an infinite weight stands for one not yet known
         itemsize = 8 if is_heavy else problem.data.itemsize
-        return max(by_sweeps, memory.by_transforms(problem, layout_for(problem, model), itemsize, self.krylov))
+        layout, first_layout = layout_for(problem, model), wrapped_layout(problem, model)
+        if first_layout is not None and not self.krylov:
+            return memory.begun_wrapped(problem, first_layout, layout, itemsize)
+        return max(by_sweeps, memory.by_transforms(problem, layout, itemsize, self.krylov))
 
     def _minimise(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
         if isinstance(model, TV) and self._stabilizes(problem, model):
@@ -168,6 +171,8 @@ class SplitBregman(Solver[SplittableModel]):
             problem = replace(problem, data=problem.data.astype(np.float64, copy=False), weight=weight)
         if self.krylov:
             return accelerated.minimise_by_transforms(problem, model, self.krylov, run)
+        if wrapped_layout(problem, model) is not None:
+            return wrapped.minimise(problem, model, run)
         return admm.minimise(problem, model, run)
 
     def _prefers_sweeps(self, problem: Problem) -> bool:

@@ -117,6 +117,10 @@ class TransformSystem(System):
     blurred_frame: tuple[int, ...] = (0, 0, 0)
     excess: float = 0.0
 
+    def start_at(self, u: Array) -> None:
+        """After `start`, replace the first guess by an image on the whole domain."""
+        self.fields[0][box((0, 0, 0), self.domain)] = u
+
     @abstractmethod
     def convolve(self) -> Array:
         """``K u`` within the frame, for the ``u`` in `fields`. It may use up that field and what `restore` needs."""

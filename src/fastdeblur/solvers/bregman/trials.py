@@ -34,7 +34,7 @@ def sweeps_for(problem: Problem) -> int:
 
 def by_transforms(problem: Problem, model: SplittableModel, run: Run, steps: int | None) -> tuple[Array, Array]:
     """``K u`` and ``u`` within the frame after so many steps; with None, after those of a trial."""
-    system = admm.system_for(problem, model, run)
+    system = admm.system_for(problem, model, run, wraps=True)
     iteration = admm.Iteration(problem, system, run)
     for _ in range(steps_for(problem, system.layout) if steps is None else steps):
         iteration.advance(measures=False)
