@@ -114,7 +114,7 @@ def wrapped_layout(problem: Problem, model: SplittableModel) -> Layout | None:
         return None
     exact = layout_for(problem, model)
     derivative, grid = exact.splitting.derivative, fast_size(exact.domain)
-    if derivative is None or exact.splitting.has_zero_stencil:
+    if derivative is None or derivative.stencil != "staggered":  # no other can leave out the jump at the wrap
         return None
     if not (exact.linearises_blur and fitting_is_cheaper(problem.shape, grid)):
         return None
