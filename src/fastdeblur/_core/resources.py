@@ -2,7 +2,6 @@
 
 import math
 import os
-import platform
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -75,6 +74,7 @@ def show_config() -> None:
     >>> fd.show_config()  # doctest: +ELLIPSIS
     fastdeblur: ...
     """
+    import platform
     from importlib import metadata  # it is slow to load
 
     for package in ("fastdeblur", "numpy", "scipy"):

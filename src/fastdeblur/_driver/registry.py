@@ -1,5 +1,9 @@
 """The models that have names, and the solver that each problem gets by default."""
 
+from collections.abc import Iterator
+from functools import cache
+
+from fastdeblur import solvers
 from fastdeblur._core import checks
 from fastdeblur._core.problem import Problem
 from fastdeblur._core.wording import option
@@ -10,11 +14,6 @@ from fastdeblur.models.square_root import RootTV, Roughness
 from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.bregman.solver import SplitBregman
-from fastdeblur.solvers.curvature.alm import CurvatureALM
-from fastdeblur.solvers.curvature.lbfgs import CurvatureLBFGS
-from fastdeblur.solvers.curvature.multigrid import CurvatureMultigrid
-from fastdeblur.solvers.square_root.lbfgs import SquareRootLBFGS
 
 MODELS: dict[str, Model] = {
     "tv": TV(),
@@ -29,13 +28,29 @@ MODELS: dict[str, Model] = {
 #: The models that take every option and every kind of image.
 VERSATILE_MODELS = ("tv", "tgv", "fractional")
 
+
+class _SolversByName:
+    """Solvers with their default settings. Each is imported only when it is reached."""
+
+    def __init__(self, *names: str) -> None:
+        self._names = names
+
+    def __iter__(self) -> Iterator[Solver]:
+        return map(_solver_named, self._names)
+
+
+@cache
+def _solver_named(name: str) -> Solver:
+    return getattr(solvers, name)()
+
+
 #: A problem gets the first of these that has no objection to it.
-DEFAULT_SOLVERS: tuple[Solver, ...] = (
-    SplitBregman(),
-    CurvatureMultigrid(),
-    CurvatureLBFGS(),
-    CurvatureALM(),
-    SquareRootLBFGS(),
+DEFAULT_SOLVERS = _SolversByName(
+    "SplitBregman",
+    "CurvatureMultigrid",
+    "CurvatureLBFGS",
+    "CurvatureALM",
+    "SquareRootLBFGS",
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 from fastdeblur._core.monitor import Run
@@ -64,13 +65,13 @@ class ShortSolves:
 
     def _solver_and_problem(self, problem: Problem) -> tuple[Solver, Problem]:
         """A solver that takes a patch of the image, if need be without the mask that hides bright spots in it."""
-        solvers = registry.DEFAULT_SOLVERS if self.chosen is None else (*registry.DEFAULT_SOLVERS, self.chosen)
-        for solver in solvers:
+        chosen = () if self.chosen is None else (self.chosen,)
+        for solver in chain(registry.DEFAULT_SOLVERS, chosen):
             if solver.objection(problem, self.model) is None:
                 return solver, problem
         if problem.mask is not None:
             return self._solver_and_problem(replace(problem, mask=None))
-        last = solvers[-1]
+        *_, last = chain(registry.DEFAULT_SOLVERS, chosen)
         raise ValueError(
             f"the automatic weight needs trial solves on patches of the image, and {type(last).__name__} "
             f"{last.objection(problem, self.model)}; give a {option('weight')}"

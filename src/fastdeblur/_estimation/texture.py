@@ -1,8 +1,8 @@
 """How much fine texture a blurred image holds."""
 
 import numpy as np
-from scipy import fft
 
+from fastdeblur._core.imports import fft
 from fastdeblur._core.problem import Array
 from fastdeblur._estimation.sampling import odd_step
 from fastdeblur.operators.differences import laplacian_symbol

@@ -13,7 +13,6 @@ from fastdeblur import psf
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option
-from fastdeblur._driver.blind import estimated_psf
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Options
 from fastdeblur._stacks.voxels import Grid, voxel_ratios
@@ -169,6 +168,8 @@ class Estimated(PSFSource):
         self._size, self._family = size, family
 
     def psf_for(self, subject: Subject) -> Array | None:
+        from fastdeblur._driver.blind import estimated_psf  # it loads SciPy
+
         found = estimated_psf(subject.middle(), self._size, self._family, subject.options)
         if found.remark is not None:
             warn(found.remark, DataWarning)

@@ -11,7 +11,6 @@ from fastdeblur._core import checks
 from fastdeblur._core.arrays import checked_psf, metadata_of, real_array
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
-from fastdeblur._driver.blind import check_request
 from fastdeblur._stacks.optical_fields import ANY_KIND, KINDS
 from fastdeblur._stacks.optics import Microscope
 from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, Points, PSFSource
@@ -101,6 +100,8 @@ def _named(text: str) -> PSFSource:
 
 def _estimated(words: list[str]) -> Estimated:
     """A word without a field's name is the size if it is a number, and else the family."""
+    from fastdeblur._driver.blind import check_request  # it loads SciPy
+
     named = [word if "=" in word else f"{'size' if word.isdecimal() else 'family'}={word}" for word in words]
     fields = fields_of(named, ("family", "size"))
     check_request(fields.get("size"), fields.get("family"))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from fastdeblur._core.problem import Array
 
@@ -15,7 +14,22 @@ _LARGEST_RADIX = 383
 
 def fast_size(shape: Sequence[int]) -> tuple[int, ...]:
     """The smallest grid at least this large whose sides have no prime factor above 5."""
-    return tuple(fft.next_fast_len(n, real=True) for n in shape)
+    return tuple(fast_length(n) for n in shape)
+
+
+@lru_cache(maxsize=256)
+def fast_length(n: int) -> int:
+    """The smallest length of at least ``n`` that has no prime factor above 5."""
+    lengths = []
+    power_of_five = 1
+    while power_of_five < 2 * n:
+        odd_part = power_of_five
+        while odd_part < 2 * n:
+            doublings = int((n - 1) // odd_part).bit_length()
+            lengths.append(odd_part << doublings)
+            odd_part *= 3
+        power_of_five *= 5
+    return min(lengths, default=0)
 
 
 @lru_cache(maxsize=256)

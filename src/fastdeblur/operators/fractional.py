@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import fft
 
+from fastdeblur._core.imports import fft
 from fastdeblur._core.problem import Array
 from fastdeblur.operators.differences import difference, difference_adjoint, second_difference_symbol
 

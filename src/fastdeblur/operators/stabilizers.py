@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import fft
 
+from fastdeblur._core.imports import fft
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.symbols import is_even, transfer_function

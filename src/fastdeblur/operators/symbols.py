@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy import fft
 
+from fastdeblur._core.imports import fft
 from fastdeblur._core.problem import Array
 
 

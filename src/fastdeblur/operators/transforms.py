@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core.imports import deferred
 from fastdeblur._core.problem import Array
 from fastdeblur._core.workspace import aligned
 from fastdeblur._kernels import fourier
-from fastdeblur._reference import fourier as by_scipy
 from fastdeblur.operators.fft_plan import cosine_tables, plans_for, radices_of
+
+by_scipy = deferred("fastdeblur._reference.fourier")
 
 #: The planes and the rows of each that hold a frame; None for all of them.
 Corner = tuple[int, ...] | None

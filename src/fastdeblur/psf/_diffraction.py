@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from fastdeblur._core import checks
+from fastdeblur._core.imports import special
 from fastdeblur._core.problem import Array
 
 #: Gauss-Legendre quadrature needs a node for every two radians that the phase turns, and these for the amplitude.

@@ -4,8 +4,8 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array, Index
 
 #: The brightest so many points are used, and the brightest so many tell the width.

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from fastdeblur._core.imports import sparse
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur.psf._arguments import checked_lengths, checked_sides
@@ -115,7 +115,7 @@ class Voxels:
         return (pixels[:, np.newaxis] + within_pixel) * (size / self.step)
 
 
-def _summed_interpolation(places: Array, length: int) -> sparse.csr_array:
+def _summed_interpolation(places: Array, length: int) -> "sparse.csr_array":
     """The matrix whose rows interpolate a table of this length linearly at a row of places, and add the values."""
     below = places.astype(np.intp)
     entries = np.hstack([below, below + 1])

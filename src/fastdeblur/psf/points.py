@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from fastdeblur._core.arrays import Layout, real_array
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array
 from fastdeblur.psf._arguments import checked_sides, per_axis
 from fastdeblur.psf._point_search import PointImage, cutout, noise_sample, typical_widths, usable_points

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from fastdeblur._core import checks
+from fastdeblur._core.imports import special
 from fastdeblur._core.problem import Array
 from fastdeblur.psf._arguments import check_size, checked_sides, per_axis, reach_of
 

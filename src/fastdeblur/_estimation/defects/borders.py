@@ -10,8 +10,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur._estimation.defects.statistics import Statistics
 

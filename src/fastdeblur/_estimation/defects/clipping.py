@@ -17,8 +17,8 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.defects.statistics import Statistics
 

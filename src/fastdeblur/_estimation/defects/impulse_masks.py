@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array
 from fastdeblur._estimation.defects.neighbourhoods import Neighbourhoods
 from fastdeblur._estimation.defects.statistics import plane_axes

@@ -6,8 +6,8 @@ A pedestal is level from some way within the array out to its corners. Wings, ho
 import math
 
 import numpy as np
-from scipy import ndimage
 
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array
 from fastdeblur._estimation.defects.statistics import sample_of
 

@@ -5,11 +5,9 @@ The linear systems are built from this plan, and the estimate of memory reads it
 
 from dataclasses import dataclass, replace
 
-from scipy import fft
-
 from fastdeblur._core.problem import Problem
 from fastdeblur.models.splitting import SplittableModel, Splitting
-from fastdeblur.operators.fft_plan import fast_size
+from fastdeblur.operators.fft_plan import fast_length, fast_size
 from fastdeblur.operators.fractional import FractionalGradient
 from fastdeblur.operators.padding import folded_shape
 from fastdeblur.operators.symbols import is_even
@@ -136,7 +134,7 @@ def _reflecting_layout(problem: Problem, model: SplittableModel) -> Layout:
     domain = problem.shape
     if _has_margins(problem):
         # A cosine transform of prime length is ten times slower, and a wider margin assumes no more.
-        domain = tuple(n if n <= _SHORT_AXIS else fft.next_fast_len(n, real=True) for n in extended_shape(problem))
+        domain = tuple(n if n <= _SHORT_AXIS else fast_length(n) for n in extended_shape(problem))
     linearises_blur = _has_uneven_blur(problem)
     holds_data = problem.sums_all_squares and problem.boundary == "reflect" and not linearises_blur
     return Layout(

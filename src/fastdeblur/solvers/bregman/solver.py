@@ -18,7 +18,7 @@ from fastdeblur.models.tgv import TGV
 from fastdeblur.models.tv import TV
 from fastdeblur.operators.stabilizers import STABILIZERS, StabilizerName, objection_to
 from fastdeblur.solvers.base import Solver
-from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual, stabilized, trials, wrapped
+from fastdeblur.solvers.bregman import accelerated, admm, memory, primal_dual, trials, wrapped
 from fastdeblur.solvers.bregman.layout import layout_for, wrapped_layout
 from fastdeblur.solvers.bregman.stopping import DEBLURRING_TOL, PrecisionError
 from fastdeblur.solvers.constant import plane_minimiser, plane_weight
@@ -163,6 +163,8 @@ class SplitBregman(Solver[SplittableModel]):
 
     def _minimise(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
         if isinstance(model, TV) and self._stabilizes(problem, model):
+            from fastdeblur.solvers.bregman import stabilized  # its multigrid loads SciPy
+
             return stabilized.minimise(problem, model, self.stabilizer, self.inner == "amg", self.krylov, run)
         if isinstance(model, TGV) and (plane := plane_minimiser(problem, model, run)) is not None:
             return plane
