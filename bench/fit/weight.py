@@ -11,6 +11,7 @@ from bench.fit.study import Constant, Study, set_to
 from fastdeblur._estimation.weight import Trials
 
 _RULE, _SPECTRAL, _SPECTRUM = "_estimation.weight.rule", "_estimation.weight.spectral", "_estimation.noise.spectrum"
+_ROUGHNESS = "_estimation.roughness_weight"
 _DECIBELS = "dB below the best weight"
 #: A result that is worse than its input costs this many decibels more, since a user minds that more than a lesser gain.
 _PRICE_OF_HARM = 1.0
@@ -132,10 +133,12 @@ STUDIES = [
     Study(
         "fluorescence-weight",
         [
-            Constant(_SPECTRAL, "_ROUGHNESS_FACTOR", ratio=1.15),
-            Constant(_SPECTRAL, "_CUTOFF_EXPONENT", step=0.02),
-            Constant(_SPECTRAL, "_SHARE_EXPONENT", step=0.1),
-            Constant(_SPECTRAL, "_LEAST_ROUGHNESS_WEIGHT", ratio=2),
+            Constant(_ROUGHNESS, "_ROUGHNESS_FACTOR", ratio=1.15),
+            Constant(_ROUGHNESS, "_CUTOFF_EXPONENT", step=0.02),
+            Constant(_ROUGHNESS, "_SHARE_EXPONENT", step=0.1),
+            Constant(_ROUGHNESS, "_LEAST_ROUGHNESS_WEIGHT", ratio=2),
+            Constant(_ROUGHNESS, "_LARGEST_POWER", ratio=1.5, high=50),
+            Constant(_ROUGHNESS, "_STOPBAND", ratio=3, low=1e-6),
         ],
         **_cases(families.specimens),
         loss=weight_loss,

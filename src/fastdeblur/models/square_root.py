@@ -13,6 +13,7 @@ from fastdeblur._core.problem import Problem
 from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.stars import has_undeclared_sky
 from fastdeblur._estimation.noise import photon_of
+from fastdeblur._estimation.roughness_weight import roughness_weight
 from fastdeblur._estimation.weight import spectral
 from fastdeblur.models.base import Model
 
@@ -57,7 +58,7 @@ class Roughness(SquareRootModel):
         return self
 
     def weight_for(self, problem: Problem, workers: int) -> float:
-        return spectral.roughness_weight(problem, workers)
+        return roughness_weight(problem, workers)
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,12 @@
-"""The weights of the models of the square root, from the spectrum of the data and without a trial solve.
-
-About a level ``u`` under light ``m``, such a model is a linear filter that halves the frequencies at which
-``2 (u / m) |H|^2 = weight * L``, with ``H`` the blur's spectrum and ``L`` the regulariser's. Wiener's filter halves
-those at which the scene is as strong as the noise. So the weight goes with the value of ``|H|^2 / L``, called the
-cutoff here, at which the data's power has fallen to twice the noise's.
-"""
+"""The weight of `RootTV`, from the PSF and the brightness of the stars, without a trial solve."""
 
 import math
-from itertools import product
 
 import numpy as np
-from scipy import fft
 
-from fastdeblur._core.problem import Array, Index, Problem
+from fastdeblur._core.problem import Problem
 from fastdeblur._estimation.noise import photon_of
-from fastdeblur._estimation.sampling import nearest_to_cube, scattered_values
-from fastdeblur.operators.differences import second_difference_symbol
-
-# The study ``fluorescence-weight`` fits these.
-#: The weight of `Roughness` is ``_ROUGHNESS_FACTOR * cutoff**_CUTOFF_EXPONENT * share**_SHARE_EXPONENT``, where the
-#: share is that of the light which is not background.
-_ROUGHNESS_FACTOR, _CUTOFF_EXPONENT, _SHARE_EXPONENT = 0.94, 0.74, 0.34
-#: With very many photons, the error of the PSF outweighs the noise.
-_LEAST_ROUGHNESS_WEIGHT = 1e-4
+from fastdeblur._estimation.sampling import scattered_values
 
 # The study ``stars-weight`` fits these.
 #: The weight of `RootTV` with the least squared error is ``_STARS_FACTOR * |psf|**_SEEING_EXPONENT``.
@@ -39,35 +23,8 @@ _SKY_QUANTILE, _STARS_QUANTILE, _VALUES_FOR_QUANTILES = 0.3, 0.999, 100_000
 #: A larger weight than this erases faint stars.
 _LARGEST_STARS_WEIGHT = 2
 
-#: The spectrum is taken from at most so many blocks of at most so many pixels, among so many along each axis.
-_BLOCKS, _BLOCK_PIXELS, _CANDIDATES_ALONG_AXIS = 4, 1 << 18, 12
-#: The lattice of blocks gets one more along an axis, unless less than this share of a block would stay uncovered.
-_UNCOVERED_SHARE = 0.2
-#: A block's contrast is measured at every so many pixels along each axis.
-_CONTRAST_STRIDE = 5
-#: The window rises over this share of a block at each end.
-_TAPERED_SHARE = 1 / 6
-#: Frequencies are grouped by the octave of ``|H|^2 / L``, from this one upwards. An octave needs so many of them.
-_LOWEST_OCTAVE, _FEWEST_FREQUENCIES = -60, 16
-#: The least ratio of the scene's power to the noise's, and the least share of the light that is not background.
-#: Below these, noise can make either negative.
-_LEAST_SIGNAL_TO_NOISE, _LEAST_SHARE = 0.1, 0.01
 #: A positive number that float32 holds, to stand in for 0 in a divisor.
 _TINY = 1e-30
-
-
-def roughness_weight(problem: Problem, workers: int) -> float:
-    """The weight of `Roughness` for a grey problem. It has no unit."""
-    shape = nearest_to_cube(problem.shape, _BLOCK_PIXELS, _fast_length_at_most)
-    power, light, background = _power_and_light(problem, shape, workers)
-    light = max(light, math.sqrt(_TINY))
-    power_over_noise = power / np.float32(photon_of(problem) * light)
-    blur_over_roughness = _blur_power(problem.psf, shape, workers) / _roughness_power(shape, problem.spacing)
-    cutoff = _cutoff(blur_over_roughness.ravel()[1:], power_over_noise.ravel()[1:])  # the first is the mean's
-
-    share = max(1 - background / light, _LEAST_SHARE)
-    weight = _ROUGHNESS_FACTOR * cutoff**_CUTOFF_EXPONENT * share**_SHARE_EXPONENT
-    return max(weight, _LEAST_ROUGHNESS_WEIGHT) * _psf_sum(problem)
 
 
 def root_tv_weight(problem: Problem, workers: int) -> float:
@@ -87,101 +44,3 @@ def root_tv_weight(problem: Problem, workers: int) -> float:
 
 def _psf_sum(problem: Problem) -> float:
     return 1.0 if problem.psf is None else float(problem.psf.sum())
-
-
-def _fast_length_at_most(length: int) -> int:
-    while fft.next_fast_len(length) != length:
-        length -= 1
-    return length
-
-
-def _power_and_light(problem: Problem, shape: tuple[int, ...], workers: int) -> tuple[Array, float, float]:
-    """The power spectrum of a few windowed blocks, and the sums of their counts and of their background.
-
-    The sums are weighted by the window's square, so the first times a photon is the power of the noise.
-    """
-    image = problem.data[0]
-    background = np.broadcast_to(problem.background, problem.data.shape)[0]
-    window = math.prod(np.ix_(*map(_tukey_window, shape)), start=np.ones(1, np.float32))
-    squared_window = np.square(window)
-
-    power = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.float32)
-    total_light = total_background = 0.0
-    for box in _blocks(image, shape):
-        total_light += float((image[box] * squared_window).sum())
-        total_background += float((background[box] * squared_window).sum())
-        scene = np.subtract(image[box], background[box], dtype=np.float32)
-        scene -= scene.mean()
-        scene *= window
-        power += np.square(np.abs(fft.rfftn(scene, workers=workers)))
-    return power, total_light, total_background
-
-
-def _tukey_window(length: int) -> Array:
-    """The window that keeps the steps at a block's borders out of its spectrum."""
-    centres = np.arange(length) + 0.5
-    distances_from_border = np.minimum(centres, length - centres)
-    rise = np.minimum(distances_from_border / (_TAPERED_SHARE * length), 1)
-    return np.square(np.sin(np.pi / 2 * rise), dtype=np.float32)
-
-
-def _blocks(image: Array, shape: tuple[int, ...]) -> list[Index]:
-    """A few blocks of a lattice, spread evenly over the half that has the more contrast."""
-    slices_by_axis = []
-    for length, side in zip(image.shape, shape, strict=True):
-        count = min(math.ceil(length / side - _UNCOVERED_SHARE), _CANDIDATES_ALONG_AXIS)
-        starts = np.linspace(0, length - side, count).astype(int)
-        slices_by_axis.append([slice(start, start + side) for start in starts])
-    boxes: list[Index] = list(product(*slices_by_axis))
-    if len(boxes) <= _BLOCKS:
-        return boxes
-
-    coarse_lattice = (slice(None, None, _CONTRAST_STRIDE),) * image.ndim
-    boxes.sort(key=lambda box: float(image[box][coarse_lattice].std()), reverse=True)
-    step = max(len(boxes) // 2 // _BLOCKS, 1)
-    return boxes[::step][:_BLOCKS]
-
-
-def _blur_power(psf: Array | None, shape: tuple[int, ...], workers: int) -> Array:
-    """``|H|^2`` on a block, for a PSF of sum 1. Wings that reach beyond the block are cut off."""
-    if psf is None:
-        return np.ones(1, np.float32)
-    middle = []
-    for width, side in zip(psf.shape, shape, strict=True):
-        start = max((width - side + 1) // 2, 0)
-        middle.append(slice(start, start + side))
-    unit_psf = (psf[tuple(middle)] / psf.sum()).astype(np.float32)
-    return np.square(np.abs(fft.rfftn(unit_psf, shape, workers=workers)))
-
-
-def _roughness_power(shape: tuple[int, ...], spacing: tuple[float, ...]) -> Array:
-    """``L``, the square of the Laplacian's spectrum, on a block."""
-    symbols = [second_difference_symbol(side, True) / size**2 for side, size in zip(shape, spacing, strict=True)]
-    symbols[-1] = symbols[-1][: shape[-1] // 2 + 1]  # a real transform keeps half of the last axis
-    laplacian = sum(np.ix_(*(symbol.astype(np.float32) for symbol in symbols)))
-    return np.maximum(np.square(laplacian), _TINY)
-
-
-def _cutoff(blur_over_roughness: Array, power_over_noise: Array) -> float:
-    """The value of ``|H|^2 / L`` at which the scene's power first falls below the noise's, going to finer detail."""
-    if blur_over_roughness.size == 0:
-        return 1.0
-    _, exponents = np.frexp(np.maximum(blur_over_roughness, np.float32(_TINY)))
-    bins = np.maximum(exponents - _LOWEST_OCTAVE, 0).astype(np.intp)
-    counts = np.bincount(bins)
-    coarse_to_fine = np.flatnonzero(counts >= min(_FEWEST_FREQUENCIES, counts.max()))[::-1]
-    octave_middles = 2.0 ** (coarse_to_fine + _LOWEST_OCTAVE - 0.5)
-    mean_power = np.bincount(bins, power_over_noise)[coarse_to_fine] / counts[coarse_to_fine]
-    signal_to_noise = np.maximum(mean_power - 1, _LEAST_SIGNAL_TO_NOISE)
-
-    # Beyond either end of the spectrum, the scene's power is taken to go with |H|^2 / L.
-    is_noise = signal_to_noise < 1
-    if is_noise[0]:
-        return float(octave_middles[0] / signal_to_noise[0])
-    if not is_noise.any():
-        return float(octave_middles[-1] / signal_to_noise[-1])
-
-    last_of_scene = int(np.argmax(is_noise)) - 1
-    above, below = np.log(signal_to_noise[last_of_scene : last_of_scene + 2])
-    fraction_of_octave = above / (above - below)
-    return float(octave_middles[last_of_scene] / 2**fraction_of_octave)
