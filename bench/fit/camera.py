@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 import fastdeblur as fd
 from bench.counts_cases import FITTED, specimen, star_field
@@ -30,16 +31,20 @@ def _counts(held_out: bool) -> Iterator[np.ndarray]:
     for scene in scenes(held_out):
         for peak in (50, 1000):
             yield rng.poisson(peak * fd.blur(scene, fd.psf.gaussian(1.0)) ** 2.2)
+        yield rng.poisson(300 * scene)  # its texture could pass for correlated noise
 
 
 def exposures(held_out: bool) -> list[Exposure]:
-    """Counts through random cameras. Every third image has hot pixels."""
+    """Counts through random cameras. Every third image has hot pixels, and every fourth has its lines smeared."""
     rng = np.random.default_rng(int(held_out))
     found = []
     for number, counts in enumerate(_counts(held_out)):
         gain = 10 ** rng.uniform(-0.5, 1.5)
         camera = fd.Camera(gain, 100, gain * rng.uniform(0, 3))
         image = gain * counts + rng.normal(camera.offset, camera.read_noise, counts.shape)
+        if number % 4 == 1:
+            share = rng.uniform(0.05, 0.25)
+            image = ndimage.convolve1d(image, [share, 1 - 2 * share, share], axis=1 if image.shape[-1] == 3 else -1)
         if number % 3 == 0:
             hot = rng.random(image.shape) < 1e-3
             image[hot] += rng.uniform(0, np.ptp(image), np.count_nonzero(hot))
@@ -64,6 +69,7 @@ STUDIES = [
             Constant("_estimation.noise.transfer_curve", "_IMPULSE_LIMIT", ratio=1.4),
             Constant("_estimation.camera", "_OUTLIER_SCALE", ratio=1.4),
             Constant("_estimation.camera", "_DETAIL_SHARE", ratio=1.4),
+            Constant("_estimation.noise_correlation", "_LEAST_RATIO", low=1),
         ],
         training=lambda: exposures(held_out=False),
         held_out=lambda: exposures(held_out=True),

@@ -48,10 +48,12 @@ def test_clipped_hot_and_masked_pixels_do_not_mislead_it():
     ],
     ids=["evenly lit", "Gaussian noise", "no noise", "constant", "tiny"],
 )
-def test_an_image_that_cannot_show_its_gain_is_refused(image):
-    for call in (fd.estimate_camera, lambda f: fd.denoise(f, noise="camera")):
-        with pytest.raises(ValueError, match=r"camera's gain.*fastdeblur\.Camera"):
-            call(image)
+def test_an_image_that_cannot_show_its_gain_has_no_estimate_but_is_restored(image):
+    with pytest.raises(ValueError, match=r"camera's gain.*fastdeblur\.Camera"):
+        fd.estimate_camera(image)
+    with pytest.warns(fd.DataWarning, match=r"camera's gain.*effective gain.*fastdeblur\.Camera"):
+        denoised = fd.denoise(image, preset="microscope")
+    assert denoised.mean() == pytest.approx(image.mean(), rel=0.02)
 
 
 @pytest.mark.parametrize(("model", "weight"), [("tv", 0.02), ("tgv", 0.02), ("fluorescence", 0.05), ("stars", 0.1)])

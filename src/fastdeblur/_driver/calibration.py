@@ -6,35 +6,79 @@ import numpy as np
 
 from fastdeblur._core.arrays import per_channel
 from fastdeblur._core.camera import Camera, read_noise_level
+from fastdeblur._core.problem import Problem
+from fastdeblur._core.result import DataWarning, Notify
+from fastdeblur._core.wording import option, phrase
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.checking import Checked
 from fastdeblur._driver.normalisation import Normalised, normalise
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.task import Task
 from fastdeblur._estimation.background import background_level
-from fastdeblur._estimation.camera import fitted_camera
+from fastdeblur._estimation.camera import CameraFit, fitted_camera
+
+NO_GAIN = "the image cannot show the camera's gain, as happens if it is small, blank, evenly lit or already processed"
+
+
+class EffectiveGainWarning(DataWarning):
+    """The camera is an effective one."""
 
 
 def calibrated(checked: Checked, workspace: Workspace, extremes: tuple[float, float] | None = None) -> Normalised:
     """`normalise`, with a task that knows what ``noise="camera"`` and ``background="auto"`` stand for."""
     task = checked.task
     if task.options.noise == "camera":
-        camera = task.camera or _camera_of(checked)
-        task.options.check_bounds_of_counts(camera)
-        checked = replace(checked, task=task.knowing(camera=camera))
+        if task.camera is None:
+            task = with_camera(checked)
+        task.options.check_bounds_of_counts(task.camera)
+        checked = replace(checked, task=task, problem=_with_smear(checked.problem, task.known.camera_fit))
     unit = normalise(checked, workspace, extremes)
     if task.options.finds_background and task.known.background is None:
         return _with_background(unit)
     return unit
 
 
-def _camera_of(checked: Checked) -> Camera:
-    """The camera that an image's noise shows, in the user's units."""
+def with_camera(checked: Checked) -> Task:
+    """The task, knowing the camera that its image's noise shows."""
     plain_task = Task(checked.task.frame, None, Options())
     plain = replace(checked, task=plain_task, problem=replace(checked.problem, psf=None))
     unit = normalise(plain, Workspace())
-    found = fitted_camera(unit.problem.data, unit.problem.mask)
-    return Camera(found.gain * unit.scale, found.offset * unit.scale + unit.offset, found.read_noise * unit.scale)
+    found, fit = fitted_camera(unit.problem.data, unit.problem.mask, origin=-unit.offset / unit.scale)
+    camera = Camera(found.gain * unit.scale, found.offset * unit.scale + unit.offset, found.read_noise * unit.scale)
+    return checked.task.knowing(camera=camera, camera_fit=fit)
+
+
+def warn_of_camera(task: Task, notify: Notify) -> None:
+    """Say what there is to say of an estimated camera."""
+    camera, fit = task.camera, task.known.camera_fit
+    if camera is None or fit is None:
+        return
+    if not fit.is_measured:
+        notify(
+            f"{NO_GAIN}. An effective gain of {camera.gain:.3g} above an offset of {camera.offset:.4g} is used; "
+            f"if the detector's are known, pass {given_camera()}",
+            EffectiveGainWarning,
+        )
+    if fit.correlation.spans_volume and task.psf is not None:
+        notify(
+            "neighbouring planes share their noise, so the volume has been deconvolved or filtered already, and "
+            f"deblurring it again may break its structures up; restore the raw file, or raise {option('smoothing')}",
+            DataWarning,
+        )
+
+
+def given_camera() -> str:
+    return phrase("given camera", "noise=fastdeblur.Camera(gain, offset, read_noise)")
+
+
+def _with_smear(problem: Problem, fit: CameraFit | None) -> Problem:
+    """The problem whose blur includes the detector's smear. A series may share that with frames of other axes."""
+    smear = None if fit is None else fit.correlation.smear
+    if problem.psf is None or smear is None or len(smear) != problem.psf.ndim:
+        return problem
+    from scipy import ndimage  # it is slow to load, and seldom needed
+
+    return replace(problem, psf=ndimage.gaussian_filter(problem.psf, smear))
 
 
 def _with_background(unit: Normalised) -> Normalised:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fastdeblur._core.camera import Camera
+from fastdeblur._estimation.camera import CameraFit
 from fastdeblur._estimation.defects import Findings
 from fastdeblur._estimation.noise import NoiseModel
 from fastdeblur.models.base import Model
@@ -20,6 +21,8 @@ class Estimates:
         The noise that refinement takes out.
     camera
         What ``noise="camera"`` stands for, from the image or from its file.
+    camera_fit
+        How that camera was estimated; None if it was not.
     background
         Each channel's level, for ``background="auto"``.
     defects
@@ -32,6 +35,11 @@ class Estimates:
     camera: Camera | None = None
     background: tuple[float, ...] | None = None
     defects: Findings | None = None
+    camera_fit: CameraFit | None = None
+
+    @property
+    def has_effective_camera(self) -> bool:
+        return self.camera_fit is not None and not self.camera_fit.is_measured
 
 
 NOTHING_KNOWN = Estimates()

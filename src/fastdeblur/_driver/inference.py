@@ -45,7 +45,7 @@ def estimates_for_series(task: Task, workers: int | None = None) -> Estimates | 
     found = _estimates(unit, Notices())  # the frame's own restoration gives the warnings
     if not found.weight:
         return None
-    return Estimates(weight=found.weight, model=found.model, camera=found.camera)
+    return Estimates(weight=found.weight, model=found.model, camera=found.camera, camera_fit=found.camera_fit)
 
 
 def weight_of(

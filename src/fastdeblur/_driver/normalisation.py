@@ -39,7 +39,7 @@ class Normalised:
     Attributes
     ----------
     task
-        It knows the camera and the background. With a camera, the data are its values above `_floor_of_camera`.
+        It knows the camera and the background. With a camera, the data are its values above its floor.
     scale, offset
         The user's image, or with ``gamma`` its linear light, is ``scale * u + offset``.
     constant
@@ -159,7 +159,9 @@ def normalise(checked: Checked, workspace: Workspace, extremes: tuple[float, flo
     # The floor is the value that becomes 0.
     source = problem.data
     if camera is not None:
-        floor = _floor_of_camera(camera, source, high)
+        floor = camera.offset - read_noise_level(camera)
+        if task.known.camera_fit is None:  # a dark frame may lie below the camera of its series
+            _check_floor_of_camera(camera, floor, source, high)
     else:
         floor = low if _ignores_offset(problem, task) else 0.0
     scale = max(high - floor, floor - low) or 1.0
@@ -206,9 +208,8 @@ def _ignores_offset(problem: Problem, task: Task) -> bool:
     return task.options.noise == "gaussian" and task.model.ignores_constants and not darkens_border
 
 
-def _floor_of_camera(camera: Camera, values: Array, high: float) -> float:
-    """The value above which a camera's values vary as counts do, with the read noise as a part of their background."""
-    floor = camera.offset - read_noise_level(camera)
+def _check_floor_of_camera(camera: Camera, floor: float, values: Array, high: float) -> None:
+    """Above the floor a camera's values vary as counts do, with the read noise as a part of their background."""
     odd_stride = values.size // _SAMPLE_SIZE | 1  # an even one might follow a column
     sample = values.flat[::odd_stride]
     share_below = np.mean(sample < floor - 2 * camera.read_noise - camera.gain)
@@ -217,7 +218,6 @@ def _floor_of_camera(camera: Camera, values: Array, high: float) -> float:
             f"most of the image lies below the camera's offset, {camera.offset:g}; "
             "if the offset has been subtracted already, give the camera an offset of 0"
         )
-    return floor
 
 
 def _in_linear_light(problem: Problem, gamma: Gamma) -> Problem:

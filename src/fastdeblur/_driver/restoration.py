@@ -11,7 +11,7 @@ from fastdeblur._core.progress import Advance, Meter
 from fastdeblur._core.result import ConvergenceWarning, DataWarning, Notify, Result, warn
 from fastdeblur._core.wording import option
 from fastdeblur._core.workspace import Workspace
-from fastdeblur._driver.calibration import calibrated
+from fastdeblur._driver.calibration import calibrated, warn_of_camera
 from fastdeblur._driver.channels import per_channel_value
 from fastdeblur._driver.checking import check, refuse_if_too_large
 from fastdeblur._driver.inference import noise_of, weight_of
@@ -47,6 +47,7 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
     # 2. Normalise it, with the camera and the background that it shows if those were not given.
     unit = calibrated(checked, workspace, findings.extremes)
     task, options = unit.task, task.options
+    warn_of_camera(task, notify)
     for message in warnings_of(findings, unit.problem, task):
         notify(message, DataWarning)
     for message in task.model.warnings_for(unit.problem, options.finds_background):

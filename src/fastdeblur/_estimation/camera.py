@@ -1,4 +1,7 @@
-"""A detector's gain, offset and read noise, from a line through its photon transfer curve."""
+"""A detector's gain, offset and read noise, from a line through its photon transfer curve.
+
+Where the curve is no line, an effective camera stands in: one that has about the image's noise at each brightness.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,14 +10,16 @@ import numpy as np
 
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
-from fastdeblur._core.wording import phrase
 from fastdeblur._estimation.noise.transfer_curve import GROUPS, SKEWNESS_KEPT, TransferCurve, transfer_curve
+from fastdeblur._estimation.noise_correlation import UNCORRELATED, Correlation, noise_correlation
 
 #: More samples than this would take long, and tell little more.
 _MOST_SAMPLES = 1 << 20
 #: Fewer samples than this leave too few in each point of the curve for a variance.
 _FEWEST_SAMPLES = 20 * GROUPS
-#: The largest standard error of a gain that is returned, as a share of it.
+#: An effective camera makes do with so many.
+_FEWEST_FOR_EFFECTIVE = 2 * GROUPS
+#: The largest standard error of a gain that counts as measured, as a share of it.
 _LARGEST_ERROR = 0.1
 #: The passes of the reweighted fit. It has settled by then.
 _PASSES = 8
@@ -26,6 +31,17 @@ _MEDIAN_SQUARE = 0.455
 _SIGNIFICANCE = 2
 #: A point is taken to have at least so many photons, so that none has an infinite weight.
 _FEWEST_PHOTONS = 0.1
+
+#: The dark end of the curve is this share of its samples.
+_DARK_SHARE = 0.25
+#: A point shows a slope if it lies so many of the dark end's standard deviations above that end.
+_LEAST_CONTRAST = 0.5
+#: Detail only adds variance, so the effective gain is this low quantile of the points' slopes.
+_SLOPE_QUANTILE = 0.25
+#: A dark end that has been subtracted is taken to have held so many photons, unless a slope shows fewer.
+_SUBTRACTED_PHOTONS = 200
+#: An image that shows no noise is taken to span so many photons.
+_PHOTONS_WITHOUT_NOISE = 1e5
 
 # The study ``camera`` fits these.
 #: A point that lies so many standard errors above the line has half its weight.
@@ -42,24 +58,60 @@ class _Line(NamedTuple):
     error: float
 
 
-def fitted_camera(data: Array, mask: Array | None) -> Camera:
-    """The camera of an array of shape ``(channels, *shape)``. Raises `ValueError` if that does not show one."""
-    curve = transfer_curve(data, mask, _MOST_SAMPLES, _FEWEST_SAMPLES)
+class CameraFit(NamedTuple):
+    """What an estimate found besides the camera.
+
+    Attributes
+    ----------
+    is_measured
+        Whether the image showed the gain. If not, the camera is an effective one.
+    """
+
+    is_measured: bool
+    correlation: Correlation = UNCORRELATED
+
+
+def fitted_camera(data: Array, mask: Array | None, origin: float) -> tuple[Camera, CameraFit]:
+    """The camera of an array of shape ``(channels, *shape)`` that spans 0 to 1. ``origin`` is the detector's 0."""
+    curve = transfer_curve(data, mask, _MOST_SAMPLES, _FEWEST_FOR_EFFECTIVE)
     if curve is None:
-        raise _refusal("the image has too few pixels with noise to show the camera's gain")
+        return Camera(1 / _PHOTONS_WITHOUT_NOISE), CameraFit(is_measured=False)
+
     line = _fitted_line(curve)
-    if not line.error < _LARGEST_ERROR * line.gain:
-        raise _refusal(
-            "the image cannot show the camera's gain: its noise does not clearly grow in proportion to its brightness. "
-            "It may be evenly lit, compressed or already processed"
-        )
-    read_level = _read_noise_level(curve, line)
-    return Camera(line.gain, offset=line.zero + read_level, read_noise=math.sqrt(line.gain * read_level))
+    is_measured = curve.samples.sum() >= _FEWEST_SAMPLES and line.error < _LARGEST_ERROR * line.gain
+    if not is_measured:
+        line = _effective_line(curve, origin)
+    correlation = noise_correlation(data, mask)
+
+    # Only white noise keeps the skewness that tells the read noise from the photons'.
+    shows_skewness = is_measured and correlation.factor == 1
+    read_level = _read_noise_level(curve, line) if shows_skewness else 0.0
+    darkest = float(curve.light.min())
+    if origin <= 0 or not shows_skewness:
+        # An offset below the detector's 0 would give the result a negative black level. Read noise explains as much.
+        read_level = max(read_level, min(origin, darkest) - line.zero)
+    gain = correlation.factor * line.gain
+    camera = Camera(gain, offset=line.zero + read_level, read_noise=math.sqrt(gain * read_level))
+    return camera, CameraFit(bool(is_measured), correlation)
 
 
-def _refusal(cause: str) -> ValueError:
-    given_camera = phrase("given camera", "noise=fastdeblur.Camera(gain, offset, read_noise)")
-    return ValueError(f"{cause}; pass {given_camera}, or estimate it from an image with more contrast")
+def _effective_line(curve: TransferCurve, origin: float) -> _Line:
+    """A line through the dark end of the curve, which holds the least detail, and along the curve's lower side."""
+    has_noise = curve.variance > _LEAST_VARIANCE * np.median(curve.variance)  # a blank border has none
+    light, variance, samples = curve.light[has_noise], curve.variance[has_noise], curve.samples[has_noise]
+    samples_before = np.cumsum(samples) - samples
+    is_dark = samples_before < _DARK_SHARE * samples.sum()
+    dark_light = float(np.average(light[is_dark], weights=samples[is_dark]))
+    dark_variance = float(np.average(variance[is_dark], weights=samples[is_dark]))
+    dark_deviation = math.sqrt(dark_variance)
+
+    # Without a slope, all of the dark end's light is taken for photons.
+    gain = dark_variance / max(dark_light - origin, math.sqrt(_SUBTRACTED_PHOTONS) * dark_deviation)
+    is_bright = light > dark_light + _LEAST_CONTRAST * dark_deviation
+    if is_bright.any():
+        slopes = (variance[is_bright] - dark_variance) / (light[is_bright] - dark_light)
+        gain = max(gain, float(np.quantile(slopes, _SLOPE_QUANTILE)))
+    return _Line(gain, dark_light - dark_variance / gain, math.inf)
 
 
 def _fitted_line(curve: TransferCurve) -> _Line:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,15 @@ from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import release, scratch_array
 from fastdeblur._core.problem import Index
 from fastdeblur._core.progress import Advance, share_of
-from fastdeblur._core.result import DataWarning, Result, warn
+from fastdeblur._core.result import DataWarning, Notify, Result, warn
+from fastdeblur._driver.calibration import EffectiveGainWarning
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import TRANSPARENT_IMAGE, Task
 from fastdeblur._stacks.frames import Frames
 from fastdeblur._stacks.results import FrameRecord, StackResult
+from fastdeblur._stacks.series import ChannelCameras
 from fastdeblur._stacks.stack import Stack
 from fastdeblur.io import describe
 from fastdeblur.tiles.output import Output
@@ -69,7 +72,9 @@ class StackRestoration:
             self._pass_through(blank)
 
         share = share_of(advance, len(indices))
-        with closing(self._runner.map(lambda index: self._restore(index, share), indices, len(indices))) as records:
+        cameras = ChannelCameras(self._frames, indices, self._runner, self._overlap)
+        restore = partial(self._restore, cameras=cameras, advance=share)
+        with closing(self._runner.map(restore, indices, len(indices))) as records:
             frames = tuple(records)
         self._warn_of_unchanged([index for index in indices if self._frames.is_transparent(index)], "are transparent")
         for message, category in self._frames.warnings.items():
@@ -77,12 +82,14 @@ class StackRestoration:
         self._output.finish()
         return StackResult(self._image(fills_gaps), frames)
 
-    def _restore(self, index: Index, advance: Advance | None) -> FrameRecord:
+    def _restore(self, index: Index, cameras: ChannelCameras, advance: Advance | None) -> FrameRecord:
         stack = self._stack
+        channel = stack.channel(index)
         try:
-            task = self._sharing(stack.channel(index), self._frames.task(index))
+            task = cameras.applied(channel, self._sharing(channel, self._frames.task(index)))
+            output = self._output.part(stack.cut(self._output.array, index))
             start = time.perf_counter()
-            result, tiled = self._solve(task, self._output.part(stack.cut(self._output.array, index)), advance)
+            result, tiled = self._solve(task, output, advance, partial(self._warn_of_channel, channel))
         except ValueError as error:
             if position := stack.position(index):
                 error.add_note(f"This concerns the frame {_named(position)}.")
@@ -103,7 +110,7 @@ class StackRestoration:
             _place=(index, stack.frame_order),
         )
 
-    def _solve(self, task: Task, output: Output, advance: Advance | None) -> tuple[Result, bool]:
+    def _solve(self, task: Task, output: Output, advance: Advance | None, notify: Notify) -> tuple[Result, bool]:
         """Fill a frame's output. Also returns whether that took tiles."""
         runner, tiling = self._runner, Tiling.of(task, self._overlap)
         size = tiling.whole_memory()
@@ -112,11 +119,17 @@ class StackRestoration:
                 for_tiles = Runner(threads, _SHARE_OF_TILES * runner.memory)
                 return restore_tiles(task, tiling, output, for_tiles, advance, keep_mask=False), True
 
-        result = runner.restore(task, size, advance)
+        result = runner.restore(task, size, advance, notify)
         with self._writing:
             output.store((slice(None),) * result.image.ndim, result.image)
         release(*task.frame.arrays)
         return result, False
+
+    def _warn_of_channel(self, channel: int, message: str, category: type[Warning]) -> None:
+        """Pass a frame's warning on. One that concerns its camera says which channel's that is."""
+        if category is EffectiveGainWarning and self._stack.channels > 1:
+            message = f"in channel {channel}, {message}"
+        warn(message, category)
 
     def _pass_through(self, blank: list[Index]) -> None:
         """Copy the frames that have no value, and say so."""

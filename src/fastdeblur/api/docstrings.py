@@ -35,7 +35,8 @@ spacing : sequence of float, optional
     The pixel size along each spatial axis. Only the ratios matter.
 noise : {"gaussian", "poisson", "camera"} or Camera, default "gaussian"
     ``"poisson"`` is for photon counts: a Kullback-Leibler data term and a non-negative result. A `Camera` stands for
-    counts in that camera's units, and ``"camera"`` for `estimate_camera` of the image.
+    counts in that camera's units, and ``"camera"`` for `estimate_camera` of the image, or for an effective camera
+    if the image cannot show its gain.
 background : float, array_like or "auto", default 0
     The light that counts hold besides the blurred scene, such as the sky. The result is without it. ``"auto"``
     estimates a constant for each channel.

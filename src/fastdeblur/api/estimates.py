@@ -8,6 +8,7 @@ from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._driver.blind import check_request, estimated_psf
+from fastdeblur._driver.calibration import NO_GAIN, given_camera
 from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.inference import normalised_quietly
 from fastdeblur._driver.options import ChannelAxis, Mask, Options
@@ -52,7 +53,8 @@ def estimate_camera(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mas
 
     The image must be linear in the light, with its noise as the detector left it, and have both dark and bright regions
     that are smooth over a few pixels. The variance fixes only ``offset - read_noise**2 / gain``. The noise's skewness
-    tells the two apart as far as it can, which is only where there are few photons.
+    tells the two apart as far as it can, which is only where there are few photons. Where neighbouring pixels share
+    their noise, as along a scanner's lines, the gain is that of the coarse detail.
 
     Parameters
     ----------
@@ -66,7 +68,7 @@ def estimate_camera(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mas
     Raises
     ------
     ValueError
-        If the image cannot show its gain.
+        If the image cannot show its gain. A restoration with ``noise="camera"`` then takes an effective one, and warns.
 
     References
     ----------
@@ -81,9 +83,10 @@ def estimate_camera(image: ArrayLike, *, channel_axis: ChannelAxis = "auto", mas
     2.0
     """
     options = Options.checked(channel_axis=channel_axis, mask=mask, noise="camera")
-    camera = normalised_quietly(Task(Frame.of(image, options), None, options)).task.camera
-    assert camera is not None
-    return camera
+    task = normalised_quietly(Task(Frame.of(image, options), None, options)).task
+    if task.camera is None or task.known.has_effective_camera:
+        raise ValueError(f"{NO_GAIN}; pass {given_camera()}, or estimate it from an image with more contrast")
+    return task.camera
 
 
 def estimate_psf(

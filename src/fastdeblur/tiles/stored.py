@@ -67,12 +67,17 @@ def settled_job(task: Task, tiling: Tiling, memory: float, sampled: bool) -> Job
 
 
 def sampled_estimates_for_series(task: Task, tiling: Tiling, workers: int) -> Estimates | None:
-    """`estimates_for_series` of a frame that is too large for memory. Its own restoration warns of its defects."""
+    """`estimates_for_series` of a frame that is too large for memory."""
+    sample = sampled_task(task, tiling)
+    return estimates_for_series(sample, workers) if sample.frame.is_observed() else None
+
+
+def sampled_task(task: Task, tiling: Tiling) -> Task:
+    """The task of a sample that stands for a large frame. The frame's own restoration warns of its defects."""
     job = Job(tiling, task.known)
     if task.options.finds_mask:
         job = _examined(job, task.frame, quiet=True)
-    sample = sample_task(job, _sample_blocks(task.frame, tiling))
-    return estimates_for_series(sample, workers) if sample.frame.is_observed() else None
+    return sample_task(job, _sample_blocks(task.frame, tiling))
 
 
 def array_beside(out: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Array:

@@ -23,11 +23,11 @@ _DETAIL_LIMIT, _IMPULSE_LIMIT = 3.0, 40.0
 _PASSES = 2
 
 #: A fourth difference, and a third that is independent of it. Neither changes the variance of white noise.
-_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
+FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
 _THIRD_DIFFERENCE = np.array([-1, 2, 0, -2, 1]) / math.sqrt(10)
 _MIDDLE, _SUM = (0, 0, 1, 0, 0), (1, 1, 1, 1, 1)
 #: The third moment of the fourth differences of white noise, over that of the noise.
-SKEWNESS_KEPT = float(np.sum(_FOURTH_DIFFERENCE**3))
+SKEWNESS_KEPT = float(np.sum(FOURTH_DIFFERENCE**3))
 
 
 class TransferCurve(NamedTuple):
@@ -72,11 +72,11 @@ def transfer_curve(data: Array, mask: Array | None, most_samples: int, fewest_sa
         surroundings = surroundings - cross
     dark_to_bright = np.argsort(surroundings, kind="stable")
 
-    fourth = through_middles(_FOURTH_DIFFERENCE)
+    fourth = through_middles(FOURTH_DIFFERENCE)
     squares = np.square(fourth)
     moments = np.array(
         [
-            through_middles(np.square(_FOURTH_DIFFERENCE)).mean(axis=0),
+            through_middles(np.square(FOURTH_DIFFERENCE)).mean(axis=0),
             squares.mean(axis=0),
             (squares * fourth).mean(axis=0),
             np.square(through_middles(_THIRD_DIFFERENCE)).mean(axis=0),
