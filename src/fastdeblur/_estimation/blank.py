@@ -48,7 +48,7 @@ def subject_box(problem: Problem) -> Index | None:
     """
     data, axes = problem.data, range(len(problem.shape))
     corner = data[(slice(None), *(slice(1) for _ in axes))]
-    first_faces = (data.take([0], 1 + axis) for axis in axes if problem.shape[axis] > 1)
+    first_faces = (data[(slice(None),) * (1 + axis) + (slice(1),)] for axis in axes if problem.shape[axis] > 1)
     if not any((face == corner).all() for face in first_faces):
         return None
     in_subject = (data != corner).any(axis=0)
