@@ -23,7 +23,7 @@ from bench.cases import observe, photograph, shake
 from bench.harness import print_table
 from bench.options import volume
 from bench.papers.common import run_parts
-from bench.timing import once, rounds_of
+from bench.timing import interleaved, rounds_of
 from fastdeblur.cli import main
 
 SIDES = (32, 64, 128, 192, 256, 384, 512, 1024)
@@ -110,8 +110,8 @@ def _second_process():
 
 
 def _repeats(make, seconds):
-    _run(make, 1)
-    return max(1, round(seconds / once(partial(_run, make, 1))[0]))
+    (taken,) = interleaved(partial(_run, make, 1), rounds=1, clock=time.perf_counter)
+    return max(1, round(seconds / taken))
 
 
 def _speed_up(make):

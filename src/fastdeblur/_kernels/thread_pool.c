@@ -40,9 +40,7 @@ enum {
 
 /* A thread with nothing to do polls for so long before it sleeps. That spans the Python between two kernels of a solver.
    It yields its core at every poll, so any other thread or process that wants the core gets it. */
-#ifndef POLL_SECONDS
-#define POLL_SECONDS 200e-6
-#endif
+#define POLL_SECONDS 500e-6
 
 typedef struct {
     _Alignas(CACHE_LINE) atomic_ptrdiff_t next; /* the first index that nobody has claimed */

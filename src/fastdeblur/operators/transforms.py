@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastdeblur._core import copies
 from fastdeblur._core.imports import deferred
 from fastdeblur._core.problem import Array
 from fastdeblur._core.workspace import aligned
@@ -25,7 +26,7 @@ def three_axes(values: Sequence[Any], fill: Any = 1) -> tuple[Any, ...]:
     return (fill,) * (3 - len(values)) + tuple(values)
 
 
-def padded_images(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+def padded_images(shape: tuple[int, ...], dtype: DTypeLike, workers: int = 1) -> Array:
     """Uninitialised images whose rows are padded with at least one zero, to a multiple of 128 bytes and 64 more.
 
     An odd number of cache lines spreads a column over the whole cache, where a power of two would put it in one set.
@@ -33,7 +34,7 @@ def padded_images(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     *rest, height, width = shape
     line = 64 // np.dtype(dtype).itemsize
     buffer = aligned((*rest, height | (rest[-1] > 1), (2 * -(-width // (2 * line)) + 1) * line), dtype)
-    buffer[..., width:] = 0
+    copies.clear(buffer[..., width:], workers)
     return buffer[..., :height, :width]
 
 
@@ -52,7 +53,7 @@ class FFTBuffer:
 
     def __init__(self, count: int, channels: int, size: Sequence[int], dtype: DTypeLike, workers: int) -> None:
         self.size, self.workers, self.dtype = three_axes(size), workers, np.dtype(dtype)
-        self.values = padded_images((count, channels, *self.size), dtype)
+        self.values = padded_images((count, channels, *self.size), dtype, workers)
         self.lanes, self.lines = fourier.lanes(self.dtype.itemsize), self.size[0] * self.size[1]
         self._takes = [radices_of(n) is not None and self.values[0, 0].size > n for n in self.size]
         self._compiled = all(radices_of(n) is not None for n in self.size)
@@ -98,7 +99,7 @@ class FFTBuffer:
         image, spectrum, psf = self.values[:1, :1], self.new_spectra(1, 1), psf.reshape(three_axes(psf.shape))
         axes = zip(psf.shape, three_axes(origin, 0), self.size, strict=True)
         places = np.ix_(*((np.arange(p) - p // 2 - shift) % n for p, shift, n in axes))
-        image.fill(0)
+        copies.clear(image, self.workers)
         if all(p <= n for p, n in zip(psf.shape, self.size, strict=True)):
             image[0, 0][places] = psf
         else:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core import copies
 from fastdeblur._core.monitor import Run, Surroundings
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import prime_allocator
@@ -198,7 +199,7 @@ class Iteration:
         if self._run.wants_surroundings and self._problem.boundary == "unknown" and system.layout.periodic:
             whole = np.array(self.image_on_grid()).reshape(-1, *system.layout.grid)
             self._run.surroundings = Surroundings(whole, system.frame[-axes:], system.layout.domain)
-        return np.array(self.image_in_frame())
+        return copies.copy_of(self.image_in_frame(), self._run.workers)
 
     def finish_trial(self) -> tuple[Array, Array]:
         """End a short run. Returns ``K u`` and ``u`` within the frame.

@@ -72,7 +72,7 @@ class CosineSystem(TransformSystem):
         self._sums = np.empty(channels * self.domain[0] * self.domain[1])
 
     def start(self, data: Array) -> None:
-        continued(data, self.fields[0], self.frame, self.domain)
+        continued(data, self.fields[0], self.frame, self.domain, self._workers)
         self._start_at_image()
 
     def start_at(self, u: Array) -> None:

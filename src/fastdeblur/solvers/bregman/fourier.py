@@ -6,6 +6,7 @@ outside it, so nothing is assumed there and nothing crosses the wrap.
 
 import numpy as np
 
+from fastdeblur._core import copies
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import spectral
 from fastdeblur.operators.differences import second_difference_symbol
@@ -50,8 +51,8 @@ class FourierSystem(TransformSystem):
         self._sums = np.empty((channels, tasks, 2))
 
     def start(self, data: Array) -> None:
-        continued(data, self.fields[0], self.frame, self.domain)
-        self.fields[1:] = 0
+        continued(data, self.fields[0], self.frame, self.domain, self._buffer.workers)
+        copies.clear(self.fields[1:], self._buffer.workers)
         if self._holds_data:
             self._buffer.forward(self.fields[:1], self._target, whole=True)
 
@@ -61,7 +62,7 @@ class FourierSystem(TransformSystem):
         if not fields_are_zero:
             buffer.forward(buffer.values, buffer.spectra)
         else:
-            self._field_spectra.view(np.uint8).fill(0)
+            copies.clear(self._field_spectra, buffer.workers)
             if self.blurred is not None:
                 buffer.forward(buffer.values[:1], buffer.spectra[:1])
         if self._holds_data:

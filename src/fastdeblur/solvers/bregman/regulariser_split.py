@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core import copies
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._kernels import shrinkage
@@ -51,7 +52,7 @@ class RegulariserSplit:
         components, dtype = len(self._table), system.fields.dtype
         padded_width = math.ceil(width / ROW_MULTIPLE) * ROW_MULTIPLE
         self.state = workspace.array("shrinkage", (components, channels, depth, height, padded_width), dtype)
-        self.state.view(np.uint8).fill(0)  # as bytes, NumPy uses memset
+        copies.clear(self.state, workers)
 
         scratch_size = shrinkage.scratch_size(grid, components, dtype.itemsize, workers)
         self._scratch = workspace.bytes("fluxes", max(scratch_size, 1))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdeblur._core import copies
 from fastdeblur._core.problem import Array, Index
 from fastdeblur.models.splitting import Splitting
 from fastdeblur.solvers.bregman.layout import Layout
@@ -131,9 +132,9 @@ def box(origin: tuple[int, ...], shape: tuple[int, ...]) -> Index:
     return (..., *(slice(start, start + n) for start, n in zip(origin, shape, strict=True)))
 
 
-def continued(image: Array, out: Array, origin: tuple[int, ...], domain: tuple[int, ...]) -> None:
+def continued(image: Array, out: Array, origin: tuple[int, ...], domain: tuple[int, ...], workers: int) -> None:
     """Place an image in a grid. Its edges are repeated over the domain, and blend into each other beyond that."""
-    out[box(origin, image.shape[1:])] = image
+    copies.assign(out[box(origin, image.shape[1:])], image, workers)
     for axis in range(3):
         start, length, side = origin[axis], image.shape[1 + axis], out.shape[1 + axis]
         if length == side:
