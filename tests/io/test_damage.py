@@ -53,10 +53,7 @@ def test_sound_jpegs_with_oddities_are_read(tmp_path, options):
 @pytest.mark.parametrize(
     ("name", "start", "advice"),
     [
-        ("a.czi", b"ZISRAWFILE", "CZI.*bfconvert"),
-        ("a", b"\xda\xce\xbe\x0a", "ND2.*package nd2"),
-        ("legacy.nd2", b"\0\0\0\x0cjP  ", "ND2"),
-        ("a.tif", b"\x70\0\0\0\x10\0\0\0\x2a", "LIF.*liffile"),
+        ("a.oir", b"OLYMPUSRAWFORMAT", "export it as OME-TIFF"),
         ("a.tif", b"II*\0\x10\0\0\0CR", "raw.*rawpy"),
         ("a.CR3", b"\0\0\0\x18ftypcrx ", "raw"),
         ("a.NEF", b"MM\0*", "raw"),
@@ -68,7 +65,7 @@ def test_foreign_formats_are_named(run, name, start, advice):
     for reader in (fd.io.read, fd.io.read_psf):
         with pytest.raises(ValueError, match=advice):
             reader(name)
-    assert name[-3:] != "czi" or "bfconvert" in run("denoise . -o out", status=2).err
+    assert name[-3:] != "oir" or "export it" in run("denoise . -o out", status=2).err
 
 
 def test_the_thumbnail_of_a_raw_file_is_not_taken_for_it(tmp_path):

@@ -68,7 +68,7 @@ class Frames:
 
     def __init__(self, image: Any, call: StackCall, runner: Runner) -> None:
         self.stack = stack = Stack.of(image, call.splitting)
-        self._call, self._runner = call, runner
+        self.call, self._runner = call, runner
         if call.per_channel:
             check_channel_count(phrase("PSF for each channel", "PerChannel"), len(call.sources), "PSFs", stack.channels)
         self._mask = stack.spread("mask", call.options.mask_array)
@@ -85,8 +85,8 @@ class Frames:
 
     @property
     def grid(self) -> Grid | None:
-        if self._call.spacing is not None:
-            return Grid.given(self._call.spacing, self.stack.space)
+        if self.call.spacing is not None:
+            return Grid.given(self.call.spacing, self.stack.space)
         return Grid.of_file(self.stack.metadata)
 
     def frame(self, index: Index) -> Frame:
@@ -94,7 +94,7 @@ class Frames:
         pixels, mask, background, file_mask = (
             stack.cut(array, index) for array in (stack.pixels, self._mask, self._background, stack.metadata.mask)
         )
-        if self._call.fills_gaps:
+        if self.call.fills_gaps:
             mask = np.isfinite(pixels)
         layout = Layout(tuple(pixels.shape), len(stack.space) if stack.has_colour else None)
         picture = Picture(pixels, stack.cut(self._picture.alpha, index), self._picture.premultiplied)
@@ -102,7 +102,7 @@ class Frames:
 
     def is_transparent(self, index: Index) -> bool:
         """Whether alpha hides all of a frame that would otherwise be changed."""
-        only_copies = not self._call.sources and self._options.weight == 0
+        only_copies = not self.call.sources and self._options.weight == 0
         return not only_copies and PLAIN_ALPHA.hides_all(self.stack.cut(self._picture.alpha, index))
 
     def is_blank(self, index: Index) -> bool:
@@ -111,26 +111,33 @@ class Frames:
         masks = (stack.cut(mask, index) for mask in (self._mask, stack.metadata.mask) if mask is not None)
         if not all(_has_any(mask, np.asarray) for mask in masks):
             return True
-        leaves_out_nan = self._call.fills_gaps or self._options.finds_mask
+        leaves_out_nan = self.call.fills_gaps or self._options.finds_mask
         return leaves_out_nan and not _has_any(stack.cut(stack.pixels, index), np.isfinite)
 
     def subject(self, index: Index) -> Subject:
         channel = self.stack.channel(index)
-        return Subject(self.frame(index), self._options, self._acquisitions[self._call.source_number(channel)], channel)
+        return Subject(self.frame(index), self._options, self._acquisitions[self.call.source_number(channel)], channel)
 
     def is_left_unchanged(self, channel: int) -> bool:
         """Whether a channel is copied, as one of transmitted light among fluorescence is."""
-        if not self._call.sources:
+        if not self.call.sources:
             return False
-        number = self._call.source_number(channel)
-        return self._call.sources[number].leaves_unchanged(self._acquisitions[number], channel)
+        number = self.call.source_number(channel)
+        return self.call.sources[number].leaves_unchanged(self._acquisitions[number], channel)
+
+    def psf_recipe(self, channel: int) -> dict[str, Any] | None:
+        """How a channel's PSF is made, if it has one."""
+        if not self.call.sources:
+            return None
+        number = self.call.source_number(channel)
+        return self.call.sources[number].recipe(self._acquisitions[number], channel)
 
     def psf(self, index: Index) -> Array | None:
         """The frame's PSF as its source gives it; None if there is no blur."""
-        if not self._call.sources:
+        if not self.call.sources:
             return None
         channel = self.stack.channel(index)
-        source = self._call.sources[self._call.source_number(channel)]
+        source = self.call.sources[self.call.source_number(channel)]
         with within_budget(self._runner.memory):
             if source.is_measured_in_frame:
                 with self._runner.reserved(0) as (threads, _):
@@ -158,15 +165,15 @@ class Frames:
 
     def _acquisition(self, source_number: int) -> Acquisition:
         stack = self.stack
-        channels = [source_number] if self._call.per_channel else range(stack.channels)
+        channels = [source_number] if self.call.per_channel else range(stack.channels)
         optics = {channel: stack.metadata.optics.of_channel(channel) for channel in channels}
         long_axes = [axis for axis, length in zip(stack.axes, stack.shape, strict=True) if length > 1]
         has_pages = long_axes.count("I") == 1 and "Z" not in stack.axes + stack.space
-        return Acquisition(stack.space, self.grid, optics, has_pages and not self._call.splitting.slices)
+        return Acquisition(stack.space, self.grid, optics, has_pages and not self.call.splitting.slices)
 
     def _spacing(self) -> tuple[float, ...] | None:
         """The relative size of a frame's pixels: as given, or else as the file states it."""
-        stack, given = self.stack, self._call.spacing
+        stack, given = self.stack, self.call.spacing
         if given is not None:
             names_dropped_depth = len(stack.space) < len(given) <= len(stack.axes.replace("S", ""))
             sizes = Grid.given(given, stack.space).along(stack.space) if names_dropped_depth else None

@@ -36,6 +36,16 @@ class Microscope(PSFSource):
     def leaves_unchanged(self, acquisition: Acquisition, channel: int) -> bool:
         return self._channels(acquisition)[channel].kind == TRANSMITTED
 
+    def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
+        optics = self._channels(acquisition)[channel]
+        return {
+            "source": self.origin,
+            "kind": optics.kind,
+            **optics.fields,
+            "voxel_size": acquisition.voxel_size(),
+            "assumed": optics.assumed,
+        }
+
     def psf_for(self, subject: Subject) -> Array | None:
         acquisition = subject.acquisition
         self.check(acquisition)

@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -99,11 +100,14 @@ class PSFSource(ABC):
         Whether each frame has a PSF of its own.
     lists_channels
         Whether it was given a value for each channel, so that colours must be restored apart.
+    origin
+        The words that it was made from, or else ``"array"`` or ``"file"``. It is never a path.
     """
 
     ndim: int | None = None
     is_measured_in_frame = False
     lists_channels = False
+    origin = "array"
 
     def check(self, acquisition: Acquisition) -> None:  # noqa: B027
         """Refuse, before any work, an image of which too little is known."""
@@ -111,6 +115,10 @@ class PSFSource(ABC):
     def leaves_unchanged(self, acquisition: Acquisition, channel: int) -> bool:
         """Whether no PSF of this source can describe a channel, which is then copied."""
         return False
+
+    def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
+        """What a record of the restoration says of a channel's PSF."""
+        return {"source": self.origin}
 
     @abstractmethod
     def psf_for(self, subject: Subject) -> Array | None:
@@ -126,6 +134,17 @@ class Given(PSFSource):
 
     def __init__(self, values: Array, is_shape: bool = False) -> None:
         self.values, self.ndim, self._is_shape = values, values.ndim, is_shape
+
+    def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
+        if self._is_shape:
+            return {"source": self.origin}
+        return {"source": self.origin, "shape": self.values.shape, "sha256": self._digest}
+
+    @cached_property
+    def _digest(self) -> str:
+        import hashlib  # it is slow to load
+
+        return hashlib.sha256(np.ascontiguousarray(self.values, "<f8").data).hexdigest()
 
     def psf_for(self, subject: Subject) -> Array:
         if self.ndim != 2 or len(subject.space) != 1:
@@ -144,10 +163,8 @@ class Calibrated(Given):
 
     def psf_for(self, subject: Subject) -> Array:
         values, space = super().psf_for(subject), subject.space
-        if not self._resamples or subject.grid is None or len(space) != values.ndim:
-            return values
-        ratios = voxel_ratios(self._grid, subject.grid, space)
-        if ratios is None:
+        ratios = self._ratios(subject.grid, space, values.ndim)
+        if ratios is None or subject.grid is None:
             return values
         LOG.info(
             f"{self._name}: resampled from its voxel size, {self._grid.described(space)} to the image's, "
@@ -155,8 +172,29 @@ class Calibrated(Given):
         )
         return psf.resample(values, 1, ratios) * values.sum()
 
+    def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
+        ratios = self._ratios(acquisition.grid, acquisition.space, self.values.ndim)
+        return super().recipe(acquisition, channel) | ({} if ratios is None else {"resampled_by": ratios})
+
     def grid_for(self, subject: Subject) -> Grid | None:
         return subject.grid if self._resamples and subject.grid is not None else self._grid
+
+    def _ratios(self, grid: Grid | None, space: str, ndim: int) -> list[float] | None:
+        """The image's voxel over the PSF's along each axis, if the PSF is to be resampled."""
+        if not self._resamples or grid is None or len(space) != ndim:
+            return None
+        return voxel_ratios(self._grid, grid, space)
+
+
+class Shared(Given):
+    """The PSF that another source has measured in one frame, for all frames."""
+
+    def __init__(self, values: Array, measured_by: PSFSource) -> None:
+        super().__init__(values)
+        self.origin = measured_by.origin
+
+    def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
+        return super().recipe(acquisition, channel) | {"shared": True}
 
 
 class Estimated(PSFSource):

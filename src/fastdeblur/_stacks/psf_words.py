@@ -61,11 +61,17 @@ def sources_of(given: Any, normalize: bool, center: bool, resample: bool) -> tup
 def _sources_in(given: Any, center: bool, resample: bool) -> list[PSFSource]:
     """One source, or one for each channel of a file or an image that has several. A file wins over a name."""
     if isinstance(given, str) and given.partition(":")[0] in _FORMS and not Path(given).is_file():
-        return [_named(given)]
+        return _from_origin([_named(given)], given)
     if isinstance(given, str | os.PathLike):
-        return _from_file(os.fspath(given), center, resample)
+        return _from_origin(_from_file(os.fspath(given), center, resample), "file")
     channels = split_channels(real_array("the PSF", given), metadata_of(given))
     return [_from_array(values, metadata, "the PSF", resample) for values, metadata in channels]
+
+
+def _from_origin(sources: list[PSFSource], origin: str) -> list[PSFSource]:
+    for source in sources:
+        source.origin = origin
+    return sources
 
 
 def _from_file(name: str, center: bool, resample: bool) -> list[PSFSource]:

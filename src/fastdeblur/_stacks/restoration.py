@@ -24,6 +24,7 @@ from fastdeblur._driver.options import Options
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import TRANSPARENT_IMAGE, Task
 from fastdeblur._stacks.frames import Frames
+from fastdeblur._stacks.provenance import provenance_of
 from fastdeblur._stacks.results import FrameRecord, StackResult
 from fastdeblur._stacks.series import ChannelCameras
 from fastdeblur._stacks.stack import Stack
@@ -80,7 +81,7 @@ class StackRestoration:
         for message, category in self._frames.warnings.items():
             warn(message, category)
         self._output.finish()
-        return StackResult(self._image(fills_gaps), frames)
+        return StackResult(self._image(fills_gaps, list(zip(indices, frames, strict=True))), frames)
 
     def _restore(self, index: Index, cameras: ChannelCameras, advance: Advance | None) -> FrameRecord:
         stack = self._stack
@@ -148,13 +149,15 @@ class StackRestoration:
         elif names:  # the image is a single frame
             warn(TRANSPARENT_IMAGE, DataWarning)
 
-    def _image(self, fills_gaps: bool) -> Any:
+    def _image(self, fills_gaps: bool, restored: list[tuple[Index, FrameRecord]]) -> Any:
         array, stack = self._output.array, self._stack
         if not isinstance(array, np.ndarray):
             return array
         if labels.is_data_array(stack.source):
             return labels.like(stack.source, array)
-        return describe(array, replace(stack.metadata, mask=None) if fills_gaps else stack.metadata)
+        image = describe(array, replace(stack.metadata, mask=None) if fills_gaps else stack.metadata)
+        image.provenance = provenance_of(self._frames, restored)
+        return image
 
 
 def _named(position: dict[str, int]) -> str:

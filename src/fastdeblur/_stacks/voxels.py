@@ -17,14 +17,17 @@ class Grid:
     Attributes
     ----------
     in_micrometres
-        If not, the unit is not known.
+        If neither this nor ``in_arcseconds`` holds, the unit is not known.
     is_given
         Whether the sizes are the ``spacing`` option. They may be mere ratios, but optics take them for micrometres.
+    in_arcseconds
+        Whether they are sizes on the sky.
     """
 
     sizes: Mapping[str, float]
     in_micrometres: bool
     is_given: bool = False
+    in_arcseconds: bool = False
 
     @classmethod
     def of_file(cls, metadata: Metadata | None) -> "Grid | None":
@@ -35,6 +38,8 @@ class Grid:
             return cls(metadata.micrometres, in_micrometres=True)
         if "Z" in metadata.voxel_size:
             return cls(metadata.voxel_size, in_micrometres=False)
+        if metadata.arcseconds is not None:
+            return cls(metadata.arcseconds, in_micrometres=False, in_arcseconds=True)
         return None
 
     @classmethod
@@ -44,6 +49,12 @@ class Grid:
         sizes = dict(zip(reversed(letters), reversed(list(spacing)), strict=False))
         return cls(sizes, in_micrometres=False, is_given=True)
 
+    @property
+    def unit(self) -> str | None:
+        if self.in_micrometres:
+            return "um"
+        return "arcsec" if self.in_arcseconds else None
+
     def along(self, space: str) -> list[float] | None:
         """The sizes along these axes, if all are known."""
         if not set(space) <= set(self.sizes):
@@ -52,7 +63,7 @@ class Grid:
 
     def described(self, space: str) -> str:
         sizes = " x ".join(f"{self.sizes[axis]:.4g}" for axis in space if axis in self.sizes)
-        return f"{sizes} um" if self.in_micrometres else sizes
+        return sizes if self.unit is None else f"{sizes} {self.unit}"
 
 
 def voxel_ratios(psf: Grid, image: Grid, space: str) -> list[float] | None:
@@ -60,7 +71,7 @@ def voxel_ratios(psf: Grid, image: Grid, space: str) -> list[float] | None:
     ratios = {axis: image.sizes[axis] / psf.sizes[axis] for axis in space if axis in psf.sizes and axis in image.sizes}
     if not ratios:
         return None
-    unit = 1.0 if psf.in_micrometres and image.in_micrometres else list(ratios.values())[-1]
+    unit = 1.0 if psf.unit is not None and psf.unit == image.unit else list(ratios.values())[-1]
     found = [ratios.get(axis, unit) / unit for axis in space]
     if all(math.isclose(ratio, 1, rel_tol=_SLACK) for ratio in found):
         return None

@@ -23,7 +23,7 @@ from fastdeblur._stacks import words
 from fastdeblur._stacks.frames import Frames, StackCall
 from fastdeblur._stacks.preview import Preview, preview_of
 from fastdeblur._stacks.psf_image import psf_image
-from fastdeblur._stacks.psf_sources import Given
+from fastdeblur._stacks.psf_sources import Shared
 from fastdeblur._stacks.psf_words import sources_of
 from fastdeblur._stacks.restoration import StackRestoration, output_for
 from fastdeblur._stacks.results import StackResult
@@ -308,7 +308,7 @@ class StackRestorer:
             if sources[number].is_measured_in_frame and not frames.is_blank(index):
                 found = frames.psf(index)
                 if found is not None:
-                    sources[number] = Given(found)
+                    sources[number] = Shared(found, sources[number])
                     self._call = replace(self._call, sources=tuple(sources))
 
     def _with_shared_estimates(self, channel: int, task: Task) -> Task:

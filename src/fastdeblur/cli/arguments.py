@@ -49,7 +49,8 @@ class _Parser(argparse.ArgumentParser):
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         "fastdeblur",
-        description="Remove noise and blur from PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and .npy files.",
+        description="Remove noise and blur from PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and .npy files, "
+        "and from the CZI, ND2, LIF, DeltaVision, OIB and OIF files of microscopes.",
         epilog="example: fastdeblur deblur shaken.png -o sharp.png --psf auto",
     )
     top.add_argument("--version", action="version", version=f"fastdeblur {__version__}")

@@ -41,12 +41,11 @@ def run(args: argparse.Namespace) -> int:
             return 0
 
         pipeline = Pipeline(args, restorer, report)
-        sources = [pair.source for pair in pairs]  # skipped files count too, so that a resumed batch shares the same
-        if args.same_psf:
-            source = copy_context().run(_share_psf, restorer, pipeline, sources)
+        if args.same_psf:  # skipped files count too, so that a resumed batch shares the same
+            source = copy_context().run(_share_psf, restorer, pipeline, pairs)
             report.note(f"every image gets the PSF of {source}")
         if args.same_weight:
-            restorer.share_weight(pipeline.images(sources))
+            restorer.share_weight(pipeline.images(pairs))
 
         threads = min(restorer.capacity + _FILES_IN_TRANSIT, len(wanted))
         with report.progress(len(wanted)):
@@ -56,9 +55,9 @@ def run(args: argparse.Namespace) -> int:
         return int(failures > 0)
 
 
-def _share_psf(restorer: fd.StackRestorer, pipeline: Pipeline, sources: list[Path]) -> Path | None:
+def _share_psf(restorer: fd.StackRestorer, pipeline: Pipeline, pairs: list[Pair]) -> Path | None:
     """Returns the file that gave the PSF."""
-    restorer.share_psf(pipeline.images(sources))
+    restorer.share_psf(pipeline.images(pairs))
     return SOURCE.get()
 
 

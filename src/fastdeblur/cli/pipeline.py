@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +18,26 @@ from fastdeblur.cli.messages import explained
 from fastdeblur.cli.report import SOURCE, Report, working_on
 from fastdeblur.cli.settings import max_pixels_of, stored_type
 from fastdeblur.cli.targets import Pair
-from fastdeblur.io._paths import check_writable, with_axes
+from fastdeblur.io._paths import check_writable, with_axes, write_series
 
 _FILE_ERRORS = (ValueError, OSError, MemoryError, fd.DivergenceError)
+_TO_GO_ON = "; choose another with --series, or name a folder as the output, which gets a file for each"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Finished:
-    """What there is to say of a file that was written."""
+    """What there is to say of a file that was written. ``descriptions`` has an entry for each of its series."""
 
-    description: str
-    records: list[dict[str, Any]]
-    seconds: float
-    view: plot.View | None
+    descriptions: list[str] = field(default_factory=list)
+    records: list[dict[str, Any]] = field(default_factory=list)
+    seconds: float = 0
+    view: plot.View | None = None
+
+    @property
+    def description(self) -> str:
+        if len(self.descriptions) == 1:
+            return self.descriptions[0]
+        return f"{len(self.descriptions)} series ({'; '.join(dict.fromkeys(self.descriptions))})"
 
 
 @dataclass(frozen=True)
@@ -43,10 +50,13 @@ class Skipped:
     """Another command has written the output in the meantime."""
 
 
-def read_as(source: Path, args: argparse.Namespace, memory: float, scratch: Path | None) -> fd.io.Image:
+def read_as(
+    source: Path, args: argparse.Namespace, memory: float, scratch: Path | None, series: int | None = None
+) -> fd.io.Image:
     """Read an input as the arguments say. Pixels of more than ``memory`` bytes stay on disk."""
+    series = args.series if series is None else series
     return fd.io.read(
-        source, max_pixels=max_pixels_of(args), series=args.series, hdu=args.hdu, memory=memory, scratch=scratch
+        source, max_pixels=max_pixels_of(args), series=series, hdu=args.hdu, memory=memory, scratch=scratch
     )
 
 
@@ -57,12 +67,13 @@ class Pipeline:
         self._args, self._restorer, self._report = args, restorer, report
         self.keeps_views = args.plot is not None
 
-    def images(self, sources: Iterable[Path]) -> Iterator[fd.io.Image]:
+    def images(self, pairs: Iterable[Pair]) -> Iterator[fd.io.Image]:
         """The images of those files that can be read, each named in the warnings until the next is taken."""
-        for source in sources:
-            SOURCE.set(source)
-            with suppress(*_FILE_ERRORS):  # a bad file is reported in its turn
-                yield read_as(source, self._args, self._restorer.memory_for_image, None)
+        for pair in pairs:
+            SOURCE.set(pair.source)
+            for series in pair.series or (None,):
+                with suppress(*_FILE_ERRORS):  # a bad file is reported in its turn
+                    yield read_as(pair.source, self._args, self._restorer.memory_for_image, None, series)
 
     def __call__(self, pair: Pair) -> Finished | Failed | Skipped:
         """Restore a file. Whatever goes wrong with it, the batch goes on."""
@@ -79,30 +90,43 @@ class Pipeline:
                 return Failed(explained(error) if is_expected else f"{type(error).__name__}: {error}")
 
     def _restore(self, pair: Pair) -> Finished:
-        args, start = self._args, time.perf_counter()
+        args, start, finished = self._args, time.perf_counter(), Finished()
+        storage: dict[str, Any] = {
+            "dtype": stored_type(args, pair.target),
+            "scale": args.scale,
+            "overwrite": args.overwrite,
+            "workers": max(self._restorer.capacity // side_by_side(), 1),
+        }
+        if len(pair.series) > 1:
+            write_series(pair.target, (self._restored(pair, series, finished) for series in pair.series), **storage)
+        else:
+            restored, like = self._restored(pair, next(iter(pair.series), None), finished)
+            pair.target.parent.mkdir(parents=True, exist_ok=True)
+            history = f"{args.command}, {_method(args)}, weight {np.mean(finished.records[0]['weight']):.4g}"
+            fd.io.write(pair.target, restored, like=like, history=history, **storage)
+        finished.seconds = time.perf_counter() - start
+        return finished
+
+    def _restored(self, pair: Pair, series: int | None, finished: Finished) -> tuple[fd.io.Image, fd.io.Image]:
+        """One image of a file after its restoration, and before it with the result's metadata. Adds to ``finished``."""
+        args, share = self._args, 1 / max(len(pair.series), 1)
         # The system's temporary folder is often in memory, and the output's disk must have room anyway.
         scratch = next(folder for folder in pair.target.absolute().parents if folder.is_dir())
-        image = read_as(pair.source, args, self._restorer.memory_for_image, scratch)
-        dtype = stored_type(args, pair.target)
-        check_writable(pair.target, _with_given_axes(image, args.axes), dtype, args.scale)
-
-        result = self._restorer(image, scratch=scratch, on_progress=self._report.advance)
-        view = plot.view_of(image, result, args) if self.keeps_views else None
-
+        try:
+            image = read_as(pair.source, args, self._restorer.memory_for_image, scratch, series)
+            check_writable(pair.target, _with_given_axes(image, args.axes), stored_type(args, pair.target), args.scale)
+            result = self._restorer(image, scratch=scratch, on_progress=lambda done: self._report.advance(share * done))
+        except _FILE_ERRORS as error:
+            if series is not None:
+                error.add_note(f"This concerns series {series}{_TO_GO_ON * (len(pair.series) > 1)}.")
+            raise
         raise_if_cancelled()
-        pair.target.parent.mkdir(parents=True, exist_ok=True)
-        fd.io.write(
-            pair.target,
-            result.image,
-            like=fd.io.describe(image, result.image.metadata),
-            dtype=dtype,
-            scale=args.scale,
-            overwrite=args.overwrite,
-            workers=max(self._restorer.capacity // side_by_side(), 1),
-            history=f"{args.command}, {_method(args)}, weight {np.mean(result.frames[0].weight):.4g}",
-        )
-        records = [_record(pair, frame) for frame in result.frames]
-        return Finished(_description(result), records, time.perf_counter() - start, view)
+
+        if self.keeps_views and finished.view is None:
+            finished.view = plot.view_of(image, result, args)
+        finished.records += [_record(pair, series, frame) for frame in result.frames]
+        finished.descriptions.append(_description(result))
+        return result.image, fd.io.describe(image, result.image.metadata)
 
 
 def _method(args: argparse.Namespace) -> str:
@@ -116,7 +140,7 @@ def _with_given_axes(image: fd.io.Image, axes: str | None) -> fd.io.Image:
     return image if axes is None else fd.io.describe(image, with_axes(image.metadata, image.shape, axes))
 
 
-def _record(pair: Pair, frame: fd.FrameRecord) -> dict[str, Any]:
+def _record(pair: Pair, series: int | None, frame: fd.FrameRecord) -> dict[str, Any]:
     """The fields of ``--json``."""
     record = {
         "input": str(pair.source),
@@ -128,6 +152,8 @@ def _record(pair: Pair, frame: fd.FrameRecord) -> dict[str, Any]:
         "seconds": round(frame.seconds, 6),
         "tiled": frame.tiled,
     }
+    if series is not None:
+        record["series"] = series
     if frame.camera is not None:
         record["camera"] = vars(frame.camera)
     if frame.background is not None:

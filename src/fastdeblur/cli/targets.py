@@ -15,13 +15,17 @@ from fastdeblur.io._paths import (
     format_of,
     is_store,
     output_format,
+    series_count,
     suffix_of,
 )
 
 
 class Pair(NamedTuple):
+    """An input and its output. ``series`` are the images to take, if the input holds several."""
+
     source: Path
     target: Path
+    series: tuple[int, ...] = ()
 
     def is_done(self) -> bool:
         """Whether the output exists."""
@@ -82,10 +86,22 @@ def _pairs_in_folder(args: argparse.Namespace, output: Path, note: Callable[[str
         raise ValueError(f"{output}: it is not a folder")
     if not output.parent.is_dir():
         raise ValueError(f"{output.parent}: there is no such folder")
-    pairs = [Pair(source, output / _renamed(name, args.format)) for source, name in _sources(args, output, note)]
+    pairs = [pair for source, name in _sources(args, output, note) for pair in _pairs_of(source, output / name, args)]
     if not pairs:
         raise ValueError(f"{args.inputs[0]}: it holds no {NAMES} file")
     return pairs
+
+
+def _pairs_of(source: Path, namesake: Path, args: argparse.Namespace) -> list[Pair]:
+    """A file's outputs in a folder. A microscope maker's file gives OME-TIFF, and one output for each of its images."""
+    named = format_of(source)
+    is_vendors = named is not None and named.is_vendors
+    extension = "ome.tif" if is_vendors and args.format in (None, "tif") else args.format
+    count = series_count(source) if is_vendors else 1
+    if count == 1:
+        return [Pair(source, _renamed(namesake, extension))]
+    numbers, digits = range(count) if args.series is None else [args.series], len(str(count - 1))
+    return [Pair(source, _renamed(namesake, extension, f"_s{number:0{digits}}"), (number,)) for number in numbers]
 
 
 def _single_pair(args: argparse.Namespace, output: Path) -> Pair:
@@ -93,7 +109,8 @@ def _single_pair(args: argparse.Namespace, output: Path) -> Pair:
     if args.format and stored_as != format_of(Path(f"image.{args.format}")):
         raise ValueError(f"{output}: its extension contradicts --format {args.format}")
     check_target(output, True)
-    return Pair(args.inputs[0], output)
+    count = series_count(args.inputs[0]) if args.series is None and stored_as.name == "tiff" else 1
+    return Pair(args.inputs[0], output, tuple(range(count)) if count > 1 else ())
 
 
 def _refuse_existing(targets: list[Path]) -> None:
@@ -132,22 +149,24 @@ def _listed(folder: Path, recursive: bool, output: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or (path.is_dir() and path.resolve() == output):
             continue
+        if path.name.lower().endswith(".oif.files") and path.with_suffix("").is_file():  # the planes of that file
+            continue
         if recursive and _is_folder(path) and not path.is_symlink():
             yield from _listed(path, recursive, output)
         else:
             yield path
 
 
-def _renamed(name: Path, extension: str | None) -> Path:
+def _renamed(name: Path, extension: str | None, ending: str = "") -> Path:
     if not extension:
         return name
     old = suffix_of(name).removeprefix(".ome")
-    return name.with_name(f"{name.name[: len(name.name) - len(old)]}.{extension}")
+    return name.with_name(f"{name.name[: len(name.name) - len(old)]}{ending}.{extension}")
 
 
 def _refuse_shared_names(pairs: list[Pair]) -> None:
     seen: dict[str, Path] = {}
-    for source, target in pairs:
+    for source, target, _ in pairs:
         # Many file systems ignore case and the spelling of accents.
         name = unicodedata.normalize("NFC", os.path.realpath(target)).casefold()
         if name in seen:

@@ -1,4 +1,7 @@
-"""Reading and writing PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and ``.npy`` files, and PSFs."""
+"""Reading and writing PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and ``.npy`` files, and PSFs.
+
+CZI, ND2, LIF, DeltaVision, OIB and OIF files are read too.
+"""
 
 from fastdeblur.io._errors import FileWarning
 from fastdeblur.io._image import Image, describe

@@ -40,7 +40,7 @@ def atomic_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     hidden = _hidden_beside(path)
     try:
         nameless = _nameless_file(path.parent)
-        with open(hidden, "xb") if nameless is None else open(nameless, "wb") as file:
+        with open(hidden, "xb+") if nameless is None else open(nameless, "rb+") as file:
             yield cast(BinaryIO, _WithoutDescriptor(file))
             file.flush()
             os.fsync(file.fileno())
@@ -101,6 +101,9 @@ class _WithoutDescriptor(io.BufferedIOBase):
     def write(self, data: Any) -> int:
         return self._file.write(data)
 
+    def read(self, size: int | None = -1) -> bytes:
+        return self._file.read(-1 if size is None else size)
+
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         return self._file.seek(offset, whence)
 
@@ -124,7 +127,7 @@ def _nameless_file(folder: Path) -> int | None:
     """A descriptor of a file of which even a kill leaves nothing, where the system has such files."""
     if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
         with suppress(OSError):
-            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+            return os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
     return None
 
 

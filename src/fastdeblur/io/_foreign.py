@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 #: Enough for every signature, here and in the table of formats.
-SIGNATURE_BYTES = 64
+SIGNATURE_BYTES = 128
 
 
 class Foreign(NamedTuple):
@@ -15,13 +15,6 @@ class Foreign(NamedTuple):
     advice: str
 
 
-def _vendor_advice(title: str, package: str) -> str:
-    return (
-        f"a {title} file; convert it to OME-TIFF with Bio-Formats (bfconvert, or in Fiji), "
-        f"or read it with the package {package} and pass the array"
-    )
-
-
 CAMERA_RAW = Foreign(
     rb"II\*\0....CR|....ftypcrx |II....HEAPCCDR|FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|FOVb|\0MRM",
     "cr2 cr3 crw nef nrw arw sr2 srf dng raf orf rw2 pef srw x3f mrw 3fr iiq",
@@ -29,9 +22,11 @@ CAMERA_RAW = Foreign(
     "the package rawpy and pass the array",
 )
 _FOREIGN = (
-    Foreign(rb"ZISRAWFILE", "czi", _vendor_advice("Zeiss CZI", "czifile")),
-    Foreign(rb"\xda\xce\xbe\x0a", "nd2", _vendor_advice("Nikon ND2", "nd2")),
-    Foreign(rb"\x70\0\0\0....\x2a", "lif lof xlef", _vendor_advice("Leica LIF", "liffile")),
+    Foreign(
+        rb"OLYMPUSRAWFORMAT",
+        "oir vsi zvi xlef xlif",
+        "a microscope's file of a format that is not read; export it as OME-TIFF from the program that wrote it",
+    ),
     CAMERA_RAW,
     Foreign(rb"\x89HDF\r\n", "h5 hdf5 ims", "an HDF5 file; open its dataset with h5py, and pass that to restore_tiled"),
     Foreign(

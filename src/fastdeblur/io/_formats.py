@@ -13,6 +13,7 @@ Its writer, if it has one, is a module with
 These modules are imported on first use, so that no format loads another's library.
 """
 
+import bz2
 import gzip
 import re
 import zlib
@@ -95,6 +96,9 @@ class Format:
         Whether ``series`` and ``hdu`` can choose among several images of a file.
     has_companions
         Whether an image may span several files. The reader's ``companions(path)`` then lists the others.
+    is_vendors
+        Whether it is that of a microscope's maker. The extension then counts if the first bytes tell nothing, the
+        reader's ``series_count(path)`` counts a file's images, and the command restores each of them as OME-TIFF.
     may_be_compressed
         Whether a whole file is also read within one of the `COMPRESSIONS`.
     """
@@ -115,6 +119,7 @@ class Format:
     has_series: bool = False
     has_hdus: bool = False
     has_companions: bool = False
+    is_vendors: bool = False
     may_be_compressed: bool = False
 
     def check_installed(self, path: Path) -> None:
@@ -137,6 +142,25 @@ class Format:
 
 _FITS = (".fits", ".fit", ".fts")
 _WITH_ALPHA: Mapping[Colour, tuple[int, ...]] = {"grey": (1, 2), "rgb": (3, 4)}
+
+
+def _vendors(name: str, title: str, suffixes: str, signature: bytes | None, package: str, **more: Any) -> Format:
+    """The row of a microscope maker's format, which is only read."""
+    return Format(
+        name=name,
+        title=title,
+        suffixes=tuple(suffixes.split()),
+        signature=signature,
+        reader=f"_vendors.{name}",
+        writer=None,
+        extra="microscopy",
+        packages=(package,),
+        loggers=(package, "tifffile"),
+        has_series=True,
+        is_vendors=True,
+        **more,
+    )
+
 
 FORMATS = (
     Format(
@@ -216,7 +240,7 @@ FORMATS = (
     Format(
         name="fits",
         title="FITS",
-        suffixes=(*_FITS, *(f"{plain}.gz" for plain in _FITS), *(f"{plain}.fz" for plain in _FITS), ".fz"),
+        suffixes=(*_FITS, *(f"{plain}.{packed}" for packed in ("gz", "bz2", "fz") for plain in _FITS), ".fz"),
         signature=rb"SIMPLE  =",
         reader="_fits.reading",
         writer="_fits.writing",
@@ -251,12 +275,18 @@ FORMATS = (
         holds=Capacity(booleans=True, long_doubles=True, fewest_axes=1),
         names_axes=False,
     ),
+    _vendors("czi", "CZI", ".czi", rb"ZISRAWFILE", "pylibCZIrw"),
+    _vendors("nd2", "ND2", ".nd2", rb"\xda\xce\xbe\x0a", "nd2"),
+    _vendors("lif", "LIF", ".lif .lof", rb"\x70\0\0\0....\x2a", "liffile"),
+    _vendors("deltavision", "DeltaVision", ".dv .r3d", rb".{96}(\xa0\xc0|\xc0\xa0)", "mrc"),
+    # Many programs write compound documents, and OIF is plain text.
+    _vendors("olympus", "OIB/OIF", ".oib .oif", None, "oiffile", has_companions=True),
 )
 
 #: The formats, as a message lists them.
 NAMES = alternatives([each.title for each in FORMATS])
 #: For the first bytes of a compressed file, the function that opens its content.
-COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open}
+COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open}
 
 _BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 
@@ -290,7 +320,9 @@ def format_in(path: Path) -> Format | None:
     start = _start_of(path)
     if opener := _opener_for(start):
         return _compressed_format(path, opener)
-    found = _with_signature(start)
+    found, named = _with_signature(start), format_of(path)
+    if found is None and start and named is not None and named.is_vendors:
+        return named
     advice = _foreign.advice_for(start, path.suffix, is_readable=found is not None)
     if advice is not None:
         raise ValueError(f"{path}: it is {advice}")
@@ -310,7 +342,10 @@ def _compressed_format(path: Path, opener: Callable[[Path], Any]) -> Format | No
     try:
         with opener(path) as content:
             found = _with_signature(content.read(_foreign.SIGNATURE_BYTES))
-    except (OSError, EOFError, zlib.error):
+    except (OSError, EOFError, zlib.error) as error:
+        named = format_of(path)
+        if named is not None and named.may_be_compressed:
+            raise ValueError(f"{path}: it is truncated or damaged ({error})") from error
         return None
     return found if found is not None and found.may_be_compressed else None
 

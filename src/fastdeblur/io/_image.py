@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fastdeblur._core.problem import Array
 from fastdeblur.io._errors import FileWarning
 from fastdeblur.io._metadata import Metadata, check_metadata
+from fastdeblur.io._provenance import Record
 
 #: Pickles name `FileWarning`, `Metadata` and `described` by this module.
 __all__ = ["FileWarning", "Image", "Metadata", "describe", "described"]
@@ -20,6 +21,9 @@ class Image(np.ndarray):
     ----------
     metadata : Metadata or None
         What the file says about the pixels. Slices, copies and results of arithmetic have none; a pickle keeps it.
+    provenance : tuple of dict
+        A record of each restoration by `fastdeblur.restore_stack` or the command, the earliest first: the version,
+        the options, and each channel's PSF, weight and camera. TIFF, OME-Zarr, FITS and PNG files keep them.
 
     Examples
     --------
@@ -31,12 +35,13 @@ class Image(np.ndarray):
     """
 
     metadata: Metadata | None = None
+    provenance: tuple[Record, ...] = ()
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if array.ndim == 0 else np.asarray(array)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return described, (np.asarray(self), self.metadata)
+        return described, (np.asarray(self), self.metadata, self.provenance)
 
 
 def describe(pixels: ArrayLike, metadata: Metadata | None) -> Image:
@@ -74,8 +79,9 @@ def describe(pixels: ArrayLike, metadata: Metadata | None) -> Image:
     return described(array, metadata)
 
 
-def described(pixels: Array, metadata: Metadata | None) -> Image:
-    """The same without checks."""
+def described(pixels: Array, metadata: Metadata | None, provenance: tuple[Record, ...] = ()) -> Image:
+    """The same without checks. By default the image has the records of the file that the metadata are from."""
     image = pixels.view(Image)
     image.metadata = metadata
+    image.provenance = provenance or (() if metadata is None else metadata._provenance)
     return image

@@ -11,6 +11,7 @@ from fastdeblur._core import checks
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur.io._optics import Optics
+from fastdeblur.io._provenance import Record
 from fastdeblur.io._units import micrometres_in, unit_with
 
 Colour = Literal["grey", "rgb", "cmyk"]
@@ -74,6 +75,8 @@ class Native(TypedDict, total=False):
     others: list[Array]
     #: OME-Zarr: the store's description; see `Source` of ``_zarr/description.py``.
     zarr: Any
+    #: A microscope maker's file: the name of the image's scene, which may be empty.
+    scene: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,8 @@ class Metadata:
     channel_names : tuple of str
         Those of the ``C`` axis, if the file gives any.
     mask : ndarray of bool, optional
-        True where a pixel has a value, if a FITS file leaves some blank. A restoration of the image respects it.
+        True where a pixel has a value, if a FITS file leaves some blank or a microscope did not acquire them all. A
+        restoration of the image respects it.
     header : astropy.io.fits.Header, optional
         That of a FITS file's image.
     camera : Camera, optional
@@ -119,6 +123,10 @@ class Metadata:
         Whether the header gives the read noise. If not, that of ``camera`` is 0.
     time_step : float, optional
         The seconds between time points.
+    series_names : tuple of str
+        For a microscope maker's file, the name of each image that ``series`` can choose from it.
+    arcseconds : mapping of str to float, optional
+        A pixel's size on the sky along ``X`` and ``Y``, if a FITS header gives it.
 
     Examples
     --------
@@ -146,6 +154,10 @@ class Metadata:
     hdu: int | str | None = field(default=None, repr=False)
     states_read_noise: bool = field(default=False, repr=False)
     time_step: float | None = field(default=None, repr=False)
+    series_names: tuple[str, ...] = field(default=(), repr=False)
+    arcseconds: Mapping[str, float] | None = field(default=None, repr=False)
+    #: The records that the file holds or is to hold. Users find them as `Image.provenance`.
+    _provenance: tuple[Record, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def micrometres(self) -> dict[str, float]:

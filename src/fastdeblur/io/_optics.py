@@ -12,6 +12,8 @@ _Value = TypeVar("_Value")
 
 #: The Airy disc's diameter, times the numerical aperture and over the wavelength.
 _AIRY_DIAMETER = 1.22
+#: Olympus's FluoView magnifies the objective's image by this much on its way to the pinhole.
+OLYMPUS_MAGNIFICATION = 3.82
 #: No pinhole is narrower than this many Airy units, so a file that claims one has used another unit or plane.
 _NARROWEST_PINHOLE = 0.05
 #: A pinhole of more Airy units than this is as good as open.
@@ -105,8 +107,14 @@ def airy_units(diameter: float | None, wavelength: float | None, na: float | Non
     """A pinhole's size in Airy units, from the diameter of its image in the sample, if all is known and plausible."""
     if not (diameter and wavelength and na):
         return None
-    units = diameter / (_AIRY_DIAMETER * wavelength / na)
-    return min(units, _OPEN_PINHOLE) if units >= _NARROWEST_PINHOLE else None
+    return plausible_pinhole(diameter / (_AIRY_DIAMETER * wavelength / na))
+
+
+def plausible_pinhole(units: float | None) -> float | None:
+    """A pinhole's size in Airy units, unless no microscope has one so small."""
+    if units is None or units < _NARROWEST_PINHOLE:
+        return None
+    return min(units, _OPEN_PINHOLE)
 
 
 def joined(channels: Sequence[Optics]) -> Optics:

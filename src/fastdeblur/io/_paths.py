@@ -5,12 +5,12 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from fastdeblur.io import _foreign
+from fastdeblur.io import _complaints, _foreign
 from fastdeblur.io._atomic import atomic_file, check_target, is_store
 from fastdeblur.io._axes import with_axes
 from fastdeblur.io._formats import FORMATS, NAMES, Format, format_in, format_of, output_format, suffix_of
 from fastdeblur.io._psf import TEXT_SEPARATORS, read_described_psf
-from fastdeblur.io._writing import check_writable
+from fastdeblur.io._writing import check_writable, write_series
 
 __all__ = [
     "FORMATS",
@@ -28,8 +28,10 @@ __all__ = [
     "is_store",
     "output_format",
     "read_described_psf",
+    "series_count",
     "suffix_of",
     "with_axes",
+    "write_series",
 ]
 
 
@@ -61,6 +63,19 @@ def files_of(path: Path) -> list[Path]:
         if file_format is not None and file_format.has_companions:
             return [path, *file_format.load_reader().companions(path)]
     return [path]
+
+
+def series_count(path: Path) -> int:
+    """How many images a microscope maker's file holds. Any other file counts as one, as does one that is damaged."""
+    named = format_of(path)
+    if named is not None and not named.is_vendors:  # the files of a large folder of pictures are not opened here
+        return 1
+    with suppress(Exception):  # a bad file is reported when it is read
+        file_format = format_in(path)
+        if file_format is not None and file_format.is_vendors:
+            with _complaints.collecting(file_format.loggers):
+                return max(file_format.load_reader().series_count(path), 1)
+    return 1
 
 
 def foreign_advice(path: Path) -> str | None:

@@ -9,6 +9,7 @@ from fastdeblur.io import _xmp
 from fastdeblur.io._exif import Exif
 from fastdeblur.io._image import Image, described
 from fastdeblur.io._metadata import COLOUR_SAMPLES, Colour, Metadata, Native
+from fastdeblur.io._provenance import Record
 from fastdeblur.io._samples import Samples
 
 METRES_AN_INCH = 0.0254
@@ -60,6 +61,7 @@ def photograph(
     bits: int | None = None,
     dpi: tuple[float, float] | None = None,
     profile: bytes | None = None,
+    provenance: tuple[Record, ...] = (),
 ) -> Image:
     """The upright image of a format that holds one picture, from its samples in the shape (rows, columns, samples).
 
@@ -73,6 +75,7 @@ def photograph(
         colour=colour,
         bits=bits,
         alpha=alpha,
+        _provenance=provenance,
         voxel_size=sizes_of(dpi or native.get("resolution")),
         dpi=dpi,
         profile=profile,

@@ -29,8 +29,9 @@ def read(
 ) -> Image:
     """Read an image as an array of its own type, upright, with any colour axis last.
 
-    The formats are PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and ``.npy``. Alpha is kept apart, in
-    ``image.metadata``, so that the array can go straight to `fastdeblur.denoise`.
+    The formats are PNG, TIFF, JPEG, WebP, AVIF, BMP, FITS, OME-Zarr and ``.npy``; and from microscopes CZI, ND2, LIF,
+    DeltaVision, OIB and OIF. Alpha is kept apart, in ``image.metadata``, so that the array can go straight to
+    `fastdeblur.denoise`.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def read(
     max_pixels : int or None
         A file whose header claims more pixels, over all its planes, is refused before decoding. None lifts the limit.
     series : int, optional
-        Which image to take, from 0, of a file that holds several.
+        Which image to take, from 0, of a file that holds several, such as the scenes or positions of a microscope's.
     mmap : bool
         Leave the pixels on disk. Those that must be decoded first go into a temporary file.
     hdu : int or str, optional

@@ -184,6 +184,16 @@ class Samples:
             axes="".join(letter for axis, letter in enumerate(self.axes) if axis not in idle),
         )
 
+    def with_axis(self, letter: str, place: int) -> "Samples":
+        """With a new axis of length 1."""
+        return replace(
+            self,
+            pixels=np.expand_dims(self.pixels, place),
+            alpha=None if self.alpha is None else np.expand_dims(self.alpha, place),
+            mask=None if self.mask is None else np.expand_dims(self.mask, place),
+            axes=self.axes[:place] + letter + self.axes[place:],
+        )
+
     def room(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         """An array for a codec's whole input or output. It is on disk if the image is."""
         return np.empty(shape, dtype) if self.scratch is None else scratch_array(shape, dtype, self.scratch)
@@ -235,6 +245,8 @@ class Samples:
         """What was blank in the input stays so if the file can say that. If not, it keeps any value that it has got."""
         if has_value.all():
             return values
+        if "scene" in self.metadata._native:  # a microscope's file has 0 where nothing was acquired
+            return np.where(has_value, values, 0)
         if self.encoding.holds_blanks:
             return np.where(has_value, values, np.nan)
         self.losses.filled_blanks += int(np.count_nonzero(~has_value))

@@ -1,5 +1,6 @@
 """Writing a file of any format, by its extension."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastdeblur._core import checks, resources
-from fastdeblur._core.arrays import real_array
+from fastdeblur._core.arrays import metadata_of, real_array
 from fastdeblur._core.memmaps import memmap_under
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import warn
@@ -18,8 +19,9 @@ from fastdeblur.io._boxes import BOX_SIZE
 from fastdeblur.io._encoding import Encoding
 from fastdeblur.io._errors import FileWarning, UnwritableError
 from fastdeblur.io._formats import Format, output_format, suffix_of
-from fastdeblur.io._image import Image
+from fastdeblur.io._image import Image, described
 from fastdeblur.io._metadata import PREMULTIPLIED, Metadata, check_metadata
+from fastdeblur.io._provenance import are_records
 from fastdeblur.io._reading import PathLike
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._tiff.imagej import value_function
@@ -52,7 +54,8 @@ def write(
         The values.
     like : Image, optional
         An image from `read` or `describe`, of the same shape, whose type and metadata the file takes. By default, the
-        image itself. The pixels that its ``metadata.mask`` leaves out are written as blanks.
+        image itself. The pixels that its ``metadata.mask`` leaves out are written as blanks. The image's own
+        ``provenance`` is kept.
     dtype : data-type, optional
         The type to store. Values are rounded and clipped to it, never stretched.
     scale : float
@@ -88,10 +91,8 @@ def write(
     path = Path(path)
     file_format = output_format(path)
     pixels = real_array("the image", image)
-    samples = _prepared(path, file_format, pixels, image if like is None else like, dtype, scale)
-    # The system's temporary folder is often in memory, and the output's disk must have room anyway.
-    scratch = None if memmap_under(pixels) is None else path.parent
-    samples = replace(samples, history=history, scratch=scratch, threads=_threads(pixels.size, workers))
+    samples = _prepared(path, file_format, pixels, _model(image, like), dtype, scale)
+    samples = replace(_with_resources(samples, path, workers), history=history)
 
     atomic = atomic_store if file_format.is_folder else atomic_file
     with _complaints.collecting(file_format.loggers) as complaints, atomic(path, overwrite) as target:
@@ -99,6 +100,56 @@ def write(
     for loss in _losses(samples):
         warn(f"{path}: {loss}", FileWarning)
     _complaints.relay(path, complaints)
+
+
+def _model(image: ArrayLike, like: Image | None) -> ArrayLike:
+    """The array whose type and metadata the file takes, with the records of the image itself if that has any."""
+    model = image if like is None else like
+    records = next((each.provenance for each in (image, like) if isinstance(each, Image) and each.provenance), ())
+    if not are_records(records):
+        raise ValueError(f"provenance must be a tuple of records from a restoration; got {records!r}")
+    metadata = metadata_of(model)
+    if records == (() if metadata is None else metadata._provenance):
+        return model
+    metadata = metadata or _axes.bare_metadata(np.shape(model))
+    return described(np.asarray(model), replace(metadata, _provenance=tuple(records)))
+
+
+def write_series(
+    path: Path,
+    images: Iterable[tuple[Array, Image]],
+    *,
+    dtype: DTypeLike | None,
+    scale: float,
+    overwrite: bool,
+    workers: int | None,
+) -> None:
+    """Write a microscope's images, each with its ``like``, as the series of one OME-TIFF file, one at a time."""
+    from fastdeblur.io._tiff import ome_series  # it loads tifffile
+
+    file_format, losses = output_format(path), []
+
+    def each_samples() -> Iterator[Samples]:
+        for image, like in images:
+            samples = _prepared(path, file_format, np.asarray(image), _model(image, like), dtype, scale)
+            yield _with_resources(samples, path, workers)
+            losses.append(_losses(samples))
+            del image, like, samples
+
+    try:
+        with atomic_file(path, overwrite) as file:
+            ome_series.write(file, each_samples())
+    except UnwritableError as refusal:
+        raise ValueError(f"{path}: {refusal}") from None
+    for number, sentences in enumerate(losses):
+        for loss in sentences:
+            warn(f"{path}: in series {number}, {loss}", FileWarning)
+
+
+def _with_resources(samples: Samples, path: Path, workers: int | None) -> Samples:
+    # The system's temporary folder is often in memory, and the output's disk must have room anyway.
+    scratch = None if memmap_under(samples.pixels) is None else path.parent
+    return replace(samples, scratch=scratch, threads=_threads(samples.pixels.size, workers))
 
 
 def _threads(values: int, workers: int | None) -> int:

@@ -1,4 +1,4 @@
-"""What the keywords of a FITS header say about the camera and the axes."""
+"""What the keywords of a FITS header say about the camera, the axes, the pixels' size and the image's past."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from astropy.io import fits
 from fastdeblur._core.camera import Camera
 from fastdeblur.io._axes import planes_of
 from fastdeblur.io._metadata import are_valid_axes
+from fastdeblur.io._provenance import Record, records_in
 
 #: Our own keyword for the letters of the axes, slowest first.
 AXES = "FDAXES"
@@ -19,6 +20,10 @@ _GAIN = ("EGAIN", "GAIN")
 _READ_NOISE = ("RDNOISE", "READNOIS", "RON")
 _EXPOSURE = ("EXPTIME", "EXPOSURE")
 _MOSAIC = ("BAYERPAT", "COLORTYP")
+#: These give arcseconds a pixel. The last two are followed by the number of an axis.
+_PIXEL_SCALE, _PIXEL_SCALE_OF_AXIS = ("PIXSCALE", "PIXELSCL", "PIXSCL", "SECPIX"), ("PIXSCAL", "SECPIX")
+_CELESTIAL = re.compile(r"(RA|DEC)(-|$)|.(LON|LAT)|..(LN|LT)")
+_ARCSECONDS = {"deg": 3600, "degree": 3600, "degrees": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}
 
 # Values of BUNIT, in lower case and without "per pixel".
 _PER_PIXEL = re.compile(r"(/ *|per +)pix(el)?|pix(el)?(\^|\*\*)?-1")
@@ -51,6 +56,42 @@ def _electrons_a_unit(headers: Sequence[Any]) -> float | None:
     if _ELECTRONS_A_SECOND.fullmatch(unit):
         return _positive(headers, _EXPOSURE)
     return None
+
+
+def provenance_of(header: Any) -> tuple[Record, ...]:
+    """The records of restorations, which are wrapped at their spaces over cards of HISTORY."""
+    return records_in(" ".join(str(line) for lines in _values([header], ["HISTORY"]) for line in lines))
+
+
+def arcseconds_of(headers: Sequence[Any]) -> dict[str, float] | None:
+    """A pixel's size on the sky. The coordinates win, since other keywords often outlast a change of the grid."""
+    sizes = {}
+    for number, axis in ((1, "X"), (2, "Y")):
+        own_keywords = [f"{keyword}{number}" for keyword in _PIXEL_SCALE_OF_AXIS]
+        size = _step_on_sky(headers[0], number) or _positive(headers, [*own_keywords, *_PIXEL_SCALE])
+        if size is None:
+            return None
+        sizes[axis] = size
+    return sizes
+
+
+def _step_on_sky(header: Any, axis: int) -> float | None:
+    """The arcseconds between pixels along one of the first two axes, by the header's celestial coordinates."""
+    if not _CELESTIAL.match(str(_first([header], [f"CTYPE{axis}"]))):
+        return None
+    steps = [_number(header, f"CD{row}_{axis}", 0) for row in (1, 2)]
+    if not any(steps):
+        scales = [_number(header, f"CDELT{row}", 1) for row in (1, 2)]
+        steps = [scales[row - 1] * _number(header, f"PC{row}_{axis}", float(row == axis)) for row in (1, 2)]
+    unit = str(_first([header], [f"CUNIT{axis}"]) or "deg").strip().lower()
+    size = math.hypot(*steps) * _ARCSECONDS.get(unit, 0)
+    is_placeholder = math.isclose(size, _ARCSECONDS["deg"])  # the standard's default
+    return size if 0 < size < math.inf and not is_placeholder else None
+
+
+def _number(header: Any, keyword: str, default: float) -> float:
+    value = _first([header], [keyword])
+    return float(value) if isinstance(value, int | float) else default
 
 
 def read_noise_of(headers: Sequence[Any]) -> float | None:

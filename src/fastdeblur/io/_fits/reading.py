@@ -58,6 +58,8 @@ def _image(hdus: Any, number: int, file: IO[bytes], size: int, request: Request)
         mosaic=keywords.mosaic_of(headers, shape),
         hdu=number if len(image_numbers(hdus)) > 1 else None,
         states_read_noise=keywords.read_noise_of(headers) is not None,
+        _provenance=keywords.provenance_of(header),
+        arcseconds=keywords.arcseconds_of(headers),
         _native=Native(compressed=is_compressed, others=others),
     )
     return described(pixels, metadata)

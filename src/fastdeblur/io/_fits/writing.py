@@ -1,9 +1,10 @@
 """Writing FITS. The image's HDU is made anew, and the input's other HDUs are copied byte for byte."""
 
+import bz2
 import gzip
 import io
 import textwrap
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, BinaryIO
 
 from astropy.io import fits
@@ -14,6 +15,7 @@ from fastdeblur._core.problem import Array
 from fastdeblur.io._axes import planes_of
 from fastdeblur.io._fits import keywords
 from fastdeblur.io._fits.storage import RECORD, Storage
+from fastdeblur.io._provenance import as_lines
 from fastdeblur.io._samples import Samples
 
 _SCALING = ("BSCALE", "BZERO", "BLANK")
@@ -54,8 +56,7 @@ def write(file: BinaryIO, samples: Samples) -> None:
     if in_tiles and len(before) == 0:
         before = fits.PrimaryHDU().header.tostring().encode()
 
-    is_zipped = samples.suffix.endswith(".gz")
-    with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) if is_zipped else nullcontext(file) as out:
+    with _packing(file, samples.suffix) as out:
         _copy(before, out)
         if in_tiles:
             numbers = _as_stored(samples.whole(), storage).reshape(samples.stored_shape)
@@ -65,6 +66,15 @@ def write(file: BinaryIO, samples: Samples) -> None:
             _write_data(samples, storage, out)
         _copy(after, out)
         out.write(bytes(-len(after) % RECORD))
+
+
+def _packing(file: BinaryIO, suffix: str) -> AbstractContextManager[Any]:
+    """The stream that compresses the whole file, if its extension asks for that."""
+    if suffix.endswith(".gz"):
+        return gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0)
+    if suffix.endswith(".bz2"):
+        return bz2.BZ2File(file, "wb")
+    return nullcontext(file)
 
 
 def _arranged_storage(samples: Samples) -> Storage:
@@ -110,6 +120,10 @@ def _header(samples: Samples, storage: Storage, is_primary: bool) -> Any:
     if axes.replace("Q", "I") != planes_of(len(axes), "I"):
         cards.append((keywords.AXES, axes, "what each axis is, the last one first"))
     cards += [("HISTORY", line) for line in _history(samples.history)]
+    new_records = samples.metadata._provenance[len(keywords.provenance_of(old)) :]
+    for record in as_lines(new_records):
+        lines = textwrap.wrap(record, _HISTORY_WIDTH, break_long_words=False, break_on_hyphens=False)
+        cards += [("HISTORY", line) for line in lines]
     return fits.Header(cards)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from fastdeblur._core.memmaps import release
-from fastdeblur.io import _exif, _xmp
+from fastdeblur.io import _exif, _provenance, _xmp
 from fastdeblur.io._errors import UnreadableError
 from fastdeblur.io._exif import Exif
 from fastdeblur.io._image import Image
@@ -29,8 +29,10 @@ _CHUNK_SIZE = 1 << 22
 #: The chunks that are written back as they are.
 _KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
-#: The keywords of texts that hold XMP or EXIF. All but the first are ImageMagick's.
+_PROVENANCE_KEYWORD = _provenance.KEY.encode()
+#: The keywords of texts that hold our own records, XMP or EXIF. Those of raw profiles are ImageMagick's.
 _EMBEDDING_KEYWORDS = {
+    _PROVENANCE_KEYWORD: "provenance",
     _XMP_KEYWORD: "xmp",
     b"Raw profile type xmp": "xmp",
     b"Raw profile type exif": "exif",
@@ -72,11 +74,12 @@ def read(path: Path, request: Request) -> Image:
         bits=header.depth if samples.shape[-1] == 1 and header.depth < 8 else None,
         dpi=dpi,
         profile=_profile(by_name.get(b"iCCP")),
+        provenance=_provenance.records_in(embedded.get("provenance")),
     )
 
 
 def _embedded(chunks: Iterable[Chunk]) -> tuple[dict[str, bytes], list[Chunk]]:
-    """The EXIF and the XMP that chunks of text hold, and the other chunks."""
+    """The records, the EXIF and the XMP that chunks of text hold, and the other chunks."""
     embedded, others = {}, []
     for name, content in chunks:
         keyword, _, rest = content.partition(b"\0")
@@ -86,7 +89,7 @@ def _embedded(chunks: Iterable[Chunk]) -> tuple[dict[str, bytes], list[Chunk]]:
         elif kind not in embedded:
             with suppress(ValueError, IndexError, zlib.error):  # viewers ignore a damaged one too
                 text = _text(name, rest)
-                is_hexadecimal = keyword != _XMP_KEYWORD  # it then follows a line for its name and one for its size
+                is_hexadecimal = keyword.startswith(b"Raw")  # it follows a line for its name and one for its size
                 embedded[kind] = bytes.fromhex(text.split(maxsplit=2)[2].decode()) if is_hexadecimal else text
     return embedded, others
 
@@ -130,6 +133,8 @@ def write(file: BinaryIO, samples: Samples) -> None:
 def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
     native = metadata._native
     yield from native.get("chunks", ())
+    if metadata._provenance:
+        yield b"tEXt", _PROVENANCE_KEYWORD + b"\0" + _provenance.as_text(metadata._provenance).encode()
     if metadata.profile:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.profile)
     if resolution := dots_a_metre(metadata.dpi):

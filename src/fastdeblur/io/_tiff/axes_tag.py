@@ -23,9 +23,9 @@ class StatedAxes(NamedTuple):
     sample_letter: str
 
 
-def tags_for(samples: Samples, names_any_axes: bool) -> list[tuple[Any, ...]]:
+def tags_for(samples: Samples, names_any_axes: bool, adds_rows: bool) -> list[tuple[Any, ...]]:
     """tifffile's description of the tag, or nothing if a reader finds the axes without it."""
-    is_misnamed = not names_any_axes and not set(samples.frame_axes) <= set(EXPLAINED)
+    is_misnamed = adds_rows or (not names_any_axes and not set(samples.frame_axes) <= set(EXPLAINED))
     usual_letter = "S" if samples.colours > 1 else ""
     if not is_misnamed and 1 not in samples.frame and samples.sample_letter == usual_letter:
         return []

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdeblur.io import _provenance
 from fastdeblur.io._metadata import Metadata, is_as_read, measured_sizes
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._units import length_unit, micrometres_in, seconds_in
@@ -35,6 +36,9 @@ def described(metadata: Metadata, entries: Mapping[str, Any], dtype: np.dtype) -
     kept = {name: value for name, value in entries.items() if name not in _LAYOUT}
     if dtype.kind != "u":  # ImageJ calibrates only these
         kept = _without_function(kept)
+    if records := _provenance.records_in(kept.get("Info")):  # ImageJ keeps these when it saves a file, but not the tag
+        metadata = replace(metadata, _provenance=records)
+        kept["Info"] = _provenance.without_records(kept["Info"])
     native = metadata._native.copy()
     native["imagej"] = kept
     metadata = replace(metadata, _native=native)
@@ -131,6 +135,9 @@ def layout(samples: Samples) -> dict[str, Any]:
         entries |= _calibration_entries(metadata)
         if sizes := measured_sizes(metadata):
             arguments |= {"resolution": (1 / sizes["X"], 1 / sizes["Y"]), "resolutionunit": "none"}
+    if metadata._provenance:
+        lines = [*str(entries.get("Info", "")).splitlines(), *_provenance.as_lines(metadata._provenance)]
+        entries["Info"] = "\n".join(lines)
     escaped = {name: value if name in _BINARY else _escaped(value) for name, value in entries.items()}
     arguments["metadata"] = {"axes": axes_of(samples)} | escaped
 

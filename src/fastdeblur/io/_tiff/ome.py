@@ -1,15 +1,22 @@
 """Reading OME-XML: an image's calibration, channels and optics, and the files that it spans."""
 
 import math
+import re
 from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from fastdeblur.io._metadata import Metadata
 from fastdeblur.io._optical_terms import index_of, kind_of
-from fastdeblur.io._optics import Optics, airy_units, joined
+from fastdeblur.io._optics import OLYMPUS_MAGNIFICATION, Optics, airy_units, joined
+from fastdeblur.io._provenance import KEY, Record, records_in
 from fastdeblur.io._units import Length, in_one_unit, micrometres_in, seconds_in
 
+#: Point scanners magnify the objective's image further on its way to the pinhole, and OME has no place for that.
+#: This is the factor for the models of Leica, Olympus and Zeiss.
+_SCANNER_MAGNIFICATIONS = {r"TCS|STELLARIS": 3.0, r"FV ?1[02]|FLUOVIEW": OLYMPUS_MAGNIFICATION, r"LSM ?[789]": 1.8}
+#: That of the annotation which holds the records of restorations.
+PROVENANCE_NAMESPACE = f"{KEY}/provenance"
 _ABSENT = Element("absent")
 
 
@@ -31,6 +38,7 @@ def described(metadata: Metadata, xml: str, number: int) -> Metadata:
         channel_names=names if any(names) else (),
         optics=_optics(root, images[number], channels),
         time_step=_time_step(pixels) or metadata.time_step,
+        _provenance=_provenance(root, images[number]),
         _native=native,
     )
     sizes, unit = in_one_unit({axis: _size(pixels, axis) for axis in "XYZ"})
@@ -53,6 +61,12 @@ def file_names(xml: str) -> set[str]:
     return {name for element in elements for key in ("FileName", "MetadataFile") if (name := element.get(key))}
 
 
+def _provenance(root: Element, image: Element) -> tuple[Record, ...]:
+    names = {reference.get("ID") for reference in image.iterfind("{*}AnnotationRef")}
+    annotations = root.iterfind(f"{{*}}StructuredAnnotations/*[@Namespace='{PROVENANCE_NAMESPACE}']")
+    return records_in("\n".join(each.findtext("{*}Value", "") for each in annotations if each.get("ID") in names))
+
+
 def _size(pixels: Element, axis: str) -> Length:
     return Length(_number(pixels, f"PhysicalSize{axis}") or 0, pixels.get(f"PhysicalSize{axis}Unit", "um"))
 
@@ -72,7 +86,14 @@ def _optics(root: Element, image: Element, channels: list[Element]) -> Optics:
     )
     na = _number(objective, "LensNA")
     magnification = _number(objective, "CalibratedMagnification") or _number(objective, "NominalMagnification")
+    if magnification is not None:
+        magnification *= _scanner_magnification(root)
     return joined([_channel_optics(channel, na, immersion, magnification) for channel in channels or [_ABSENT]])
+
+
+def _scanner_magnification(root: Element) -> float:
+    models = " ".join(each.get("Model", "") for each in root.iterfind("{*}Instrument/{*}Microscope")).upper()
+    return next((factor for pattern, factor in _SCANNER_MAGNIFICATIONS.items() if re.search(pattern, models)), 1.0)
 
 
 def _objective(root: Element, settings: Element) -> Element:

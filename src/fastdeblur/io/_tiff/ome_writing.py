@@ -12,7 +12,9 @@ import tifffile
 from fastdeblur.io._metadata import Metadata, is_as_read, measured_sizes
 from fastdeblur.io._optical_terms import ACQUISITION_MODES
 from fastdeblur.io._optics import Optics, for_channels
+from fastdeblur.io._provenance import as_text
 from fastdeblur.io._samples import Samples
+from fastdeblur.io._tiff.ome import PROVENANCE_NAMESPACE
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _ANY_SCHEMA = re.compile(r"^\{http://www.openmicroscopy.org/Schemas/(OME|SA|ROI|SPW|BinaryFile)/[\d-]+\}")
@@ -70,6 +72,15 @@ def objection(samples: Samples) -> str | None:
 
 
 def ome_xml(samples: Samples) -> bytes:
+    return serialised(ome_tree(samples))
+
+
+def serialised(root: Element) -> bytes:
+    root.set("xmlns", _SCHEMA)
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "us-ascii", xml_declaration=False)
+
+
+def ome_tree(samples: Samples) -> Element:
     """The description of the samples, with all that the input's own says of them."""
     metadata = samples.metadata
     source = _source(samples)
@@ -83,14 +94,14 @@ def ome_xml(samples: Samples) -> bytes:
             source.image.remove(source.modulo_reference)
         _carry_over(source, document)
     _add_modulo(document, dimensions)
+    _set_provenance(document, metadata)
     if source is None or not is_as_read(metadata, "voxel_size", "unit", "time_step"):
         _set_calibration(document.pixels, metadata)
     if source is None or not is_as_read(metadata, "channel_names"):
         _set_names(document.pixels, metadata.channel_names)
-
-    document.root.set("xmlns", _SCHEMA)
-    tree = ElementTree.tostring(document.root, "us-ascii", xml_declaration=False)
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + tree
+    if name := metadata._native.get("scene"):
+        document.image.set("Name", _printable(name))
+    return document.root
 
 
 def _source(samples: Samples) -> _Document | None:
@@ -154,7 +165,9 @@ def _skeleton(samples: Samples, dimensions: list[_Dimension]) -> _Document:
 
     xml = tifffile.OmeXml(Creator="fastdeblur")
     xml.addimage(bool if samples.encoding.bits == 1 else samples.dtype, shape, stored_shape, axes=axes)
-    return _Document.of(xml.tostring())
+    document = _Document.of(xml.tostring())
+    document.root.attrib.pop("UUID", None)  # it is optional, and would make equal images give different files
+    return document
 
 
 def _set_calibration(pixels: Element, metadata: Metadata) -> None:
@@ -170,7 +183,12 @@ def _set_names(pixels: Element, names: tuple[str, ...]) -> None:
     for number, channel in enumerate(pixels.findall("Channel")):
         channel.attrib.pop("Name", None)
         if number < len(names):
-            channel.set("Name", _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], names[number]))
+            channel.set("Name", _printable(names[number]))
+
+
+def _printable(text: str) -> str:
+    """The text with escapes for what XML cannot hold."""
+    return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _add_optics(document: _Document, optics: Optics) -> None:
@@ -227,14 +245,29 @@ def _add_modulo(document: _Document, dimensions: list[_Dimension]) -> None:
     if len(modulo) == 0:
         return
 
-    taken = {element.get("ID") for element in document.root.iter()}
-    name = next(name for number in itertools.count() if (name := f"Annotation:{number}") not in taken)
-    if document.root.find("StructuredAnnotations") is None:
-        document.root.insert(list(document.root).index(document.image) + 1, Element("StructuredAnnotations"))
-    annotations = document.root.findall("StructuredAnnotations")[0]
-    annotation = SubElement(annotations, "XMLAnnotation", ID=name, Namespace=_MODULO_NAMESPACE)
+    annotation = _new_annotation(document, "XMLAnnotation", _MODULO_NAMESPACE)
     SubElement(annotation, "Value").append(modulo)
     # tifffile reads only an image's first annotation.
     tags = [child.tag for child in document.image]
     place = tags.index("AnnotationRef") if "AnnotationRef" in tags else len(tags)
-    document.image.insert(place, Element("AnnotationRef", ID=name))
+    document.image.insert(place, Element("AnnotationRef", ID=annotation.attrib["ID"]))
+
+
+def _set_provenance(document: _Document, metadata: Metadata) -> None:
+    """The annotation with the records of restorations, in place of any that the input had."""
+    for annotations in document.root.findall("StructuredAnnotations"):
+        stale = {each.get("ID") for each in annotations if each.get("Namespace") == PROVENANCE_NAMESPACE}
+        for parent in (annotations, document.image):
+            parent[:] = [child for child in parent if child.get("ID") not in stale]
+    if metadata._provenance:
+        annotation = _new_annotation(document, "CommentAnnotation", PROVENANCE_NAMESPACE)
+        SubElement(annotation, "Value").text = as_text(metadata._provenance)
+        SubElement(document.image, "AnnotationRef", ID=annotation.attrib["ID"])
+
+
+def _new_annotation(document: _Document, tag: str, namespace: str) -> Element:
+    taken = {element.get("ID") for element in document.root.iter()}
+    name = next(name for number in itertools.count() if (name := f"Annotation:{number}") not in taken)
+    if document.root.find("StructuredAnnotations") is None:
+        document.root.insert(list(document.root).index(document.image) + 1, Element("StructuredAnnotations"))
+    return SubElement(document.root.findall("StructuredAnnotations")[0], tag, ID=name, Namespace=namespace)

@@ -1,13 +1,15 @@
-"""The EXIF, XMP and colour profile of a TIFF file. There, EXIF's first directory is that of the first page."""
+"""The EXIF, XMP, colour profile and history of a TIFF file. There, EXIF's first directory is that of the first page."""
 
 import re
 
-from fastdeblur.io import _ifd, _xmp
+from fastdeblur.io import _ifd, _provenance, _xmp
 from fastdeblur.io._exif import EXIF_DIRECTORY, GPS_DIRECTORY, Exif
 from fastdeblur.io._ifd import Directory, Entry, Flavour, Reader
 from fastdeblur.io._metadata import Metadata
 
 DESCRIPTION, SOFTWARE, XMP, ICC_PROFILE = 270, 305, 700, 34675
+#: ImageHistory, of TIFF/EP. It holds the records of restorations.
+HISTORY = 37395
 #: The tags that say nothing on how pixels are stored: the document's name, the description, the make, the model, the
 #: software, the date, the artist, the computer, the white point, the primaries, two ratings and the copyright.
 _DESCRIPTIVE = (269, DESCRIPTION, 271, 272, SOFTWARE, 306, 315, 316, 318, 319, 18246, 18249, 33432)
@@ -57,4 +59,6 @@ def tags_for(metadata: Metadata, flavour: Flavour) -> tuple[_ifd.Builder, dict[i
         entries[XMP] = Entry(_ifd.BYTE, xmp)
     if metadata.profile:
         entries[ICC_PROFILE] = Entry(_ifd.UNDEFINED, metadata.profile)
+    if metadata._provenance:
+        entries[HISTORY] = Entry(_ifd.ASCII, _provenance.as_text(metadata._provenance).encode() + b"\0")
     return builder, entries

@@ -22,10 +22,11 @@ from fastdeblur.io._ifd import ASCII, LONG, NATIVE_ORDER, RATIONAL, SHORT, Entry
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Metadata, Native, further_kinds
 from fastdeblur.io._pictures import split_alpha, upright, with_exif
+from fastdeblur.io._provenance import records_in
 from fastdeblur.io._request import Request
 from fastdeblur.io._samples import Samples
 from fastdeblur.io._tiff import photograph
-from fastdeblur.io._tiff.photograph import DESCRIPTION, ICC_PROFILE, SOFTWARE
+from fastdeblur.io._tiff.photograph import DESCRIPTION, HISTORY, ICC_PROFILE, SOFTWARE
 from fastdeblur.io._tiff.resolution import INCH, needs_description, resolution_of, with_resolution
 
 _SUBFILE_TYPE, _WIDTH, _HEIGHT, _DEPTHS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER = 254, 256, 257, 258, 259, 262, 266
@@ -42,7 +43,7 @@ _WHOLE_NUMBERS = {*_CHOICES, *_NEEDED, _SAMPLES, _ROWS_A_STRIP, _FORMATS}
 _LISTS = (_DEPTHS, _FORMATS, _STRIP_OFFSETS, _STRIP_SIZES)
 #: The least and the greatest value, the page's name and number, IPTC and Photoshop's resources.
 _IGNORED = (280, 281, 285, 297, 33723, 34377)
-_KNOWN = {*_WHOLE_NUMBERS, _X_RESOLUTION, _Y_RESOLUTION, ICC_PROFILE, *photograph.TAGS, *_IGNORED}
+_KNOWN = {*_WHOLE_NUMBERS, _X_RESOLUTION, _Y_RESOLUTION, ICC_PROFILE, HISTORY, *photograph.TAGS, *_IGNORED}
 
 _MIN_IS_BLACK, _RGB = 1, 2
 #: NumPy's letter for each code of the samples' format, and the depths that each has.
@@ -95,6 +96,7 @@ def read(path: Path, request: Request) -> Image | None:
         colour="grey" if is_grey else "rgb",
         alpha=alpha,
         profile=entries[ICC_PROFILE].data if ICC_PROFILE in entries else None,
+        _provenance=records_in(entries[HISTORY].data) if HISTORY in entries else (),
         _native=with_exif(native, exif, orientation),
     )
     if _X_RESOLUTION in entries and _Y_RESOLUTION in entries:
@@ -214,7 +216,7 @@ def _raw(file: BufferedReader, layout: _Layout, request: Request) -> Array:
 
 def can_hold(samples: Samples) -> bool:
     metadata, native = samples.metadata, samples.metadata._native
-    if samples.axes != "YXS" or 1 in samples.frame or samples.suffix.startswith(".ome"):
+    if samples.axes != "YXS" or 1 in samples.frame or samples.suffix.startswith(".ome") or "scene" in native:
         return False
     is_grey = metadata.colour == "grey" and not samples.has_sample_axis
     is_rgb = metadata.colour == "rgb" and samples.colours == 3 and samples.sample_letter == "S"

@@ -15,6 +15,7 @@ from fastdeblur.io._ifd import Flavour
 from fastdeblur.io._image import Image
 from fastdeblur.io._metadata import Metadata, Native, are_valid_axes
 from fastdeblur.io._pictures import TRANSPOSING, split_alpha, turned, upright, with_exif
+from fastdeblur.io._provenance import records_in
 from fastdeblur.io._request import Request, check_real
 from fastdeblur.io._tiff import axes_tag, photograph
 from fastdeblur.io._tiff.calibration import calibrated
@@ -86,6 +87,7 @@ def _image(tiff: Any, parts: list[Any], stored: Array, axes: str, request: Reque
         bits=picture.bits,
         alpha=alpha,
         profile=page.tags.valueof(photograph.ICC_PROFILE),
+        _provenance=records_in(page.tags.valueof(photograph.HISTORY)),
         _native=native | picture.native,
     )
     metadata = calibrated(metadata, tiff, parts[0], samples.dtype)

@@ -47,7 +47,8 @@ def arrange(samples: Samples) -> Samples:
 
 
 def _asks_for_ome(samples: Samples) -> bool:
-    return samples.suffix.startswith(".ome")
+    """Whether the name does, or the image is from a microscope maker's file."""
+    return samples.suffix.startswith(".ome") or "scene" in samples.metadata._native
 
 
 def _packed_depth(samples: Samples) -> int | None:
@@ -68,7 +69,7 @@ def _dialect(samples: Samples) -> Dialect:
     metadata = samples.metadata
     if not _asks_for_ome(samples) and _suits_imagej(metadata) and imagej.can_hold(samples):
         return "imagej"
-    if (_asks_for_ome(samples) or needs_description(metadata)) and ome_writing.objection(samples) is None:
+    if (_asks_for_ome(samples) or needs_description(metadata)) and ome_writing.objection(with_rows(samples)) is None:
         return "ome"
     return "json"
 
@@ -81,34 +82,50 @@ def _suits_imagej(metadata: Metadata) -> bool:
     return "imagej" in native or ("as_read" not in native and bool(measured_sizes(metadata)))
 
 
+def with_rows(samples: Samples) -> Samples:
+    """A microscope's section or line scan with an axis Y of length 1, since every plane of OME has one."""
+    is_from_microscope = bool({"scene", "ome_xml"} & samples.metadata._native.keys())
+    if "Y" in samples.axes or not samples.frame_axes.endswith("X") or not is_from_microscope:
+        return samples
+    return samples.with_axis("Y", samples.axes.index("X"))
+
+
 def write(file: BinaryIO, samples: Samples) -> None:
     dialect = _dialect(samples)
-    shape = samples.shape if samples.count > 1 else samples.frame
-    layout = _colour_layout(samples) | _resolution(samples.metadata) | _description(samples, dialect)
-
     # ImageJ reads a larger file by its description alone, but cannot read BigTIFF.
-    is_big = math.prod(shape) * samples.dtype.itemsize > _LARGEST_ORDINARY and dialect != "imagej"
+    is_big = math.prod(samples.shape) * samples.dtype.itemsize > _LARGEST_ORDINARY and dialect != "imagej"
     flavour = Flavour(NATIVE_ORDER, is_big)
     directories, entries = photograph.tags_for(samples.metadata, flavour)
-    layout |= _tags(samples, dialect, entries, flavour)
+    layout = layout_of(samples, dialect, entries, flavour)
 
     handle = tifffile.FileHandle(file, "wb", name="image.tif")
     with tifffile.TiffWriter(handle, bigtiff=is_big, imagej=dialect == "imagej", ome=False) as writer:
         handle.write(directories.built())
-        bits = samples.encoding.bits
-        if dialect == "ome" and shape[-1] == 1:
-            _write_columns(writer, samples, layout)
-        elif bits is None:
-            # tifffile would copy what it is given, so it only makes room.
-            start, _ = writer.write(None, shape=shape, dtype=samples.dtype, returnoffset=True, **layout)
-            file.seek(start)
-            samples.write_to(file)
-        elif bits == 1:
-            writer.write(samples.whole().reshape(shape).view(bool), **layout)
-        else:
-            rows = _rows_a_strip(samples)
-            layout |= {"bitspersample": bits, "rowsperstrip": rows}
-            writer.write(_packed_strips(samples, rows, bits), shape=shape, dtype=samples.dtype, **layout)
+        write_pages(writer, file, with_rows(samples) if dialect == "ome" else samples, layout, dialect)
+
+
+def layout_of(samples: Samples, dialect: Dialect, entries: dict[int, Entry], flavour: Flavour) -> dict[str, Any]:
+    """tifffile's arguments for the pages of an image. ``entries`` are the tags of a photograph."""
+    layout = _colour_layout(samples) | _resolution(samples.metadata) | _description(samples, dialect)
+    return layout | _tags(samples, dialect, entries, flavour)
+
+
+def write_pages(writer: Any, file: BinaryIO, samples: Samples, layout: dict[str, Any], dialect: Dialect) -> None:
+    shape = samples.shape if samples.count > 1 else samples.frame
+    bits = samples.encoding.bits
+    if dialect == "ome" and shape[-1] == 1:
+        _write_columns(writer, samples, layout)
+    elif bits is None:
+        # tifffile would copy what it is given, so it only makes room.
+        start, _ = writer.write(None, shape=shape, dtype=samples.dtype, returnoffset=True, **layout)
+        file.seek(start)
+        samples.write_to(file)
+    elif bits == 1:
+        writer.write(samples.whole().reshape(shape).view(bool), **layout)
+    else:
+        rows = _rows_a_strip(samples)
+        layout |= {"bitspersample": bits, "rowsperstrip": rows}
+        writer.write(_packed_strips(samples, rows, bits), shape=shape, dtype=samples.dtype, **layout)
 
 
 def _write_columns(writer: Any, samples: Samples, layout: dict[str, Any]) -> None:
@@ -149,7 +166,7 @@ def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
     if dialect == "imagej":
         return imagej.layout(samples)
     if dialect == "ome":
-        return {"description": ome_writing.ome_xml(samples), "metadata": None}
+        return {"description": ome_writing.ome_xml(with_rows(samples)), "metadata": None}
 
     metadata = samples.metadata
     entries: dict[str, Any] = {"axes": samples.axes if samples.count > 1 else samples.frame_axes}
@@ -163,13 +180,17 @@ def _description(samples: Samples, dialect: Dialect) -> dict[str, Any]:
 def _tags(samples: Samples, dialect: Dialect, entries: dict[int, Entry], flavour: Flavour) -> dict[str, Any]:
     """tifffile's arguments for the tags that it does not work out itself. ``entries`` are those of a photograph."""
     entries = dict(entries)
+    if dialect == "ome":  # its XML has the records
+        entries.pop(photograph.HISTORY, None)
     software, caption = entries.pop(photograph.SOFTWARE, None), entries.pop(photograph.DESCRIPTION, None)
     arguments: dict[str, Any] = {"software": "fastdeblur" if software is None else software.data.rstrip(b"\0")}
     is_one_picture = samples.stored_axes in ("YX", "YXS", "SYX") and 1 not in samples.frame
     if caption is not None and dialect == "json" and is_one_picture and not needs_description(samples.metadata):
         arguments |= {"description": caption.data.rstrip(b"\0"), "metadata": None}
 
-    extra = axes_tag.tags_for(samples, names_any_axes=dialect == "json")
+    extra = axes_tag.tags_for(
+        samples, names_any_axes=dialect == "json", adds_rows=dialect == "ome" and "Y" not in samples.axes
+    )
     for tag, entry in entries.items():
         values = entry.data if entry.kind in (BYTE, ASCII, UNDEFINED) else flavour.numbers(entry)
         extra.append((_POINTERS.get(tag, tag), entry.kind, entry.length, values, True))

@@ -9,6 +9,7 @@ from yaozarrs import v04
 
 from fastdeblur.io._errors import UnreadableError
 from fastdeblur.io._metadata import Metadata, measured_sizes
+from fastdeblur.io._provenance import KEY, are_records
 from fastdeblur.io._units import MICROMETRE, Length, in_one_unit, seconds_in
 from fastdeblur.io._zarr.axes import TYPES, entries_for, letters_of
 
@@ -69,6 +70,7 @@ def metadata_of(multiscale: Json, attributes: Json) -> Metadata:
         unit=unit,
         time_step=time_step if 0 < time_step < math.inf else None,
         channel_names=names if any(names) else (),
+        _provenance=tuple(attributes[KEY]) if are_records(attributes.get(KEY)) else (),
     )
 
 
@@ -104,6 +106,12 @@ def new_channels(colours: Mapping[int, str], names: tuple[str, ...], limits: tup
     window = {"min": low, "max": high, "start": low, "end": high}
     channels = [{"label": name, "color": colours.get(k, "FFFFFF"), "window": window} for k, name in enumerate(names)]
     return {"channels": channels}
+
+
+def with_provenance(attributes: Json, metadata: Metadata) -> Json:
+    """The attributes with the records of restorations, in place of any that the input had."""
+    others = {name: value for name, value in attributes.items() if name != KEY}
+    return others | {KEY: [dict(record) for record in metadata._provenance]} if metadata._provenance else others
 
 
 def with_entries(attributes: Json, zarr_format: int, multiscale: Json, omero: Json | None) -> Json:

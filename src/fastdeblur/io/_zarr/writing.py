@@ -76,7 +76,8 @@ def write(folder: Path, samples: Samples) -> None:
         multiscale.pop("metadata", None)
         multiscale["type"] = "mean"
     omero = _channels(samples, source)
-    group.attrs.update(description.with_entries(source["attributes"], source["format"], multiscale, omero))
+    attributes = description.with_entries(source["attributes"], source["format"], multiscale, omero)
+    group.attrs.update(description.with_provenance(attributes, samples.metadata))
     if "labels" in source and source["labels"].is_dir():
         shutil.copytree(source["labels"], folder / "labels", copy_function=shutil.copyfile)
 
