@@ -12,7 +12,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import fastdeblur as fd
+from fastdeblur._driver import runner
 from support.images import blocks, lopsided_psf
+
+
+@pytest.fixture(autouse=True)
+def small_images_take_threads(monkeypatch):
+    """The images here are small only to be quick."""
+    monkeypatch.setattr(runner, "_LEAST_VALUES_FOR_A_THREAD", 0)
 
 
 def film(count=None):
@@ -40,6 +47,23 @@ def test_images_are_solved_at_once():
     meeting, met = threading.Barrier(2, timeout=20), []
     list(fd.Restorer(None, 0.1, workers=2, callback=lambda step: met.append(meeting.wait()) or True).map(film(2)))
     assert sorted(met) == [0, 1]
+
+
+def test_small_images_stay_on_the_callers_thread_and_in_their_turn(monkeypatch):
+    monkeypatch.undo()
+    images = [blocks((side, side), side) for side in (24, 200, 200, 32, 200, 24)]
+    images[3][0, 0] = np.nan
+    on_callers_thread = {}
+
+    def note(step):
+        on_callers_thread[len(step.image)] = threading.current_thread() is caller
+
+    caller = threading.current_thread()
+    results = fd.Restorer(None, 0.1, workers=2, callback=note).map(images)
+    assert [len(next(results).image) for _ in range(3)] == [24, 200, 200]
+    with pytest.raises(ValueError, match="image 3 of the series"):
+        next(results)
+    assert on_callers_thread == {24: True, 200: False}
 
 
 def test_a_reused_buffer_is_safe():

@@ -8,9 +8,10 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import partial
 from typing import Any, TypeVar
 
 from fastdeblur._core import resources
@@ -26,11 +27,17 @@ __all__ = ["Runner", "in_order", "raise_if_cancelled", "side_by_side"]
 
 T = TypeVar("T")
 R = TypeVar("R")
+#: An item on its way: on another thread, or left for the caller's.
+_Pending = Future[R] | Callable[[], R]
 
 #: How many pieces of work run side by side, counting that of this thread.
 _SIDE_BY_SIDE: ContextVar[int] = ContextVar("side_by_side", default=1)
 #: By default, so many items for each thread may be taken before their results are.
 _AHEAD = 4
+#: A frame with fewer values spends most of its time in Python. Threads would only hand the GIL to and fro.
+_LEAST_VALUES_FOR_A_THREAD = 20_000
+#: A result may wait so many seconds for those behind it, so that the caller's thread wakes once for several.
+_GATHERING_SECONDS = 0.02
 
 
 class Runner:
@@ -68,14 +75,20 @@ class Runner:
         size: int = 0,
         ahead: int | None = None,
         ahead_each: int = _AHEAD,
+        values_of: Callable[[T], int] | None = None,
     ) -> Generator[R, None, None]:
         """`in_order` on as many threads as can be kept busy by ``count`` items that each take ``size`` bytes.
 
-        ``ahead`` items, or else ``ahead_each`` for each thread, may be taken before their results are.
+        ``ahead`` items, or else ``ahead_each`` for each thread, may be taken before their results are. If
+        ``values_of`` tells the size of an item's frame, small ones are done on the caller's thread.
         """
+
+        def is_small(item: T) -> bool:
+            return self._remote is None and values_of is not None and values_of(item) < _LEAST_VALUES_FOR_A_THREAD
+
         share = math.ceil(self.capacity / _SIDE_BY_SIDE.get())
         threads = max(1, int(min(share, count, self._fitting(size))))
-        return in_order(function, items, threads, ahead or ahead_each * threads)
+        return in_order(function, items, threads, ahead or ahead_each * threads, is_small)
 
     def restore(self, task: Task, size: int = 0, advance: Advance | None = None, notify: Notify = warn) -> Result:
         """Restore a frame in memory, which takes about ``size`` bytes."""
@@ -129,10 +142,17 @@ def side_by_side() -> int:
     return _SIDE_BY_SIDE.get()
 
 
-def in_order(function: Callable[[T], R], items: Iterable[T], threads: int, ahead: int) -> Generator[R, None, None]:
+def in_order(
+    function: Callable[[T], R],
+    items: Iterable[T],
+    threads: int,
+    ahead: int,
+    is_small: Callable[[T], bool] = lambda _: False,
+) -> Generator[R, None, None]:
     """`map` on threads, with at most ``ahead`` items taken and not yet handed over.
 
-    Closing it, or Ctrl-C, ends the solves that are under way.
+    An item that ``is_small`` is done on the caller's thread, in its turn. Closing the generator, or Ctrl-C, ends the
+    solves that are under way.
     """
     if threads == 1:
         yield from map(function, items)
@@ -146,28 +166,48 @@ def in_order(function: Callable[[T], R], items: Iterable[T], threads: int, ahead
         return function(item)
 
     pool = ThreadPoolExecutor(threads, "fastdeblur")
+
+    def begin(item: T) -> _Pending[R]:
+        if is_small(item):
+            return partial(copy_context().run, run, item)
+        return pool.submit(copy_context().run, run, item)
+
     try:
-        futures = (pool.submit(copy_context().run, run, item) for item in items)
-        yield from _results(futures, ahead)
+        yield from _results(map(begin, items), ahead)
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
 
 
-def _results(futures: Iterator[Future[R]], ahead: int) -> Iterator[R]:
-    pending: deque[Future[R]] = deque()
+def _results(begun: Iterator[_Pending[R]], ahead: int) -> Iterator[R]:
+    pending: deque[_Pending[R]] = deque()
     failure = None
     while True:
         try:
-            pending.append(next(futures))
+            pending.append(next(begun))
         except StopIteration:
             break
         except Exception as error:  # the items before it still get their results
             failure = error
             break
         if len(pending) >= ahead:
-            yield pending.popleft().result()
+            yield _next_result(pending)
     while pending:
-        yield pending.popleft().result()
+        yield _next_result(pending)
     if failure is not None:
         raise failure
+
+
+def _next_result(pending: deque[_Pending[R]]) -> R:
+    """Take the first item's result.
+
+    Each time that the caller's thread wakes, it takes the GIL and a core from a thread that solves. So if it has to
+    sleep, it sleeps until the item in the middle of the queue is done too. Those behind that keep the threads busy.
+    """
+    middle = pending[(len(pending) - 1) // 2]
+    first = pending.popleft()
+    if not isinstance(first, Future):
+        return first()
+    if isinstance(middle, Future) and not first.done():
+        wait([middle], _GATHERING_SECONDS)
+    return first.result()

@@ -75,7 +75,8 @@ class StackRestoration:
         share = share_of(advance, len(indices))
         cameras = ChannelCameras(self._frames, indices, self._runner, self._overlap)
         restore = partial(self._restore, cameras=cameras, advance=share)
-        with closing(self._runner.map(restore, indices, len(indices))) as records:
+        frame_values = math.prod(self._stack.shape) // (len(indices) + len(blank))
+        with closing(self._runner.map(restore, indices, len(indices), values_of=lambda _: frame_values)) as records:
             frames = tuple(records)
         self._warn_of_unchanged([index for index in indices if self._frames.is_transparent(index)], "are transparent")
         for message, category in self._frames.warnings.items():

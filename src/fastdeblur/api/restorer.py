@@ -34,6 +34,9 @@ class _Item(NamedTuple):
     frame: Frame
     tasks: list[Task]
 
+    def values(self) -> int:
+        return math.prod(self.frame.pixels.shape)
+
 
 @with_shared_passages
 class Restorer:
@@ -151,7 +154,7 @@ class Restorer:
         items = (self._item(image, may_change) for image in iter(images))
         if same_weight:
             items = _sharing_estimates(items, SharedEstimates(runner))
-        outcomes = runner.map(restore, items, math.inf if count is None else count, ahead=ahead)
+        outcomes = runner.map(restore, items, math.inf if count is None else count, ahead=ahead, values_of=_Item.values)
         return self._in_turn(outcomes, count)
 
     def _item(self, image: Any, may_change: bool) -> _Item:
