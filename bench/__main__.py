@@ -1,5 +1,6 @@
 """The speed of the default solver: ``python -m bench [part ...]``. The manual shows ``comparison batches``."""
 
+from bench.cores import shared_cores, small_images, small_series, whole_jobs
 from bench.deblurring import awkward_size, tgv_peer
 from bench.deblurring import slow_peers as deblurring_peers
 from bench.denoising import comparison, denoising, general, plot
@@ -7,6 +8,7 @@ from bench.denoising import slow_peers as denoising_peers
 from bench.limits import limits, overhead, scaling
 from bench.options import batches, deblurring, denoising_options, large, threads
 from bench.papers.common import run_parts
+from bench.start import start
 
 
 def peers():
@@ -18,4 +20,7 @@ def peers():
 
 if __name__ == "__main__":
     options = denoising_options, large, threads, awkward_size
-    run_parts(comparison, batches, denoising, deblurring, *options, peers, general, scaling, overhead, limits, plot)
+    jobs = start, small_images, small_series, whole_jobs, shared_cores
+    run_parts(
+        comparison, batches, denoising, deblurring, *options, *jobs, peers, general, scaling, overhead, limits, plot
+    )

@@ -195,7 +195,6 @@ def start():
         fd.io.write(f"small.{suffix}", data.camera()[:64, :64])
         code = f"import fastdeblur as fd; fd.io.write('b.{suffix}', fd.io.read('small.{suffix}'), overwrite=True)"
         rows.append(row(f"reading and writing a {suffix}", "-c", code))
-    rows.append(row("the command on a png", "-m", "fastdeblur", "denoise", "small.png", "-o", "b.png", "--overwrite"))
     print_table("A new process, for a file of 64 x 64", ["job", "ms", "over importing NumPy"], rows)
 
 

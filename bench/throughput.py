@@ -1,4 +1,4 @@
-"""Batches, start-up and tiles: ``python -m bench.throughput [map] [startup] [agreement] [huge] [store]``.
+"""Batches and tiles: ``python -m bench.throughput [map] [agreement] [huge] [store]``.
 
 Without arguments it runs all but ``huge`` and ``store``, which take minutes and need 3 and 12 GB of disk.
 """
@@ -17,7 +17,7 @@ import numpy as np
 from skimage import data
 
 import fastdeblur as fd
-from bench.harness import peak_bytes, print_table, seconds
+from bench.harness import peak_bytes, print_table
 from bench.timing import interleaved
 from fastdeblur._driver.task import Call
 from fastdeblur.tiles.tiling import Tiling
@@ -63,24 +63,6 @@ def map_rows() -> Iterator[list]:
 def bench_map() -> None:
     header = ["task", "1 thread, s", "speed-up on 2", "of 2 processes", "peak MB, 100 images", "peak MB, 1,000"]
     print_table("Restorer.map over 1,000 images of 256 x 256", header, map_rows())
-
-
-def bench_startup() -> None:
-    def row(name, *arguments):
-        call = partial(subprocess.run, capture_output=True, text=True, check=True)
-        imports = call([sys.executable, "-X", "importtime", *arguments]).stderr
-        return [
-            name,
-            1000 * seconds(partial(call, [sys.executable, *arguments])),
-            "yes" if "scipy" in imports else "no",
-        ]
-
-    rows = [
-        row("Python alone", "-c", "pass"),
-        row("fastdeblur --help", "-m", "fastdeblur", "--help"),
-        row("importing the solvers", "-c", "from fastdeblur import deblur"),
-    ]
-    print_table("Start-up", ["command", "ms", "imports SciPy"], rows)
 
 
 def agreement_cases() -> Iterator[tuple]:
@@ -203,7 +185,6 @@ def bench_store() -> None:
 PARTS = {
     "store": bench_store,
     "map": bench_map,
-    "startup": bench_startup,
     "agreement": bench_agreement,
     "huge": bench_huge,
 }
@@ -211,5 +192,5 @@ PARTS = {
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
         sys.exit(__doc__)
-    for part in sys.argv[1:] or ("map", "startup", "agreement"):
+    for part in sys.argv[1:] or ("map", "agreement"):
         PARTS[part]()

@@ -51,19 +51,20 @@ def test_images_are_solved_at_once():
 
 def test_small_images_stay_on_the_callers_thread_and_in_their_turn(monkeypatch):
     monkeypatch.undo()
-    images = [blocks((side, side), side) for side in (24, 200, 200, 32, 200, 24)]
+    on_callers_thread, caller, restore_task = {}, threading.current_thread(), runner.restore_task
+
+    def watched(task, *others):
+        on_callers_thread[len(task.frame.pixels)] = threading.current_thread() is caller
+        return restore_task(task, *others)
+
+    monkeypatch.setattr(runner, "restore_task", watched)
+    images = [blocks((side, side), side) for side in (24, 200, 180, 32, 200, 24)]
     images[3][0, 0] = np.nan
-    on_callers_thread = {}
-
-    def note(step):
-        on_callers_thread[len(step.image)] = threading.current_thread() is caller
-
-    caller = threading.current_thread()
-    results = fd.Restorer(None, 0.1, workers=2, callback=note).map(images)
-    assert [len(next(results).image) for _ in range(3)] == [24, 200, 200]
+    results = fd.Restorer(None, 0.1, workers=2).map(images)
+    assert [len(next(results).image) for _ in range(3)] == [24, 200, 180]
     with pytest.raises(ValueError, match="image 3 of the series"):
         next(results)
-    assert on_callers_thread == {24: True, 200: False}
+    assert on_callers_thread == {24: True, 200: False, 180: False, 32: True}
 
 
 def test_a_reused_buffer_is_safe():
