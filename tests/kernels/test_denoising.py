@@ -73,3 +73,21 @@ def test_rough_steps_stray_little_and_an_exact_one_makes_p_feasible(kernel_pairs
     )
     np.testing.assert_allclose(u, exact, atol=4e-4 * 0.1 * 4)
     assert np.hypot(*p.astype(float)).max() <= 1 + 1e-6
+
+
+@pytest.mark.parametrize(("given", "dtype"), [("u1", "f4"), ("i2", "f4"), ("u2", "f8"), ("f4", "f4"), ("f8", "f8")])
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_pass_from_interleaved_pixels_without_p_has_the_bits_of_a_stored_one(kernel_pairs, given, dtype, workers):
+    for module in kernel_pairs("denoising"):
+        for (channels, *space), per_length in CASES:
+            pixels = np.moveaxis(np.random.default_rng(0).integers(3, 200, (*space, channels)).astype(given), -1, 0)
+            shift, factor = np.array([-3, 1 / 197], dtype)
+            f = np.ascontiguousarray((pixels.astype(dtype) + shift) * factor)
+            u, p = np.empty_like(f), np.empty((2 + (f.shape[2] > 1), *f.shape), dtype)
+            scratch = np.empty(module.scratch_size(f.shape, len(p), f.itemsize, len(SCHEDULE), True, workers), "u1")
+            arguments = per_length, True, 0.1, SCHEDULE, True, True, scratch, workers
+
+            interleaved = np.moveaxis(np.full((*space, channels), np.nan, dtype), -1, 0)
+            sums = module.sweep(pixels, interleaved, None, *arguments, units=(-3, 1 / 197))
+            assert sums == pytest.approx(module.sweep(f, u, p, *arguments), rel=1e-12)
+            np.testing.assert_array_equal(interleaved, u)

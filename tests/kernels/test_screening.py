@@ -54,3 +54,26 @@ def test_a_spike_is_its_height_less_the_spread_of_its_neighbours(kernel_pairs):
         spikes = np.empty(1)
         assert module.compare(np.array([1.0, 2, 10, 3, 2]), 1, 2, 1.0, 8, 8, spikes) == (8, 1, 1)
         assert spikes[0] == (10 - 3 - 2) ** 2
+
+
+@each_type
+@pytest.mark.parametrize("size", [1, 3, 70, 50_003])
+def test_threads_change_no_bit(kernel_pairs, size, dtype):
+    compiled, _ = kernel_pairs("screening")
+    ranges, _ = kernel_pairs("intensity")
+    for values in (noise(size, dtype), spoilt(size, dtype)):
+        found = []
+        for workers in (1, 2, 5, 100):
+            spikes = np.empty(-(-max(size - 14, 0) // 16))
+            sums = compiled.compare(values, 1, 7, 0.5, 16, 16, spikes, workers)
+            found.append([*compiled.outer_values(values, workers), *ranges.extremes(values, workers), *sums, *spikes])
+        np.testing.assert_array_equal(found, [found[0]] * len(found))
+
+
+@each_type
+@pytest.mark.parametrize("size", [1, 129, 50_003])
+def test_count_from(kernel_pairs, size, dtype):
+    compiled, reference = kernel_pairs("screening")
+    values, levels = spoilt(size, dtype), np.array([20, 0.5, -0.3], dtype)
+    assert compiled.count_from(values, levels, 20, 3) == reference.count_from(values, levels, 20, 1)
+    assert compiled.count_from(np.array([1, 2, 3, np.nan, np.inf], dtype), np.array([3, 2], dtype), 3, 1) == [1, 2]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdeblur._core import resources
 from fastdeblur._core.arrays import per_channel
+from fastdeblur._core.planes import copy_to_planes
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import phrase
 from fastdeblur._core.workspace import Workspace
@@ -55,8 +56,7 @@ def check(task: Task, workspace: Workspace, workers: int | None = None) -> Check
     is_usable = source.dtype == working and source.flags.c_contiguous and source.flags.aligned
     if not is_usable or problem.mask is not None:
         data = workspace.array("data", source.shape, working)
-        with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinite, and is refused later
-            np.copyto(data, source)
+        copy_to_planes(source, data, threads)
         if problem.mask is not None:
             data.put(np.flatnonzero(~problem.mask), np.nan)
         problem = replace(problem, data=data)

@@ -12,6 +12,7 @@ import numpy as np
 from fastdeblur._core.arrays import Layout, pooled
 from fastdeblur._core.camera import Camera, read_noise_level
 from fastdeblur._core.gamma import Gamma
+from fastdeblur._core.planes import Source, image_from_planes, kernels_can_read
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option, phrase
 from fastdeblur._core.workspace import Workspace
@@ -121,18 +122,36 @@ class Normalised:
             return True
         return self.offset == 0 and not problem.data.any()
 
-    def image_of(self, u: Array) -> Array:
-        """The solver's answer in the user's units, type and layout. ``u`` is overwritten."""
-        u = np.ascontiguousarray(u)
+    def source(self) -> Source | None:
+        """Where the data can be read again; None unless they are just the user's pixels in other units."""
+        problem, layout = self.problem, self.layout
+        pixels = layout.channels_first(self.task.frame.pixels)
+        is_only_rescaled = problem.sums_all_squares and self.gamma is None and problem.psf is None
+        if not (is_only_rescaled and kernels_can_read(pixels) and problem.data.dtype == self.dtype):
+            return None
+        result = layout.channels_first(problem.data.reshape(layout.user_shape))
+        return Source(pixels, -self.offset, 1 / self.scale, result)
+
+    def image_of(self, u: Array, workspace: Workspace) -> Array:
+        """The solver's answer in the user's units, type and layout. It uses up ``u`` and the problem's data."""
+        scale, offset = self.scale, self.offset
+        if self.gamma is not None:
+            u, scale, offset = self._encoded(np.ascontiguousarray(u), self.gamma), 1.0, 0.0
+        data, bounds = self.problem.data, self.task.bounds  # the change of units rounds, so the bounds apply again
+        image = image_from_planes(u, self.layout, self.dtype, data, scale, offset, bounds, self.workers)
+        if np.may_share_memory(image, data):
+            workspace.discard("data")
+        return image
+
+    def _encoded(self, u: Array, gamma: Gamma) -> Array:
+        """The answer in the user's units, from linear light."""
         intensity.affine(u.reshape(-1), u.reshape(-1), 0.0, self.scale, self.offset, self.workers)
-        if self.gamma is not None:  # the curve is so steep at 0 that a faint undershoot would become a deep one
-            u = self.gamma.encoded(np.maximum(u, self.darkest, out=u))
-            if self.problem.psf is not None and self.problem.noise == "gaussian":
-                photograph = self.layout.channels_first(self.task.frame.pixels)
-                lift_shadows(u, photograph, self.problem.mask, self.problem.psf, self.gamma.white or 1.0)
-        if (bounds := self.task.bounds) is not None:  # the change of units rounds
-            np.clip(u, *bounds, out=u)
-        return self.layout.as_given(u, self.dtype)
+        # The curve is so steep at 0 that a faint undershoot would become a deep one.
+        u = gamma.encoded(np.maximum(u, self.darkest, out=u))
+        if self.problem.psf is not None and self.problem.noise == "gaussian":
+            photograph = self.layout.channels_first(self.task.frame.pixels)
+            lift_shadows(u, photograph, self.problem.mask, self.problem.psf, gamma.white or 1.0)
+        return u
 
 
 def normalise(checked: Checked, workspace: Workspace, extremes: tuple[float, float] | None = None) -> Normalised:
@@ -144,13 +163,13 @@ def normalise(checked: Checked, workspace: Workspace, extremes: tuple[float, flo
         np.copyto(data, problem.data)
         data.put(np.flatnonzero(~mask), data.flat[np.argmax(mask)])
         problem = replace(problem, data=data)
-    low, high = extremes or intensity.extremes(problem.data.reshape(-1))
+    low, high = extremes or intensity.extremes(problem.data.reshape(-1), checked.workers)
     _check_range(low, problem, options)
 
     gamma = options.gamma and options.gamma.for_type(task.frame.pixels.dtype)
     if gamma is not None:
         problem = _in_linear_light(problem, gamma)
-        low, high = intensity.extremes(problem.data.reshape(-1))
+        low, high = intensity.extremes(problem.data.reshape(-1), checked.workers)
         if math.isnan(low):
             raise ValueError(
                 f"the image's values overflow when gamma decodes them with white at {gamma.white:g}; {_on_fills()}"

@@ -69,7 +69,7 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
         u = refined(unit.problem, u, noise(), run, task.model.separates_channels)
 
     # 5. Map the answer back.
-    restored = unit.image_of(u)
+    restored = unit.image_of(u, workspace)
     if _keeps_observed_values(unit, weight):  # the change of units rounds
         np.copyto(restored, task.frame.pixels, where=unit.mask)
     if findings.sky is not None and (rings := findings.sky.rings(unit.layout.channels_first(restored))):
@@ -108,7 +108,8 @@ def _solve(
     )
     if meter is not None:
         run.observer = partial(meter.step, solver.runs(problem))
-    u = solver.solve(problem, model, run)
+    source = None if options.refine else unit.source()  # refinement needs the data afterwards
+    u = solver.solve(problem, model, run) if source is None else solver._solve_over_data(problem, model, run, source)
 
     if not (run.converged or run.stopped):
         notify(

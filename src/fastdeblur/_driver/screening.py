@@ -22,7 +22,7 @@ def screened(checked: Checked) -> tuple[Checked, Findings]:
     only_copies = checked.problem.psf is None and task.weight == 0
     if only_copies:
         return checked, Findings()
-    findings, _ = search(checked.problem, thorough=False)
+    findings, _ = search(checked.problem, thorough=False, workers=checked.workers)
     return checked, findings
 
 
@@ -39,7 +39,7 @@ def warnings_of(findings: Findings, problem: Problem, task: Task) -> list[str]:
 
 def _masked(checked: Checked) -> tuple[Checked, Findings]:
     task = checked.task
-    findings, data = search(checked.problem, thorough=True)
+    findings, data = search(checked.problem, thorough=True, workers=checked.workers)
     mask = np.isfinite(data)
     if mask.all():
         return checked, findings

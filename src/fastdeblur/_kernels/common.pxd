@@ -1,7 +1,16 @@
 # Types and arithmetic that every kernel shares. Each function stays in its argument's precision and vectorises.
 from libc.math cimport fabs, fabsf, sqrt, sqrtf
+from libc.stdint cimport int16_t, uint8_t, uint16_t
 
 ctypedef fused real:
+    float
+    double
+
+# The types of a user's pixels that kernels read as they are.
+ctypedef fused sample:
+    uint8_t
+    int16_t
+    uint16_t
     float
     double
 

@@ -13,7 +13,7 @@ def scratch_size(
 def sweep(
     f: Array,
     u: Array,
-    p: Array,
+    p: Array | None,
     per_length: tuple[float, float, float],
     isotropic: bool,
     weight: float,
@@ -26,4 +26,5 @@ def sweep(
     mask: Array | None = None,
     scale: Array | None = None,
     background: Array | None = None,
+    units: tuple[float, float] | None = None,
 ) -> tuple[float, float, float]: ...

@@ -24,13 +24,17 @@ order X, Z, Y. denoising_rows.h has the arithmetic; this module orders the slabs
 All steps share one pass over memory. Slabs enter a window that stays in cache, each step trails the one before it by
 two slabs, and finished slabs are measured and written back. Each thread takes a band of slabs and repeats the work on
 those within reach of it, so the result does not depend on the number of threads.
+
+A pass that starts afresh needs p only within the window. If no other pass is to follow, p need not be stored at all.
+Such a pass can also read f from the user's pixels as they are, and write u with its channels interleaved.
 """
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from cython cimport view
 from libc.string cimport memcpy, memset
 
-from .common cimport real
+from .common cimport real, sample
 from .denormals cimport flush_denormals, restore_denormals
 from .pool cimport Range, in_parallel
 
@@ -84,20 +88,31 @@ cdef enum:
     CACHE_LINE = 64
     SLACK = 3 * CACHE_LINE  # to align the scratch memory, and for a step to read past the end of the last line
     BLOCK_BYTES = 16384  # of one array that a step covers before the next step takes its turn
+    UPDATES_A_BAND = 500_000_000  # of single values; after each round of bands, Ctrl-C is felt
 
 # The shape of a pass. Sizes are in bytes. A place is all the transposed lines of one Z and Y.
 cdef struct Grid:
     Shape shape
     Py_ssize_t depth, height, item, row, line, place
     Py_ssize_t steps, block, slots, stages, stage, reach, band
-    int parts
+    int threads, parts  # each thread has the memory of one band, and a fresh pass may give it several in turn
+
+# Copies a row whose values lie `step` apart to a line of reals, in other units; or a line to such a row.
+ctypedef void (*Read)(const void* row, Py_ssize_t step, void* line, Py_ssize_t width, double shift,
+                      double factor) noexcept nogil
+ctypedef void (*Write)(const void* line, void* row, Py_ssize_t step, Py_ssize_t width) noexcept nogil
 
 # The caller's arrays: u, f, the components of p, for counts the scale and the background; and the mask.
 cdef struct Arrays:
     char* start[MASK + 1]
     Py_ssize_t[MASK + 1][3] strides
     double low, high
-    bint fresh
+    bint fresh, stores_p
+    # These are NULL where the rows of f and of u are lines of reals already.
+    Read read_f
+    Write write_u
+    Py_ssize_t f_step, u_step
+    double shift, factor
 
 # One thread's slabs and memory.
 cdef struct Band:
@@ -129,7 +144,11 @@ cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps,
     g.slots, g.stages = min(2 * steps + g.block + 2, g.depth), min(steps + 1, (g.depth + 1) // 2)
     g.shape.height, g.shape.slots = g.height, g.slots
     g.stage = g.line + (g.height + directions - 2) * g.shape.inflow * FD_BYTES
-    g.parts = max(1, min(workers, g.depth // (4 * steps + 2)))
+    cdef Py_ssize_t most_parts = max(1, g.depth // (4 * steps + 2)), rounds = 1
+    g.threads = min(workers, most_parts)
+    if fresh:
+        rounds += steps * channels * g.depth * g.height * width // g.threads // UPDATES_A_BAND
+    g.parts = g.threads * min(rounds, most_parts // g.threads)
     g.reach = 2 * steps + 1 if g.parts > 1 else 0
     g.band = g.place + (5 + 2 * boxed) * g.line + g.stages * g.stage + g.slots * g.height * g.place
     if not fresh:
@@ -141,13 +160,13 @@ def scratch_size(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t s
                  bint boxed=False, bint counts=False):
     """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
     cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers, boxed, counts)
-    return g.parts * g.band + SLACK
+    return g.threads * g.band + SLACK
 
 
 cdef Band _band(const Grid* g, Py_ssize_t part, void* scratch) noexcept nogil:
     cdef Band band
     band.low, band.high = g.depth * part // g.parts, g.depth * (part + 1) // g.parts
-    band.zeros = <char*>((<size_t>scratch + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE) + part * g.band
+    band.zeros = <char*>((<size_t>scratch + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE) + part % g.threads * g.band
     band.ratios = band.zeros + g.place
     band.box = band.ratios + 4 * g.line
     band.stages = band.box + (0 if g.shape.term == SQUARES else 2 * g.line)
@@ -185,6 +204,19 @@ cdef inline bint _changes(const Grid* g, Py_ssize_t array) noexcept nogil:
     return array != DATA and array < 2 + g.shape.directions
 
 
+cdef void _read(const sample* restrict row, Py_ssize_t step, real* restrict line, Py_ssize_t width, double shift,
+                double factor) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(width):
+        line[x] = (<real>row[step * x] + <real>shift) * <real>factor
+
+
+cdef void _write(const real* restrict line, real* restrict row, Py_ssize_t step, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(width):
+        row[step * x] = line[x]
+
+
 cdef void _load_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_ssize_t z) noexcept nogil:
     cdef Py_ssize_t y, c, array, width = g.shape.width, count = g.shape.count
     cdef char* place = band.window + z % g.slots * g.height * g.place
@@ -199,6 +231,9 @@ cdef void _load_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_s
                     line = _in_halo(g, band, array, c, z, y)
                 else:
                     line = _shared(arrays, array, c, z, y)
+                if array == DATA and arrays.read_f:
+                    arrays.read_f(line, arrays.f_step, band.ratios, width, arrays.shift, arrays.factor)
+                    line = band.ratios
                 transpose_line(g.item, line, place + (c * g.shape.arrays + array) * g.line, width, count, False)
             if observed:
                 widen_line(g.item, _shared(arrays, MASK, c, z, y), band.ratios, width)
@@ -213,7 +248,10 @@ cdef void _store_slab(const Grid* g, const Arrays* arrays, const Band* band, Py_
     for y in range(g.height):
         for c in range(g.shape.channels):
             for array in range(g.shape.arrays):
-                if _changes(g, array):
+                if array == 0 and arrays.write_u:
+                    transpose_line(g.item, band.ratios, line, g.shape.width, g.shape.count, True)
+                    arrays.write_u(band.ratios, _shared(arrays, array, c, z, y), arrays.u_step, g.shape.width)
+                elif array == 0 or _changes(g, array) and arrays.stores_p:
                     transpose_line(g.item, _shared(arrays, array, c, z, y), line, g.shape.width, g.shape.count, True)
                 line += g.line
 
@@ -294,19 +332,24 @@ cdef void _copy_halos(Range parts, const Grid* g, const Arrays* arrays, void* sc
         _copy_halo(g, arrays, _band(g, part, scratch))
 
 
-cdef void _sweep_bands(Range parts, const Grid* g, const Arrays* arrays, void* scratch, const double* schedule,
-                       double weight, double* sums) noexcept nogil:
+cdef void _sweep_bands(Range parts, Py_ssize_t first, const Grid* g, const Arrays* arrays, void* scratch,
+                       const double* schedule, double weight, double* sums) noexcept nogil:
     cdef Py_ssize_t part
-    for part in range(parts.start, parts.stop):
+    for part in range(first + parts.start, first + parts.stop):
         _sweep_band(g, arrays, _band(g, part, scratch), schedule, weight, sums)
 
 
-def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contiguous] u,
+def sweep(const sample[:, :, :, :] f, real[:, :, :, :] u,
           real[:, :, :, :, ::view.contiguous] p, per_length, bint isotropic, double weight,
           const double[:, ::1] schedule, bint fresh, bint measure, unsigned char[::1] scratch, int workers,
           box=None, const unsigned char[:, :, :, ::view.contiguous] mask=None,
-          const real[:, :, :, ::view.contiguous] scale=None, const real[:, :, :, ::view.contiguous] background=None):
+          const real[:, :, :, ::view.contiguous] scale=None, const real[:, :, :, ::view.contiguous] background=None,
+          units=None):
     """Take one step for each row of the schedule. With `fresh`, start from u = f and p = 0, whatever the arrays hold.
+
+    A fresh pass may have None for `p`. The field then has two directions, or three if Y is longer than 1.
+    Only then may the rows of `u` have gaps. With `units`, a shift and a factor, the data are ``(f + shift) * factor``.
+    Without them, `f` has the type of `u` and rows without gaps.
 
     `box` is the finite least and greatest u; a fresh u is f less the background, clipped to it. With a box, `mask` may
     be zero at unobserved pixels, and `scale` and `background` together make f counts. All have the shape of f, and the
@@ -316,35 +359,49 @@ def sweep(const real[:, :, :, ::view.contiguous] f, real[:, :, :, ::view.contigu
     ``g = weight G'p`` they are ``weight * sum(|G u| - p . G u)``, and the sum of ``h(u) + g u`` less its least value.
     Neither part has a negative term, so the gap does not come from cancelling large sums.
     """
-    cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), p.shape[0], sizeof(real), schedule.shape[0],
+    cdef Py_ssize_t directions = 2 + (f.shape[2] > 1) if p is None else p.shape[0]
+    cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), directions, sizeof(real), schedule.shape[0],
                         fresh, workers, box is not None, scale is not None)
     cdef Arrays arrays
-    cdef Py_ssize_t z, k
+    cdef Py_ssize_t z, k, turn
     cdef double[:, ::1] sums = np.zeros((g.depth, 4))
     cdef double[4] totals = [0, 0, 0, 0]
-    if scratch.shape[0] < g.parts * g.band + SLACK:
+    if scratch.shape[0] < g.threads * g.band + SLACK:
         raise ValueError("the scratch memory is too small")
+    arrays.f_step, arrays.u_step = f.strides[3] // <Py_ssize_t>sizeof(sample), u.strides[3] // <Py_ssize_t>sizeof(real)
+    arrays.shift, arrays.factor = units or (0, 1)
+    arrays.read_f = NULL if units is None else <Read>_read[sample, real]
+    arrays.write_u = NULL if arrays.u_step == 1 or u.shape[3] == 1 else <Write>_write[real]
+    if not fresh and (p is None or arrays.write_u):
+        raise ValueError("only a fresh pass can do without p, or write rows with gaps")
+    if units is None and (sizeof(sample) != sizeof(real) or arrays.f_step != 1 and f.shape[3] > 1):
+        raise ValueError("data of another type, or with gaps in their rows, need units")
     if (scale is None) != (background is None) or box is None and (mask is not None or scale is not None):
         raise ValueError("a mask needs a box, and counts need a box, a scale and a background")
     g.shape.isotropic, g.shape.per_length, g.shape.plain = isotropic, per_length, f.shape[0] == 1
     arrays.low, arrays.high = box or (0, 0)
-    arrays.fresh, arrays.start[MASK] = fresh, NULL
+    arrays.fresh, arrays.stores_p, arrays.start[MASK] = fresh, p is not None, NULL
     _share(&arrays, 0, &u[0, 0, 0, 0], u.strides)
     _share(&arrays, DATA, &f[0, 0, 0, 0], f.strides)
-    for k in range(p.shape[0]):
-        _share(&arrays, 2 + k, &p[k, 0, 0, 0, 0], &p.strides[1])
+    for k in range(directions):
+        if p is None:  # only the prefetch looks here
+            _share(&arrays, 2 + k, &u[0, 0, 0, 0], u.strides)
+        else:
+            _share(&arrays, 2 + k, &p[k, 0, 0, 0, 0], &p.strides[1])
         g.shape.plain &= g.shape.per_length[k] == 1 or k == 1 and g.depth == 1
     if scale is not None:
         _share(&arrays, g.shape.arrays - 2, &scale[0, 0, 0, 0], scale.strides)
         _share(&arrays, g.shape.arrays - 1, &background[0, 0, 0, 0], background.strides)
     if mask is not None:
         _share(&arrays, MASK, &mask[0, 0, 0, 0], mask.strides)
-    with nogil:
-        if g.reach and not fresh:
-            _copy_halos(in_parallel(g.parts, g.parts), &g, &arrays, &scratch[0])
-        _sweep_bands(in_parallel(g.parts, g.parts), &g, &arrays, &scratch[0], &schedule[0, 0], weight,
-                     &sums[0, 0] if measure else NULL)
-        for z in range(g.depth):
-            for k in range(4):
-                totals[k] += sums[z, k]
+    for turn in range(g.parts // g.threads):
+        PyErr_CheckSignals()
+        with nogil:
+            if g.reach and not fresh:
+                _copy_halos(in_parallel(g.parts, g.threads), &g, &arrays, &scratch[0])
+            _sweep_bands(in_parallel(g.threads, g.threads), turn * g.threads, &g, &arrays, &scratch[0],
+                         &schedule[0, 0], weight, &sums[0, 0] if measure else NULL)
+    for z in range(g.depth):
+        for k in range(4):
+            totals[k] += sums[z, k]
     return totals[2] + weight * totals[0], weight * totals[1], totals[3]

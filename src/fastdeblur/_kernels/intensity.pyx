@@ -1,4 +1,4 @@
-"""The range and contrast of an image, and the map to and from the solvers' units."""
+"""The range and contrast of an image, and the map to the solvers' units."""
 from libc.math cimport NAN
 
 from .common cimport larger, real, root, smaller
@@ -6,6 +6,7 @@ from .pool cimport Range, in_parallel
 
 cdef enum:
     BLOCK = 16384
+    MOST_PARTS = 64
 
 
 cdef void _extremes(const real* restrict values, Py_ssize_t n, double* found) noexcept nogil:
@@ -34,11 +35,21 @@ cdef void _extremes(const real* restrict values, Py_ssize_t n, double* found) no
     found[1] = high[0] if non_finite[0] == 0 else NAN
 
 
-def extremes(const real[::1] values):
+cdef void _extremes_of_parts(Range parts, const real[::1] values, Py_ssize_t count, double* found) noexcept nogil:
+    cdef Py_ssize_t part, start, stop
+    for part in range(parts.start, parts.stop):
+        start, stop = values.shape[0] * part // count, values.shape[0] * (part + 1) // count
+        _extremes(&values[start], stop - start, found + 2 * part)
+
+
+def extremes(const real[::1] values, int workers=1):
     """The least and the greatest value; both NaN if any value is not finite."""
+    cdef Py_ssize_t count = min(workers, <Py_ssize_t>MOST_PARTS, values.shape[0])
+    cdef double[2 * MOST_PARTS] of_parts
     cdef double[2] found
     with nogil:
-        _extremes(&values[0], values.shape[0], found)
+        _extremes_of_parts(in_parallel(count, workers), values, count, of_parts)
+        _extremes(<const double*>of_parts, 2 * count, found)
     return found[0], found[1]
 
 

@@ -3,6 +3,7 @@ modules = {
   'amg_cycle': 'baseline',
   'amg_setup': 'baseline',
   'blind': 'avx512',
+  'conversion': 'avx2',
   'copying': 'baseline',
   'curvature_stencils': 'avx2',
   'curvature_sweeps': 'avx2',

@@ -106,7 +106,7 @@ def scratch_size(
 def sweep(
     f: Array,
     u: Array,
-    p: Array,
+    p: Array | None,
     per_length: tuple[float, float, float],
     isotropic: bool,
     weight: float,
@@ -119,8 +119,14 @@ def sweep(
     mask: Array | None = None,
     scale: Array | None = None,
     background: Array | None = None,
+    units: tuple[float, float] | None = None,
 ) -> tuple[float, float, float]:
+    if units is not None:
+        shift, factor = np.array(units, u.dtype)
+        f = (f.astype(u.dtype) + shift) * factor
     term = None if box is None else _BoxedTerm(f, box, True if mask is None else mask != 0, background)
+    if p is None:
+        p = np.empty((2 + (f.shape[2] > 1), *f.shape), f.dtype)
     if fresh:
         u[...], p[...] = f if term is None else term.start(), 0
     black = sum(np.ix_(*map(np.arange, f.shape[1:])), np.zeros((), int)) % 2 == 1

@@ -7,7 +7,7 @@ import numpy as np
 from fastdeblur._reference import Array
 
 
-def extremes(values: Array) -> tuple[float, float]:
+def extremes(values: Array, workers: int = 1) -> tuple[float, float]:
     low, high = float(values.min()), float(values.max())
     return (low, high) if math.isfinite(low) and math.isfinite(high) else (math.nan, math.nan)
 

@@ -15,7 +15,7 @@ import numpy as np
 from fastdeblur._core import labels
 from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import release, scratch_array
-from fastdeblur._core.problem import Index
+from fastdeblur._core.problem import Array, Index
 from fastdeblur._core.progress import Advance, share_of
 from fastdeblur._core.result import DataWarning, Notify, Result, warn
 from fastdeblur._driver.calibration import EffectiveGainWarning
@@ -30,8 +30,8 @@ from fastdeblur._stacks.series import ChannelCameras
 from fastdeblur._stacks.stack import Stack
 from fastdeblur.io import describe
 from fastdeblur.tiles.output import Output
-from fastdeblur.tiles.stored import restore_tiles
-from fastdeblur.tiles.tiling import Overlap, Tiling
+from fastdeblur.tiles.stored import restore_tiles, settled_job
+from fastdeblur.tiles.tiling import MEMORY, Overlap, Tiling
 
 #: Tiles get this share of the memory. The rest is for the pixels of the images.
 _SHARE_OF_TILES = 0.5
@@ -49,15 +49,18 @@ def output_for(stack: Stack, options: Options, out: Any, scratch: Path | None, m
     dtype = options.result_type(stack.pixels.dtype)
     if scratch is not None and math.prod(stack.shape) * dtype.itemsize > most_bytes:
         return Output(scratch_array(stack.shape, dtype, scratch))
-    return Output(np.empty(stack.shape, dtype))
+    return Output(np.empty(stack.shape, dtype), is_replaceable=True)
 
 
 class StackRestoration:
-    """One stack on its way into its output."""
+    """One stack on its way into its output. If it is ``thrifty``, a large frame may take tiles though it would fit."""
 
-    def __init__(self, frames: Frames, output: Output, runner: Runner, overlap: Overlap, sharing: Sharing) -> None:
+    def __init__(
+        self, frames: Frames, output: Output, runner: Runner, overlap: Overlap, sharing: Sharing, thrifty: bool
+    ) -> None:
         self._frames, self._stack, self._output = frames, frames.stack, output
         self._runner, self._overlap, self._sharing = runner, overlap, sharing
+        self._is_thrifty = thrifty
         self._writing = threading.Lock()  # frames may share the chunks of a store
 
     def run(self, advance: Advance | None, fills_gaps: bool) -> StackResult:
@@ -116,16 +119,34 @@ class StackRestoration:
         """Fill a frame's output. Also returns whether that took tiles."""
         runner, tiling = self._runner, Tiling.of(task, self._overlap)
         size = tiling.whole_memory()
-        if size > runner.memory:
-            with runner.reserved(size) as (threads, _):
-                for_tiles = Runner(threads, _SHARE_OF_TILES * runner.memory)
-                return restore_tiles(task, tiling, output, for_tiles, advance, keep_mask=False), True
+        fits = size <= runner.memory
+        if not fits:
+            counts, memory = tiling.counts(runner.memory, _SHARE_OF_TILES), _SHARE_OF_TILES * runner.memory
+        elif self._is_thrifty and size > MEMORY and (thrifty_counts := tiling.thrifty_counts()):
+            counts, memory = thrifty_counts, max(MEMORY, tiling.tile_memory(thrifty_counts))
+        else:
+            return self._solve_whole(task, size, output, advance, notify), False
 
-        result = runner.restore(task, size, advance, notify)
-        with self._writing:
-            output.store((slice(None),) * result.image.ndim, result.image)
+        with runner.reserved(size) as (threads, _):
+            # A frame that fits gets the weight and the warnings that it would get whole.
+            job = settled_job(task, tiling, memory, sampled=not fits)
+            return restore_tiles(task, job, counts, output, Runner(threads, memory), advance, keep_mask=False), True
+
+    def _solve_whole(self, task: Task, size: int, output: Output, advance: Advance | None, notify: Notify) -> Result:
+        result = self._runner.restore(task, size, advance, notify)
+        if self._can_take_over(result.image):
+            self._output = Output(result.image.reshape(self._stack.shape))
+        else:
+            with self._writing:
+                output.store((slice(None),) * result.image.ndim, result.image)
         release(*task.frame.arrays)
-        return result, False
+        return result
+
+    def _can_take_over(self, image: Array) -> bool:
+        """Whether a frame's result can stand for the whole output, which then is never touched."""
+        array, order = self._output.array, self._stack.frame_order
+        is_all = image.size == math.prod(array.shape) and list(order) == sorted(order)
+        return self._output.is_replaceable and is_all and image.dtype == array.dtype and image.flags.writeable
 
     def _warn_of_channel(self, channel: int, message: str, category: type[Warning]) -> None:
         """Pass a frame's warning on. One that concerns its camera says which channel's that is."""

@@ -113,7 +113,8 @@ axes : str, optional
 slices : bool, default False
     Whether to restore a volume slice by slice.
 memory : float, optional
-    The bytes that the work may take. A frame that needs more is restored in tiles. By default, half of the machine's.
+    The bytes that the work may take. A frame that needs more is restored in tiles. By default it is half of the
+    machine's, and a large picture also takes tiles if that saves most of its memory at no cost in time.
 overlap : int or sequence of int, optional
     How many pixels a tile reads beyond each side of its own part. By default it follows from the PSF.
 center_psf : bool, default False

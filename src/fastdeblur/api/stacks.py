@@ -140,6 +140,7 @@ class StackRestorer:
             checks.one_of(name, switch, (True, False))
         if isinstance(overlap, int):
             checks.integer(option("overlap"), overlap, 1)
+        self._is_thrifty = memory is None and executor is None
         if memory is None:
             memory = min(_SHARE_OF_MEMORY * resources.usable_memory(), _MOST_MEMORY)
         memory = checks.number(option("memory"), memory, 0, above=True)
@@ -207,7 +208,8 @@ class StackRestorer:
         suggest_preset(call, frames.stack.metadata)
         folder = None if scratch is None else Path(scratch)
         output = output_for(frames.stack, call.options, out, folder, self.memory_for_image)
-        restoration = StackRestoration(frames, output, self._runner, self._overlap, self._with_shared_estimates)
+        sharing = self._with_shared_estimates
+        restoration = StackRestoration(frames, output, self._runner, self._overlap, sharing, self._is_thrifty)
         if on_progress is not None or not call.options.progress:
             return restoration.run(on_progress, call.fills_gaps)
         with shown(True) as bar:

@@ -25,7 +25,7 @@ from fastdeblur.api.functions import labelled_result
 from fastdeblur.models.base import Model
 from fastdeblur.solvers.base import Solver
 from fastdeblur.tiles.output import Output
-from fastdeblur.tiles.stored import array_beside, restore_tiles
+from fastdeblur.tiles.stored import array_beside, restore_tiles, settled_job
 from fastdeblur.tiles.tiling import MEMORY, Overlap, Tiling
 
 _OWN_ARGUMENTS = ("source", "out", "memory", "overlap")
@@ -118,7 +118,9 @@ def restore_tiled(
             part = output
             if call.per_channel and layout.channel_axis is not None:
                 part = output.part(channel_of(output.array, layout.channel_axis, channel))
-            results.append(restore_tiles(task, tiling, part, runner, share_of(bar, len(tasks))))
+            counts = tiling.counts(runner.memory)
+            job = settled_job(task, tiling, runner.memory, sampled=True)
+            results.append(restore_tiles(task, job, counts, part, runner, share_of(bar, len(tasks))))
     output.finish()
 
     result = joined_result(results, layout, output.array, partial(array_beside, output.array))

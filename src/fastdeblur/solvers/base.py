@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from fastdeblur._core.monitor import Run
+from fastdeblur._core.planes import Source
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.workspace import prime_allocator
 from fastdeblur.models.base import Model
@@ -102,6 +103,10 @@ class Solver(ABC, Generic[ModelT]):
         ndarray
             The minimiser within the frame, shaped like ``problem.data``, in memory that nothing else keeps.
         """
+
+    def _solve_over_data(self, problem: Problem, model: ModelT, run: Run, source: Source) -> Array:
+        """`solve` for data that are not needed afterwards, so that the result may take their place."""
+        return self.solve(problem, model, run)
 
     def predict(self, problem: Problem, model: ModelT, run: Run) -> Array:
         """The fit to the data after a fixed number of steps, which is a smooth function of the data.

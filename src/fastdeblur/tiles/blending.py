@@ -8,22 +8,33 @@ import numpy as np
 
 from fastdeblur._core.arrays import Layout
 from fastdeblur._core.problem import Array
-from fastdeblur.tiles.pieces import axis_of
+from fastdeblur.tiles.pieces import Box, axis_of, relative
 from fastdeblur.tiles.tiling import Tile
 
 
-def laid_over(earlier: Array, image: Array, tile: Tile, layout: Layout) -> Array:
-    """A tile's image blended into what the tiles before it, in row-major order, have left in its place."""
+def shared_parts(tile: Tile) -> list[Box]:
+    """Disjoint boxes of the frame that cover what a tile shares with those before it, in row-major order."""
+    boxes, rest = [], list(tile.kept)
+    for axis, ((start, _), (first, last)) in enumerate(zip(tile.core, tile.kept, strict=True)):
+        end_of_fade = start + (start - first)
+        if end_of_fade > first:
+            boxes.append((*rest[:axis], (first, end_of_fade), *rest[axis + 1 :]))
+        rest[axis] = end_of_fade, last
+    return boxes
+
+
+def laid_over(earlier: Array, image: Array, box: Box, tile: Tile, layout: Layout) -> Array:
+    """One of a tile's `shared_parts`, blended into what the tiles before it have left there."""
     own = np.ones((1,) * image.ndim, image.dtype)
     others = np.zeros_like(own)
-    for spatial, ((start, stop), (first, last)) in enumerate(zip(tile.core, tile.kept, strict=True)):
+    for spatial, part in enumerate(relative(box, tile.kept)):
+        (start, stop), (first, last) = tile.core[spatial], tile.kept[spatial]
         rising, falling = np.ones((2, last - first), image.dtype)
         rising[: 2 * (start - first)] = _ramp(2 * (start - first))
         falling[::-1][: 2 * (last - stop)] = _ramp(2 * (last - stop))
         shape = [-1 if axis == axis_of(spatial, layout, image.ndim) else 1 for axis in range(image.ndim)]
-        others = others + own * (1 - rising).reshape(shape)
-        own = own * (rising * falling).reshape(shape)
-    earlier = np.where(others > 0, earlier, image)  # the rest has never been written
+        others = others + own * (1 - rising)[slice(*part)].reshape(shape)
+        own = own * (rising * falling)[slice(*part)].reshape(shape)
     return _mixed(image, earlier.astype(image.dtype, copy=False), others / (others + own))
 
 

@@ -20,6 +20,8 @@ class Output:
     """An array that can be sliced. Values are rounded and clipped to its type, and the clipped ones are counted."""
 
     array: Any
+    #: Whether nobody holds the array yet, so that another in memory would do as well.
+    is_replaceable: bool = False
     #: A count for each time that something was clipped, shared with the outputs that are parts of this one.
     _clipped: list[int] = field(default_factory=list)
 

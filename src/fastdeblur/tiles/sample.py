@@ -25,8 +25,7 @@ _IRRATIONAL_STEPS = ((math.sqrt(5) - 1) / 2, math.sqrt(2) - 1)
 
 def needs_sample(job: Job) -> bool:
     options = job.tiling.options
-    needs_fill = job.tiling.has_gaps or options.finds_mask
-    return _lacks_estimates(job) or needs_fill or options.model.depends_on_data or options.refine
+    return _lacks_estimates(job) or _may_need_fill(job) or options.model.depends_on_data or options.refine
 
 
 def sample_boxes(tiling: Tiling) -> list[Box]:
@@ -77,12 +76,18 @@ def sample_task(job: Job, blocks: list[Frame]) -> Task:
 def with_estimates(job: Job, blocks: list[Frame]) -> Job:
     """The job with all that a tile would otherwise infer for itself, and with its fill."""
     task = sample_task(job, blocks)
+    if not _may_need_fill(job):
+        return replace(job, known=estimates_for_tiles(task))
     values = task.frame.pixels[task.frame.observed()]
     if not values.size and len(blocks) > 1:
         if not _lacks_estimates(job):
             return job
         raise ValueError(f"the mask hides every block from which the weight would be chosen; give a {option('weight')}")
     return replace(job, known=estimates_for_tiles(task), fill=float(values.mean(dtype=np.float64)))
+
+
+def _may_need_fill(job: Job) -> bool:
+    return job.tiling.has_gaps or job.tiling.options.finds_mask
 
 
 def _lacks_estimates(job: Job) -> bool:

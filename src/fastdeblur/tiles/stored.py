@@ -19,7 +19,7 @@ from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.inference import estimates_for_series
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import Task
-from fastdeblur.tiles.blending import laid_over
+from fastdeblur.tiles.blending import laid_over, shared_parts
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.output import Output
 from fastdeblur.tiles.overview import overview_boxes, with_defects
@@ -29,13 +29,17 @@ from fastdeblur.tiles.tiling import Tile, Tiling
 
 
 def restore_tiles(
-    task: Task, tiling: Tiling, out: Output, runner: Runner, advance: Advance | None = None, keep_mask: bool = True
+    task: Task,
+    job: Job,
+    counts: list[int],
+    out: Output,
+    runner: Runner,
+    advance: Advance | None = None,
+    keep_mask: bool = True,
 ) -> Result:
     """Solve tiles within the runner's memory. This thread alone reads and writes, since few stores allow more."""
-    frame = task.frame
-    counts = tiling.counts(runner.memory)
+    frame, tiling = task.frame, job.tiling
     size = tiling.tile_memory(counts)
-    job = settled_job(task, tiling, runner.memory, sampled=True)
 
     def solve(item: tuple[Tile, Frame]) -> tuple[Tile, Result]:
         tile, piece = item
@@ -59,11 +63,14 @@ def restore_tiles(
 
 
 def settled_job(task: Task, tiling: Tiling, memory: float, sampled: bool) -> Job:
-    """The job with all that is inferred from the whole frame, or from a sample of it."""
-    job = _examined(Job(tiling, task.known), task.frame, memory)
-    if not needs_sample(job):
-        return job
-    return with_estimates(job, _sample_blocks(task.frame, tiling) if sampled else [task.frame.loaded()])
+    """The job with all that is inferred from the whole frame, or from an overview and a sample within some memory."""
+    job = Job(tiling, task.known)
+    if sampled:
+        job = _examined(job, task.frame, memory)
+        return with_estimates(job, _sample_blocks(task.frame, tiling)) if needs_sample(job) else job
+    whole, box = task.frame.loaded(), tuple((0, n) for n in tiling.layout.shape)
+    job = with_defects(job, [box], [whole])
+    return with_estimates(job, [whole]) if needs_sample(job) else job
 
 
 def sampled_estimates_for_series(task: Task, tiling: Tiling, workers: int) -> Estimates | None:
@@ -109,9 +116,12 @@ def _with_tile(total: Result, tile: Result) -> Result:
 
 
 def _store_image(out: Output, tile: Tile, image: Array, layout: Layout) -> None:
-    place = index_of(tile.kept, layout, image.ndim)
-    blended = laid_over(in_memory(out.array[place]), image, tile, layout)
-    out.store(place, blended, counted=_core(image, tile, layout))
+    """Blend a tile's image in place, and store it."""
+    for box in shared_parts(tile):
+        earlier = in_memory(out.array[index_of(box, layout, image.ndim)])
+        part = image[index_of(relative(box, tile.kept), layout, image.ndim)]
+        part[...] = laid_over(earlier, part, box, tile, layout)
+    out.store(index_of(tile.kept, layout, image.ndim), image, counted=_core(image, tile, layout))
 
 
 def _core(kept: Array, tile: Tile, layout: Layout) -> Array:

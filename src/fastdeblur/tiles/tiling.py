@@ -27,6 +27,11 @@ _COMFORTABLE = 1_400_000
 _HALOS_IN_A_CORE = 32
 #: Copies of a tile outside the solver: as read, rescaled and restored, waiting on either side, and being blended.
 _COPIES = 10
+#: Tiles save little on a solver that holds no more than this many images, as that of plain TV denoising does.
+_IMAGES_OF_A_LEAN_SOLVE = 5
+#: A frame that would fit whole is cut for the first of these budgets at which its tiles have at most so many times its
+#: pixels. Up to there, they gain as much time in the cache and on fresh pages as they lose on their overlap.
+_THRIFTY_BUDGETS, _MOST_THRIFTY_WORK = (MEMORY // 2, MEMORY, 2 * MEMORY), 1.3
 #: The pixels over which a cut is felt through the regulariser, in an image and in a volume.
 _REGULARISER_REACH, _REGULARISER_REACH_IN_VOLUME = 32, 16
 #: Through the blur, a cut is felt over this many times the PSF's reach.
@@ -143,20 +148,50 @@ class Tiling:
         """The bytes that the largest tile takes while it is solved."""
         return self._memory(self.sides(counts), self.masks_cuts)
 
-    def counts(self, budget: float) -> list[int]:
-        """Into how many tiles each axis is cut. The cores play no part, so that they cannot change the result."""
+    def counts(self, memory: float, share: float = 1.0) -> list[int]:
+        """Into how many tiles each axis is cut, for tiles to take at most a share of the user's ``memory``.
+
+        The cores play no part, so that they cannot change the result.
+        """
+        counts = self._counts_within(share * memory)
+        needed = self.tile_memory(counts) / share
+        if needed <= memory:
+            return counts
+        if share < 1:  # the caller then gives a whole frame all of the memory
+            needed = min(needed, self.whole_memory())
+        raise MemoryError(
+            f"this job needs {math.ceil(needed / 1e5) / 10:.1f} MB and has {memory / 1e6:.1f} MB, since its smallest "
+            f"tile is {' x '.join(map(str, self.sides(counts)))} with its overlap; "
+            f"raise {option('memory')} or lower {option('overlap')}"
+        )
+
+    def thrifty_counts(self) -> list[int] | None:
+        """The counts for a frame that would fit whole, if tiles save most of its memory and lose nothing; else None.
+
+        They lose nothing on a large picture with Gaussian noise and no gaps, if their overlap is little work.
+        """
+        options, shape = self.options, self.layout.shape
+        if len(shape) != 2 or options.noise != "gaussian" or self.has_gaps or options.finds_mask or self.masks_cuts:
+            return None
+        usual = self._outline(shape, masked=False).weighted(0.0)
+        if self._solver_memory(usual) <= max(MEMORY, _IMAGES_OF_A_LEAN_SOLVE * usual.data.nbytes):
+            return None
+        for budget in _THRIFTY_BUDGETS:
+            counts = self._counts_within(budget)
+            work = sum(math.prod(stop - start for start, stop in tile.reach) for tile in self.tiles(counts))
+            if math.prod(counts) > 1 and work <= _MOST_THRIFTY_WORK * math.prod(shape):
+                return counts
+        return None
+
+    def _counts_within(self, budget: float) -> list[int]:
+        """The counts for tiles of at most so many bytes, or else those for the smallest tiles."""
         counts = [1] * len(self.layout.shape)
         while True:
             sides, needed = self.sides(counts), self.tile_memory(counts)
             axis, halos_in_core = self._best_axis_to_cut(counts)
             suits_cache = math.prod(sides) <= _COMFORTABLE or halos_in_core < _HALOS_IN_A_CORE
-            if needed <= budget and suits_cache:
+            if axis is None or (needed <= budget and suits_cache):
                 return counts
-            if axis is None:
-                raise MemoryError(
-                    f"the smallest tile, {' x '.join(map(str, sides))} with its overlap, needs {needed / 1e6:,.1f} MB "
-                    f"and the budget is {budget / 1e6:,.1f} MB; raise {option('memory')} or lower {option('overlap')}"
-                )
             more = counts[axis] + 1 + counts[axis] // 16  # growing steps keep the search short
             counts[axis] = min(more, self.layout.shape[axis] // max(self.halo[axis], 1))
 
@@ -210,8 +245,11 @@ class Tiling:
     def _memory(self, shape: Sequence[int], masked: bool) -> int:
         masked = masked or self.has_gaps or (self.options.finds_mask and self.can_mask)
         problem = self._outline(shape, masked)
+        return self._solver_memory(problem) + _COPIES * problem.data.nbytes
+
+    def _solver_memory(self, problem: Problem) -> int:
         solver = registry.solver_for(problem, self.options.model, self.options.solver)
-        return solver.memory(problem, self.options.model) + _COPIES * problem.data.nbytes
+        return solver.memory(problem, self.options.model)
 
     def _outline(self, shape: Sequence[int], masked: bool) -> Problem:
         """A problem with no values, from which solvers can tell their memory. A heavy weight takes the most."""

@@ -78,20 +78,20 @@ class Findings:
         return sound
 
 
-def search(problem: Problem, thorough: bool) -> tuple[Findings, Array]:
+def search(problem: Problem, thorough: bool, workers: int = 1) -> tuple[Findings, Array]:
     """Examine a problem in the user's units, whose unobserved pixels are NaN. Also returns its data without defects.
 
     A search for a warning, which is not thorough, ends at the first defect and passes over mild ones.
     """
     with np.errstate(over="ignore", invalid="ignore"):  # the data may hold anything
         if thorough:
-            return _search_for_a_mask(problem)
-        return _search_for_a_warning(problem), problem.data
+            return _search_for_a_mask(problem, workers)
+        return _search_for_a_warning(problem, workers), problem.data
 
 
-def _search_for_a_warning(problem: Problem) -> Findings:
+def _search_for_a_warning(problem: Problem, workers: int) -> Findings:
     may_sample = problem.psf is None  # beside the transforms of a blur, a look at every pixel costs little
-    channel_statistics = [statistics_of(channel, may_sample) for channel in problem.data]
+    channel_statistics = [statistics_of(channel, may_sample, workers) for channel in problem.data]
     for find in _SEARCHES:
         defect = find(problem, channel_statistics, thorough=False)
         if defect is not None:
@@ -99,15 +99,15 @@ def _search_for_a_warning(problem: Problem) -> Findings:
     return _findings(problem, channel_statistics)
 
 
-def _search_for_a_mask(problem: Problem) -> tuple[Findings, Array]:
-    channel_statistics = [statistics_of(channel) for channel in problem.data]
+def _search_for_a_mask(problem: Problem, workers: int) -> tuple[Findings, Array]:
+    channel_statistics = [statistics_of(channel, workers=workers) for channel in problem.data]
     defects: list[Defect] = []
     for find in _THOROUGH_SEARCHES:
         defect = find(problem, channel_statistics, thorough=True)
         if defect is not None:
             defects.append(defect)
             problem = replace(problem, data=_without(problem.data, defect.pixels(problem.data)))
-            channel_statistics = [statistics_of(channel) for channel in problem.data]
+            channel_statistics = [statistics_of(channel, workers=workers) for channel in problem.data]
     ranges = tuple(None if each is None else (each.low, each.high) for each in channel_statistics)
     findings = replace(_findings(problem, channel_statistics), defects=tuple(defects), ranges=ranges)
     return findings, problem.data

@@ -21,6 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.defects.statistics import Statistics
+from fastdeblur._kernels import screening
 
 #: The most pixels of a plateau that are examined.
 _SAMPLE = 512
@@ -92,15 +93,16 @@ def find_clipping(problem: Problem, channel_statistics: list[Statistics | None],
 
 def _excess_of_plateau(channel: Array, statistics: Statistics, psf: Array) -> float:
     """The excess of the pixels at the greatest value; 0 if they are no plateau, or are the white of a drawing."""
-    plateau = np.flatnonzero(channel == statistics.high)
-    if plateau.size < _FEWEST_PIXELS:
+    at_top, at_top_two = _counts_from(channel, statistics, statistics.high, statistics.next_high)
+    if at_top < _FEWEST_PIXELS:
         return 0.0
-    varied_share = statistics.varied / max(statistics.size - plateau.size, 1)
+    varied_share = statistics.varied / max(statistics.size - at_top, 1)
     is_noisy = varied_share > _NOISY_SHARE and statistics.spike_energy > _NOISY_SPIKE_ENERGY * statistics.varied
-    is_shaded = varied_share > _SHADED_SHARE and plateau.size < _LARGEST_QUIET_PLATEAU * statistics.size
-    if not (is_noisy or is_shaded) or plateau.size <= _PILE_UP * np.count_nonzero(channel == statistics.next_high):
+    is_shaded = varied_share > _SHADED_SHARE and at_top < _LARGEST_QUIET_PLATEAU * statistics.size
+    if not (is_noisy or is_shaded) or at_top <= _PILE_UP * (at_top_two - at_top):
         return 0.0
 
+    plateau = np.flatnonzero(channel == statistics.high)
     shifts, is_adjacent = _shifts(channel.ndim)
     neighbours = _sampled_neighbours(channel, plateau)
     falls = _falls(neighbours, statistics.high, statistics)
@@ -118,21 +120,23 @@ def _excess_of_plateau(channel: Array, statistics: Statistics, psf: Array) -> fl
 
 def _excess_of_band(channel: Array, statistics: Statistics, psf: Array) -> float:
     """The excess of the pixels near the greatest value, if many lie at it, and those just below it pile up too."""
-    at_top = np.count_nonzero(channel == statistics.high)
-    if at_top < _FEWEST_IN_JPEG:
-        return 0.0
     width = _BAND * statistics.span
     level = statistics.high - width
-    in_two_bands = np.flatnonzero(channel >= level - width)
-    plateau = in_two_bands[channel.take(in_two_bands) >= level]
-    in_lower_band = in_two_bands.size - plateau.size
-    if plateau.size - at_top < _BAND_PILE_UP * in_lower_band + _FEWEST_IN_JPEG:
+    at_top, in_band, in_two_bands = _counts_from(channel, statistics, statistics.high, level, level - width)
+    if at_top < _FEWEST_IN_JPEG or in_band - at_top < _BAND_PILE_UP * (in_two_bands - in_band) + _FEWEST_IN_JPEG:
         return 0.0
 
+    plateau = np.flatnonzero(channel >= level)
     falls = _falls(_sampled_neighbours(channel, plateau), level, statistics)
     allowed_shares = _uncovered_shares(psf) + _RINGING
     allowed = _OVERLAP * _FALL_OF_NOISE + allowed_shares * (statistics.span / statistics.roughness)
     return _excess(falls, allowed, plateau.size / len(falls), statistics)
+
+
+def _counts_from(channel: Array, statistics: Statistics, *levels: float) -> list[int]:
+    """How many finite pixels are at least as bright as each level."""
+    lower_ends = np.array(levels, channel.dtype)
+    return screening.count_from(channel.reshape(-1), lower_ends, statistics.high, statistics.workers)
 
 
 def _excess(falls: Array, allowed: Array, pixels_a_row: float, statistics: Statistics) -> float:

@@ -45,6 +45,8 @@ class Statistics(NamedTuple):
         The mean of the details that are not 0. For white noise it is 0.9 standard deviations.
     spike_energies
         For each stretch of pixels, the sum of their squared spikes, in squared ``roughness``.
+    workers
+        The threads that a further pass over the channel may take.
     """
 
     low: float
@@ -56,6 +58,7 @@ class Statistics(NamedTuple):
     varied: float
     roughness: float
     spike_energies: Array
+    workers: int
 
     @property
     def span(self) -> float:
@@ -76,7 +79,7 @@ class Statistics(NamedTuple):
         return float(self.spike_energies.sum())
 
 
-def statistics_of(channel: Array, may_sample: bool = False) -> Statistics | None:
+def statistics_of(channel: Array, may_sample: bool = False, workers: int = 1) -> Statistics | None:
     """The statistics of a contiguous floating-point array; None if it is tiny or holds fewer than three values.
 
     With ``may_sample``, a large array is judged by a sample if that looks ordinary.
@@ -85,7 +88,7 @@ def statistics_of(channel: Array, may_sample: bool = False) -> Statistics | None
     if steps is None:
         return None
     values = channel.reshape(-1)
-    outer_values = screening.outer_values(values)
+    outer_values = screening.outer_values(values, workers)
     _, next_low, _, high, _ = outer_values
     if not next_low < high:
         return None
@@ -93,10 +96,10 @@ def statistics_of(channel: Array, may_sample: bool = False) -> Statistics | None
     if every % 2 == 0:  # an odd step meets every part of a row
         every -= 1
     if may_sample and every > 1:
-        sampled = _measured(values, steps, outer_values, every)
+        sampled = _measured(values, steps, outer_values, every, workers)
         if _is_ordinary(sampled):
             return sampled
-    return _measured(values, steps, outer_values, 1)
+    return _measured(values, steps, outer_values, 1, workers)
 
 
 def _is_ordinary(sampled: Statistics) -> bool:
@@ -107,7 +110,11 @@ def _is_ordinary(sampled: Statistics) -> bool:
 
 
 def _measured(
-    values: Array, steps: tuple[int, int], outer_values: tuple[float, float, float, float, bool], every: int
+    values: Array,
+    steps: tuple[int, int],
+    outer_values: tuple[float, float, float, float, bool],
+    every: int,
+    workers: int,
 ) -> Statistics:
     """The statistics from one stretch in ``every``, scaled to the whole."""
     # A power of two keeps the squares in range, and rounds nothing.
@@ -119,10 +126,10 @@ def _measured(
     near, far = steps
     pitch = every * STRETCH
     energies = np.empty(math.ceil((values.size - 2 * far) / pitch))
-    summed_details, size, varied = screening.compare(values, near, far, scale, STRETCH, pitch, energies)
+    summed_details, size, varied = screening.compare(values, near, far, scale, STRETCH, pitch, energies, workers)
     roughness = summed_details / max(varied, 1)
     energies *= every / max(roughness * roughness, 1e-200)
-    return Statistics(*outer_values, every * size, every * varied, roughness / scale, energies)
+    return Statistics(*outer_values, every * size, every * varied, roughness / scale, energies, workers)
 
 
 def sample_of(array: Array, count: int) -> Array:

@@ -41,6 +41,7 @@ def by_sweeps(problem: Problem) -> int:
     """The peak of the primal-dual denoiser."""
     grids = [SweepGrid(problem, workers) for workers in range(1, _most_threads(problem) + 1)]
     windows = max(grid.scratch_size(steps, False) for grid in grids for steps in (1, grid.steps_a_pass))
+    windows = max(windows, grids[0].largest_single_pass)
     images = 1 + grids[0].directions  # u and the dual field
     if problem.noise == "poisson":
         images += 2  # the scale of the steps, and the background

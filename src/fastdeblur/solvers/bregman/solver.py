@@ -8,6 +8,7 @@ import numpy as np
 
 from fastdeblur._core import checks
 from fastdeblur._core.monitor import Run
+from fastdeblur._core.planes import Source
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
 from fastdeblur._estimation.defects.stars import has_bright_point
@@ -98,9 +99,17 @@ class SplitBregman(Solver[SplittableModel]):
         return objection_to(self.stabilizer, problem)
 
     def solve(self, problem: Problem, model: SplittableModel, run: Run) -> Array:
+        return self._solve(problem, model, run, None)
+
+    def _solve_over_data(self, problem: Problem, model: SplittableModel, run: Run, source: Source) -> Array:
+        if type(self).solve is not SplitBregman.solve:  # a subclass has its own
+            return self.solve(problem, model, run)
+        return self._solve(problem, model, run, source)
+
+    def _solve(self, problem: Problem, model: SplittableModel, run: Run, source: Source | None) -> Array:
         if _can_sweep(model, problem) and self._prefers_sweeps(problem):
             most_sweeps = _MOST_SWEEPS if self.inner == "auto" else math.inf
-            if (u := primal_dual.denoise(problem, model.isotropic, run, most_sweeps)) is not None:
+            if (u := primal_dual.denoise(problem, model.isotropic, run, most_sweeps, source)) is not None:
                 return u
 
         problem, model, gain = _with_unit_gain(problem, model)

@@ -97,6 +97,16 @@ class SweepGrid:
             self.shape, self.directions, self._itemsize, steps, fresh, self._workers, self._boxed, self._poisson
         )
 
+    @property
+    def largest_single_pass(self) -> int:
+        """The bytes of scratch memory up to which all steps may share a pass."""
+        return int(_WINDOW_SHARE * math.prod(self.shape) * self._itemsize)
+
+    def fits_one_pass(self, steps: int) -> bool:
+        """Whether a fresh pass of so many steps takes a small window, and gives each thread a band of its own."""
+        has_bands = self._workers == 1 or steps * self._workers * _SLABS_A_STEP <= self.shape[1]
+        return has_bands and self.scratch_size(steps, fresh=True) <= self.largest_single_pass
+
     def _steps_a_pass(self, data: Array) -> int:
         slabs = self.shape[1]
         arrays = 2 + self.directions  # the data, u and the dual field

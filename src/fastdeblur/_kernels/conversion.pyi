@@ -1,0 +1,6 @@
+from fastdeblur._reference import Array
+
+def to_planes(image: Array, planes: Array, workers: int) -> None: ...
+def from_planes(
+    planes: Array, image: Array, factor: float, offset: float, low: float, high: float, workers: int
+) -> None: ...
