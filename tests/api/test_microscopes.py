@@ -160,6 +160,20 @@ def test_transmitted_light_alone_gets_the_psf_of_white_light():
         assert_is(*psfs_of(write_ome(PHASE), "microscope"), fd.psf.widefield, na=1.4, wavelength=0.55)
 
 
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_the_preset_keeps_a_bright_field_bright():
+    counts = np.random.default_rng(0).poisson(1000 - 200 * blocks((40, 40)))
+    metadata = fd.io.Metadata("YX", voxel_size={"Y": 0.3, "X": 0.3}, unit="um", optics=fd.io.Optics("transmitted", 0.3))
+    result = fd.restore_stack(fd.io.describe(counts, metadata), preset="microscope")
+    assert result.image.mean() == pytest.approx(counts.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize(("model", "pinhole"), [("", 3), ("TCS SP8", 1), ("FV1000", 3 / 3.82)])
+def test_a_scanner_that_the_file_names_magnifies_the_pinhole(model, pinhole):
+    image = write_ome(f'{SCANNED} PinholeSize="81.57"', objective=f'{OIL}/><Microscope Model="{model}"')
+    assert image.metadata.optics.pinhole == pytest.approx(pinhole, rel=1e-3)
+
+
 @pytest.mark.parametrize(("axes", "sides"), [("YX", (1, 19, 21)), ("ZX", (35, 1, 21)), ("TX", (1, 1, 21))])
 def test_a_plane_a_section_and_a_line_get_their_part_of_the_psf(axes, sides):
     sizes = {axis: size for axis, size in zip("ZYX", VOXEL, strict=True) if axis in axes}

@@ -171,6 +171,11 @@ def test_czi_with_colour_beside_grey_and_planes_that_do_not_start_at_0():
     assert (picture.metadata.axes, picture.metadata.colour) == ("YXS", "rgb")
 
 
+def test_czi_that_was_split_from_a_larger_file():
+    write_czi("a.czi", [(pixels := pixels_of(4, 6), {"T": 7, "C": 2, "Z": 3}, 5, (100, -50))])
+    assert_array_equal(fd.io.read("a.czi"), pixels)
+
+
 def test_czi_that_was_stopped_early():
     write_czi("a.czi", [(pixels_of(4, 4), {"T": t}, 0, (0, 0)) for t in (0, 1)], "<Image><SizeT>9</SizeT></Image>")
     with pytest.warns(fd.io.FileWarning, match="only 2 of the 9 time points"):
@@ -212,6 +217,13 @@ def test_nd2_that_was_stopped_early():
         image = fd.io.read("a.nd2")
     assert_array_equal(image, nd2.imread("a.nd2"))
     assert_array_equal(image.metadata.mask, image != 0)
+
+
+def test_nd2_whose_settings_the_library_refuses():
+    planes = {"uiCount": 1, "sPlaneNew": {"a0": nd2_channel("", FLUORESCENCE), "a1": nd2_channel("", FLUORESCENCE)}}
+    write_nd2("a.nd2", pixels := pixels_of(5, 7, 1), "", [], sPicturePlanes=planes)
+    with pytest.warns(fd.io.FileWarning, match="calibration and optics cannot be read"):
+        assert_array_equal(fd.io.read("a.nd2"), pixels[..., 0])
 
 
 def test_nd2_in_colour_without_a_calibration():
@@ -334,6 +346,13 @@ def test_deltavision(axes, order):
     assert (metadata.optics.na, metadata.optics.immersion) == (1.42, 1.515)
     assert metadata.time_step == (2 if is_native else None)
     assert by_channel(image) == [("widefield", None, 0.475 if is_native else None, 0.525), TRANSMITTED]
+
+
+def test_deltavision_that_counts_no_time_point():
+    WRITERS["dv"]("a.dv", pixels := pixels_of(3, 5, 6))
+    whole = Path("a.dv").read_bytes()
+    Path("a.dv").write_bytes(whole[:180] + bytes(2) + whole[182:])
+    assert_array_equal(fd.io.read("a.dv"), pixels)
 
 
 @pytest.mark.parametrize("suffix", ["oif", "oib"])

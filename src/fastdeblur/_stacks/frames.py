@@ -154,6 +154,9 @@ class Frames:
         if self.is_left_unchanged(channel := self.stack.channel(index)):
             self.warnings[f"channel {channel} is of transmitted light, and is left as it is"] = DataWarning
             return copying_task(frame)
+        is_transmitted = self.stack.metadata.optics.of_channel(channel).kind == "transmitted"
+        if is_transmitted and options.preset is not None and isinstance(options.background, str):
+            options = replace(options, background=0.0)  # the bright field is the signal, and no haze to be removed
         if "C" in self.stack.axes:
             options = options_of_channel(options, channel, self.stack.channels)
         psf = self.psf(index)

@@ -295,7 +295,7 @@ class StackRestorer:
         side = checks.integer("side", side, 1)
         frames = Frames(image, self._call, self._runner)
         for index in frames.stack.indices():
-            if not frames.is_blank(index):
+            if not frames.is_blank(index) and not frames.is_left_unchanged(frames.stack.channel(index)):
                 return preview_of(frames.task(index), factors, side, self._runner, self._overlap)
         raise ValueError("all of the image's pixels are blank or under the mask, so no pixel was observed")
 

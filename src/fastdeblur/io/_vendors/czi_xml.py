@@ -1,6 +1,7 @@
 """What the XML of a CZI file says. Lengths are in metres there, wavelengths in nanometres and pinholes in microns."""
 
 import re
+import warnings
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -19,7 +20,11 @@ _LIT_BY_LASER = ("confocal", "spinning-disk", "two-photon")
 
 class Description:
     def __init__(self, xml: str) -> None:
-        self._metadata = _child(ElementTree.fromstring(xml or "<ImageDocument/>"), "Metadata")
+        try:
+            self._metadata = _child(ElementTree.fromstring(xml), "Metadata")
+        except ElementTree.ParseError as error:  # the pixels do not depend on it
+            warnings.warn(f"its calibration and optics cannot be read ({error})", stacklevel=1)
+            self._metadata = _ABSENT
         self._image = _child(self._metadata, "Information/Image")
         self._channels = self._image.findall("Dimensions/Channels/Channel")
         scenes = self._image.iterfind("Dimensions/S/Scenes/Scene")

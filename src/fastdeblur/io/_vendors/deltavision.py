@@ -22,11 +22,19 @@ from fastdeblur.io._vendors.settings import positive, wavelength
 _EXTENDED_INTEGERS, _LEAST_EXTENDED_FLOATS = 8, 14
 
 
+class _File(mrc.DVFile):
+    """Some programs count 0 time points or channels in a file without such an axis."""
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {axis: length or int(axis in "TC") for axis, length in super().sizes.items()}
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[list[Scene]]:
     try:
         # It is not closed, since that would end the map under any view of it. The map goes with its last view.
-        file = mrc.DVFile(path)
+        file = _File(path)
     except ValueError as error:
         if "mmap" not in str(error):
             raise
@@ -38,7 +46,7 @@ def _opened(path: Path) -> Iterator[list[Scene]]:
         dtype=file.dtype,
         parts=partial(_parts, file),
         micrometres={"Z": _as_written(header.dz), "Y": _as_written(header.dy), "X": _as_written(header.dx)},
-        channels=[_channel(file, number) for number in range(header.nc)],
+        channels=[_channel(file, number) for number in range(file.sizes["C"])],
         time_step=_time_step(file),
     )
     yield [scene]

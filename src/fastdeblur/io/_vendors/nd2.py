@@ -1,11 +1,12 @@
 """Nikon ND2, through the package nd2. A file is a run of frames with all their channels, taken in nested loops."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import nd2
 
@@ -32,6 +33,15 @@ _KINDS: dict[str, Kind] = {
 _COLOURS = 3
 
 
+class _Settings(NamedTuple):
+    """What holds for all of a file's scenes."""
+
+    micrometres: Mapping[str, float | None] = {}
+    channels: Sequence[Channel] = ()
+    time_step: float | None = None
+    rows_are_times: bool = False
+
+
 class _Unmapped:
     """A file that the library can only read. It would map a real one, whose pages would then pile up in memory."""
 
@@ -56,27 +66,20 @@ def _opened(path: Path) -> Iterator[list[Scene]]:
             if loop.type in _LETTERS and _LETTERS[loop.type] not in axes.values():
                 axes[level] = _LETTERS[loop.type]
         others = {level: loop.count for level, loop in enumerate(loops) if level not in axes}
-        calibration = _micrometres(file), _channels(file), _time_step(file, axes)
-        yield [_scene(file, axes, turns, *calibration) for turns in scenes.combinations(others)]
+        settings = _settings(file, axes)
+        yield [_scene(file, axes, turns, settings) for turns in scenes.combinations(others)]
 
 
 read, series_count = partial(scenes.read, _opened), partial(scenes.series_count, _opened)
 
 
-def _scene(
-    file: Any,
-    axes: Mapping[int, str],
-    turns: Mapping[int, int],
-    micrometres: Mapping[str, float | None],
-    channels: Sequence[Channel],
-    time_step: float | None,
-) -> Scene:
+def _scene(file: Any, axes: Mapping[int, str], turns: Mapping[int, int], settings: _Settings) -> Scene:
     """The frames at these turns of the loops that are no axes. Both mappings go by a loop's level."""
     loops, attributes = file.experiment, file.attributes
     sizes = {letter: loops[level].count for level, letter in axes.items()}
     is_colour = file.components_per_channel == _COLOURS
     sizes["C"] = attributes.componentCount // (_COLOURS if is_colour else 1)
-    is_kymograph = "T" not in sizes and _volume(file).axesInterpretation[1] == "time"
+    is_kymograph = "T" not in sizes and settings.rows_are_times
     sizes |= {"T" if is_kymograph else "Y": attributes.heightPx, "X": attributes.widthPx}
     if is_colour:
         sizes["S"] = _COLOURS
@@ -88,9 +91,9 @@ def _scene(
         sizes=sizes,
         dtype=file.dtype,
         parts=partial(_parts, file, frames),
-        micrometres=micrometres,
-        channels=channels,
-        time_step=time_step,
+        micrometres=settings.micrometres,
+        channels=settings.channels,
+        time_step=settings.time_step,
         stored=[place for place, _ in frames()] if was_stopped else None,
     )
 
@@ -126,13 +129,18 @@ def _turn_name(loop: Any, turn: int) -> str:
     return loop.parameters.points[turn].name or f"position {turn}"
 
 
-def _volume(file: Any) -> Any:
-    return file.metadata.channels[0].volume
+def _settings(file: Any, axes: Mapping[int, str]) -> _Settings:
+    try:
+        volume = file.metadata.channels[0].volume
+        rows_are_times = volume.axesInterpretation[1] == "time"
+        return _Settings(_micrometres(file, volume), _channels(file), _time_step(file, axes), rows_are_times)
+    except (ValueError, LookupError, TypeError) as error:  # the pixels do not depend on these
+        warnings.warn(f"its calibration and optics cannot be read ({error})", stacklevel=1)
+        return _Settings()
 
 
-def _micrometres(file: Any) -> dict[str, float | None]:
+def _micrometres(file: Any, volume: Any) -> dict[str, float | None]:
     """The library gives a size of 1 where the file has none."""
-    volume = _volume(file)
     sizes = {axis: positive(volume.axesCalibration[k]) for k, axis in enumerate("XY") if volume.axesCalibrated[k]}
     steps = [abs(loop.parameters.stepUm) for loop in file.experiment if loop.type == "ZStackLoop"]
     return sizes | {"Z": positive(steps[0]) if steps else None}

@@ -11,9 +11,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import oiffile
+import tifffile
 
 from fastdeblur._core.problem import Array
 from fastdeblur.io._errors import UnreadableError
@@ -79,7 +80,7 @@ def _plane_axes(settings: Any) -> tuple[str, str]:
 
 def _scene(file: Any, name: str, axes: str, planes: Planes, names: set[str]) -> Scene:
     numbers = {axis: sorted(set(each)) for axis, each in zip(axes, zip(*planes, strict=True), strict=False)}
-    first = file.asarray(next(iter(planes.values())))
+    first = _plane(file, next(iter(planes.values())))
     rows, columns = first.shape if first.ndim == 2 else (1, first.size)
     sizes = {axis: len(each) for axis, each in numbers.items()} | {axes[-2]: rows, axes[-1]: columns}
     places = [{axis: numbers[axis].index(key[k]) for k, axis in enumerate(numbers)} for key in planes]
@@ -105,7 +106,17 @@ def _scene(file: Any, name: str, axes: str, planes: Planes, names: set[str]) -> 
 
 def _parts(file: Any, places: Sequence[Place], names: list[str]) -> Iterator[tuple[Place, Array]]:
     for place, name in zip(places, names, strict=True):
-        yield place, file.asarray(name)
+        yield place, _plane(file, name)
+
+
+def _plane(file: Any, name: str) -> Array:
+    with _member(file, name) as content:
+        return tifffile.imread(content)
+
+
+def _member(file: Any, name: str) -> IO[bytes]:
+    """One of the files within an OIB file, or beside an OIF file."""
+    return file.open_file(name) if file.is_oib else (Path(file.filename).parent / name).open("rb")
 
 
 def _steps(settings: Any) -> tuple[dict[str, float | None], float | None]:
@@ -130,7 +141,7 @@ def _channel(file: Any, number: int, plane_settings: str, names: set[str]) -> Ch
     own = file.mainfile.get(f"Channel {number} Parameters", {})
     common = dict(file.mainfile.get("Acquisition Parameters Common", {}))
     if plane_settings in names:
-        common |= oiffile.SettingsFile(file.open_file(plane_settings)).get("Acquisition Parameters Common", {})
+        common |= oiffile.SettingsFile(_member(file, plane_settings)).get("Acquisition Parameters Common", {})
 
     na = positive(common.get("ObjectiveLens NAValue"))
     medium = re.search(r"\d ?X ?([OWS])", str(common.get("ObjectiveLens Name", "")).upper())
