@@ -55,10 +55,11 @@ def _means_of_halves(image: Array, block: tuple[int, ...], axis: int) -> tuple[A
     whole_blocks = image[tuple(slice(length - length % side) for length, side in zip(image.shape, block, strict=True))]
     lines = whole_blocks.swapaxes(0, axis)
     even, odd = lines[0::2].swapaxes(0, axis), lines[1::2].swapaxes(0, axis)
-    return _block_means(even, half_block), _block_means(odd, half_block)
+    return block_means(even, half_block), block_means(odd, half_block)
 
 
-def _block_means(image: Array, block: tuple[int, ...]) -> Array:
+def block_means(image: Array, block: tuple[int, ...]) -> Array:
+    """The mean of each block of an image that is a whole number of them."""
     for axis, side in enumerate(block):
         split = (*image.shape[:axis], -1, side, *image.shape[axis + 1 :])
         image = image.reshape(split).mean(axis=axis + 1)

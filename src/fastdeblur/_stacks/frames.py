@@ -144,7 +144,7 @@ class Frames:
                     return source.psf_for(on_threads(self.subject(index), threads))
             with self._making_psf:
                 if channel not in self._channel_psfs:
-                    self._channel_psfs[channel] = source.psf_for(self.subject(index))
+                    self._channel_psfs[channel] = source.psf_for(self.subject(self._first_of(channel, index)))
                 return self._channel_psfs[channel]
 
     def task(self, index: Index) -> Task:
@@ -165,6 +165,11 @@ class Frames:
         task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known)
         task.check()
         return task
+
+    def _first_of(self, channel: int, default: Index) -> Index:
+        """A channel's first frame that is not blank. Threads come in any order, and a PSF may depend on its frame."""
+        indices = (index for index in self.stack.indices() if self.stack.channel(index) == channel)
+        return next((index for index in indices if not self.is_blank(index)), default)
 
     def _acquisition(self, source_number: int) -> Acquisition:
         stack = self.stack

@@ -86,14 +86,16 @@ class Request:
 
 def _accepted_fields(word: str) -> list[str]:
     if word == ANY_KIND:
-        return ["kind", *dict.fromkeys(name for kind in KINDS.values() for name in kind.fields)]
-    fields = KINDS[word].fields
+        return ["kind", "fit", *dict.fromkeys(name for kind in KINDS.values() for name in kind.fields)]
+    fields = (*KINDS[word].fields, "fit") if word == "widefield" else KINDS[word].fields
     return [*fields, *(SYNONYMS[name] for name in fields if name in SYNONYMS)]
 
 
 def _checked_value(name: str, value: Any) -> Any:
     if name == "kind":
         return checks.one_of(name, value, (*KINDS, TRANSMITTED))
+    if name == "fit":
+        return checks.one_of(name, value, (True, False))
     if name != "vector":
         checks.number(name, value)
     return value

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option
+from fastdeblur._stacks.aperture import effective_aperture
 from fastdeblur._stacks.missing_optics import check_complete
 from fastdeblur._stacks.optical_fields import KINDS, SYNONYMS, TRANSMITTED, ChannelOptics, Request, channel_optics
 from fastdeblur._stacks.psf_sources import LOG, Acquisition, PSFSource, Subject
@@ -38,10 +40,12 @@ class Microscope(PSFSource):
 
     def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
         optics = self._channels(acquisition)[channel]
+        effective = acquisition.effective_apertures.get(channel)
         return {
             "source": self.origin,
             "kind": optics.kind,
             **optics.fields,
+            **({} if effective is None else {"effective_na": effective}),
             "voxel_size": acquisition.voxel_size(),
             "assumed": optics.assumed,
         }
@@ -58,11 +62,28 @@ class Microscope(PSFSource):
             warn(about + doubt, DataWarning)
         self._warn_of_given_fields(channels, acquisition)
 
-        values = _computed(optics, subject)
+        values = _computed(self._with_effective_aperture(optics, subject, about), subject)
         sides = " x ".join(map(str, values.shape))
         sizes = " x ".join(f"{size:.4g}" for size in acquisition.voxel_size() or ())
         LOG.info(f"{about}{optics.kind} PSF of {sides} voxels of {sizes} um: {_settings(optics)}")
         return values
+
+    def _with_effective_aperture(self, optics: ChannelOptics, subject: Subject, about: str) -> ChannelOptics:
+        """The optics with the aperture that a widefield volume shows, if ``fit`` or the preset asks for that."""
+        (fits,) = self._request.given.get("fit", (subject.options.preset == "microscope",))
+        voxel = subject.acquisition.voxel_size()
+        if not fits or optics.kind != "widefield" or subject.space != "ZYX" or voxel is None:
+            return optics
+        KINDS[optics.kind].psf([1, 1, 1], voxel, **optics.fields)  # this checks the fields
+        aperture = effective_aperture(subject.frame, voxel, optics.fields)
+        if aperture == optics.fields["na"]:
+            return optics
+        subject.acquisition.effective_apertures[subject.channel] = aperture
+        LOG.info(
+            f"{about}the stack's haze is that of an na of {aperture:.3g}, which the PSF takes; "
+            f"fit=false among the fields of {option('psf')} keeps {optics.fields['na']:.3g}"
+        )
+        return replace(optics, fields={**optics.fields, "na": aperture})
 
     def _channels(self, acquisition: Acquisition) -> dict[int, ChannelOptics]:
         return channel_optics(self._request, acquisition.optics)
@@ -71,7 +92,7 @@ class Microscope(PSFSource):
         """Warn of a field that no channel's kind takes, and of one wavelength for channels that must differ in it."""
         for name, values in self._request.given.items():
             users = [number for number, each in channels.items() if {name, SYNONYMS.get(name)} & set(each.fields)]
-            if not users and name != "kind":
+            if not users and name not in ("kind", "fit"):
                 warn(f"the PSF's {name} is ignored, since this kind of microscope has no use for it", DataWarning)
             has_none_stated = not any(acquisition.optics[number].emission for number in users)
             if name in SYNONYMS and len(values) == 1 and len(users) > 1 and has_none_stated:

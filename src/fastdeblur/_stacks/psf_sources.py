@@ -4,7 +4,7 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,12 +38,15 @@ class Acquisition:
         Those of each channel that the source serves, by its number.
     has_pages
         Whether the frames are pages that the file does not explain, and that may be the planes of a volume.
+    effective_apertures
+        By channel, the aperture that was fitted in place of the nominal one.
     """
 
     space: str
     grid: Grid | None
     optics: Mapping[int, Optics]
     has_pages: bool = False
+    effective_apertures: dict[int, float] = field(default_factory=dict)
 
     def voxel_size(self) -> list[float] | None:
         """The sides of a frame's voxel in micrometres, if all are known."""

@@ -55,7 +55,10 @@ class Voxels:
         sides = checked_sides(shape, len(shape), "shape")
         sizes = checked_lengths("voxel_size", voxel_size, len(shape))
         _check_sampling(sides, sizes, objective, wavelength)
+        return cls.of(sides, sizes, objective, wavelength)
 
+    @classmethod
+    def of(cls, sides: list[int], sizes: list[float], objective: Objective, wavelength: float) -> "Voxels":
         planes = sides[0] if len(sides) == 3 else 1
         z = (np.arange(planes) - planes // 2) * sizes[0]
         half_extents = [(n // 2 + 0.5) * size for n, size in zip(sides[-2:], sizes[-2:], strict=True)]

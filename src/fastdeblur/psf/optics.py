@@ -81,9 +81,12 @@ def widefield(
     """
     objective = Objective.checked(na, immersion, sample, depth, vector)
     wavelength = checked_wavelength("wavelength", wavelength)
-    voxels = Voxels.checked(shape, voxel_size, objective, wavelength)
-    radius_count = voxels.radius_count()
+    return widefield_on(Voxels.checked(shape, voxel_size, objective, wavelength), objective, wavelength)
 
+
+def widefield_on(voxels: Voxels, objective: Objective, wavelength: float) -> Array:
+    """`widefield`, for arguments that need no check."""
+    radius_count = voxels.radius_count()
     emitted = affordable_integral(objective, wavelength, voxels, radius_count)
     radii = voxels.step * np.arange(radius_count)
     return voxels.psf(lambda z: emitted.intensity(z, radii), radius_count, averaged=True)
