@@ -66,15 +66,17 @@ class Request:
 
     @classmethod
     def of(cls, word: str, words: list[str]) -> "Request":
-        """A word without a name continues the list before it, if that can be one. Else its place tells its field."""
+        """Places tell the fields of the words without a name, if they can. Else such a word continues a list."""
         positional = KINDS[word].needed if word in KINDS else ()
+        words = [text for text in words if text]
+        by_places = _places_tell(words, positional)
         given: dict[str, tuple[Any, ...]] = {}
         name, is_list = "", False
-        for place, text in enumerate(filter(None, words)):
+        for place, text in enumerate(words):
             if "=" in text:
                 name, _, text = text.partition("=")
                 name = checks.one_of("each field", name.lower(), _accepted_fields(word))
-                given[name], is_list = (), name in BY_CHANNEL
+                given[name], is_list = (), name in BY_CHANNEL and not by_places
             elif not is_list and place < len(positional):
                 name = positional[place]
                 given[name] = ()
@@ -82,6 +84,14 @@ class Request:
                 raise ValueError(f"{text} needs the name of its field; only {', '.join(BY_CHANNEL)} take a list")
             given[name] += (_checked_value(name, value_of(text)),)
         return cls(word, given)
+
+
+def _places_tell(words: list[str], positional: tuple[str, ...]) -> bool:
+    """Whether each word without a name stands in the place of a field that no other word names."""
+    named = {text.partition("=")[0].lower() for text in words if "=" in text}
+    named |= {SYNONYMS[name] for name in named if name in SYNONYMS}
+    places = (place for place, text in enumerate(words) if "=" not in text)
+    return all(place < len(positional) and positional[place] not in named for place in places)
 
 
 def _accepted_fields(word: str) -> list[str]:
