@@ -4,6 +4,7 @@ import argparse
 import os
 import unicodedata
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,10 +65,11 @@ def refuse_inputs(targets: list[Path], inputs: list[Path]) -> None:
     if any(target.is_file() for target in targets):  # only then is it worth opening every input
         inputs = [part for path in inputs for part in files_of(path)]
     read = {_identity(path) for path in inputs} - {None}
-    holders = {_identity(folder) for path in inputs for folder in path.resolve().parents} - {None}
+    folders_of = cache(_identities_from)  # thousands of files share one folder
+    holders = {identity for path in inputs for identity in folders_of(_real_folder(path))}
     for target in targets:
-        lies_within = any(_identity(folder) in read for folder in target.resolve().parents)
-        if _identity(target) in read or _identity(target) in holders or lies_within:
+        identity = _identity(target)
+        if identity in read or identity in holders or not read.isdisjoint(folders_of(_real_folder(target))):
             raise ValueError(
                 f"{target}: it is an input or shares files with one, and inputs are never replaced; "
                 "choose another output"
@@ -172,6 +174,16 @@ def _refuse_shared_names(pairs: list[Pair]) -> None:
         if name in seen:
             raise ValueError(f"{seen[name]} and {source} would both be written to {target}")
         seen[name] = source
+
+
+def _real_folder(path: Path) -> str:
+    return os.path.dirname(os.path.realpath(path))
+
+
+def _identities_from(folder: str) -> set[tuple[int, int]]:
+    """Those of a folder and of all folders above it, as far as they exist."""
+    found = map(_identity, (Path(folder), *Path(folder).parents))
+    return {identity for identity in found if identity is not None}
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

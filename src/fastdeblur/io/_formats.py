@@ -294,6 +294,8 @@ _BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 def suffix_of(path: Path) -> str:
     """The extension in lower case, with both parts of one such as ``.fits.gz``."""
     name = path.name.lower()
+    if name.count(".") < 2:
+        return path.suffix.lower()
     known = [suffix for suffix in _BY_SUFFIX if suffix.count(".") > 1 and name.endswith(suffix)]
     return max(known, key=len, default=path.suffix.lower())
 
