@@ -1,8 +1,8 @@
-"""Files against their codecs: ``python -m bench.files [codecs] [folder] [sizes] [memory] [start]``.
+"""Files against their codecs: ``python -m bench.files [codecs] [sizes] [memory] [start]``.
 
-The floor of a file is the fastest decoder in imagecodecs, the fastest encoder and a plain write; that of a folder also
-has a `Restorer`'s solve of float32 data. Times are processor times on one thread. An editable install rebuilds at each
-import, so measure the start with a wheel.
+The floor of a file is the fastest decoder in imagecodecs, the fastest encoder and a plain write; that of a folder,
+which `bench.jobs` prints, also has a `Restorer`'s solve of float32 data. Times are processor times on one thread. An
+editable install rebuilds at each import, so measure the start with a wheel.
 """
 
 import contextlib
@@ -120,10 +120,6 @@ def folder_rows():
         yield [name, 1e3 * ours / FILES, 1e3 * min(theirs) / FILES, ours / min(theirs)]
 
 
-def folder():
-    print_table(f"The command on {FILES} files, with a given weight", ["file", "ms", "floor", "ratio"], folder_rows())
-
-
 def size_rows():
     astronaut, camera = data.astronaut(), data.camera()
     kinds = {
@@ -199,7 +195,7 @@ def start():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (codecs, folder, sizes, memory, start)}
+    parts = {part.__name__: part for part in (codecs, sizes, memory, start)}
     for chosen in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             parts[chosen]()
