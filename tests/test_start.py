@@ -64,7 +64,6 @@ def test_a_default_call_loads_no_other_method_or_format(loaded):
     assert loaded & {*OTHER_METHODS, *OTHER_LIBRARIES} == set()
 
 
-@pytest.mark.xfail(reason="the noise's spectrum, the weight and refinement import SciPy")
 def test_a_default_call_loads_no_scipy(loaded):
     assert loaded & {"scipy", "importlib.metadata"} == set()
 

@@ -15,11 +15,11 @@ from functools import cache
 from itertools import cycle, product
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 from skimage import color, data
 
 import fastdeblur as fd
+from bench.camera_cases import camera_pairs, sharpening_cases
 from bench.cases import observe, shake
 from bench.counts_cases import FITTED, specimen, star_field
 from bench.fit.curves import Case, weight_loss
@@ -30,7 +30,7 @@ from bench.robustness import BLURS, HELD_OUT, as_jpeg, cells, centre, demosaiced
 
 #: The folders of the public data that the families read.
 NEEDS = ("set12", "set3c", "levin", "camera-noise")
-_FITTED_OF_SET12 = (1, 2, 5, 9, 10)
+FITTED_OF_SET12 = (1, 2, 5, 9, 10)
 _SMALL_BLUR = fd.psf.gaussian(1.5)
 
 
@@ -39,7 +39,7 @@ def scenes(held_out: bool) -> list[np.ndarray]:
     """Photographs from 0 to 1, 200 pixels wide. The last three are in colour."""
     if held_out:
         return held_out_crops()
-    grey = [set12(number) for number in _FITTED_OF_SET12]
+    grey = [set12(number) for number in FITTED_OF_SET12]
     grey += [image / 255 for image in (data.coins(), data.brick(), data.gravel(), data.camera())]
     grey += [color.rgb2gray(image) for image in (data.stereo_motorcycle()[0], data.rocket())]
     colour = [image / 255 for image in (data.astronaut(), data.coffee(), data.chelsea())]
@@ -58,13 +58,6 @@ def _observed(kind: str, scene: np.ndarray, psf: np.ndarray | None, sigma: float
     """A scene under a blur and white noise."""
     blurred, truth = observe(scene, psf, 0)
     return Case(kind, truth, _single(blurred + rng.normal(0, sigma, blurred.shape)), psf)
-
-
-def _camera_pairs(held_out: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Real noisy photographs from 0 to 1, each with the mean of hundreds of shots."""
-    for path in sorted((SHARED_DATA / "camera-noise").glob("nam-*_real.*" if held_out else "polyu-*_real.*")):
-        mean_path = path.with_name(path.name.replace("_real", "_mean"))
-        yield np.asarray(Image.open(path)) / 255, np.asarray(Image.open(mean_path)) / 255
 
 
 def white_denoising(held_out: bool) -> Iterator[Case]:
@@ -89,7 +82,7 @@ def correlated_denoising(held_out: bool) -> Iterator[Case]:
 
 
 def camera_denoising(held_out: bool) -> Iterator[Case]:
-    for real, mean in _camera_pairs(held_out):
+    for real, mean in camera_pairs(held_out):
         yield Case("a real camera", mean, _single(real))
 
 
@@ -120,11 +113,11 @@ def shaken_photographs(held_out: bool) -> Iterator[Case]:
 
 
 def camera_deblurring(held_out: bool) -> Iterator[Case]:
-    """The mean photograph under a small blur, with the noise of a real one."""
-    pairs = list(_camera_pairs(held_out))[:: 1 if held_out else 4]
-    for (real, mean), psf in product(pairs, (fd.psf.gaussian(1.0), fd.psf.gaussian(1.8), fd.psf.disk(3))):
-        image = fd.blur(mean, psf) + (real - mean)
-        yield Case("blur, a real camera", centre(mean), _single(centre(image)), psf)
+    """The mean photograph under a small blur, with the noise of a real one. Every third is grey."""
+    for number, case in enumerate(list(sharpening_cases(held_out))[:: 1 if held_out else 3]):
+        if number % 3 == 0:
+            case = replace(case, truth=color.rgb2gray(case.truth), image=color.rgb2gray(case.image))
+        yield replace(case, kind="blur, a real camera")
 
 
 def growing_noise(held_out: bool) -> Iterator[Case]:

@@ -1,7 +1,10 @@
-"""The constants of the automatic weight and of the noise's spectrum."""
+"""The constants of the automatic weight, the noise's spectrum and refinement."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from unittest import mock
 
 from bench.fit import quality_cases as families
@@ -12,6 +15,7 @@ from fastdeblur._estimation.weight import Trials
 
 _RULE, _SPECTRAL, _SPECTRUM = "_estimation.weight.rule", "_estimation.weight.spectral", "_estimation.noise.spectrum"
 _ROUGHNESS = "_estimation.roughness_weight"
+_FORMULAS = "_estimation.weight.formulas"
 _DECIBELS = "dB below the best weight"
 #: A result that is worse than its input costs this many decibels more, since a user minds that more than a lesser gain.
 _PRICE_OF_HARM = 1.0
@@ -45,12 +49,13 @@ def _loss_of_rule(case: Case) -> float:
     return case.best_gain - gain + _PRICE_OF_HARM * (gain < 0)
 
 
-def _loss_of_noise_model(case: Case) -> float:
-    """The model serves the weight and refinement alike, so the default call counts with and without that."""
-    refined = case.restored(refine=True)
-    gain = case.gain_at(refined.weight)
-    mean_gain = (gain + case.gain_of(refined.image)) / 2
-    return case.best_gain - mean_gain + _PRICE_OF_HARM * (gain < 0)
+def _loss_of_refinement(case: Case) -> float:
+    return -case.gain_of(case.restored(refine=True).image)
+
+
+def _bounded_loss(case: Case) -> float:
+    """Where texture was taken for noise, no formula can make up for it. Such a case counts for 1 dB at most."""
+    return math.tanh(weight_loss(case))
 
 
 def _loss_without_the_eye(case: Case) -> float:
@@ -68,32 +73,79 @@ def _cases(*chosen: families.Family, blurred: bool = True) -> dict[str, Callable
     return {"training": lambda: cases(held_out=False), "held_out": lambda: cases(held_out=True)}
 
 
-def _cases_of_noise(held_out: bool) -> list[Case]:
-    """All cases of white noise, since to take a scene's texture for noise is the worse mistake, and some others."""
-    others = cases_of(families.correlated_denoising, families.camera_denoising, held_out=held_out)
-    return cases_of(families.white_denoising, held_out=held_out) + others[:: 1 if held_out else 3]
+def _correlated_for_other_models(held_out: bool) -> Iterator[Case]:
+    cases = cases_of(families.correlated_denoising, families.camera_denoising, held_out=held_out)
+    for case, model in zip(cases[::5], cycle(("tgv", "fractional", "tv-aniso"))):
+        yield replace(case, options={"model": model})
 
+
+_DENOISING = families.white_denoising, families.correlated_denoising, families.camera_denoising
+_DEBLURRING = families.white_deblurring, families.damaged_deblurring, families.shaken_photographs
 
 STUDIES = [
     Study(
         "noise-spectrum",
+        [Constant(_SPECTRUM, "_WHITE_RATIO", low=1), Constant(_SPECTRUM, "_WHOLE_SHARE", ratio=1.07, high=1)],
+        **_cases(*_DENOISING),
+        loss=weight_loss,
+        unit=_DECIBELS,
+        least_gain=0.005,
+        needs=NEEDS,
+    ),
+    Study(
+        "denoising-formula",
         [
-            Constant(_RULE, "_PEAK_FACTOR", ratio=1.1),
-            Constant(_RULE, "_BANDWIDTH_EXPONENT", step=0.1, low=0, high=1),
-            Constant(_SPECTRUM, "_SLOWEST_DECAY", step=0.2),
-            Constant(_SPECTRUM, "_EXCESS_FACTOR"),
-            Constant(_SPECTRUM, "_SCENE_MARGIN"),
-            Constant(_SPECTRUM, "_SCENE_DECAY", step=0.15),
-            Constant(_SPECTRUM, "_CUTOFF_FALL", ratio=1.5),
-            Constant(_SPECTRUM, "_LAST_FALL"),
-            Constant(_SPECTRUM, "_SHARE_BELOW_CUTOFF", high=1),
-            Constant(_SPECTRUM, "_WHITE_RATIO", low=1),
-            Constant(_SPECTRUM, "_FLAT_SHARE", high=0.5),
+            Constant(_FORMULAS, "_FACTOR", ratio=1.04),
+            Constant(_FORMULAS, "_CHANNEL_EXPONENT", step=0.03),
+            Constant(_FORMULAS, "_COARSE_EXPONENT", step=0.02),
+            Constant(_FORMULAS, "_FINE_RATE", step=0.1),
+            Constant(_FORMULAS, "_RISE_EXPONENT", step=0.15),
+            Constant(_FORMULAS, "_IMBALANCE_EXPONENT", step=0.07),
+            Constant("_estimation.weight", "_BUSY", step=0.1, low=0.4),
         ],
-        training=lambda: _cases_of_noise(held_out=False),
-        held_out=lambda: _cases_of_noise(held_out=True),
-        loss=_loss_of_noise_model,
-        unit="dB below the best weight without refinement",
+        **_cases(*_DENOISING, families.large_images, blurred=False),
+        loss=_bounded_loss,
+        unit=f"the hyperbolic tangent of the {_DECIBELS}",
+        least_gain=0.002,
+        needs=NEEDS,
+    ),
+    Study(
+        "correlated-noise",
+        [Constant(_RULE, "_VISIBLE_SHARE")],
+        **_cases(_correlated_for_other_models),
+        loss=weight_loss,
+        unit=_DECIBELS,
+        least_gain=0.01,
+        needs=NEEDS,
+    ),
+    Study(
+        "deblurring-floor",
+        [
+            Constant(_FORMULAS, "_FLOOR_FACTOR"),
+            Constant(_FORMULAS, "_WIDTH_EXPONENT", step=0.1),
+            Constant(_FORMULAS, "_CONTRAST_EXPONENT", step=0.07),
+            Constant(_FORMULAS, "_GROWTH_EXPONENT", step=0.2),
+            Constant(_FORMULAS, "_SHARE_FOR_WHITE_NOISE", ratio=1.4, high=1),
+        ],
+        **_cases(*_DEBLURRING, families.camera_deblurring),
+        loss=_loss_of_rule,
+        unit=_DECIBELS,
+        least_gain=0.005,
+        needs=NEEDS,
+    ),
+    Study(
+        "refinement",
+        [
+            Constant("_refinement.denoising", "_CAUTION"),
+            Constant("_refinement.denoising", "_LARGEST_RISE", low=1),
+            Constant("_refinement.denoising", "_CAUTION_FOR_GRAIN"),
+            Constant("_refinement.denoising", "_CAUTION_FOR_BLOTCHES", ratio=1.5),
+            Constant("_refinement.blotches", "_SHARE_LEFT", ratio=1.5),
+            Constant("_refinement.blotches", "_WIDTH"),
+        ],
+        **_cases(*_DENOISING),
+        loss=_loss_of_refinement,
+        unit="dB of gain, negated",
         least_gain=0.01,
         needs=NEEDS,
     ),
@@ -124,7 +176,7 @@ STUDIES = [
             Constant(_RULE, "_FIT_EXPONENT", step=0.15),
             Constant(_RULE, "_WEIGHT_EXPONENT", step=0.015),
         ],
-        **_cases(families.white_deblurring, families.damaged_deblurring, families.shaken_photographs),
+        **_cases(*_DEBLURRING),
         loss=_loss_of_rule,
         unit=_DECIBELS,
         least_gain=0.005,

@@ -33,7 +33,7 @@ def percentages(monkeypatch, capsys):
 @pytest.mark.parametrize(
     "call",
     [
-        partial(fd.denoise, IMAGE),
+        partial(fd.denoise, IMAGE, model="tgv"),
         partial(fd.deblur, IMAGE, PSF),
         partial(fd.deblur, np.stack([IMAGE] * 2), PSF, model="fluorescence", noise="poisson", channel_axis=0),
         lambda **more: fd.Restorer(PSF, **more)(IMAGE).image,

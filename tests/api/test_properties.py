@@ -7,7 +7,7 @@ from scipy import ndimage
 import fastdeblur as fd
 from fastdeblur._core.problem import BOUNDARIES
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastdeblur.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastdeblur.ConvergenceWarning", "ignore:the weight is far too small")
 
 TYPES = ("u1", "u2", "i2", "i4", "f2", "f4", "f4", "f8", "f8", ">f4", ">u2")
 MODELS = (

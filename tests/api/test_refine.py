@@ -7,6 +7,7 @@ from scipy import fft, ndimage
 from skimage import data
 
 import fastdeblur as fd
+from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
 from fastdeblur._refinement.deblurring import _noise_lags, _variances
 from support.shakes import as_jpeg, hook
 
@@ -133,7 +134,7 @@ def test_the_variances_of_deconvolved_noise_are_those_of_a_sample():
     white = np.random.default_rng(0).standard_normal((100, *size))
     noise = fft.irfft2(fft.rfft2(white) * kernel.conj() / (np.abs(kernel) ** 2 + 0.01 * (0.8 + symbol)))
     sample = np.square(fft.dctn(noise.reshape(100, 8, 8, 8, 8), axes=(2, 4), norm="ortho")).mean(axis=(0, 1, 3))
-    assert_allclose(_variances(_noise_lags(psf, size, 0.01, (1, 1)), (8, 8))[0], sample, rtol=0.08)
+    assert_allclose(_variances(_noise_lags(psf, size, 0.01, (1, 1)), NoiseSpectrum(1), (8, 8))[0], sample, rtol=0.08)
 
 
 def test_the_flag_and_a_bad_value(run):

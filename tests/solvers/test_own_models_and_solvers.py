@@ -97,6 +97,7 @@ def test_a_heavy_weight_flattens_along_an_axis_however_little_that_counts():
 
 @with_and_without_blur
 @pytest.mark.parametrize("options", [{"model": AxisTV()}, {"model": Tikhonov(), "solver": Wiener()}], ids=repr)
+@pytest.mark.filterwarnings("ignore:the weight is far too small")
 def test_the_automatic_weight_is_near_the_best(psf, options):
     truth, image = observed(psf)
     automatic = fd.restore(image, psf, boundary="periodic", **options)

@@ -19,6 +19,9 @@ from fastdeblur._estimation.blank import is_blank
 from fastdeblur._estimation.noise import NoiseModel, noise_model
 from fastdeblur._estimation.weight import choose_weight
 
+#: The best weight for some noise is seldom over so many times the typical one.
+_PLAUSIBLE_WEIGHTS = 3
+
 
 def normalised_quietly(task: Task, workers: int | None = None) -> Normalised:
     """The problem that a restoration would solve, for an estimate that warns of no defect."""
@@ -56,14 +59,25 @@ def weight_of(
         return unit.task.weight
     smoothing = unit.task.options.smoothing
     if not unit.model.separates_channels:
-        return smoothing * _chosen_weight(unit, noise, notify, meter)
+        return smoothing * chosen_weight(unit, noise, notify, meter)
     channels = (replace(unit, problem=unit.problem.channel(k)) for k in range(len(unit.problem.data)))
-    return tuple(smoothing * _chosen_weight(channel, noise_of(channel), notify, meter) for channel in channels)
+    return tuple(smoothing * chosen_weight(channel, noise_of(channel), notify, meter) for channel in channels)
 
 
 def noise_of(unit: Normalised) -> Callable[[], NoiseModel]:
     """A function that gives the noise in the solver's units. It measures it once, when that is first needed."""
     return cache(partial(_noise, unit))
+
+
+def noise_to_refine(unit: Normalised, noise: NoiseModel) -> NoiseModel:
+    """The noise that refinement takes out. A user who asks for more smoothing than was measured is believed."""
+    weight, level = unit.task.options.weight, noise.spectrum.level()
+    if isinstance(weight, str):
+        return noise.amplified(unit.task.options.smoothing)
+    if isinstance(weight, tuple) or noise.is_given or unit.problem.noise != "gaussian" or level == 0:
+        return noise
+    largest_plausible = _PLAUSIBLE_WEIGHTS * unit.model.typical_weight(unit.problem, level) * unit.weight_unit
+    return noise.amplified(max(weight / largest_plausible, 1))
 
 
 def _noise(unit: Normalised) -> NoiseModel:
@@ -73,7 +87,10 @@ def _noise(unit: Normalised) -> NoiseModel:
     return noise_model(unit.problem, unit.sigma)
 
 
-def _chosen_weight(unit: Normalised, noise: Callable[[], NoiseModel], notify: Notify, meter: Meter | None) -> float:
+def chosen_weight(
+    unit: Normalised, noise: Callable[[], NoiseModel], notify: Notify, meter: Meter | None = None
+) -> float:
+    """The automatic weight of a problem whose channels share one, in the user's units."""
     by_formula = unit.model.weight_for(unit.problem, unit.workers)
     if by_formula is not None:
         return by_formula * unit.weight_unit

@@ -14,9 +14,10 @@ from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver.calibration import calibrated, warn_of_camera
 from fastdeblur._driver.channels import per_channel_value
 from fastdeblur._driver.checking import check, refuse_if_too_large
-from fastdeblur._driver.inference import noise_of, weight_of
+from fastdeblur._driver.inference import noise_of, noise_to_refine, weight_of
 from fastdeblur._driver.normalisation import Normalised
 from fastdeblur._driver.screening import screened, warnings_of
+from fastdeblur._driver.small_weight import warning_of_small_weight
 from fastdeblur._driver.task import Task
 from fastdeblur._driver.transparency import put_back_transparency, with_far_pixels_held
 from fastdeblur._refinement import refined
@@ -63,10 +64,12 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
     # 4. Solve, and refine if asked.
     solved = unit if given.alpha is None else replace(unit, problem=with_far_pixels_held(unit.problem, given))
     u, run = _solve(solved, weight, workspace, notify, meter)
+    if too_small := warning_of_small_weight(unit, u, noise):
+        notify(too_small, DataWarning)
     if options.refine and not run.stopped:
         if unit.problem.psf is not None:  # its transforms take the memory of the solver's buffers
             workspace.keep_only("data")
-        u = refined(unit.problem, u, noise(), run, task.model.separates_channels)
+        u = refined(unit.problem, u, noise_to_refine(unit, noise()), run, task.model.separates_channels)
 
     # 5. Map the answer back.
     restored = unit.image_of(u, workspace)

@@ -11,8 +11,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
+from fastdeblur._core.imports import fft
 from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur._estimation.noise import photon_of
 from fastdeblur._estimation.sampling import nearest_to_cube

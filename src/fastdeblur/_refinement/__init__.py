@@ -1,21 +1,25 @@
 """``refine=True``: the result of a solve is the pilot of a Wiener filter. docs/methods/refinement.md has the method."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.noise import NoiseModel
+from fastdeblur._estimation.noise.bands import HIGHEST_BAND
 from fastdeblur._refinement.deblurring import Deblurring
-from fastdeblur._refinement.wiener import coarse, filtered
+from fastdeblur._refinement.denoising import denoised
+from fastdeblur._refinement.wiener import coarse, smoothed
 
 #: Less noise than this, as a share of the range, is rounding. More than that leaves the data nothing to add to the
 #: result. Between them, the filter's variances and their squares fit in float32.
 _LEAST_SIGMA, _MOST_SIGMA = 1e-6, 1e3
 #: The ranges of the residual's excess and of the noise, over which refinement under a blur stands back.
 _EXCESS, _FAINT = (1.1, 1.5), (0.0025, 0.004)
+#: The share of the filter's result that a step takes. In full doubt it is the second, for so many times the variance.
+_SHARE, _SHARE_IN_DOUBT, _CAUTION_IN_DOUBT = 0.8, 0.25, 10
 
 
 def refined(problem: Problem, u: Array, noise: NoiseModel, run: Run, by_channel: bool) -> Array:
@@ -63,39 +67,20 @@ def _scaled(image: Array, factor: float, dtype: np.dtype) -> Array:
 
 def _refined(problem: Problem, u: Array, noise: NoiseModel, run: Run) -> Array:
     if problem.psf is None:
-        return _denoised(problem, u, noise, run.workers)
+        return denoised(problem, u, noise, _greatest_sigma(problem, noise), run.workers)
     deblurring, run.surroundings = Deblurring(problem, u, run.surroundings, run.workers), None
-    variance, scales = noise.spectrum.sigma**2, None
+    spectrum, scales = noise.spectrum, None
     if noise.line is not None:
-        scales = noise.line.at(_smoothed(coarse(deblurring.blurred())) + float(np.mean(problem.background)))
+        scales = noise.line.at(smoothed(coarse(deblurring.blurred())) + float(np.mean(problem.background)))
         variance = max(float(scales.mean()), _LEAST_SIGMA**2)
         scales /= variance
-    # The filter would take a PSF's error for texture. A large one shows in the residual. A small one does not, and
-    # outweighs faint noise all the same.
-    signs = np.interp(deblurring.excess(variance, scales), _EXCESS, (0, 1)), np.interp(variance**0.5, _FAINT, (1, 0))
-    doubt = float(max(signs))
-    return deblurring.refined(variance * (1 + 9 * doubt), scales, 0.8 - 0.55 * doubt)
+        spectrum = spectrum.scaled(math.sqrt(variance) / spectrum.sigma)
 
-
-def _denoised(problem: Problem, u: Array, noise: NoiseModel, workers: int) -> Array:
-    # The filter's variances are those at the brightest pixel, and each block scales them to its own.
-    data, variance = problem.data, _greatest_sigma(problem, noise) ** 2
-    at_brightest = variance / noise.spectrum.sigma**2
-    scales = 1.0 if noise.line is None else noise.line.at(_smoothed(coarse(u + problem.background))) / variance
-    if problem.noise != "gaussian":
-        data -= problem.background
-    if problem.mask is not None:
-        np.copyto(data, u, where=~problem.mask)
-    residual = np.subtract(data, u)
-    removed = _smoothed(coarse(np.square(residual, out=residual))) / variance
-    del residual
-    if problem.mask is not None:
-        scales = scales * _smoothed(coarse(problem.mask))
-    # Where the solve removed less than the noise, the pilot holds the rest, and would let it through.
-    scales = 0.8 * scales * np.clip(scales / np.maximum(removed, 1e-20), 1, 1.8)
-    sides = (8, 16) if u.ndim < 4 else (8,)
-    return filtered(data, u, lambda block: at_brightest * noise.variances(block), scales, sides, workers)
-
-
-def _smoothed(values: Array) -> Array:
-    return ndimage.uniform_filter(values, (1, 3, 3))
+    # The filter would take a PSF's error for texture. A large one shows in the residual, as correlated noise does.
+    # A small one does not, and outweighs faint noise all the same.
+    white_part = spectrum.level(HIGHEST_BAND)
+    from_residual = np.interp(deblurring.excess(white_part**2, scales), _EXCESS, (0, 1))
+    from_faintness = np.interp(white_part, _FAINT, (1, 0))
+    doubt = float(max(from_residual, from_faintness))
+    cautious = spectrum.plus_white((_CAUTION_IN_DOUBT - 1) * doubt * white_part**2)
+    return deblurring.refined(cautious, scales, _SHARE + (_SHARE_IN_DOUBT - _SHARE) * doubt)

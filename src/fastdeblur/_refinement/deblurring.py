@@ -4,12 +4,14 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
+from fastdeblur._core.imports import fft
 from fastdeblur._core.monitor import Surroundings
 from fastdeblur._core.problem import Array, Problem
+from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
 from fastdeblur._refinement.wiener import filtered
 from fastdeblur.operators.blur import reach
+from fastdeblur.operators.cosines import cosine_matrix
 from fastdeblur.operators.fft_plan import fast_size
 from fastdeblur.operators.padding import within_reach
 from fastdeblur.operators.transforms import FFTBuffer, three_axes
@@ -85,11 +87,11 @@ class Deblurring:
             found += float((np.bincount(bands, power.ravel()) / counts).max())
         return found / channels / variance
 
-    def refined(self, variance: float, scales: Array | None, share: float) -> Array:
-        """The frame for noise of this mean variance. Each step takes this ``share`` of the filter's result."""
-        buffer, penalty = self._buffer, _PENALTY * variance
+    def refined(self, spectrum: NoiseSpectrum, scales: Array | None, share: float) -> Array:
+        """The frame for noise of this mean spectrum. Each step takes this ``share`` of the filter's result."""
+        buffer, penalty = self._buffer, _PENALTY * spectrum.level() ** 2
         inverse, lags = self._inverse(penalty), _noise_lags(self._psf, self.u.shape[1:], penalty, self._problem.spacing)
-        variances = partial(_variances, lags * (_CAUTION * variance))
+        variances = partial(_variances, _CAUTION * lags, spectrum)
         data = self._image[np.newaxis] if len(self.u) == 1 else np.empty_like(self.u)
         self._start *= 1 - share
         for side in _SIDES:
@@ -97,7 +99,7 @@ class Deblurring:
                 self.residual(channel)
                 buffer.filter(buffer.values, buffer.spectra, inverse, conjugate=True)
                 np.add(self.u[channel], self._image, out=out)
-            self.u = filtered(data, self.u, variances, scales, [side], self._workers)
+            self.u = filtered(data, self.u, variances, scales, [side], [side], self._workers)
             frame = self.u[:, *self.frame]
             frame *= share
             frame += self._start
@@ -139,14 +141,15 @@ def _noise_lags(psf: Array, grid: tuple[int, ...], penalty: float, spacing: tupl
     return fft.irfftn(power / np.square(power + penalty * (_FLOOR + sum(np.ix_(*axes)))), size)
 
 
-def _variances(lags: Array, block: tuple[int, ...]) -> Array:
+def _variances(lags: Array, spectrum: NoiseSpectrum, block: tuple[int, ...]) -> Array:
+    """The variances of a block's coefficients, for this noise after the filter that gives white noise these lags."""
     for n in block:
         near = lags.take(np.arange(1 - n, n), axis=0, mode="wrap")
         lags = np.einsum("l...,kl->...k", near, _cosine_lags(n))
-    return lags[np.newaxis]
+    return lags * spectrum.variances(block)
 
 
 @cache
 def _cosine_lags(n: int) -> Array:
     """The autocorrelation of each cosine of a block."""
-    return np.array([np.correlate(wave, wave, "full") for wave in fft.dct(np.eye(n), axis=0, norm="ortho")])
+    return np.array([np.correlate(wave, wave, "full") for wave in cosine_matrix(n)])

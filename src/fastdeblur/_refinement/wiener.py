@@ -5,14 +5,13 @@ Yaroslavsky, "Local adaptive image restoration and enhancement with the use of D
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cache
 
 import numpy as np
-from scipy import fft
 
 from fastdeblur._core.arrays import pooled
 from fastdeblur._core.problem import Array
 from fastdeblur._kernels import sliding_dct
+from fastdeblur.operators.cosines import cosine_matrix
 from fastdeblur.operators.transforms import three_axes
 
 #: The noise's variance in each coefficient of a block of a given spatial shape, with a first axis for the channels'
@@ -26,15 +25,21 @@ _STRIP = 1 << 14
 
 
 def filtered(
-    data: Array, pilot: Array, variances: Variances, scales: Array | None, sides: Sequence[int], workers: int
+    data: Array,
+    pilot: Array,
+    variances: Variances,
+    scales: Array | None,
+    sides: Sequence[int],
+    colour_sides: Sequence[int],
+    workers: int,
 ) -> Array:
     """The mean of the filter over blocks of these sides. The images have shape ``(channels, *shape)``.
 
-    The differences between channels take the first side alone.
+    The differences between channels take ``colour_sides``, which are some of ``sides``.
     ``scales`` multiplies the variances, and is laid out as `coarse` leaves it. If there are several channels, the data
     and the pilot are overwritten.
     """
-    shape, dtype, colours = data.shape[1:], data.dtype, _cosines(len(data))
+    shape, dtype, colours = data.shape[1:], data.dtype, cosine_matrix(len(data))
     data, pilot = (_mixed(array[(slice(None), *(np.newaxis,) * (3 - len(shape)))], colours) for array in (data, pilot))
     out, planes = np.zeros(data.shape, dtype), data.shape[1]
     depth = min(_DEPTH, planes)
@@ -42,21 +47,16 @@ def filtered(
     covering = np.convolve(np.bincount(starts), np.ones(depth))
     for side in sides:
         table, window = _table(variances, data.shape, depth, side, len(shape)), np.kaiser(side, 2).astype(dtype)
-        for start, colour in itertools.product(starts, range(len(data) if side == sides[0] else 1)):
+        for start, colour in itertools.product(starts, range(len(data) if side in colour_sides else 1)):
             part = slice(start, start + depth)
             scale = np.ones((1, 1), dtype) if scales is None else scales[part].mean(axis=0, dtype=dtype).clip(1e-6)
-            for frequency, mix in enumerate(_cosines(depth)):
+            for frequency, mix in enumerate(cosine_matrix(depth)):
                 given = mix.astype(dtype), table[colour, frequency].astype(dtype, "C"), scale, frequency == 0, window
-                unmix = (mix / covering[part] / (1 if colour else len(sides))).astype(dtype)
+                unmix = (mix / covering[part] / len(colour_sides if colour else sides)).astype(dtype)
                 sliding_dct.add_filtered(
                     data[colour, part], pilot[colour, part], *given, unmix, out[colour, part], workers
                 )
     return _mixed(out, colours.T).reshape(len(data), *shape)
-
-
-@cache
-def _cosines(n: int) -> Array:
-    return fft.dct(np.eye(n), axis=0, norm="ortho")
 
 
 def _mixed(planes: Array, matrix: Array) -> Array:
@@ -74,6 +74,13 @@ def coarse(values: Array) -> Array:
     sums = pooled(pooled(planes.view(np.uint8) if planes.dtype == bool else planes))
     counts = [np.minimum(n - np.arange(0, n, 4), 4).astype(np.float32) for n in planes.shape[1:]]
     return sums.reshape(len(values), -1, *sums.shape[1:]).mean(axis=0, dtype=np.float32) / np.outer(*counts)
+
+
+def smoothed(values: Array) -> Array:
+    """The means over 3 x 3 entries in each plane of an array that `coarse` gave."""
+    padded = np.pad(values, ((0, 0), (1, 1), (1, 1)), "edge")
+    rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9
 
 
 def _table(variances: Variances, shape: tuple[int, ...], depth: int, side: int, ndim: int) -> Array:

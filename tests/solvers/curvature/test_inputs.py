@@ -179,6 +179,7 @@ def ending(method, psf, weight, beta):
         options |= {"solver": CurvatureGMRES(inner_tol=1e-5, restart=200), "boundary": "reflect", "max_iter": 12}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", fd.ConvergenceWarning)
+        warnings.filterwarnings("ignore", "the weight is far too small")
         try:
             result = fd.restore(f, psf, weight, **options)
         except fd.DivergenceError:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastdeblur._core.problem import Array
 from fastdeblur._core.workspace import aligned
-from fastdeblur._estimation.noise import noise_spectrum
+from fastdeblur._estimation.noise import measured_noise
 from fastdeblur._estimation.psf.grid import Grid
 from fastdeblur._estimation.psf.kernel_step import fitted
 from fastdeblur._estimation.psf.kernels import pruned, reach, with_reach
@@ -53,7 +53,7 @@ _PRUNING = 0.02
 def noise_of(patch: Patch) -> float:
     """The standard deviation of what a uniform blur cannot explain: the noise, and the model's own error."""
     mask = None if patch.observed is None else patch.observed[np.newaxis]
-    return math.hypot(_MODEL_ERROR, noise_spectrum(patch.values[np.newaxis], mask).sigma)
+    return math.hypot(_MODEL_ERROR, measured_noise(patch.values[np.newaxis], mask).spectrum.sigma)
 
 
 def refined(patch: Patch, kernel: Array, noise: float, workers: int) -> Array:

@@ -61,7 +61,7 @@ def _uniform_draws() -> Array:
 def _gaussian_perturbation(data: Array, noise: NoiseModel, draws: Array) -> tuple[Array, Array]:
     """A change of random sign in proportion to each pixel's noise, and its probe."""
     signs = 1 - 2 * (draws < 0.5).astype(data.dtype)
-    sigma = noise.spectrum.peak
+    sigma = noise.spectrum.level()
     local_sigma = sigma if noise.line is None else np.sqrt(noise.line.at(data))
     change = signs * (_GAUSSIAN_STEP * local_sigma)
     return change, change / sigma

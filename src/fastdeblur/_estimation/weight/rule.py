@@ -6,19 +6,17 @@ error for signal and chooses too small a weight.
 
 import math
 
-from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
 from fastdeblur._estimation.weight.search import interpolated, local_minimum, slope
 from fastdeblur._estimation.weight.trials import Trials
-
-# The study ``noise-spectrum`` fits these.
-#: Correlated noise is smoothed as white noise of ``_PEAK_FACTOR * peak * (sigma / peak)**_BANDWIDTH_EXPONENT`` is.
-_PEAK_FACTOR, _BANDWIDTH_EXPONENT = 0.9, 0.35
 
 # The study ``denoising-weight`` fits these.
 #: In denoising, GCV is followed down to this index.
 _LOWEST_BY_GCV = -2
 #: The factor on GCV's weight for denoising a photon or less a pixel.
 _SINGLE_PHOTON_FACTOR = 0.84
+
+# The study ``correlated-noise`` fits this.
+_VISIBLE_SHARE = 0.6
 
 # The study ``safeguard`` fits these.
 #: The weight rises by up to ``_LARGEST_RISE`` times, as the residual's excess at low frequencies goes from
@@ -35,16 +33,14 @@ _LEAST_FALL = 0.15
 _LEAST_SLOPE, _LEAST_SHARE = 1e-3, 1e-6
 
 
-def equivalent_white_noise(spectrum: NoiseSpectrum) -> float:
-    """The standard deviation of the white noise that calls for the same weight as this noise does."""
-    if spectrum.is_white:
-        return spectrum.sigma
-    return _PEAK_FACTOR * spectrum.peak * (spectrum.sigma / spectrum.peak) ** _BANDWIDTH_EXPONENT
-
-
 def stein(trials: Trials, variance: float) -> float:
     """The minimum of Stein's unbiased estimate of the error (SURE), for white noise of this variance."""
     return local_minimum(lambda k: trials.misfit(k) + 2 * variance * trials.degrees_of_freedom(k))
+
+
+def stein_for_correlated_noise(trials: Trials, variance: float) -> float:
+    """The same for noise that calls for the weight of white noise of this variance. Less of it shows in the misfit."""
+    return stein(trials, _VISIBLE_SHARE * variance)
 
 
 def implied_variance(trials: Trials, index: float) -> float:
@@ -78,23 +74,43 @@ def cross_validated_for_counts(trials: Trials, photon_over_sigma: float) -> floa
     return by_gcv + min(photon_over_sigma, 1) * math.log(_SINGLE_PHOTON_FACTOR, trials.ratio)
 
 
-def safeguarded(trials: Trials) -> float:
-    """The minimum of GCV for deblurring, raised as far as its result shows errors that GCV does not expect."""
-    by_gcv = local_minimum(lambda k: _log_gcv(trials, k), stops_descent=lambda k: _misspecification(trials, k) > 1)
+def safeguarded(trials: Trials, lowest: float) -> float:
+    """The minimum of GCV for deblurring, raised as far as its result shows errors that GCV does not expect.
+
+    It is at least the index ``lowest``.
+    """
+    largest_rise = math.log(_LARGEST_RISE, trials.ratio)
+
+    def stops_descent(k: int) -> bool:
+        return k + largest_rise <= lowest or _misspecification(trials, k) > 1
+
+    by_gcv = local_minimum(lambda k: _log_gcv(trials, k), stops_descent=stops_descent)
 
     # The errors of a measured PSF, like most real noise, are stronger at low frequencies than at the rest.
     excess = interpolated(trials.low_frequency_excess, by_gcv)
     share_of_rise = _clipped((excess - _EXCESS_START) / _EXCESS_WIDTH, 0, 1)
-    raised = by_gcv + share_of_rise * math.log(_LARGEST_RISE, trials.ratio)
+    raised = by_gcv + share_of_rise * largest_rise
 
     # As far as the result looks like amplified error, the weight moves on to the one that amplifies least.
     share_of_way = _clipped(_misspecification(trials, by_gcv), 0, 1)
+    at_least = max(raised, lowest)
     if share_of_way == 0:
-        return raised
+        return at_least
     least_amplifying = local_minimum(
-        lambda k: _log_amplification(trials, k), start=math.ceil(raised), stops_descent=lambda k: k <= raised
+        lambda k: _log_amplification(trials, k), start=math.ceil(at_least), stops_descent=lambda k: k <= at_least
     )
-    return raised + share_of_way * max(least_amplifying - raised, 0)
+    return max(raised + share_of_way * (least_amplifying - raised), at_least)
+
+
+def growth_of_variation(trials: Trials, index: float) -> float:
+    """The power of the degrees of freedom with which the result's total variation grows, as the weight falls.
+
+    A scene's gradient does not grow with frequency, so for a scene it is at most 1/2. Error that is divided by a
+    falling spectrum makes it more than 1.
+    """
+    of_variation = -slope(lambda k: _log(trials.variation_of_image(k)), index)
+    of_freedom = -slope(lambda k: _log(trials.degrees_of_freedom(k)), index)
+    return max(of_variation, _LEAST_SLOPE) / max(of_freedom, _LEAST_SLOPE)
 
 
 def _log_gcv(trials: Trials, k: int) -> float:
@@ -103,14 +119,8 @@ def _log_gcv(trials: Trials, k: int) -> float:
 
 
 def _misspecification(trials: Trials, index: float) -> float:
-    """0 or less for a result that looks like a scene, and 1 or more for one that looks like amplified error.
-
-    A scene's gradient does not grow with frequency, so as the weight falls, its total variation grows no faster than
-    the root of the degrees of freedom. Error that is divided by a falling spectrum makes it grow faster than they do.
-    """
-    growth_of_variation = -slope(lambda k: _log(trials.variation_of_image(k)), index)
-    growth_of_freedom = -slope(lambda k: _log(trials.degrees_of_freedom(k)), index)
-    exponent = max(growth_of_variation, _LEAST_SLOPE) / max(growth_of_freedom, _LEAST_SLOPE)
+    """0 or less for a result that looks like a scene, and 1 or more for one that looks like amplified error."""
+    exponent = growth_of_variation(trials, index)
     excess = interpolated(trials.low_frequency_excess, index)
     return _MISSPECIFICATION_OFFSET + _GROWTH_FACTOR * math.log(exponent) + _EXCESS_FACTOR * excess
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
+from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur._estimation.blank import subject_box
 from fastdeblur._estimation.sampling import nearest_to_cube, scattered_values

@@ -70,6 +70,9 @@ class Trials:
     def weight(self, index: float) -> float:
         return self._first_weight * self.ratio**index
 
+    def index(self, weight: float) -> float:
+        return math.log(weight / self._first_weight, self.ratio)
+
     @_memoised
     def misfit(self, k: int) -> float:
         """The square of ``K u - f``."""
