@@ -25,7 +25,7 @@ _RISE_EXPONENT, _IMBALANCE_EXPONENT = 0.8, 0.41
 #: times ``growth**_GROWTH_EXPONENT``.
 _FLOOR_FACTOR, _WIDTH_EXPONENT, _CONTRAST_EXPONENT, _GROWTH_EXPONENT = 5.4, 1.26, 0.7, 0.6
 #: Cross-validation can be trusted under white noise, whose floor is only this share of that.
-_SHARE_FOR_WHITE_NOISE = 0.42
+_SHARE_FOR_WHITE_NOISE = 0.53
 
 #: Noise counts as wholly correlated if it is so many times as strong in the middle bands as in the high ones.
 _CORRELATED_FALL = 1.65

@@ -16,6 +16,9 @@ from fastdeblur.operators.padding import needed_margins
 _PIXELS = 1 << 16
 #: The number of patches. Under a blur each loses a margin, so there are fewer and larger ones.
 _DENOISING_PATCHES, _DEBLURRING_PATCHES = 32, 4
+#: The trials should cost less than the solve. So a small image gets fewer patches, which hold this share of its pixels,
+#: but never fewer than so many. Counts are noisier, and need them all.
+_SHARE_OF_IMAGE, _FEWEST_DEBLURRING_PATCHES = 1 / 8, 2
 #: A patch with its margins is at least so many times as wide as the PSF, so that most of it is data.
 _PSF_WIDTHS = 4
 #: Under a blur, the patches with their margins may hold so many times the pixels above.
@@ -125,6 +128,9 @@ def _shape_and_count(problem: Problem) -> tuple[tuple[int, ...], int]:
     grid = fast_size(np.maximum(wanted, _PSF_WIDTHS * (margins + 1)).tolist())
     shape = np.minimum(grid - margins, problem.shape)
     affordable = round(_ALLOWANCE_FOR_MARGINS * _PIXELS / math.prod(grid))
+    if problem.noise == "gaussian":
+        in_proportion = int(_SHARE_OF_IMAGE * problem.data[0].size / math.prod(grid))
+        affordable = min(affordable, max(in_proportion, _FEWEST_DEBLURRING_PATCHES))
     return tuple(shape.tolist()), min(max(affordable, 1), _DEBLURRING_PATCHES)
 
 
