@@ -214,7 +214,7 @@ def test_a_transposed_volume_gives_the_transposed_result(blurs, model):
     f, psf, order = blocks((6, 9, 11)), lopsided_psf((2, 3, 3)) if blurs else None, (2, 0, 1)
     turned_psf = psf.transpose(order) if blurs else None
     # The grid is padded differently along the last axis, so the two runs meet only as they near the minimiser.
-    for tol, distance in ((None, 2e-3), (1e-5, 5e-5)):
+    for tol, distance in ((None, 2e-3), (1e-7, 5e-5)):
         u = restored(f, psf, model, spacing=(2, 1, 1.5), tol=tol)
         turned = restored(f.transpose(order), turned_psf, model, spacing=(1.5, 2, 1), tol=tol)
         assert rms(turned, u.transpose(order)) < distance
