@@ -17,6 +17,9 @@ from fastdeblur._driver.task import Task
 from fastdeblur._estimation.background import background_level
 from fastdeblur._estimation.camera import CameraFit, fitted_camera
 
+#: An offset below this share of the least value is 0, but for the rounding errors of the change of units.
+_ROUNDING = 1e-9
+
 NO_GAIN = "the image cannot show the camera's gain, as happens if it is small, blank, evenly lit or already processed"
 
 
@@ -44,7 +47,10 @@ def with_camera(checked: Checked) -> Task:
     plain = replace(checked, task=plain_task, problem=replace(checked.problem, psf=None))
     unit = normalise(plain, Workspace())
     found, fit = fitted_camera(unit.problem.data, unit.problem.mask, origin=-unit.offset / unit.scale)
-    camera = Camera(found.gain * unit.scale, found.offset * unit.scale + unit.offset, found.read_noise * unit.scale)
+    offset = found.offset * unit.scale + unit.offset
+    if abs(offset) < _ROUNDING * abs(unit.offset):
+        offset = 0.0
+    camera = Camera(found.gain * unit.scale, offset, found.read_noise * unit.scale)
     return checked.task.knowing(camera=camera, camera_fit=fit)
 
 

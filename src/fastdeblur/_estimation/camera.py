@@ -36,6 +36,8 @@ _FEWEST_PHOTONS = 0.1
 _DARK_SHARE = 0.25
 #: A point shows a slope if it lies so many of the dark end's standard deviations above that end.
 _LEAST_CONTRAST = 0.5
+#: A point of few samples may lie high by chance, so it is moved down by so many standard errors.
+_STANDARD_ERRORS = 3
 #: Detail only adds variance, so the effective gain is this low quantile of the points' slopes.
 _SLOPE_QUANTILE = 0.25
 #: A dark end that has been subtracted is taken to have held so many photons, unless a slope shows fewer.
@@ -107,9 +109,11 @@ def _effective_line(curve: TransferCurve, origin: float) -> _Line:
 
     # Without a slope, all of the dark end's light is taken for photons.
     gain = dark_variance / max(dark_light - origin, math.sqrt(_SUBTRACTED_PHOTONS) * dark_deviation)
-    is_bright = light > dark_light + _LEAST_CONTRAST * dark_deviation
+    sampling_errors = _STANDARD_ERRORS / np.sqrt(samples)  # as a share of the noise
+    is_bright = light > dark_light + (_LEAST_CONTRAST + sampling_errors) * dark_deviation
     if is_bright.any():
-        slopes = (variance[is_bright] - dark_variance) / (light[is_bright] - dark_light)
+        least_variance = variance * (1 - sampling_errors)
+        slopes = (least_variance[is_bright] - dark_variance) / (light[is_bright] - dark_light)
         gain = max(gain, float(np.quantile(slopes, _SLOPE_QUANTILE)))
     return _Line(gain, dark_light - dark_variance / gain, math.inf)
 
