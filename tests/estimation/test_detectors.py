@@ -9,6 +9,7 @@ import tifffile
 from scipy import ndimage
 
 import fastdeblur as fd
+from bench.counts_cases import observed
 from fastdeblur._estimation.noise_correlation import UNCORRELATED, noise_correlation
 from fastdeblur.cli import main
 from support.counts import cells, error, sky
@@ -71,11 +72,32 @@ def test_smeared_lines_have_the_gain_of_their_photons_and_a_smear_of_their_width
     assert noise_correlation(counts[np.newaxis] / 60, None) == UNCORRELATED
 
 
+def test_chance_gives_a_small_blank_stack_no_slope():
+    images = (np.random.default_rng(seed).normal(65, 12, (5, 32, 32)) for seed in range(12))
+    assert all(restored(image, None, callback=lambda _: True).camera.offset == 0 for image in images)
+
+
+@pytest.mark.filterwarnings("ignore::fastdeblur.DataWarning")
+def test_a_real_volume_that_was_deconvolved_already_is_not_sharpened_to_the_limit(shared_data):
+    pytest.importorskip("mrc")
+    image = fd.io.read(shared_data / "microscopes" / "toxo.dv")
+    result = fd.restore_stack(image, "microscope:fit=false", preset="microscope", callback=lambda _: True)
+    assert all(frame.weight > 0.002 for frame in result.frames)
+
+
 def test_a_volume_that_was_filtered_already_gets_a_warning():
     filtered = ndimage.gaussian_filter(stack()["counts"], 0.7)
     with pytest.warns(fd.DataWarning) as caught:
         fd.restore(filtered, stack()["psf"], preset="microscope", callback=lambda _: True)
     assert any("deconvolved or filtered already" in str(each.message) for each in caught)
+
+
+def test_tissue_that_fills_the_frame_does_not_turn_black():
+    rng = np.random.default_rng(0)
+    texture = ndimage.gaussian_filter(rng.standard_normal((210, 210)), 5)
+    case = observed(6 + texture / texture.std(), fd.psf.gaussian(1.5), 3000, 20, rng)
+    found, right = (restored(case["counts"], case["psf"], background=each).image for each in ("auto", 20))
+    assert error_but_for_level(found, case) < 1.2 * error_but_for_level(right, case)
 
 
 def test_smeared_lines_cost_little():

@@ -1,5 +1,7 @@
 """The constant level of sky or haze under an image of counts."""
 
+import math
+
 import numpy as np
 
 from fastdeblur._core.problem import Array, Problem
@@ -16,10 +18,17 @@ _FEWEST_ALONG_AXIS = 3
 _EMPTY_SHARE = 0.1
 #: The steps of Van Cittert's iteration. One takes too little away under a widefield PSF, and three take too much.
 _VAN_CITTERT_STEPS = 2
+#: The darkest blocks' spread is measured from this quantile up to `_EMPTY_SHARE`. For noise it is about so many
+#: standard deviations, which is also the median of the noise's size.
+_DARKEST_SHARE, _QUARTILE = 0.025, 0.675
+#: A spread of less than this share of a pixel's noise does not show in the result.
+_HIDDEN_SPREAD = 0.5
+#: The darkest detail of a scene that fills the frame lies about so many such spreads below its darkest blocks.
+_SPREADS_BELOW = 4
 
 
 def background_level(problem: Problem, workers: int) -> float:
-    """The level of a grey problem's darkest blocks, less the light that the PSF's wings carry there."""
+    """The level of a grey problem's darkest blocks, less the haze or the tissue that is there."""
     image = problem.data[0]
     block, halved_axis = _block_and_halved_axis(image.shape)
 
@@ -29,11 +38,30 @@ def background_level(problem: Problem, workers: int) -> float:
     darkest = np.argsort(means_for_picking, axis=None, kind="stable")[:count]
     level = float(means.flat[darkest].mean())
 
+    # Haze makes the darkest blocks differ too, so the two measures of what is not background do not add up.
+    not_background = _depth_of_scene(means_for_picking, means, math.prod(block))
     if problem.psf is not None:
         stray_light = _stray_light(means, _psf_between_blocks(problem.psf, block), workers)
         # The deconvolution rings round a bright star, which the median passes over.
-        level -= max(float(np.median(stray_light.flat[darkest])), 0.0)
-    return max(level, 0.0)
+        not_background = max(not_background, float(np.median(stray_light.flat[darkest])))
+    return max(level - not_background, 0.0)
+
+
+def _depth_of_scene(first_means: Array, second_means: Array, pixels_a_block: int) -> float:
+    """How far the background lies below the darkest blocks, given the means of each block's two halves.
+
+    Empty blocks differ by their noise alone, and it is then 0. In tissue that fills the frame they differ by more, and
+    to subtract their level would turn its darkest parts black.
+    """
+    if first_means.size * _DARKEST_SHARE < 1:
+        return 0.0
+    means = (first_means + second_means) / 2
+    lowest, highest = np.quantile(means, (_DARKEST_SHARE, _EMPTY_SHARE))
+    differences = np.abs(first_means - second_means)[means <= highest]
+    block_noise = float(np.median(differences)) / 2 / _QUARTILE
+    pixel_noise = block_noise * math.sqrt(pixels_a_block)
+    spread = float(highest - lowest) - _QUARTILE * block_noise
+    return _SPREADS_BELOW * max(spread - _HIDDEN_SPREAD * pixel_noise, 0.0)
 
 
 def _block_and_halved_axis(shape: tuple[int, ...]) -> tuple[tuple[int, ...], int]:

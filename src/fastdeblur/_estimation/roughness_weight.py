@@ -15,6 +15,7 @@ import numpy as np
 from fastdeblur._core.imports import fft
 from fastdeblur._core.problem import Array, Index, Problem
 from fastdeblur._estimation.noise import photon_of
+from fastdeblur._estimation.noise_correlation import noise_correlation
 from fastdeblur._estimation.sampling import nearest_to_cube
 from fastdeblur.operators.differences import second_difference_symbol
 
@@ -30,6 +31,8 @@ _LARGEST_POWER = 30.0
 #: Where ``|H|^2`` is below this, all power is taken for noise, or for an error of the PSF.
 _STOPBAND = 1e-5
 
+#: A volume that was deconvolved already looks free of noise, and the PSF does not describe it. This was set by eye.
+_LEAST_WEIGHT_IF_FILTERED = 0.005
 #: The power in the stopband is the mean of its first so many octaves.
 _STOPBAND_OCTAVES = 3
 #: The spectrum is taken from at most so many blocks of at most so many pixels, among so many along each axis.
@@ -92,7 +95,15 @@ def roughness_weight(problem: Problem, workers: int) -> float:
 
     share = max(1 - background / light, _LEAST_SHARE)
     weight = _ROUGHNESS_FACTOR * cutoff**_CUTOFF_EXPONENT * share**_SHARE_EXPONENT
+    if weight < _LEAST_WEIGHT_IF_FILTERED and _is_filtered(problem):
+        weight = _LEAST_WEIGHT_IF_FILTERED
     return max(weight, _LEAST_ROUGHNESS_WEIGHT) * _psf_sum(problem)
+
+
+def _is_filtered(problem: Problem) -> bool:
+    """Whether a camera's volume has been filtered or deconvolved already."""
+    is_volume_of_camera = problem.photon is not None and len(problem.shape) == 3
+    return is_volume_of_camera and noise_correlation(problem.data, problem.mask).spans_volume
 
 
 def _psf_sum(problem: Problem) -> float:
