@@ -101,7 +101,7 @@ STUDIES = [
             Constant(_FORMULAS, "_FINE_RATE", step=0.1),
             Constant(_FORMULAS, "_RISE_EXPONENT", step=0.15),
             Constant(_FORMULAS, "_IMBALANCE_EXPONENT", step=0.07),
-            Constant("_estimation.weight", "_BUSY", step=0.1, low=0.4),
+            Constant(_FORMULAS, "_SHARED_EDGES", step=0.02),
         ],
         **_cases(*_DENOISING, families.large_images, blurred=False),
         loss=_bounded_loss,

@@ -147,6 +147,13 @@ def test_a_psf_that_is_a_little_wrong_still_helps(psf, guess):
     assert automatic > max(best - 1, 0.5)
 
 
+@pytest.mark.parametrize("sigma", [0.03, 0.1])
+@pytest.mark.parametrize("draw", [fd.scenes.shapes, fd.scenes.satellite])
+def test_a_drawing_gets_a_larger_weight_than_a_photograph_would(draw, sigma):
+    automatic, best = gains(draw(256), degraded(draw(256), None, sigma), None)
+    assert automatic > best - 0.5
+
+
 def test_stripes_are_not_taken_for_noise():
     y, x = np.indices(TRUTH.shape)
     truth, psf = TRUTH + 0.12 * np.sin(1.3 * x + 0.4 * y) * (x > 50), fd.psf.motion(11, 30)

@@ -15,7 +15,7 @@ from fastdeblur._refinement.wiener import coarse, filtered, smoothed
 _CAUTION, _LARGEST_RISE = 0.8, 1.8
 #: The pilot also keeps noise that is wider than a pixel. So the variance of wholly correlated noise is multiplied by
 #: these, in brightness and in colour. The scene has little colour detail to lose.
-_CAUTION_FOR_GRAIN, _CAUTION_FOR_BLOTCHES = 2.5, 8.0
+_CAUTION_FOR_GRAIN, _CAUTION_FOR_BLOTCHES = 1.6, 4.0
 
 #: Noise counts as wholly correlated if it has so many times the power in the low bands that it has in the high ones.
 _CORRELATED_FALL = 6.0

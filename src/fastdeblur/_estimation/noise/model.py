@@ -17,6 +17,8 @@ from fastdeblur._estimation.noise.spectrum import NoiseSpectrum, noise_spectrum
 _FEWEST_PHOTONS = 0.1
 #: The contrast is that of this share of the blocks, so that a few bright spots do not set it.
 _WITHOUT_SPOTS = 0.9
+#: A block's scene is faint if these bands have between so many times the noise's power.
+_BANDS_OF_FAINT, _FAINT = slice(2), (2.5, 10)
 
 
 class Detail(NamedTuple):
@@ -28,11 +30,14 @@ class Detail(NamedTuple):
         The scene's share of the power in the low and in the high bands, from 0 to 1.
     contrast
         The amplitude in the lowest band, which a small blur hardly changes, over the noise's level.
+    faint
+        The share of the blocks in which the scene shows, but barely. A photograph has many, and a drawing few.
     """
 
     coarse: float
     fine: float
     contrast: float
+    faint: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +97,16 @@ def measured_noise(data: Array, mask: Array | None = None) -> NoiseModel:
         line = line.times((spectrum.sigma / spectrum.level(HIGHEST_BAND)) ** 2)
     if len(powers.sizes) < BANDS:
         return NoiseModel(spectrum, line)
+    return NoiseModel(spectrum, line, detail=_detail(powers, spectrum))
+
+
+def _detail(powers: BlockPowers, spectrum: NoiseSpectrum) -> Detail:
     coarse, fine = (_share_of_scene(powers, spectrum, bands) for bands in (LOW_BANDS, HIGH_BANDS))
     amplitudes = np.sort(np.sqrt(powers.in_bands(LOWEST_BAND).mean(axis=0)))
     amplitude = float(amplitudes[: int(_WITHOUT_SPOTS * len(amplitudes))].mean())
-    return NoiseModel(spectrum, line, detail=Detail(coarse, fine, max(amplitude / spectrum.level(), 1)))
+    over_noise = powers.in_bands(_BANDS_OF_FAINT).mean(axis=0) / spectrum.level() ** 2
+    is_faint = (_FAINT[0] < over_noise) & (over_noise < _FAINT[1])
+    return Detail(coarse, fine, max(amplitude / spectrum.level(), 1), float(is_faint.mean()))
 
 
 def _share_of_scene(powers: BlockPowers, spectrum: NoiseSpectrum, bands: slice) -> float:

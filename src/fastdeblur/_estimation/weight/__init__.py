@@ -28,15 +28,15 @@ _LEAST_NOISE = 1e-4
 #: The factor between neighbouring trial weights. The error of denoising has the narrower minimum, and that of
 #: denoising counts the narrowest.
 _DEBLURRING_RATIO, _DENOISING_RATIO, _COUNTS_RATIO = 2.0, 1.5, 1.3
-#: A scene is busy if it has this share of the power at high frequencies. The study ``denoising-formula`` fits it.
-_BUSY = 0.5
+#: The formula is fitted to photographs, in which at least this share of the blocks have faint detail.
+_FAINT_IN_PHOTOGRAPHS = 0.1
 #: The growth of the result's variation is measured from this index to the next, and believed up to this value.
 _INDEX_OF_GROWTH, _LARGEST_GROWTH = -1, 4.0
 
 
 def choose_weight(problem: Problem, solver: TrialSolver, noise: NoiseModel) -> float:
     """The weight for a problem with this noise, in the problem's own units."""
-    if noise.detail is not None and _suits_formula(problem, solver) and _is_measured_well(noise.spectrum, noise.detail):
+    if noise.detail is not None and _suits_formula(problem, solver) and _needs_no_trials(noise.spectrum, noise.detail):
         return formulas.denoising_weight(problem, noise.spectrum, noise.detail)
 
     problem = subject_of(_in_canonical_order(problem))
@@ -55,9 +55,12 @@ def choose_weight(problem: Problem, solver: TrialSolver, noise: NoiseModel) -> f
     return weight * scale ** (degree_of_misfit - solver.degree)
 
 
-def _is_measured_well(spectrum: NoiseSpectrum, detail: Detail) -> bool:
-    """Whether the noise's level can be relied on. Trials find white noise under busy detail, and need no level."""
-    return spectrum.level() >= _ROUNDING and (detail.fine < _BUSY or not spectrum.is_white)
+def _needs_no_trials(spectrum: NoiseSpectrum, detail: Detail) -> bool:
+    """Trials see only white noise. They do better than the formula on a scene that has little faint detail.
+
+    That is a drawing, which takes a larger weight than a photograph, or a scene so busy that it hides the noise.
+    """
+    return spectrum.level() >= _ROUNDING and (detail.faint >= _FAINT_IN_PHOTOGRAPHS or not spectrum.is_white)
 
 
 def _suits_formula(problem: Problem, solver: TrialSolver) -> bool:

@@ -11,14 +11,16 @@ from fastdeblur._estimation.noise.spectrum import NoiseSpectrum
 
 # The study ``denoising-formula`` fits these.
 #: The weight over the noise is ``_FACTOR * channels**_CHANNEL_EXPONENT``, times the two terms below.
-_FACTOR, _CHANNEL_EXPONENT = 0.69, 0.33
+_FACTOR, _CHANNEL_EXPONENT = 0.68, 0.27
 #: The less the scene has of coarse detail, the larger the weight: ``(coarse + _LEAST_DETAIL)**-_COARSE_EXPONENT``.
-_LEAST_DETAIL, _COARSE_EXPONENT = 0.02, 0.23
+_LEAST_DETAIL, _COARSE_EXPONENT = 0.02, 0.24
 #: Fine detail is what the weight erases: ``exp(-_FINE_RATE * fine)``.
-_FINE_RATE = 1.26
+_FINE_RATE = 1.29
+#: Channels share their edges, so their exponent grows by this much with the logarithm of the scene's contrast.
+_SHARED_EDGES = 0.1
 #: Correlated noise counts for more by this power of its rise from the middle bands to the low ones, and by this power
 #: of how much of it one component holds, since the channels share one norm.
-_RISE_EXPONENT, _IMBALANCE_EXPONENT = 0.8, 0.41
+_RISE_EXPONENT, _IMBALANCE_EXPONENT = 0.77, 0.47
 
 # The study ``deblurring-floor`` fits these.
 #: The least weight over the noise is ``_FLOOR_FACTOR * width**-_WIDTH_EXPONENT * contrast**-_CONTRAST_EXPONENT``,
@@ -35,16 +37,24 @@ def equivalent_white_noise(spectrum: NoiseSpectrum) -> float:
     """The standard deviation of the white noise that calls for the same weight in denoising as this noise does."""
     if spectrum.powers is None:
         return spectrum.sigma
-    by_component = spectrum.powers[:, MIDDLE_BANDS].mean(axis=1)
-    imbalance = float(by_component.max() / by_component.mean())
     level = spectrum.level(MIDDLE_BANDS)
     rise = spectrum.level(LOW_BANDS) / level
-    return level * rise**_RISE_EXPONENT * imbalance**_IMBALANCE_EXPONENT
+    return level * rise**_RISE_EXPONENT * _imbalance(spectrum) ** _IMBALANCE_EXPONENT
+
+
+def _imbalance(spectrum: NoiseSpectrum) -> float:
+    """1 if all components have the same noise, and their number if one has it all."""
+    if spectrum.powers is None:
+        return 1.0
+    by_component = spectrum.powers[:, MIDDLE_BANDS].mean(axis=1)
+    return float(by_component.max() / by_component.mean())
 
 
 def denoising_weight(problem: Problem, spectrum: NoiseSpectrum, detail: Detail) -> float:
     """The weight that denoises an image of square pixels."""
-    for_channels = len(problem.data) ** _CHANNEL_EXPONENT
+    channels = len(problem.data)
+    noisy_components = channels / _imbalance(spectrum)
+    for_channels = channels**_CHANNEL_EXPONENT * noisy_components ** (_SHARED_EDGES * math.log(detail.contrast))
     for_detail = (detail.coarse + _LEAST_DETAIL) ** -_COARSE_EXPONENT * math.exp(-_FINE_RATE * detail.fine)
     return _FACTOR * for_channels * for_detail * equivalent_white_noise(spectrum)
 
