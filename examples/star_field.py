@@ -12,8 +12,7 @@ sky = 900 * np.exp(-radius / 22) * (0.3 + 3 * np.cos(angle - 3.5 * np.log(radius
 np.add.at(sky, tuple(rng.integers(0, 320, (2, 110))), 1e3 * 300 ** (rng.random(110) ** 2))
 field = rng.poisson(fd.blur(sky, fd.psf.moffat(4.5)) + 200)
 
-psf = fd.psf.from_points(field, size=45)
-result = fd.restore(field, psf, model="stars", noise="poisson", background="auto")
+sharp = fd.deblur(field, fd.psf.from_points(field), preset="sky")
 
-panels = {"Observed": field - result.background, "Deconvolved": result.image}
+panels = {"Observed": field - 200, "Deconvolved": sharp - 200}
 save("star-field.jpg", {title: np.arcsinh(image / 60) for title, image in panels.items()}, low=-0.4, high=5)

@@ -43,12 +43,7 @@ def test_the_work_on_a_crowded_field_grows_as_its_area():
         stars = np.zeros((side, side))
         stars[*rng.integers(0, side, (2, count))] = rng.uniform(1e4, 3e4, count)
         field = rng.poisson(ndimage.gaussian_filter(stars, 0.8) + 100)
-
-        def search():
-            with pytest.raises(ValueError, match="crowded"):
-                fd.psf.from_points(field, 61)
-
-        return allocated_bytes(search)
+        return allocated_bytes(lambda: fd.psf.from_points(field, 61))
 
     assert work(512) < 5 * work(256)
 

@@ -93,3 +93,64 @@ def test_real_stars(shared_data):
     psf = fd.psf.from_points(fits.getdata(shared_data / "fits" / "star-field.fits"), 31)
     assert np.abs(fd.psf.offset(psf)).max() < 1
     assert 30 < np.count_nonzero(psf > psf.max() / 2) < 120
+
+
+def drawn(profile, places, heights, side=400, sky=500):
+    """Objects at any fraction of a pixel. ``profile`` takes the distance from the centre."""
+    light = np.full((side, side), float(sky))
+    for (row, column), height in zip(places, heights, strict=True):
+        near = np.s_[max(int(row) - 30, 0) : int(row) + 31, max(int(column) - 30, 0) : int(column) + 31]
+        y, x = np.ogrid[near]
+        part = light[near]
+        part += height * profile(np.hypot(y - row, x - column))[: len(part), : part.shape[1]]
+    return light
+
+
+def round_error(found, profile):
+    truth = profile(np.hypot(*(np.indices(found.shape) - np.array(found.shape)[:, None, None] // 2)))
+    return np.linalg.norm(found - truth / truth.sum()) / np.linalg.norm(truth / truth.sum())
+
+
+def seeing(radius):
+    return (1 + (radius / 3) ** 2) ** -3
+
+
+def ring(radius):
+    """A reflector out of focus: the pupil, with the shadow of the secondary mirror."""
+    return 1 / (1 + np.exp((radius - 10) / 0.7)) / (1 + np.exp((4.5 - radius) / 0.7))
+
+
+@pytest.mark.parametrize("size", [None, 31])
+def test_stars_that_were_saturated_before_a_flat_are_left_out(size):
+    rng = np.random.default_rng(0)
+    heights = np.r_[np.geomspace(1e5, 3e6, 45), np.geomspace(2e3, 4e4, 25)]
+    raw = rng.poisson(drawn(seeing, rng.uniform(0, 600, (70, 2)), heights, 600)).clip(0, 65535)
+    flat = rng.normal(1, 0.01, raw.shape) * np.linspace(0.8, 1, 600)
+    assert round_error(fd.psf.from_points(raw / flat, size), seeing) < 0.04
+
+
+@pytest.mark.parametrize("size", [None, 31])
+def test_a_field_that_is_crowded_all_over(size):
+    rng = np.random.default_rng(0)
+    light = drawn(seeing, rng.uniform(0, 400, (1200, 2)), rng.uniform(2e3, 2e4, 1200))
+    found = fd.psf.from_points(rng.poisson(light), size)
+    truth = seeing(np.hypot(*(np.indices(found.shape) - len(found) // 2)))
+    assert np.abs(found / found.max() - truth).max() < 0.02
+    assert round_error(found, seeing) < 0.12  # the faint wings are lost under the neighbours
+
+
+@pytest.mark.parametrize("size", [None, 31])
+def test_the_rings_of_a_reflector_out_of_focus(size):
+    rng = np.random.default_rng(0)
+    light = drawn(ring, rng.uniform(0, 400, (20, 2)), np.geomspace(200, 1e4, 20))
+    assert round_error(fd.psf.from_points(rng.poisson(light), size), ring) < 0.05
+
+
+def test_galaxies_and_cosmic_rays_are_left_out_though_they_are_most():
+    rng = np.random.default_rng(0)
+    light = drawn(seeing, rng.uniform(20, 380, (8, 2)), np.geomspace(1e3, 1e4, 8))
+    for scale in rng.uniform(2, 5, 20):
+        light += drawn(lambda radius, scale=scale: np.exp(-radius / scale), rng.uniform(0, 400, (1, 2)), [2e4], sky=0)
+    for row, column in rng.integers(0, 395, (60, 2)):
+        light[row, column : column + 3] += rng.uniform(3e3, 3e4, 3)
+    assert round_error(fd.psf.from_points(rng.poisson(light)), seeing) < 0.05

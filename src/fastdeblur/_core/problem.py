@@ -37,6 +37,8 @@ class Problem:
         The value of one photon, if a camera tells it.
     weights
         Each channel's own weight, for a model that takes them one by one; else empty.
+    sigma
+        The standard deviation of Gaussian noise, if the user gave it.
     """
 
     data: Array
@@ -50,6 +52,7 @@ class Problem:
     mask: Array | None = None
     photon: float | None = None
     weights: tuple[float, ...] = ()
+    sigma: float | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

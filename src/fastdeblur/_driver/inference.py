@@ -48,7 +48,8 @@ def estimates_for_series(task: Task, workers: int | None = None) -> Estimates | 
     found = _estimates(unit, Notices())  # the frame's own restoration gives the warnings
     if not found.weight:
         return None
-    return Estimates(weight=found.weight, model=found.model, camera=found.camera, camera_fit=found.camera_fit)
+    model = None if found.model is None else found.model.for_other_frames()
+    return Estimates(weight=found.weight, model=model, camera=found.camera, camera_fit=found.camera_fit)
 
 
 def weight_of(

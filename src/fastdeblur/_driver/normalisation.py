@@ -72,8 +72,7 @@ class Normalised:
     @property
     def sigma(self) -> float | None:
         """The noise's standard deviation in the solver's units, if it was given."""
-        given = self.task.options.sigma
-        return None if given is None else given / self.scale
+        return self.problem.sigma
 
     @property
     def energy_unit(self) -> float:
@@ -202,10 +201,11 @@ def normalise(checked: Checked, workspace: Workspace, extremes: tuple[float, flo
         bounds = (bounds[0] - offset) / scale, (bounds[1] - offset) / scale
     if mask is not None:
         _fill_unobserved(data, mask)
+    sigma = None if options.sigma is None else options.sigma / scale
 
     return Normalised(
         task,
-        replace(problem, data=data, background=background / scale, bounds=bounds, photon=photon),
+        replace(problem, data=data, background=background / scale, bounds=bounds, photon=photon, sigma=sigma),
         task.model.rescaled(1 / scale),
         checked.solver,
         checked.workers,

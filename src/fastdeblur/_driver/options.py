@@ -21,6 +21,7 @@ from fastdeblur._core.wording import option
 from fastdeblur._driver import registry
 from fastdeblur._driver.presets import checked_preset
 from fastdeblur.models.base import Model
+from fastdeblur.models.sky import StarField
 from fastdeblur.solvers.base import Solver
 
 Weight = float | Sequence[float] | Array | Literal["auto"]
@@ -185,6 +186,7 @@ class Options:
     refine: bool = _option(False, _switch)
     smoothing: float = _option(1, _non_negative)
     preset: str | None = _option(None, checked_preset)
+    resolution: float | None = _option(None, partial(checks.number, low=1))
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -195,6 +197,8 @@ class Options:
                 raise TypeError(f"there is no option {name!r}; there are {', '.join(_FIELDS)}")
             if value is not _FIELDS[name].default:
                 kept[name] = _FIELDS[name].metadata["check"](option(name), value)
+        if "resolution" in kept:
+            kept["model"] = _at_resolution(kept.get("model"), kept["resolution"])
         options = cls(**kept)
         if options.smoothing != 1 and options.weight != "auto":
             raise ValueError(
@@ -277,6 +281,11 @@ class Options:
                 f"{option('model', 'tv')}"
             )
         has_background = self.background if self.background_array is None else np.any(self.background)
+        if has_background and isinstance(self.model, StarField):
+            raise ValueError(
+                f"{option('preset', 'sky')} finds the sky itself and keeps it in the result; "
+                f"leave {option('background')} out"
+            )
         if has_background:
             raise ValueError(
                 f"{option('background')} needs {option('noise', 'poisson')}; "
@@ -289,6 +298,12 @@ class Options:
         if self.gamma is not None and self.noise != "poisson":
             raise ValueError(f"a camera's values are linear in the light, so they take no {option('gamma')}")
         self.check_bounds_of_counts(self.camera)
+
+
+def _at_resolution(model: Model | None, resolution: float) -> Model:
+    if not isinstance(model, StarField):
+        raise ValueError(f"{option('resolution')} needs {option('preset', 'sky')}, with no other {option('model')}")
+    return replace(model, resolution=resolution)
 
 
 def _black_level(camera: Camera | None) -> float:

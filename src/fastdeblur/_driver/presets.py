@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from fastdeblur._core import checks
 from fastdeblur._core.wording import option
+from fastdeblur.models.sky import StarField
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
@@ -42,9 +43,10 @@ PRESETS = {
         with_blur={"background": "auto"},
         psf="microscope",
     ),
+    "sky": Preset(options={"model": StarField(), "mask": "auto"}, psf="stars"),
 }
 
-#: A preset's values for these options describe counts, so they give way if the user asks for Gaussian noise.
+#: A preset's values for these options describe its counts, so they give way if the user asks for Gaussian noise.
 _FOR_COUNTS = ("model", "background")
 
 
@@ -62,7 +64,7 @@ def preset_arguments(given: Mapping[str, Any], takes_psf_words: bool) -> dict[st
         added |= preset.with_blur
 
     noise = given.get("noise")
-    if isinstance(noise, str) and noise == "gaussian":
+    if "noise" in added and isinstance(noise, str) and noise == "gaussian":
         added = {name: value for name, value in added.items() if name not in _FOR_COUNTS}
     return {name: value for name, value in added.items() if name not in given}
 

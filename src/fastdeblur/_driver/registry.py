@@ -41,6 +41,10 @@ class _SolversByName:
 
 @cache
 def _solver_named(name: str) -> Solver:
+    if name == "StarFieldSolver":  # it is private
+        from fastdeblur.solvers.square_root.sky import StarFieldSolver
+
+        return StarFieldSolver()
     return getattr(solvers, name)()
 
 
@@ -50,6 +54,7 @@ DEFAULT_SOLVERS = _SolversByName(
     "CurvatureMultigrid",
     "CurvatureLBFGS",
     "CurvatureALM",
+    "StarFieldSolver",
     "SquareRootLBFGS",
 )
 

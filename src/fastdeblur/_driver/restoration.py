@@ -66,6 +66,8 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
     u, run = _solve(solved, weight, workspace, notify, meter)
     if too_small := warning_of_small_weight(unit, u, noise):
         notify(too_small, DataWarning)
+    for message in task.model.warnings_of_result(unit.problem, u):
+        notify(message, DataWarning)
     if options.refine and not run.stopped:
         if unit.problem.psf is not None:  # its transforms take the memory of the solver's buffers
             workspace.keep_only("data")

@@ -11,12 +11,13 @@ from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
-from fastdeblur._core.wording import option
+from fastdeblur._core.wording import option, phrase
 from fastdeblur._driver.estimates import NOTHING_KNOWN, Estimates
 from fastdeblur._driver.frame import Frame, warn_of_mosaic
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.transparency import with_usable_alpha
 from fastdeblur.models.base import Model
+from fastdeblur.models.sky import StarField
 from fastdeblur.psf.per_channel import PerChannel
 
 PSF = ArrayLike | PerChannel
@@ -59,6 +60,11 @@ class Task:
     def check(self) -> None:
         """Refuse a PSF or options that do not fit the frame's shape."""
         layout, options = self.frame.layout, self.options
+        if isinstance(options.model, StarField) and len(layout.shape) != 2:
+            advice = phrase("cube", "for a cube of bands, name their axis as channel_axis, or call restore_stack")
+            raise ValueError(
+                f"{option('preset', 'sky')} restores 2-D frames, and this has the shape {layout.shape}; {advice}"
+            )
         if self.psf is not None:
             layout.check_psf(self.psf)
             if options.noise != "gaussian" and self.psf.sum() < 0:

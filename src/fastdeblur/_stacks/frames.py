@@ -19,10 +19,11 @@ from fastdeblur._driver.options import Options, relative_spacing
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import Task, check_channel_count, copying_task, options_of_channel
 from fastdeblur._driver.transparency import with_usable_alpha
-from fastdeblur._stacks.psf_sources import Acquisition, PSFSource, Subject, on_threads
+from fastdeblur._stacks.psf_sources import LOG, Acquisition, PSFSource, Subject, on_threads
 from fastdeblur._stacks.stack import Splitting, Stack
 from fastdeblur._stacks.voxels import Grid
 from fastdeblur._stacks.words import NoiseRequest
+from fastdeblur.models.sky import StarField, seeing_of
 from fastdeblur.psf._arguments import within_budget
 
 #: Files round their resolutions, so sizes that differ by less than this factor are equal.
@@ -164,6 +165,9 @@ class Frames:
             psf = checked_psf(psf, options.normalize)
         task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known)
         task.check()
+        if psf is not None and isinstance(options.model, StarField):
+            before, after = seeing_of(psf), options.model.resolution_for(psf)
+            LOG.info(f"stars are {before:.1f} pixels wide at half their peak, and {after:.1f} in the result")
         return task
 
     def _first_of(self, channel: int, default: Index) -> Index:

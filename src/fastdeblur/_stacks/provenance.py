@@ -14,6 +14,8 @@ from fastdeblur._stacks.frames import Frames, StackCall
 from fastdeblur._stacks.results import FrameRecord
 from fastdeblur.io import Image
 from fastdeblur.io._provenance import FORMAT, KEY, Record
+from fastdeblur.models.base import Model
+from fastdeblur.models.sky import StarField
 
 #: The options that do not bear on the result, or that the record has in another form.
 _LEFT_OUT = ("workers", "callback", "progress", "channel_axis")
@@ -61,7 +63,7 @@ def _channel(frames: Frames, number: int, restored: Sequence[FrameRecord]) -> di
     if (recipe := frames.psf_recipe(number)) is not None:
         entry["psf"] = _plain(recipe)
 
-    outcomes = [_outcome(frame) for frame in restored]
+    outcomes = [_outcome(frame, frames.call.options.model) for frame in restored]
     differing = [name for name in outcomes[0] if any(outcome[name] != outcomes[0][name] for outcome in outcomes)]
     entry |= {name: value for name, value in outcomes[0].items() if name not in differing and value is not None}
     if differing:
@@ -69,8 +71,12 @@ def _channel(frames: Frames, number: int, restored: Sequence[FrameRecord]) -> di
     return entry
 
 
-def _outcome(frame: FrameRecord) -> dict[str, Any]:
+def _outcome(frame: FrameRecord, model: Model) -> dict[str, Any]:
+    resolution = None
+    if isinstance(model, StarField) and frame.psf is not None:
+        resolution = round(model.resolution_for(frame.psf), 3)
     return {
+        "resolution": resolution,
         "psf_shape": None if frame.psf is None else list(frame.psf.shape),
         "weight": _plain(frame.weight),
         "camera": None if frame.camera is None else _plain(vars(frame.camera)),

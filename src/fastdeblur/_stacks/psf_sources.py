@@ -18,6 +18,7 @@ from fastdeblur._driver.frame import Frame
 from fastdeblur._driver.options import Options
 from fastdeblur._stacks.voxels import Grid, voxel_ratios
 from fastdeblur.io import Optics
+from fastdeblur.psf.points import ENOUGH_POINTS, measured_in_points
 from fastdeblur.tiles.pieces import read_box
 
 LOG = logging.getLogger("fastdeblur")
@@ -227,9 +228,32 @@ class Points(PSFSource):
         self.ndim = len(sides) if len(sides) > 1 else None
 
     def psf_for(self, subject: Subject) -> Array:
-        frame = subject.middle().straight()
-        pixels = frame.pixels if frame.mask is None else np.ma.array(frame.pixels, mask=~frame.mask)
-        return psf.from_points(pixels, self._size)
+        return psf.from_points(_observed_pixels(subject), self._size)
+
+
+class Stars(PSFSource):
+    """The mean of a 2-D frame's stars, at a size that is found. A frame that has none is only denoised."""
+
+    ndim, is_measured_in_frame = 2, True
+
+    def psf_for(self, subject: Subject) -> Array | None:
+        pixels = _observed_pixels(subject)
+        try:
+            found = measured_in_points(pixels, None)
+        except ValueError as error:
+            remedy = f"to sharpen it, give its PSF as {option('psf')}"
+            warn(f"{error}, so the frame is only denoised; {remedy}", DataWarning)
+            return None
+        if found.points < ENOUGH_POINTS:
+            source = "one object" if found.points == 1 else f"{found.points} objects"
+            remedy = f"give the PSF as {option('psf')}"
+            warn(f"the PSF is measured in only {source}; if the frame shows no true star, {remedy}", DataWarning)
+        return found.psf
+
+
+def _observed_pixels(subject: Subject) -> Array:
+    frame = subject.middle().straight()
+    return frame.pixels if frame.mask is None else np.ma.array(frame.pixels, mask=~frame.mask)
 
 
 def on_threads(subject: Subject, workers: int) -> Subject:

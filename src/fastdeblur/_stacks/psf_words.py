@@ -13,7 +13,7 @@ from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
 from fastdeblur._stacks.optical_fields import ANY_KIND, KINDS
 from fastdeblur._stacks.optics import Microscope
-from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, Points, PSFSource
+from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, Points, PSFSource, Stars
 from fastdeblur._stacks.voxels import Grid
 from fastdeblur._stacks.words import fields_of, name_and_words, value_of
 from fastdeblur.io import Metadata
@@ -24,6 +24,7 @@ from fastdeblur.io._psf import read_psf_of_each_channel, split_channels
 _FORMS = {
     "auto": "auto, auto:FAMILY or auto:FAMILY,size=N",
     "points": "points:SIZE or points:Z,Y,X",
+    "stars": "stars",
     "microscope": "microscope or microscope:kind=KIND,na=NA,wavelength=MICROMETRES",
     "widefield": "widefield or widefield:na=NA,wavelength=MICROMETRES",
     "confocal": "confocal or confocal:na=NA,excitation=MICROMETRES,emission=MICROMETRES",
@@ -97,6 +98,8 @@ def _named(text: str) -> PSFSource:
             return _estimated(words)
         if name == "points":
             return _points(words)
+        if name == "stars":
+            return _stars(words)
         if name == ANY_KIND or name in KINDS:
             return Microscope(name, words)
         return Given(_shape(name, words), is_shape=True)
@@ -118,6 +121,12 @@ def _points(words: list[str]) -> Points:
     if not 1 <= len(words) <= 3:
         raise ValueError("it needs a size")
     return Points([checks.integer("size", value_of(word), 1) for word in words])
+
+
+def _stars(words: list[str]) -> Stars:
+    if any(words):
+        raise ValueError("it takes no fields")
+    return Stars()
 
 
 def _shape(name: str, words: list[str]) -> Array:

@@ -70,10 +70,14 @@ refine : bool, default False
 smoothing : float, default 1
     A factor for the automatic weight: 2 smooths more, and 0.5 keeps more grain and detail. With ``refine`` it also
     multiplies the noise that is taken out.
-preset : {"microscope"}, optional
+preset : {"microscope", "sky"}, optional
     The options that suit a kind of data, and a float32 result. Any option that is given wins over it.
     ``"microscope"`` is for fluorescence: ``model="fluorescence"``, ``noise="camera"`` and, with a PSF,
-    ``background="auto"``.
+    ``background="auto"``. ``"sky"`` is for any linear astronomical frame: it gives the scene at a ``resolution``, in
+    the frame's units and on its sky, and sets ``mask="auto"``.
+resolution : float, optional
+    With ``preset="sky"`` and a PSF, the full width at half maximum of the result's stars, in pixels; at least 1. By
+    default it is half the PSF's, but not below 2, and not above the PSF's.
 """
 
 _FAILURES = """\
@@ -105,8 +109,8 @@ Goldstein and Osher, "The split Bregman method for L1-regularized problems", 200
 _STACK = """\
 psf : array_like, str, path or fastdeblur.psf.PerChannel, optional
     The blur, with its axes in the order Z, Y, X, whatever the image's order. It may be a file, or the words that
-    ``--psf`` takes, such as ``"gaussian:2"``, ``"auto"``, ``"points:31"`` or ``"microscope"``. None denoises.
-    If it is left out and there is a ``preset``, that gives the PSF.
+    ``--psf`` takes, such as ``"gaussian:2"``, ``"auto"``, ``"points:31"``, ``"stars"`` or ``"microscope"``.
+    None denoises. If it is left out and there is a ``preset``, that gives the PSF.
 axes : str, optional
     A letter for each axis, as in ``"TZYX"``: ``X``, ``Y`` and ``Z`` are space, ``S`` colour, ``C`` fluorescence
     channels and ``T`` time. By default, those of the image's file.

@@ -60,6 +60,7 @@ def restore(
     refine: bool = False,
     smoothing: float = 1,
     preset: str | None = None,
+    resolution: float | None = None,
 ) -> Result:
     """Minimise ``1/2 |K u - image|^2 + weight * R(u)``, and report how the run went. Without a PSF it denoises.
 
@@ -114,6 +115,7 @@ def denoise(
     refine: bool = False,
     smoothing: float = 1,
     preset: str | None = None,
+    resolution: float | None = None,
 ) -> Array:
     """Remove noise: minimise ``1/2 |u - image|^2 + weight * R(u)`` and return ``u``.
 
@@ -170,6 +172,7 @@ def deblur(
     refine: bool = False,
     smoothing: float = 1,
     preset: str | None = None,
+    resolution: float | None = None,
 ) -> Array:
     """Remove a known blur and noise: minimise ``1/2 |K u - image|^2 + weight * R(u)`` and return ``u``.
 

@@ -83,6 +83,7 @@ class Restorer:
         refine: bool = False,
         smoothing: float = 1,
         preset: str | None = None,
+        resolution: float | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._call = Call.checked(**given)

@@ -154,6 +154,8 @@ class StackRestorer:
         with within_budget(memory):
             sources, per_channel = sources_of(psf, checked.normalize, center_psf, resample)
         psf_axes = max((source.ndim for source in sources if source.ndim is not None), default=None)
+        if checked.preset == "sky":  # a cube holds bands or exposures, even if it is only denoised
+            psf_axes = psf_axes or 2
         letters = None if axes is None else checked_axes(axes)
         splits_colours = per_channel or any(source.lists_channels for source in sources)
         has_depth_spacing = len(checked.spacing or ()) == 3

@@ -61,6 +61,7 @@ def restore_tiled(
     refine: bool = False,
     smoothing: float = 1,
     preset: str | None = None,
+    resolution: float | None = None,
 ) -> Result:
     """Restore an image that is too large for memory, as overlapping tiles with one weight.
 

@@ -12,12 +12,12 @@ from fastdeblur.cli.messages import printable
 
 #: The words that ``--psf`` takes before a colon.
 PSF_NAMES = (
-    *("auto", "points", "microscope", "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"),
+    *("auto", "points", "stars", "microscope", "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"),
     *("gaussian", "disk", "motion", "box", "airy", "moffat"),
 )
 
 #: The names that ``--preset`` takes.
-PRESET_NAMES = ("microscope",)
+PRESET_NAMES = ("microscope", "sky")
 
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
@@ -93,7 +93,8 @@ def _add_blur(command: argparse.ArgumentParser, default: str | None = None) -> N
         "--psf",
         default=default,
         help="auto estimates it from a photograph, as do auto:gaussian, auto:elliptic, auto:disk, auto:motion and "
-        "auto:size=N; points:SIZE measures beads or stars; microscope takes the kind and the optics from the file; "
+        "auto:size=N; points:SIZE measures beads or stars; stars measures each 2-D frame's, at a size that it finds; "
+        "microscope takes the kind and the optics from the file; "
         "widefield, confocal, spinning-disk, two-photon or light-sheet name the kind; all take fields, as in "
         "widefield:na=1.4,wavelength=0.46,0.52; or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, "
         "box:SIZE, airy:RADIUS, moffat:FWHM,BETA, a file, or a file for each channel as in a.tif,b.tif",
@@ -140,6 +141,12 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
         "--preset",
         choices=PRESET_NAMES,
         help="the model, noise, background and PSF that suit such data, and float32 output; other flags win over it",
+    )
+    add(
+        "--resolution",
+        type=float,
+        metavar="FWHM",
+        help="with --preset sky, the width of the result's stars in pixels (default: half the input's, but at least 2)",
     )
     add("-w", "--weight", type=_weight, default="auto", metavar="W", help="larger smooths more (default: auto)")
     add(

@@ -8,6 +8,7 @@ from fastdeblur._core.wording import Vocabulary, alternatives
 _FLAGS = {"center": "--center-psf"}
 #: Advice by its topic, where the command's differs from Python's by more than an option's spelling.
 _PHRASES = {
+    "cube": "for a cube of bands, give a 2-D PSF or none",
     "default solver": "leave out --solver",
     "finite mask": "--mask finite",
     "flat PSF": "say what each axis is with --axes",

@@ -15,7 +15,7 @@ from fastdeblur.io._paths import file_and_hdu, file_names, format_of, output_for
 #: The arguments that go to the restorer as they are, if the subcommand has them.
 _PASSED_ON = (
     *("preset", "weight", "smoothing", "model", "solver", "boundary", "noise", "sigma", "bounds", "gamma", "refine"),
-    *("tol", "max_iter"),
+    *("tol", "max_iter", "resolution"),
     *("psf", "center_psf", "resample", "normalize"),
     *("axes", "channel_axis", "slices", "spacing"),
     *("workers", "memory", "overlap"),

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from fastdeblur._core.problem import Problem
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._estimation.noise import typical_count
 
 # The search for the weight starts from these, for data that span 0 to 1. It corrects them, so they need only be rough.
@@ -67,6 +67,14 @@ class Model(ABC):
         """Whether `fitted` may change it, so that the tiles of an image must agree on one fit."""
         return type(self).fitted is not Model.fitted
 
+    def for_other_frames(self) -> Self:
+        """A fitted model without the fields that hold for its own frame alone, so that a series may share it."""
+        return self
+
     def warnings_for(self, problem: Problem, background_was_found: bool) -> list[str]:
         """The messages that are due if the data do not suit this model."""
+        return []
+
+    def warnings_of_result(self, problem: Problem, u: Array) -> list[str]:
+        """The messages that are due if the minimiser ``u`` has this model's artefacts."""
         return []

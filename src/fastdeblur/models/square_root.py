@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from fastdeblur._core import checks
-from fastdeblur._core.problem import Problem
+from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
+from fastdeblur._estimation.defects.moats import has_moats
 from fastdeblur._estimation.defects.stars import has_undeclared_sky
 from fastdeblur._estimation.noise import photon_of
 from fastdeblur._estimation.roughness_weight import roughness_weight
@@ -115,4 +116,13 @@ class RootTV(SquareRootModel):
         return [
             "the sky is taken for part of the scene, so stars will have dark rings and the sky will have grain; "
             f"pass {option('background', 'auto')}, or give the sky's level as {option('background')}"
+        ]
+
+    def warnings_of_result(self, problem: Problem, u: Array) -> list[str]:
+        if has_undeclared_sky(problem) or not has_moats(problem, u):  # the first has a warning of its own
+            return []
+        return [
+            "stars that lie on a galaxy or a nebula have dark moats in the result, since this model draws them "
+            f"narrower than the pixels allow; {option('preset', 'sky')} in place of the model, noise and background "
+            "gives round stars without moats"
         ]

@@ -6,26 +6,42 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdeblur._core.imports import ndimage
-from fastdeblur._core.problem import Array, Index
+from fastdeblur._core.problem import Array
+from fastdeblur.psf._point_outlines import Outline, box, outline_at, typical_outline
+from fastdeblur.psf._width import FULL_WIDTH
 
-#: The brightest so many points are used, and the brightest so many tell the width.
-_MOST_POINTS, _POINTS_FOR_WIDTH = 40, 15
+#: The brightest so many lone points are used.
+_MOST_POINTS = 40
+#: So many of the brightest objects tell the points' width, with as many of the others.
+_OBJECTS_FOR_WIDTH = 100
+#: Outlines are measured after a Gaussian of this standard deviation.
+_OUTLINE_SMOOTHING = 1.0
+#: Peaks are sought after a Gaussian of this share of the points' width. It takes the second to give a ring one peak.
+_PEAK_SMOOTHING, _RING_SMOOTHING = 0.5, 0.8
 #: In standard deviations of the smoothed image's noise: the height of a point that is used, and of any point.
 _BRIGHT, _VISIBLE = 12, 5
 #: A neighbour of this share of a point's height crowds it.
 _CROWDING = 0.1
+#: With fewer lone points than the first number, crowded ones serve too, if there are as many as the second. Their
+#: neighbours lie anywhere, so that a robust mean of many is rid of them.
+_ENOUGH_LONE, _LEAST_CROWDED = 10, 20
+#: The least crowded so many are used, of the brightest so many.
+_MOST_CROWDED, _CROWDED_CANDIDATES = 100, 400
 #: The optics give the neighbours of any point more than this share of its light.
 _LEAST_SPREAD = 0.1
+#: Two opposite neighbours of a point that is a pixel wide have this product, over the square of its peak.
+_LEAST_PRODUCT = 0.004
 #: A point is taken to have a standard deviation of at least so many pixels, and to end within so many deviations.
 _LEAST_WIDTH, _EXTENT = 0.7, 6
 #: An image without noise is taken to have this much, as a share of its peak.
 _LEAST_NOISE = 1e-5
 #: The noise is measured in about this many values.
 _NOISE_SAMPLE = 100_000
-#: A Gaussian's full width at half its peak in standard deviations, and its standard deviation in median deviations.
-_FULL_WIDTH, _MEDIAN_TO_DEVIATION = 2.355, 1.4826
+#: A Gaussian's standard deviation in median deviations.
+_MEDIAN_TO_DEVIATION = 1.4826
 
-_HOT, _SATURATED = "a single pixel", "saturated"
+_HOT, _SATURATED, _CROWDED = "a single pixel", "saturated", "crowded, or beside missing values"
+ADVICE_ON_SIZE = "; a smaller size may help"
 
 
 class PointImage(NamedTuple):
@@ -36,29 +52,61 @@ class PointImage(NamedTuple):
     unknown: Array
 
 
-def typical_widths(image: PointImage, sides: Array) -> Array:
-    """The standard deviation of a typical bright point along each axis, from its width at half its height."""
-    light = image.light
-    places, heights = _peaks(light, np.ones(light.ndim))
-    full_widths = []
-    for place in places[: max(np.count_nonzero(heights > _BRIGHT), 1)]:
-        if image.saturated[*place] or _is_hot(light, place):
+class Survey(NamedTuple):
+    """The lightly smoothed image, and the outline that its points have there; None if no object could be measured."""
+
+    smooth: Array
+    outline: Outline | None
+
+    @property
+    def has_rings(self) -> bool:
+        return self.outline is not None and self.outline.is_hollow
+
+    @property
+    def full_widths(self) -> Array:
+        """Those of a point before the smoothing, along each axis."""
+        smoothed = np.zeros(self.smooth.ndim) if self.outline is None else self.outline.widths
+        return np.sqrt(np.maximum(smoothed**2 - (FULL_WIDTH * _OUTLINE_SMOOTHING) ** 2, 1))
+
+    def widths(self, sides: Array) -> Array:
+        """The standard deviation of a point along each axis, as far as a PSF of these sides holds it."""
+        widest = sides / FULL_WIDTH if self.has_rings else sides / _EXTENT
+        return np.maximum(np.minimum(self.full_widths / FULL_WIDTH, widest), _LEAST_WIDTH)
+
+
+class Points(NamedTuple):
+    """The places of the points that show the PSF, and whether their neighbours lie within it."""
+
+    places: list[Array]
+    are_crowded: bool
+
+
+def surveyed(image: PointImage) -> Survey:
+    """Measure the brightest objects, and some of the fainter ones, since all of the brightest may be saturated."""
+    smooth = ndimage.gaussian_filter(image.light, _OUTLINE_SMOOTHING, truncate=3)
+    places, heights = _peaks(smooth)
+    count = max(int(np.count_nonzero(heights > _BRIGHT)), min(len(heights), 1))
+    fainter = range(_OBJECTS_FOR_WIDTH, count, count // _OBJECTS_FOR_WIDTH + 1)
+
+    outlines, their_heights = [], []
+    for number in (*range(min(count, _OBJECTS_FOR_WIDTH)), *fainter):
+        place = places[number]
+        if image.saturated[*place] or _is_hot(image.light, place):
             continue
-        full_widths.append([_full_width(light, place, axis) for axis in range(light.ndim)])
-        if len(full_widths) == _POINTS_FOR_WIDTH:
-            break
-    if not full_widths:
-        return np.full(light.ndim, _LEAST_WIDTH)
-    widest = np.maximum(sides / _EXTENT, _LEAST_WIDTH)
-    return np.clip(np.median(full_widths, axis=0) / _FULL_WIDTH, _LEAST_WIDTH, widest)
+        if (outline := outline_at(smooth, place)) is not None:
+            outlines.append(outline)
+            their_heights.append(heights[number])
+    return Survey(smooth, typical_outline(outlines, their_heights) if outlines else None)
 
 
-def usable_points(image: PointImage, sides: Array, widths: Array) -> list[Array]:
-    """The places of the brightest points that can show a PSF of these sides.
+def usable_points(image: PointImage, survey: Survey, sides: Array) -> Points:
+    """The brightest points that can show a PSF of these sides.
 
     Each is compared only with the peaks in its own box, so the work grows as the image does.
     """
-    places, heights = _peaks(image.light, np.maximum(widths / 2, _LEAST_WIDTH))
+    widths = survey.widths(sides)
+    smoothing = widths * (_RING_SMOOTHING if survey.has_rings else _PEAK_SMOOTHING)
+    places, heights = _peaks(ndimage.gaussian_filter(image.light, np.maximum(smoothing, _LEAST_WIDTH), truncate=3))
     peak_heights = np.zeros(image.light.shape, heights.dtype)
     peak_heights[*places.T] = heights
     # Peaks this near in Y and X are one point: its lobes along Z, or the twins of a point between two pixels.
@@ -66,26 +114,36 @@ def usable_points(image: PointImage, sides: Array, widths: Array) -> list[Array]
     own_reach[-2:] = np.minimum(own_reach[-2:], np.maximum(widths[-2:], 1))
     extents = np.minimum(sides // 2, _EXTENT * widths // 2).astype(int)
 
-    used: list[Array] = []
+    lone: list[Array] = []
+    crowded: list[tuple[float, Array]] = []
     objections: Counter[str] = Counter()
     for place in places[heights > _BRIGHT]:
         if not _is_highest(peak_heights, place, own_reach):
             continue
-        if _is_hot(image.light, place):
+        if not survey.has_rings and _is_hot(image.light, place):
             objections[_HOT] += 1
-        elif image.saturated[_box(place, sides // 2)].any():
+        elif image.saturated[box(place, sides // 2)].any():
             objections[_SATURATED] += 1
         elif (place < sides // 2).any() or (place + (sides - 1) // 2 >= image.light.shape).any():
             objections["cut off by the border"] += 1
-        elif _is_crowded(peak_heights, place, own_reach, sides // 2) or image.unknown[_box(place, extents)].any():
-            objections["crowded, or beside missing values"] += 1
+        elif image.unknown[box(place, extents)].any() or _crowding(peak_heights, place, own_reach, extents):
+            objections[_CROWDED] += 1
+        elif not _has_typical_outline(survey, place, own_reach):
+            objections["extended, or unlike the others in width"] += 1
+        elif crowding := _crowding(peak_heights, place, own_reach, sides // 2):
+            objections[_CROWDED] += 1
+            crowded.append((crowding, place))
         else:
-            used.append(place)
-            if len(used) == _MOST_POINTS:
-                break
-    if not used:
+            lone.append(place)
+        if len(lone) == _MOST_POINTS or len(crowded) == _CROWDED_CANDIDATES:
+            break
+
+    if len(lone) < _ENOUGH_LONE and len(crowded) >= _LEAST_CROWDED:
+        crowded.sort(key=lambda each: each[0])
+        return Points(lone + [place for _, place in crowded[:_MOST_CROWDED]], are_crowded=True)
+    if not lone:
         raise ValueError(_why_none_is_usable(objections, sides))
-    return used
+    return Points(lone, are_crowded=False)
 
 
 def cutout(array: Array, place: Array, sides: Array) -> Array:
@@ -102,9 +160,8 @@ def noise_sample(values: Array) -> Array:
     return values.flat[::step]
 
 
-def _peaks(light: Array, widths: Array) -> tuple[Array, Array]:
-    """The places of the smoothed image's peaks, the highest first, and their heights over its noise."""
-    smooth = ndimage.gaussian_filter(light, widths, truncate=3)
+def _peaks(smooth: Array) -> tuple[Array, Array]:
+    """The places of a smoothed image's peaks, the highest first, and their heights over its noise."""
     sample = noise_sample(smooth)
     median_deviation = float(np.median(np.abs(sample - np.median(sample))))
     noise = max(_MEDIAN_TO_DEVIATION * median_deviation, _LEAST_NOISE * float(smooth.max()), 1e-30)
@@ -113,37 +170,41 @@ def _peaks(light: Array, widths: Array) -> tuple[Array, Array]:
     return places, smooth[*places.T] / noise
 
 
-def _full_width(light: Array, place: Array, axis: int) -> int:
-    """How many pixels in a line through a peak are above half its height."""
-    line = light[*place[:axis], :, *place[axis + 1 :]]
-    is_dark = line < light[*place] / 2
-    return int(np.argmax(is_dark[place[axis] :]) + np.argmax(is_dark[place[axis] :: -1])) - 1
-
-
-def _box(place: Array, reach: Array) -> Index:
-    """The part of an array that lies within this reach of a place."""
-    pairs = zip(place.tolist(), reach.tolist(), strict=True)
-    return tuple(slice(max(centre - half, 0), centre + half + 1) for centre, half in pairs)
-
-
 def _is_highest(peak_heights: Array, place: Array, reach: Array) -> bool:
     """Whether this peak is the first of the highest within a reach of it."""
-    near = peak_heights[_box(place, reach)]
+    near = peak_heights[box(place, reach)]
     return bool(near.argmax() == np.ravel_multi_index(tuple(np.minimum(place, reach)), near.shape))
 
 
 def _is_hot(light: Array, place: Array) -> bool:
-    """Whether next to no light falls on all of a pixel's neighbours but one."""
-    values = np.sort(cutout(light, place, np.full(light.ndim, 3)), axis=None)
-    return bool(values[-3] < _LEAST_SPREAD * values[-1])
+    """Whether a peak is sharper than optics can make it, as are hot pixels and the tracks of cosmic rays.
+
+    Next to no light then falls on all of its neighbours but one, or the product of those along Y or along X is small.
+    For a Gaussian that product does not depend on where in the pixel it lies.
+    """
+    near = cutout(light, place, np.full(light.ndim, 3))
+    values = np.sort(near, axis=None)
+    if values[-3] < _LEAST_SPREAD * values[-1]:
+        return True
+    brightest = np.maximum(place + np.unravel_index(near.argmax(), near.shape) - 1, 0)
+    plane = cutout(light, brightest, np.full(light.ndim, 3))[(1,) * (light.ndim - 2)].clip(0)
+    least = _LEAST_PRODUCT * values[-1] ** 2
+    return bool(plane[0, 1] * plane[2, 1] < least or plane[1, 0] * plane[1, 2] < least)
 
 
-def _is_crowded(peak_heights: Array, place: Array, own_reach: Array, reach: Array) -> bool:
-    """Whether a peak that matters lies within the reach of a point, besides the point's own."""
-    least = _CROWDING * peak_heights[*place]
-    near = np.count_nonzero(peak_heights[_box(place, reach)] > least)
-    own = np.count_nonzero(peak_heights[_box(place, own_reach)] > least)
-    return bool(near > own)
+def _has_typical_outline(survey: Survey, place: Array, own_reach: Array) -> bool:
+    near = survey.smooth[box(place, own_reach)]
+    peak = np.maximum(place - own_reach, 0) + np.unravel_index(near.argmax(), near.shape)
+    outline = outline_at(survey.smooth, peak)
+    return outline is not None and (survey.outline is None or outline.is_like(survey.outline))
+
+
+def _crowding(peak_heights: Array, place: Array, own_reach: Array, reach: Array) -> float:
+    """The heights of the peaks that matter within the reach of a point, besides its own, over the point's height."""
+    height = peak_heights[*place]
+    near = peak_heights[box(place, reach)].copy()
+    near[box(np.minimum(place, reach), own_reach)] = 0
+    return float(near[near > _CROWDING * height].sum() / height)
 
 
 def _why_none_is_usable(objections: Counter[str], sides: Array) -> str:
@@ -152,5 +213,5 @@ def _why_none_is_usable(objections: Counter[str], sides: Array) -> str:
     counts = "; ".join(f"{objection}: {count}" for objection, count in objections.most_common())
     message = f"no bead or star can be used for a PSF of shape {tuple(sides.tolist())} ({counts})"
     if objections.keys() - {_HOT, _SATURATED}:
-        message += "; a smaller size may help"
+        message += ADVICE_ON_SIZE
     return message

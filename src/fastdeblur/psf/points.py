@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,27 @@ from fastdeblur._core.arrays import Layout, real_array
 from fastdeblur._core.imports import ndimage
 from fastdeblur._core.problem import Array
 from fastdeblur.psf._arguments import checked_sides, per_axis
-from fastdeblur.psf._point_search import PointImage, cutout, noise_sample, typical_widths, usable_points
+from fastdeblur.psf._point_outlines import border_median
+from fastdeblur.psf._point_search import (
+    ADVICE_ON_SIZE,
+    PointImage,
+    Points,
+    Survey,
+    cutout,
+    noise_sample,
+    surveyed,
+    usable_points,
+)
 
+#: It takes so many points to tell that they are alike.
+ENOUGH_POINTS = 3
+#: The sides that are tried, in full widths of a point; those for a ring, which has no wings to speak of; and the pixels
+#: that are added to the reach.
+_SIDES, _SIDES_OF_RINGS, _EXTRA_REACH = (6.0, 4.0, 2.5), (2.0, 1.4), 2
+#: The wings begin between these many full widths from the centre.
+_WINGS_BEGIN = (1.5, 2.5)
+#: The side that the background's blocks suit while the points' width is not known.
+_USUAL_SIDE = 32
 #: A block of the background is at least this many pixels wide, so that its median is steady.
 _LEAST_BLOCK = 32
 #: A point is centred and measured under a Gaussian window of this many times its own width.
@@ -29,20 +49,22 @@ _FAINT, _WING_SMOOTHING = 2, 1.5
 _MEDIAN_STEP = 0.95
 
 
-def from_points(image: ArrayLike, size: int | Sequence[int]) -> Array:
+def from_points(image: ArrayLike, size: int | Sequence[int] | None = None) -> Array:
     """The mean of the isolated beads or stars in an image or a stack, each centred to a fraction of a pixel.
 
-    The background is removed. Points that are saturated, crowded, cut off by the border or unlike the others are left
-    out, and so are hot pixels. The forty brightest of the rest are used.
+    The background is removed. Points are told from galaxies, clumps and saturated stars by their common width. Those
+    that are crowded or cut off by the border are left out, and so are hot pixels. The forty brightest of the rest are
+    used. A field that is crowded all over gives a robust mean of its hundred least crowded points.
 
     Parameters
     ----------
     image : array_like
         An image or a stack. A third axis of length 3 or 4 holds colours, which are averaged. NaN, infinite and masked
         values are left out.
-    size : int or sequence of int
-        The PSF's side, or one for each spatial axis. About six times a star's width holds its wings. A single number
-        leaves an axis of length 1 as it is.
+    size : int or sequence of int, optional
+        The PSF's side, or one for each spatial axis. A single number leaves an axis of length 1 as it is. By default
+        it is about seven times a point's width, or less if few points have that much room; the faint wings of a 2-D PSF
+        are then made round.
 
     Returns
     -------
@@ -64,23 +86,81 @@ def from_points(image: ArrayLike, size: int | Sequence[int]) -> Array:
     >>> bool(np.allclose(found, fd.psf.gaussian(1.5), atol=1e-4))
     True
     """
+    return measured_in_points(image, size).psf
+
+
+class MeasuredPSF(NamedTuple):
+    """A PSF, and how many points it is the mean of."""
+
+    psf: Array
+    points: int
+
+
+def measured_in_points(image: ArrayLike, size: int | Sequence[int] | None) -> MeasuredPSF:
+    """`from_points`, with the number of points."""
     grey = _grey(image)
     image_shape = grey.light.shape
-    psf_shape = _checked_shape(size, image_shape)
+    psf_shape = None if size is None else _checked_shape(size, image_shape)
 
     axes = _working_axes(image_shape)
     grey = PointImage(*(array.reshape([image_shape[axis] for axis in axes]) for array in grey))
-    sides = np.array([psf_shape[axis] for axis in axes])
     light = grey.light
-    light -= _background(light, sides)
+    if psf_shape is None:
+        light -= _background(light, np.full(light.ndim, _USUAL_SIDE))
+        survey = surveyed(grey)
+        sides, points = _sides_and_points(grey, survey)
+    else:
+        sides = np.array([psf_shape[axis] for axis in axes])
+        light -= _background(light, sides)
+        survey = surveyed(grey)
+        points = usable_points(grey, survey, sides)
 
-    widths = typical_widths(grey, sides)
-    places = usable_points(grey, sides, widths)
+    widths = survey.widths(sides)
     offsets = np.moveaxis(np.indices(sides.tolist()), 0, -1) - sides // 2
     window = _window_at(offsets, widths)
-    cutouts = np.array([_centred_cutout(light, place, window, widths) for place in places])
+    cutouts = np.array([_centred_cutout(light, place, window, widths) for place in points.places])
     psf, noise_gain = _robust_mean(cutouts, window)
-    return _with_smooth_wings(psf, noise_gain * _noise_level(light)).reshape(psf_shape)
+    if psf_shape is None or points.are_crowded:
+        psf -= border_median(psf)  # it is the light of a galaxy or of neighbours
+        if psf.ndim == 2:
+            psf = _with_round_wings(psf, survey.full_widths)
+    psf = _with_smooth_wings(psf, noise_gain * _noise_level(light))
+
+    found_shape = np.ones(len(image_shape), int)
+    found_shape[axes] = sides
+    return MeasuredPSF(psf.reshape(found_shape), len(points.places))
+
+
+def _sides_and_points(image: PointImage, survey: Survey) -> tuple[Array, Points]:
+    """The largest sides at which enough points can be used, or else those at which the most can; and those points."""
+    longest = 2 * ((np.array(image.light.shape) - 1) // 2) + 1
+    found, refusal = [], ValueError()
+    for multiple in _SIDES_OF_RINGS if survey.has_rings else _SIDES:
+        reach = np.ceil(multiple * survey.full_widths / 2).astype(int) + _EXTRA_REACH
+        sides = np.minimum(2 * reach + 1, longest)
+        try:
+            found.append((sides, usable_points(image, survey, sides)))
+        except ValueError as error:
+            refusal = error
+            continue
+        if len(found[-1][1].places) >= ENOUGH_POINTS:
+            break
+    if not found:
+        raise ValueError(str(refusal).removesuffix(ADVICE_ON_SIZE))
+    return max(found, key=lambda each: len(each[1].places))
+
+
+def _with_round_wings(psf: Array, full_widths: Array) -> Array:
+    """A 2-D PSF whose wings are their median along ellipses, and never rise. That rids them of neighbours."""
+    offsets = np.moveaxis(np.indices(psf.shape), 0, -1) - np.array(psf.shape) // 2
+    distances = np.linalg.norm(offsets / full_widths, axis=-1)
+    rings = np.round(distances * full_widths.min()).astype(int)
+    medians = np.array([np.median(psf[rings == ring]) for ring in np.unique(rings)])
+    top = medians.argmax()
+    medians[top:] = np.minimum.accumulate(medians[top:])
+    profile = np.interp(distances * full_widths.min(), np.unique(rings), medians)
+    share_of_profile = np.interp(distances, _WINGS_BEGIN, (0, 1))
+    return psf + share_of_profile * (profile - psf)
 
 
 def _checked_shape(size: int | Sequence[int], image_shape: tuple[int, ...]) -> list[int]:
