@@ -241,7 +241,9 @@ def _hdu(text: str) -> int | str:
 def _add_running(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("running").add_argument
     add("--workers", type=int, metavar="N", help="threads (default: every core)")
-    add("--memory", type=_count, metavar="BYTES", help="use tiles above this, as in 2GB (default: half the machine's)")
+    add(
+        "--memory", type=_count, metavar="BYTES", help="use tiles only above this, as in 2GB (default: where they help)"
+    )
     add("--overlap", type=int, metavar="N", help="pixels that a tile reads beyond its sides (default: from the PSF)")
     add("--scheduler", metavar="ADDRESS", help="solve on this dask.distributed scheduler")
     add("--progress", action="store_true", help="show the bar even if standard error is no terminal")
