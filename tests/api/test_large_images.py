@@ -65,6 +65,15 @@ def test_passes_without_a_stored_dual_field_give_the_same_bits(name, weight, tol
     assert_array_equal(image, before)
 
 
+@pytest.mark.parametrize("sure_steps", [range(0), range(100)])
+def test_a_small_image_that_fails_its_sure_test_gives_the_same_bits(sure_steps, monkeypatch):
+    expected = fd.restore(PHOTO[..., 0], weight=70)
+    assert len(expected.history) > 1
+    monkeypatch.setattr(primal_dual, "_SURE_SIZE", 0)
+    monkeypatch.setattr(primal_dual, "_SURE_STEPS", sure_steps)
+    assert_array_equal(fd.denoise(PHOTO[..., 0], 70), expected.image)
+
+
 def test_transforms_that_take_over_get_the_data_back(monkeypatch):
     monkeypatch.setattr(solver, "_MOST_SWEEPS", 40)
     expected = fd.restore(PHOTO, weight=200)

@@ -34,6 +34,10 @@ _LEAST_BOUND = 1e-3
 _LARGE_IMAGE = 12 << 20
 #: So many passes may start afresh, each with all steps so far, before the dual field is stored after all.
 _MOST_FRESH_PASSES = 2
+#: A plain grey image nearly always passes its first test after so many steps, at this tolerance or a looser one.
+_SURE_STEPS, _SURE_TOL = range(8, 40), 1e-3
+#: In fewer pixels than this, the steps that are needed are harder to foresee.
+_SURE_SIZE = 1 << 16
 
 
 def denoise(
@@ -130,6 +134,8 @@ class Sweeps:
             return self._stored_passes(schedule, fresh=False, measures=True)
 
         self._earlier_schedules.append(schedule)
+        if len(self._earlier_schedules) == 1 and self._is_small_and_sure(len(schedule)):
+            return self._pass(self._f, self._own_u(), schedule, fresh=True, measures=True)
         all_steps = np.concatenate(self._earlier_schedules)
         if len(self._earlier_schedules) > self._fresh_passes or not self._grid.fits_one_pass(self.steps):
             self.restore_data()
@@ -151,6 +157,12 @@ class Sweeps:
         if self._source is not None and self._data_are_replaced:
             self._source.restore(self._f, self._run.workers)
             self._data_are_replaced = False
+
+    def _is_small_and_sure(self, steps: int) -> bool:
+        """A small image gains only a tenth by storing no dual field, so its first test must be all but sure to pass."""
+        if self._fresh_passes or self._box is not None or len(self._f) > 1 or self._f.size < _SURE_SIZE:
+            return False
+        return steps in _SURE_STEPS and steps <= self._grid.steps_a_pass and self._run.tol >= _SURE_TOL
 
     def _own_u(self) -> Array:
         if self._u is None:
