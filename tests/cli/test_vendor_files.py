@@ -77,6 +77,7 @@ def test_a_series_that_fails_is_named_and_leaves_no_file(run):
     assert len(os.listdir("out")) == 3
 
 
+@pytest.mark.filterwarnings("ignore:the weight is far too small")
 def test_positions_are_deblurred_as_the_library_does_it_and_keep_their_optics(run):
     channels = [nd2_channel("GFP", 513, dPinholeDiameter=30.0), nd2_channel("TD", 2)]
     write_nd2("a.nd2", pixels_of(2, 4, 16, 16, 2), "PZ", channels)

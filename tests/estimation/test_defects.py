@@ -151,6 +151,7 @@ def test_a_series_warns_in_the_callers_thread_and_shares_a_sound_weight():
 
 
 @pytest.mark.parametrize("sky", [0, 150])
+@pytest.mark.filterwarnings("ignore:the weight is far too small")
 def test_stars_that_ring_are_named_and_the_remedies_work(sky):
     image, psf = stars(sky)
     restored, (message,) = data_warnings(fd.deblur, image, psf, 0.05)

@@ -25,6 +25,7 @@ def data_warnings(call, *arguments, **options):
     """What a call returns, and the messages of its DataWarnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", fd.DataWarning)
+        warnings.filterwarnings("ignore", "the weight is far too small")  # these tests choose one that rings
         return call(*arguments, **options), [str(warning.message) for warning in caught]
 
 

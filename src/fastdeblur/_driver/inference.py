@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
 
 from fastdeblur._core.progress import Meter
 from fastdeblur._core.result import Notices, Notify, warn
@@ -67,7 +66,14 @@ def weight_of(
 
 def noise_of(unit: Normalised) -> Callable[[], NoiseModel]:
     """A function that gives the noise in the solver's units. It measures it once, when that is first needed."""
-    return cache(partial(_noise, unit))
+    measured: list[NoiseModel] = []  # making a `functools.cache` would take a twentieth of a small image's time
+
+    def noise() -> NoiseModel:
+        if not measured:
+            measured.append(_noise(unit))
+        return measured[0]
+
+    return noise
 
 
 def noise_to_refine(unit: Normalised, noise: NoiseModel) -> NoiseModel:

@@ -64,7 +64,7 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
     # 4. Solve, and refine if asked.
     solved = unit if given.alpha is None else replace(unit, problem=with_far_pixels_held(unit.problem, given))
     u, run = _solve(solved, weight, workspace, notify, meter)
-    if too_small := warning_of_small_weight(unit, u, noise):
+    if not run.stopped and (too_small := warning_of_small_weight(unit, u, noise)):
         notify(too_small, DataWarning)
     for message in task.model.warnings_of_result(unit.problem, u):
         notify(message, DataWarning)

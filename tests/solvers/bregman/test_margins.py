@@ -172,6 +172,7 @@ def test_a_back_end_of_scipy_that_does_not_work_in_place_serves_too(model):
 
 
 @pytest.mark.parametrize("boundary", ["unknown", "periodic"])
+@pytest.mark.filterwarnings("ignore:the weight is far too small")
 def test_a_restorer_forgets_its_last_image_and_threads_change_no_bit(is_used, boundary):
     psf, (first, second) = lopsided_psf((7, 10)), (blocks((270, 290), seed).astype(np.float32) for seed in (0, 1))
     restorer = fd.Restorer(psf, 2e-3, boundary=boundary, workers=3)
