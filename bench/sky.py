@@ -1,4 +1,4 @@
-"""The sky preset: ``python -m bench.sky [part ...]``. No constant is fitted to these seeds."""
+"""The sky preset and maps of the noise: ``python -m bench.sky [part ...]``. No constant is fitted to these seeds."""
 
 from functools import partial
 from unittest import mock
@@ -7,7 +7,7 @@ import numpy as np
 
 import fastdeblur as fd
 from bench.harness import print_table
-from bench.papers.common import run_parts
+from bench.papers.common import camera, run_parts
 from bench.sky_cases import FITTED, KINDS, field, flux_errors, moats, relative_error
 from bench.timing import rounds_of
 from fastdeblur.operators.blur import Blur
@@ -67,5 +67,26 @@ def sizes():
     yield "A pixel of 4,096 x 4,096 costs at most 1.3 times one of 1,024 x 1,024", ratio, ratio <= 1.3
 
 
+def noise_maps():
+    """The time of a call with a map of the noise, beside that of the same call with a mask of one pixel in twenty."""
+    truth, rng = camera().astype(np.float32), np.random.default_rng(0)
+    sigma = np.tile(np.linspace(0.03, 0.09, 512, dtype=np.float32), (512, 1))
+    mask = rng.random(truth.shape) > 0.05
+    rows = []
+    for psf, weight in ((None, 0.05), (fd.psf.gaussian(2.0), 0.01)):
+        clean = truth if psf is None else fd.blur(truth, psf)
+        frame = clean + sigma * rng.standard_normal(truth.shape, np.float32)
+        for model in ("tv", "tgv", "fractional"):
+            call = partial(fd.restore, frame, psf, weight, model=model, workers=1)
+            times = rounds_of(partial(call, mask=mask), partial(call, sigma=sigma), rounds=3)
+            with_mask, with_map = 1e3 * np.median(times, axis=0)
+            rows.append(
+                ("denoising" if psf is None else "deblurring", model, with_mask, with_map, with_map / with_mask)
+            )
+    print_table("A photograph of 512 x 512", ("problem", "model", "mask, ms", "map, ms", "ratio"), rows)
+    worst = max(row[-1] for row in rows)
+    yield "A map costs at most 1.2 times a mask", worst, worst <= 1.2
+
+
 if __name__ == "__main__":
-    run_parts(fields, sizes)
+    run_parts(fields, sizes, noise_maps)

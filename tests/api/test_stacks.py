@@ -98,12 +98,6 @@ def test_what_the_file_gave_is_logged(caplog):
     assert_allclose(result.frames[1].psf, expected)
 
 
-@pytest.mark.parametrize("call", [fd.denoise, fd.restore_tiled, fd.restore_stack, fd.Restorer()])
-def test_a_colour_mosaic_is_warned_of(call):
-    with pytest.warns(fd.DataWarning, match=r"Bayer mosaic \(RGGB\)"):
-        call(fd.io.describe(blocks((20, 24)), fd.io.Metadata("YX", mosaic="RGGB")))
-
-
 @pytest.mark.parametrize(
     ("options", "error", "cause"),
     [

@@ -49,20 +49,21 @@ def test_shrink(kernel_pairs, dtype, closed, relaxations):
 
 
 @each_type
-@pytest.mark.parametrize("poisson", [True, False])
+@pytest.mark.parametrize("term", ["counts", "squares", "weighted squares"])
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0.2, 1.5)])
 @pytest.mark.parametrize("measures", [True, False])
-def test_pointwise_update(kernel_pairs, dtype, poisson, bounds, measures):
+def test_pointwise_update(kernel_pairs, dtype, term, bounds, measures):
     for width in WIDTHS:
         a, target, v, b = noise((4, 2, 3, 5, width + 3), dtype)
         data, trust, background = np.abs(noise((3, 2, 2, 3, width), dtype, 1))
         data[data < 0.3] = 0
         trust = (trust > 0.3).astype(np.uint8)
-        terms = (data, trust, background, (1, 1, 2), poisson, *bounds, 0.7, 0.9, (1.7, 1.0), measures)
+        terms = (data, trust, background, (1, 1, 2), term == "counts", *bounds, 0.7, 0.9, (1.7, 1.0), measures)
+        precision = background + dtype(0.1) if term == "weighted squares" else None
 
-        def outcome(module, workers, arrays=(a, target, v, b), terms=terms):
+        def outcome(module, workers, arrays=(a, target, v, b), terms=terms, precision=precision):
             arrays = np.array(arrays)
-            return arrays, module.update(*arrays, *terms, np.empty((12, 4)), workers)
+            return arrays, module.update(*arrays, *terms, np.empty((12, 4)), workers, precision)
 
         same_outcome(outcome, *kernel_pairs("pointwise"))
 

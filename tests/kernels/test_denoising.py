@@ -17,7 +17,7 @@ CASES = [((1, 40, 1, width), (1.0, 1.0, 0.0)) for width in WIDTHS] + [
 SCHEDULE = np.array([[1.0, 1.0, 0.2, 0.2, 0], [1.3, 0.3, 0.25, 0.15, 0], [1.6, 0.5, 0.2, 0.18, 0]])
 
 
-TERMS = ("plain", "box", "mask", "counts", "masked counts")
+TERMS = ("plain", "box", "mask", "counts", "masked counts", "scaled", "masked scaled")
 
 
 def data_term(name, shape, dtype):
@@ -30,6 +30,8 @@ def data_term(name, shape, dtype):
         f *= f > 0.2
         term["scale"] = np.broadcast_to((0.2 + rng.random(shape[1:])).astype(dtype), shape)
         term["background"] = (0.2 * rng.random(shape)).astype(dtype)
+    if "scaled" in name:
+        term["scale"] = np.broadcast_to((0.2 + rng.random(shape[1:])).astype(dtype), shape)
     if name == "counts":
         term |= {"box": (0.0, 1.0), "background": np.broadcast_to(np.zeros(shape[-1], dtype), shape)}
     return f, term
@@ -39,7 +41,7 @@ def swept(module, f, per_length, isotropic, workers, schedule=SCHEDULE, **term):
     u = np.full_like(f, np.nan)
     p = np.full((3 if f.shape[2] > 1 else 2, *f.shape), np.nan, f.dtype)
     room = module.scratch_size(
-        f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers, "box" in term, "scale" in term
+        f.shape, len(p), f.itemsize, len(SCHEDULE), False, workers, "box" in term, "background" in term, "scale" in term
     )
     scratch = np.full(room, 255, np.uint8)
     sums = [

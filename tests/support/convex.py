@@ -61,7 +61,7 @@ def regulariser(model, u, domain, periodic, spacing):
 
 def minimiser(
     image, psf, weight, model, boundary="unknown", channel_axis=None, spacing=None, noise="gaussian", background=0,
-    bounds=None, mask=None,
+    bounds=None, mask=None, sigma=None,
 ):  # fmt: skip
     """The minimiser within the frame, and the least energy. `channel_axis` is None or -1."""
     shape = image.shape if channel_axis is None else image.shape[:-1]
@@ -74,7 +74,10 @@ def minimiser(
     if noise == "poisson":
         misfit = cp.sum(cp.kl_div(f[seen], blurred + np.broadcast_to(background, image.shape).reshape(f.shape)[seen]))
     else:
-        misfit = cp.sum_squares(blurred - f[seen]) / 2
+        factors = np.ones(f.shape)
+        if sigma is not None:
+            factors *= np.median(sigma) / sigma.reshape(len(f), -1)
+        misfit = cp.sum_squares(cp.multiply(factors[seen], blurred - f[seen])) / 2
     low, high = bounds or (None, None)
     constraints += ([] if low is None else [u >= low]) + ([] if high is None else [u <= high])
     energy = misfit + weight * regulariser(model, u, domain, boundary == "periodic", spacing)

@@ -1,6 +1,6 @@
-"""The labels of an ``xarray.DataArray``, and the letters of an image from a file.
+"""The labels of an ``xarray.DataArray``, the letters of an image from a file, and Astropy's ``NDData``.
 
-xarray is never imported: whoever passes a labelled array has done that.
+xarray and Astropy are never imported: whoever passes such an image has done that.
 """
 
 import sys
@@ -19,6 +19,10 @@ def is_data_array(values: Any) -> bool:
     return isinstance(values, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
+def is_nddata(values: Any) -> bool:
+    return isinstance(values, getattr(sys.modules.get("astropy.nddata"), "NDData", ()))
+
+
 def dimensions(values: Any) -> tuple[Any, ...]:
     """The names of the axes; empty for an array without labels."""
     return values.dims if is_data_array(values) else ()
@@ -28,6 +32,8 @@ def values_of(image: Any) -> Any:
     """The array within a labelled image, if it is in memory or a Dask array. One that is read on demand stays so."""
     if is_data_array(image) and (image._in_memory or image.chunks is not None):
         return image.data
+    if is_nddata(image):
+        return image.data if image.mask is None else np.ma.array(image.data, mask=image.mask)
     return image
 
 

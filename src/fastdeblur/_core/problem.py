@@ -38,7 +38,9 @@ class Problem:
     weights
         Each channel's own weight, for a model that takes them one by one; else empty.
     sigma
-        The standard deviation of Gaussian noise, if the user gave it.
+        The standard deviation of Gaussian noise, if the user gave it. With a ``precision`` it is the median.
+    precision
+        The positive factor of each pixel's square in the data term, shaped like ``data``; None if all are 1.
     """
 
     data: Array
@@ -53,6 +55,7 @@ class Problem:
     photon: float | None = None
     weights: tuple[float, ...] = ()
     sigma: float | None = None
+    precision: Array | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,8 +68,8 @@ class Problem:
 
     @property
     def sums_all_squares(self) -> bool:
-        """Whether the data term is least squares over every pixel."""
-        return self.noise == "gaussian" and self.mask is None
+        """Whether the data term is least squares over every pixel, each with the same factor."""
+        return self.noise == "gaussian" and self.mask is None and self.precision is None
 
     @property
     def plain(self) -> bool:
@@ -76,7 +79,8 @@ class Problem:
     def misfit(self, blurred: Array) -> Array:
         """Each pixel's data term for a given ``K u``, observed or not."""
         if self.noise == "gaussian":
-            return np.square(blurred - self.data) / 2
+            halves = np.square(blurred - self.data) / 2
+            return halves if self.precision is None else self.precision * halves
         mean = np.maximum(blurred + self.background, 1e-18)
         return mean - self.data + self.data * np.log(np.maximum(self.data, 1e-18) / mean)
 
@@ -94,4 +98,5 @@ class Problem:
             weights=(),
             background=self.background[part] if isinstance(self.background, np.ndarray) else self.background,
             mask=None if self.mask is None else self.mask[part],
+            precision=None if self.precision is None else self.precision[part],
         )

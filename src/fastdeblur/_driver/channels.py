@@ -1,4 +1,4 @@
-"""One result from those of channels that were restored apart."""
+"""One result from those of channels, or of the planes of a mosaic, that were restored apart."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import copy_mapped
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import Result
+from fastdeblur._driver.mosaic import PLANES
 
 
 def joined_result(
@@ -25,12 +26,14 @@ def joined_result(
     if len(results) == 1 and tuple(first.image.shape) == layout.user_shape:
         return first
     if image is None:
-        image = np.stack([result.image for result in results], layout.channel_axis or 0)
+        image = np.empty(layout.user_shape, first.image.dtype)
+        for part, result in zip(_parts(image, layout), results, strict=True):
+            part[...] = result.image
 
     mask = None
     if any(result.mask is not None for result in results):
         mask = allocate(layout.user_shape, bool)
-        for plane, result in zip(layout.channels_first(mask), results, strict=True):
+        for plane, result in zip(_parts(mask, layout), results, strict=True):
             observed = True if result.mask is None else np.asarray(result.mask)
             copy_mapped(plane, np.broadcast_to(observed, plane.shape))
 
@@ -47,6 +50,13 @@ def joined_result(
         camera=cameras if len(set(cameras)) > 1 else first.camera,
         background=per_channel_value(levels or None),
     )
+
+
+def _parts(array: Array, layout: Layout) -> list[Array]:
+    """A view for each result. A grey image has several only if it is a mosaic."""
+    if layout.channel_axis is None:
+        return [array[plane] for plane in PLANES]
+    return list(layout.channels_first(array))
 
 
 def per_channel_value(values: float | tuple[float, ...] | None) -> float | Array | None:

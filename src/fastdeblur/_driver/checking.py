@@ -12,6 +12,7 @@ from fastdeblur._core.wording import phrase
 from fastdeblur._core.workspace import Workspace
 from fastdeblur._driver import registry
 from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.noise_map import median_and_precision
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.task import Task
 from fastdeblur.models.base import Model
@@ -101,6 +102,10 @@ def _problem_of(task: Task) -> Problem:
     frame, options, psf = task.frame, task.options, task.psf
     if psf is not None and psf.size == 1 and psf.item() == 1:
         psf = None
+    mask, sigma, precision = observed_pixels(frame), options.sigma, None
+    if frame.sigma is not None:
+        working = _working_type(frame.pixels.dtype, options)
+        sigma, precision = median_and_precision(frame.layout.channels_first(frame.sigma), task.known.sigma, working)
     return Problem(
         frame.layout.channels_first(frame.pixels),
         psf,
@@ -110,7 +115,9 @@ def _problem_of(task: Task) -> Problem:
         noise=options.data_term,
         background=_background_of(task),
         bounds=task.bounds,
-        mask=observed_pixels(frame),
+        mask=mask,
+        sigma=sigma,
+        precision=precision,
     )
 
 

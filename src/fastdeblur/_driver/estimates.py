@@ -25,6 +25,8 @@ class Estimates:
         How that camera was estimated; None if it was not.
     background
         Each channel's level, for ``background="auto"``.
+    sigma
+        The median of a map of the noise.
     defects
         What a search of the whole image found. The frame's mask then leaves out all that is to be left out.
     """
@@ -36,6 +38,7 @@ class Estimates:
     background: tuple[float, ...] | None = None
     defects: Findings | None = None
     camera_fit: CameraFit | None = None
+    sigma: float | None = None
 
     @property
     def has_effective_camera(self) -> bool:

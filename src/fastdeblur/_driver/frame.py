@@ -9,7 +9,6 @@ import numpy as np
 from fastdeblur._core import labels
 from fastdeblur._core.arrays import Layout, metadata_of
 from fastdeblur._core.problem import Array
-from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.sections import channel_of, sliceable
 from fastdeblur._core.wording import option
 from fastdeblur._driver.alpha import (
@@ -20,6 +19,7 @@ from fastdeblur._driver.alpha import (
     picture_of,
     unmultiplied,
 )
+from fastdeblur._driver.noise_map import measured_pixels
 from fastdeblur._driver.options import ChannelAxis, Options, check_background
 
 
@@ -33,6 +33,8 @@ class Frame:
         True where a pixel was observed.
     file_mask
         True where the image's file gives a pixel a value.
+    sigma
+        The standard deviation of each pixel's noise.
     alpha
         The opacity, in the image's shape, if it hides or dims any pixel.
     """
@@ -42,6 +44,7 @@ class Frame:
     mask: Any = None
     background: Any = None
     file_mask: Any = None
+    sigma: Any = None
     alpha: Any = None
     alpha_rule: AlphaRule = PLAIN_ALPHA
 
@@ -55,26 +58,27 @@ class Frame:
         pixels = sliceable("the image", labels.values_of(picture.colours))
         mask = labels.aligned("mask", options.mask_array, image)
         background = labels.aligned("background", options.background_array, image)
+        sigma = labels.aligned("sigma", options.sigma_for(image), image)
         if has_alpha_channel(image, options.channel_axis):
             layout = Layout(pixels.shape, 2)
-            mask, background = (_of_colours(array, layout) for array in (mask, background))
+            mask, background, sigma = (_of_colours(array, layout) for array in (mask, background, sigma))
         else:
             layout = layout_of(image, tuple(pixels.shape), options.channel_axis)
         file_mask = getattr(metadata_of(image), "mask", None)
-        frame = cls(layout, pixels, mask, background, file_mask, *alpha_with_rule(picture))
+        frame = cls(layout, pixels, mask, background, file_mask, sigma, *alpha_with_rule(picture))
         frame.check_shapes()
         return frame
 
     @property
     def arrays(self) -> tuple[Any, ...]:
-        return self.pixels, self.mask, self.background, self.file_mask, self.alpha
+        return self.pixels, self.mask, self.background, self.file_mask, self.sigma, self.alpha
 
     @property
     def may_have_gaps(self) -> bool:
         """Whether some pixels may be unobserved."""
         chunk = getattr(self.pixels, "_meta", self.pixels)  # a Dask array tells the class of its chunks
         has_mask = self.mask is not None or self.file_mask is not None or np.ma.isMaskedArray(chunk)
-        return has_mask or self.alpha_rule.hides_any(self.alpha)
+        return has_mask or self.sigma is not None or self.alpha_rule.hides_any(self.alpha)
 
     @property
     def is_transparent(self) -> bool:
@@ -82,7 +86,7 @@ class Frame:
         return self.alpha_rule.hides_all(self.alpha)
 
     def check_shapes(self) -> None:
-        for name, array in (("mask", self.mask), ("background", self.background)):
+        for name, array in (("mask", self.mask), ("background", self.background), ("sigma", self.sigma)):
             if array is not None:
                 self.layout.per_pixel(option(name), np.broadcast_to(0, array.shape))
 
@@ -92,9 +96,9 @@ class Frame:
         return self._with_arrays(self.layout.channel_axis, arrays)
 
     def _with_arrays(self, channel_axis: int | None, arrays: list[Any]) -> "Frame":
-        pixels, mask, background, file_mask, alpha = arrays
+        pixels, mask, background, file_mask, sigma, alpha = arrays
         layout = Layout(tuple(pixels.shape), channel_axis)
-        return Frame(layout, pixels, mask, background, file_mask, alpha, self.alpha_rule)
+        return Frame(layout, pixels, mask, background, file_mask, sigma, alpha, self.alpha_rule)
 
     def channel(self, number: int) -> "Frame":
         """The grey frame of one channel. Nothing is read."""
@@ -121,6 +125,9 @@ class Frame:
             masks.append(~np.ma.getmaskarray(self.pixels))
         if self.alpha_rule.hides_any(self.alpha):
             masks.append(~self.alpha_rule.hides(self.alpha))
+        sigma = None if self.sigma is None else self._full(self.sigma)
+        if sigma is not None and (measured := measured_pixels(sigma)) is not None:
+            masks.append(measured)
         mask = None
         for each in masks:
             mask = each if mask is None else mask & each
@@ -129,7 +136,7 @@ class Frame:
         if self.background is not None:
             background = self._full(self.background)
             check_background(background)
-        return Frame(self.layout, np.asarray(self.pixels), mask, background, None, self.alpha, self.alpha_rule)
+        return Frame(self.layout, np.asarray(self.pixels), mask, background, None, sigma, self.alpha, self.alpha_rule)
 
     def straight(self) -> "Frame":
         """A loaded frame without its alpha, and with its colours as they would be if they were opaque."""
@@ -138,7 +145,7 @@ class Frame:
         pixels = self.pixels
         if self.alpha_rule.premultiplied is not None:
             pixels = unmultiplied(pixels, self.alpha, self.alpha_rule.premultiplied)
-        return Frame(self.layout, pixels, self.mask, self.background)
+        return Frame(self.layout, pixels, self.mask, self.background, sigma=self.sigma)
 
     def observed(self) -> Array:
         """A loaded frame's mask as a new array, which is all True if it has none."""
@@ -156,7 +163,7 @@ class Frame:
 
 
 def _of_colours(array: Any, layout: Layout) -> Any:
-    """A mask or a background without its last channel, if it has one for alpha too."""
+    """A mask or the like without its last channel, if it has one for alpha too."""
     if array is not None and tuple(array.shape) == (*layout.shape, layout.channels + 1):
         return array[..., :-1]
     return array
@@ -173,14 +180,3 @@ def layout_of(image: Any, shape: tuple[int, ...], channel_axis: ChannelAxis) -> 
         return Layout.of(shape, "auto")
     named = f", or one of the image's dimensions, {names}" if names else ""
     raise ValueError(f"channel_axis must be 'auto', None or the number of an axis{named}; got {channel_axis!r}")
-
-
-def warn_of_mosaic(image: Any) -> None:
-    """Neighbours in a colour mosaic have different colours, which smoothing mixes."""
-    pattern = getattr(metadata_of(image), "mosaic", None)
-    if pattern is not None:
-        warn(
-            f"the image is a Bayer mosaic ({pattern}), and restoring it as one grey image mixes its colours; "
-            "demosaic it first, or restore each of its four planes apart",
-            DataWarning,
-        )

@@ -117,6 +117,8 @@ def _estimates(unit: Normalised, notify: Notify) -> Estimates:
     noise = noise_of(unit)
     weight = weight_of(unit, noise, notify)
     found = replace(unit.task.known, weight=weight)
+    if unit.problem.precision is not None and unit.sigma is not None:
+        found = replace(found, sigma=unit.sigma * unit.scale)
     if unit.task.options.refine:
         found = replace(found, noise=noise().rescaled(unit.scale, unit.floor))
     if weight != 0 or unit.model.separates_channels:

@@ -201,7 +201,7 @@ def normalise(checked: Checked, workspace: Workspace, extremes: tuple[float, flo
         bounds = (bounds[0] - offset) / scale, (bounds[1] - offset) / scale
     if mask is not None:
         _fill_unobserved(data, mask)
-    sigma = None if options.sigma is None else options.sigma / scale
+    sigma = None if problem.sigma is None else problem.sigma / scale
 
     return Normalised(
         task,

@@ -19,6 +19,7 @@ from fastdeblur._core.result import Step
 from fastdeblur._core.sections import sliceable
 from fastdeblur._core.wording import option
 from fastdeblur._driver import registry
+from fastdeblur._driver.noise_map import own_sigma
 from fastdeblur._driver.presets import checked_preset
 from fastdeblur.models.base import Model
 from fastdeblur.models.sky import StarField
@@ -32,6 +33,7 @@ ChannelAxis = int | str | None
 Bounds = tuple[float | None, float | None] | None
 Callback = Callable[[Step], object] | None
 Mask = ArrayLike | Literal["auto"] | None
+Sigma = ArrayLike | None
 Curve = float | Literal["srgb"] | None
 
 # Each check gets the option's name in the user's words and any value but the default. It returns what is kept.
@@ -105,6 +107,16 @@ def check_background(values: Array) -> None:
         raise ValueError(f"{option('background')} must be finite and at least 0 everywhere")
 
 
+def _sigma(name: str, sigma: Any) -> Any:
+    """The values of an array are checked as they are read."""
+    if isinstance(sigma, str) or np.ndim(sigma) == 0:
+        return checks.number(name, sigma, 0)
+    if hasattr(sigma, "shape"):
+        sliceable(name, sigma)
+        return np.ma.filled(sigma.astype(np.float64), np.nan) if np.ma.isMaskedArray(sigma) else sigma
+    return sliceable(name, sigma)
+
+
 def _bounds(name: str, bounds: Any) -> tuple[float, float] | None:
     try:
         given_low, given_high = bounds
@@ -161,8 +173,8 @@ def _option(default: Any, check: Callable[[str, Any], Any]) -> Any:
 class Options:
     """What the user said, after checking. What is inferred from an image goes into `Estimates`.
 
-    `fastdeblur.restore` describes the fields. An array for ``mask`` or ``background`` keeps its labels and stays where
-    it is stored, until it meets an image. What ``preset`` stands for has been filled in by the entry point.
+    `fastdeblur.restore` describes the fields. An array for ``mask``, ``background`` or ``sigma`` keeps its labels and
+    stays where it is stored, until it meets an image. The entry point has filled in what ``preset`` stands for.
     """
 
     weight: float | tuple[float, ...] | Literal["auto"] = _option("auto", _weight)
@@ -173,7 +185,7 @@ class Options:
     spacing: tuple[float, ...] | None = _option(None, _spacing)
     noise: NoiseOption = _option("gaussian", _noise)
     background: Any = _option(0, _background)
-    sigma: float | None = _option(None, _non_negative)
+    sigma: Any = _option(None, _sigma)
     bounds: tuple[float, float] | None = _option(None, _bounds)
     mask: Any = _option(None, _mask)
     normalize: bool = _option(True, _switch)
@@ -238,6 +250,17 @@ class Options:
         """The background, if it is an array; else None."""
         return None if isinstance(self.background, str | int | float) else self.background
 
+    @property
+    def sigma_array(self) -> Any:
+        """``sigma``, if it is an array; else None."""
+        return None if isinstance(self.sigma, int | float) else self.sigma
+
+    def sigma_for(self, image: Any) -> Any:
+        """The map of this image's noise: the one that was given, or else its own if that can be used."""
+        if self.sigma is not None or self.noise != "gaussian" or self.refine:
+            return self.sigma_array
+        return own_sigma(image)
+
     def result_type(self, given: np.dtype) -> np.dtype:
         """The type of the result for an image of this type. With any preset it is float32."""
         return result_type(given) if self.preset is None else np.dtype(np.float32)
@@ -248,6 +271,7 @@ class Options:
             self,
             mask=self.mask if self.finds_mask else None,
             background=self.background if self.background_array is None else 0.0,
+            sigma=self.sigma if self.sigma_array is None else None,
         )
 
     def bounds_for(self, camera: Camera | None) -> tuple[float, float] | None:
@@ -280,6 +304,8 @@ class Options:
                 f"counts, or {option('noise', 'camera')} for a camera's own units. For Gaussian noise, use "
                 f"{option('model', 'tv')}"
             )
+        if self.refine and self.sigma_array is not None:
+            raise ValueError(f"{option('refine', True)} takes one number for {option('sigma')}, and no map")
         has_background = self.background if self.background_array is None else np.any(self.background)
         if has_background and isinstance(self.model, StarField):
             raise ValueError(

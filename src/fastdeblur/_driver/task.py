@@ -1,6 +1,7 @@
 """From a call's arguments to tasks: frames that are each restored with one PSF."""
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option, phrase
 from fastdeblur._driver.estimates import NOTHING_KNOWN, Estimates
-from fastdeblur._driver.frame import Frame, warn_of_mosaic
+from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.mosaic import PLANES, is_mosaic, psf_of_a_plane
 from fastdeblur._driver.options import Options
 from fastdeblur._driver.transparency import with_usable_alpha
 from fastdeblur.models.base import Model
@@ -106,17 +108,17 @@ class Call:
         psfs = tuple(checked_psf(each, options.normalize) for each in given_psfs)
         return cls(options, psfs, per_channel, tuple(map(labels.dimensions, given_psfs)))
 
-    def tasks(self, image: Any) -> tuple[Frame, list[Task]]:
-        """The image's frame, and its one task or that of each channel. No pixel is read."""
+    def tasks(self, image: Any, splits_mosaic: bool = True) -> tuple[Frame, list[Task]]:
+        """The image's frame, and its one task, or that of each channel or plane of a mosaic. No pixel is read."""
         frame = Frame.of(image, self.options)
         psfs = self.psfs_for(image, frame)
-        if self.psfs or self.options.weight != 0:
-            warn_of_mosaic(image)
-            if frame.is_transparent:
-                warn(TRANSPARENT_IMAGE, DataWarning)
-                parts = map(frame.channel, range(frame.layout.channels)) if self.per_channel else [frame]
-                return frame, [copying_task(part) for part in parts]
+        if (self.psfs or self.options.weight != 0) and frame.is_transparent:
+            warn(TRANSPARENT_IMAGE, DataWarning)
+            parts = map(frame.channel, range(frame.layout.channels)) if self.per_channel else [frame]
+            return frame, [copying_task(part) for part in parts]
         frame = with_usable_alpha(frame, psfs[0] if psfs else None, self.options, warn)
+        if splits_mosaic and is_mosaic(image):
+            return frame, plane_tasks(frame, psfs, self.options)
         if self.per_channel:
             return frame, channel_tasks(frame, psfs, self.options)
         task = Task(frame, psfs[0] if psfs else None, self.options)
@@ -161,6 +163,16 @@ def channel_tasks(frame: Frame, psfs: tuple[Array, ...], options: Options) -> li
         task = Task(frame.channel(number), psf, options_of_channel(options, number, len(psfs)))
         task.check()
         tasks.append(task)
+    return tasks
+
+
+def plane_tasks(frame: Frame, psfs: tuple[Array, ...], options: Options) -> list[Task]:
+    """A task for each plane of a Bayer mosaic."""
+    if psfs:
+        check_channel_count("PerChannel", len(psfs), "PSFs", 1)
+    psf = psf_of_a_plane(psfs[0]) if psfs else None
+    tasks = [Task(frame.changed(itemgetter(plane)), psf, options) for plane in PLANES]
+    tasks[0].check()
     return tasks
 
 

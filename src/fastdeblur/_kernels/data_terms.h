@@ -4,8 +4,10 @@
 enum {
     SQUARES, /* (u - f)^2 / 2 at every pixel, with u free */
     BOXED,   /* the same at the observed pixels, with u in a box */
+    SCALED,  /* the same, each square over the pixel's scale. That also multiplies its steps, as it does for counts */
     COUNTS   /* m - f + f log(f / m) with m = u + background at the observed pixels, with u in a box */
 };
+#define FD_HAS_SCALE(term) ((term) >= SCALED)
 
 #define Pixels FD_NAME(Pixels)
 #define into_box FD_NAME(into_box)
@@ -23,7 +25,8 @@ typedef struct {
 
 FD_INLINE vec into_box(const Pixels *at, ptrdiff_t j, vec u) { return vec_min(vec_max(u, at->low[j]), at->high[j]); }
 
-/* The u that minimises the term plus (u - v)^2 / (2 tau). `step` is tau / (1 + tau), or for counts tau / scale. */
+/* The u that minimises the term plus (u - v)^2 / (2 tau). With t = tau / scale, `step` is t / (1 + t), or for
+ * counts t. */
 FD_INLINE vec proximal_step(int term, const Pixels *at, ptrdiff_t j, vec v, vec step) {
     const vec f = at->f[j];
     vec u;
@@ -57,6 +60,12 @@ FD_INLINE void measure_data(int term, const Pixels *at, ptrdiff_t j, vec g, vec 
         const vec linear = vec_max(g * (u - at->low[j]), g * (u - at->high[j]));
         sums[0] += vec_select(seen, (real)0.5 * (u - f) * (u - f), zero);
         sums[1] += vec_select(seen, (u - v) * ((real)0.5 * (u - v) + (v - (f - g))), linear);
+    } else if (term == SCALED) {
+        const vec f = at->f[j], best = f - at->scale[j] * g, v = into_box(at, j, best);
+        const vec precision = 1 / vec_max(at->scale[j], least);
+        const vec linear = vec_max(g * (u - at->low[j]), g * (u - at->high[j]));
+        sums[0] += vec_select(seen, (real)0.5 * precision * (u - f) * (u - f), zero);
+        sums[1] += vec_select(seen, precision * (u - v) * ((real)0.5 * (u - v) + (v - best)), linear);
     } else {
         const vec f = vec_select(seen, at->f[j], zero), slope = vec_select(seen, 1 + g, g), b = at->background[j];
         const vec v = vec_select((bits)(slope > least), into_box(at, j, f / vec_max(slope, least) - b), at->high[j]);
@@ -69,5 +78,6 @@ FD_INLINE void measure_data(int term, const Pixels *at, ptrdiff_t j, vec g, vec 
 FD_ROW void measure_line_of_data(int term, const Pixels at, ptrdiff_t count, const vec *g, vec *restrict sums) {
     if (term == SQUARES) for (ptrdiff_t j = 0; j < count; j++) measure_data(SQUARES, &at, j, g[j], sums);
     else if (term == BOXED) for (ptrdiff_t j = 0; j < count; j++) measure_data(BOXED, &at, j, g[j], sums);
+    else if (term == SCALED) for (ptrdiff_t j = 0; j < count; j++) measure_data(SCALED, &at, j, g[j], sums);
     else for (ptrdiff_t j = 0; j < count; j++) measure_data(COUNTS, &at, j, g[j], sums);
 }

@@ -9,6 +9,7 @@ def scratch_size(
     workers: int,
     boxed: bool = False,
     counts: bool = False,
+    scaled: bool = False,
 ) -> int: ...
 def sweep(
     f: Array,

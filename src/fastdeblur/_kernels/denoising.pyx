@@ -13,8 +13,8 @@ takes a proximal step in the box. The red pixels move first:
     v    += pull * the sum of the neighbours' moves, at black pixels only
     new u = the minimiser of  h(new u) + (new u - v)^2 / (2 * s * primal)
 
-The scale s is 1 for squares. For counts each pixel has its own, and its dual step is divided by the largest s among the
-pixels that G u reads there.
+The scale s is 1 for equal squares. For counts, and for squares that are each divided by s, each pixel has its own. Its
+dual step is then divided by the largest s among the pixels that G u reads there.
 
 A rough step may leave |p| up to 4e-4 from where it should be, so the gap holds only after one that is not rough.
 
@@ -50,7 +50,7 @@ cdef extern from * nogil:
     #define measure_slabs(...) FD_CALL(measure_slabs, __VA_ARGS__)
     """
     enum:
-        FD_BYTES, SQUARES, BOXED, COUNTS
+        FD_BYTES, SQUARES, BOXED, SCALED, COUNTS
 
     ctypedef struct Shape:
         Py_ssize_t channels, directions, arrays, height, width, count, pitch, slots, place, inflow, beyond
@@ -102,7 +102,7 @@ ctypedef void (*Read)(const void* row, Py_ssize_t step, void* line, Py_ssize_t w
                       double factor) noexcept nogil
 ctypedef void (*Write)(const void* line, void* row, Py_ssize_t step, Py_ssize_t width) noexcept nogil
 
-# The caller's arrays: u, f, the components of p, for counts the scale and the background; and the mask.
+# The caller's arrays: u, f, the components of p, any scale, for counts the background; and the mask.
 cdef struct Arrays:
     char* start[MASK + 1]
     Py_ssize_t[MASK + 1][3] strides
@@ -126,12 +126,13 @@ cdef struct Band:
 
 
 cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps, bint fresh, int workers,
-                bint boxed, bint counts):
+                bint boxed, bint counts, bint scaled):
     cdef Grid g
     cdef Py_ssize_t channels = shape[0], width = shape[3], lanes = FD_BYTES // item
     cdef Py_ssize_t count = (width + 2 * lanes - 1) // (2 * lanes) * 2
     g.shape.channels, g.shape.directions, g.shape.width, g.shape.count = channels, directions, width, count
-    g.shape.term, g.shape.arrays = COUNTS if counts else BOXED if boxed else SQUARES, 2 + directions + 2 * counts
+    g.shape.term = COUNTS if counts else SCALED if scaled else BOXED if boxed else SQUARES
+    g.shape.arrays = 2 + directions + (2 if counts else 1 if scaled else 0)
     g.depth, g.height, g.item, g.row, g.steps = shape[1], shape[2], item, width * item, steps
     # An odd number of cache lines from line to line spreads the lines over the whole cache.
     g.line = (((count + 2) * FD_BYTES + CACHE_LINE - 1) // CACHE_LINE | 1) * CACHE_LINE
@@ -157,9 +158,9 @@ cdef Grid _grid(shape, Py_ssize_t directions, Py_ssize_t item, Py_ssize_t steps,
 
 
 def scratch_size(shape, Py_ssize_t directions, Py_ssize_t itemsize, Py_ssize_t steps, bint fresh, int workers,
-                 bint boxed=False, bint counts=False):
+                 bint boxed=False, bint counts=False, bint scaled=False):
     """The bytes of scratch memory that `sweep` needs for an image of this shape and so many steps."""
-    cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers, boxed, counts)
+    cdef Grid g = _grid(shape, directions, itemsize, steps, fresh, workers, boxed, counts, scaled)
     return g.threads * g.band + SLACK
 
 
@@ -352,8 +353,8 @@ def sweep(const sample[:, :, :, :] f, real[:, :, :, :] u,
     Without them, `f` has the type of `u` and rows without gaps.
 
     `box` is the finite least and greatest u; a fresh u is f less the background, clipped to it. With a box, `mask` may
-    be zero at unobserved pixels, and `scale` and `background` together make f counts. All have the shape of f, and the
-    scale is the same in every channel.
+    be zero at unobserved pixels, and `scale` and `background` together make f counts. A `scale` alone divides each
+    square. All have the shape of f, and the scale is the same in every channel.
 
     With `measure`, this returns the energy of u and the two parts of its duality gap; otherwise zeros. With
     ``g = weight G'p`` they are ``weight * sum(|G u| - p . G u)``, and the sum of ``h(u) + g u`` less its least value.
@@ -361,7 +362,7 @@ def sweep(const sample[:, :, :, :] f, real[:, :, :, :] u,
     """
     cdef Py_ssize_t directions = 2 + (f.shape[2] > 1) if p is None else p.shape[0]
     cdef Grid g = _grid((f.shape[0], f.shape[1], f.shape[2], f.shape[3]), directions, sizeof(real), schedule.shape[0],
-                        fresh, workers, box is not None, scale is not None)
+                        fresh, workers, box is not None, background is not None, scale is not None)
     cdef Arrays arrays
     cdef Py_ssize_t z, k, turn
     cdef double[:, ::1] sums = np.zeros((g.depth, 4))
@@ -376,8 +377,8 @@ def sweep(const sample[:, :, :, :] f, real[:, :, :, :] u,
         raise ValueError("only a fresh pass can do without p, or write rows with gaps")
     if units is None and (sizeof(sample) != sizeof(real) or arrays.f_step != 1 and f.shape[3] > 1):
         raise ValueError("data of another type, or with gaps in their rows, need units")
-    if (scale is None) != (background is None) or box is None and (mask is not None or scale is not None):
-        raise ValueError("a mask needs a box, and counts need a box, a scale and a background")
+    if scale is None and background is not None or box is None and (mask is not None or scale is not None):
+        raise ValueError("a mask or a scale needs a box, and counts need a box, a scale and a background")
     g.shape.isotropic, g.shape.per_length, g.shape.plain = isotropic, per_length, f.shape[0] == 1
     arrays.low, arrays.high = box or (0, 0)
     arrays.fresh, arrays.stores_p, arrays.start[MASK] = fresh, p is not None, NULL
@@ -390,8 +391,9 @@ def sweep(const sample[:, :, :, :] f, real[:, :, :, :] u,
             _share(&arrays, 2 + k, &p[k, 0, 0, 0, 0], &p.strides[1])
         g.shape.plain &= g.shape.per_length[k] == 1 or k == 1 and g.depth == 1
     if scale is not None:
-        _share(&arrays, g.shape.arrays - 2, &scale[0, 0, 0, 0], scale.strides)
-        _share(&arrays, g.shape.arrays - 1, &background[0, 0, 0, 0], background.strides)
+        _share(&arrays, 2 + directions, &scale[0, 0, 0, 0], scale.strides)
+    if background is not None:
+        _share(&arrays, 3 + directions, &background[0, 0, 0, 0], background.strides)
     if mask is not None:
         _share(&arrays, MASK, &mask[0, 0, 0, 0], mask.strides)
     for turn in range(g.parts // g.threads):

@@ -63,17 +63,17 @@ typedef struct {
     vec flux, red, black;
 } Trail;
 
-/* For counts, the dual step is divided by the largest scale that G u reads. In place of that division, t is multiplied
+/* With a scale, the dual step is divided by the largest scale that G u reads. In place of that division, t is multiplied
  * by it, and so is the radius of the ball onto which t is projected. */
 FD_INLINE vec radius_at(Case is, const Channel *c, ptrdiff_t j) {
-    if (is.term != COUNTS) return vec_all(1);
+    if (!FD_HAS_SCALE(is.term)) return vec_all(1);
     vec radius = vec_max(c->here.scale[j], vec_all(1e-15));
     FD_DIRECTIONS(k, 0) radius = vec_max(radius, c->scale_ahead[k][j]);
     return radius;
 }
 
 FD_INLINE vec ascend(Case is, const Channel *c, const Constants *by, int k, ptrdiff_t j, vec u, vec right, vec radius) {
-    const vec p = is.term == COUNTS ? radius * c->p[k][j] : c->p[k][j];
+    const vec p = FD_HAS_SCALE(is.term) ? radius * c->p[k][j] : c->p[k][j];
     return p + (k ? by->dual[is.plain ? 0 : k] : c->dual_x[j]) * ((k ? c->ahead[k][j] : right) - u);
 }
 
@@ -102,8 +102,8 @@ FD_ROW void find_ratios(const Shape *s, const Slabs *slabs, ptrdiff_t z, ptrdiff
     const int flat = s->directions == 2;
     Constants by;
     for (int k = 1; k < 3; k++) by.dual[k] = vec_all(s->per_length[k] * step->dual);
-    if (s->term == COUNTS && flat) ratios_case((Case){COUNTS, 2, 0, s->isotropic}, s, slabs, z, y, by);
-    else if (s->term == COUNTS) ratios_case((Case){COUNTS, 3, 0, s->isotropic}, s, slabs, z, y, by);
+    if (FD_HAS_SCALE(s->term) && flat) ratios_case((Case){COUNTS, 2, 0, s->isotropic}, s, slabs, z, y, by);
+    else if (FD_HAS_SCALE(s->term)) ratios_case((Case){COUNTS, 3, 0, s->isotropic}, s, slabs, z, y, by);
     else if (flat) ratios_case((Case){SQUARES, 2, 0, s->isotropic}, s, slabs, z, y, by);
     else ratios_case((Case){SQUARES, 3, 0, s->isotropic}, s, slabs, z, y, by);
 }
@@ -151,7 +151,7 @@ FD_INLINE void descend(Case is, int red, const Channel *c, const Constants *by, 
  * neighbours has moved, which is the one ahead along Z. */
 FD_INLINE void descend_in_box(Case is, int red, const Channel *c, const Constants *by, Trail *trail, ptrdiff_t j, vec u,
                               vec residual, const vec *flux) {
-    const vec v = u + (is.term == COUNTS ? by->primal * c->here.scale[j] : by->primal) * residual;
+    const vec v = u + (FD_HAS_SCALE(is.term) ? by->primal * c->here.scale[j] : by->primal) * residual;
     FD_DIRECTIONS(k, 1) c->inflow[k][j] = flux[k];
     if (red) {
         const vec moved = proximal_step(is.term, &c->here, j, v, by->proximal), move = moved - u;
@@ -219,7 +219,7 @@ FD_INLINE void step_case(Case is, const Shape *s, const Slabs *slabs, const Step
         for (ptrdiff_t index = 0; index < channels; index++) {
             const Pixels at = channel_of(is, s, slabs, z, y, index).here;
             at.u[count] = vec_shift_out(at.u[0], vec_all(0));
-            if (is.term == COUNTS) at.scale[count] = vec_shift_out(at.scale[0], vec_all(0));
+            if (FD_HAS_SCALE(is.term)) at.scale[count] = vec_shift_out(at.scale[0], vec_all(0));
         }
         if (!is.plain) find_ratios(s, slabs, z, y, step);
         for (ptrdiff_t index = 0; index < channels; index++) {
@@ -242,6 +242,9 @@ FD_STEP(any_volume, SQUARES, 3)
 FD_STEP(boxed_image, BOXED, 2, 1, 1)
 FD_STEP(any_boxed_image, BOXED, 2)
 FD_STEP(any_boxed_volume, BOXED, 3)
+FD_STEP(scaled_image, SCALED, 2, 1, 1)
+FD_STEP(any_scaled_image, SCALED, 2)
+FD_STEP(any_scaled_volume, SCALED, 3)
 FD_STEP(counts_image, COUNTS, 2, 1, 1)
 FD_STEP(any_counts_image, COUNTS, 2)
 FD_STEP(any_counts_volume, COUNTS, 3)
@@ -249,6 +252,8 @@ FD_STEP(any_counts_volume, COUNTS, 3)
 FD_ROW void FD_NAME(step_slabs)(const Shape *s, const Slabs *slabs, const Step *step, const Prefetch *rows) {
     const int flat = s->directions == 2, common = flat && s->plain && s->isotropic;
     if (s->term == BOXED) common ? FD_TAKE(boxed_image) : flat ? FD_TAKE(any_boxed_image) : FD_TAKE(any_boxed_volume);
+    else if (s->term == SCALED)
+        common ? FD_TAKE(scaled_image) : flat ? FD_TAKE(any_scaled_image) : FD_TAKE(any_scaled_volume);
     else if (s->term == COUNTS)
         common ? FD_TAKE(counts_image) : flat ? FD_TAKE(any_counts_image) : FD_TAKE(any_counts_volume);
     else if (common) FD_FLOAT && step->rough ? FD_TAKE(rough_image) : FD_TAKE(plain_image);

@@ -1,7 +1,7 @@
 /* The fused denoiser's window: where its lines lie, and how they are filled.
  *
  * Lines are transposed as in lane_layout.h. Those of one place lie `pitch` vectors apart, channel after channel: u, f,
- * the components of p for the directions X, Z and Y, and for counts the scale and the background. Each has a spare
+ * the components of p for the directions X, Z and Y, any scale, and for counts the background. Each has a spare
  * vector before it and after it. */
 #if FD_FLOAT
 typedef struct {
@@ -45,8 +45,8 @@ typedef struct {
 } Channel;
 
 FD_INLINE Pixels pixels_of(const Shape *s, vec *u, void *box) {
-    vec *background = u + (s->arrays - 1) * s->pitch;
-    return (Pixels){u, u + s->pitch, background - s->pitch, background, box, (vec *)box + s->pitch};
+    vec *scale = u + (2 + s->directions) * s->pitch;
+    return (Pixels){u, u + s->pitch, scale, scale + s->pitch, box, (vec *)box + s->pitch};
 }
 
 FD_INLINE Channel channel_of(Case is, const Shape *s, const Slabs *slabs, ptrdiff_t z, ptrdiff_t y, ptrdiff_t index) {
@@ -65,7 +65,7 @@ FD_INLINE Channel channel_of(Case is, const Shape *s, const Slabs *slabs, ptrdif
     c.inflow[2] = c.dual_x + (1 + index) * pitch, c.inflow[1] = c.inflow[2] + (y + s->directions - 2) * s->inflow;
     FD_DIRECTIONS(k, 1) c.pulls[k] = c.inflow[k] + s->channels * pitch;
     FD_DIRECTIONS(k, 0) {
-        c.p[k] = u + (2 + k) * pitch, c.scale_ahead[k] = c.ahead[k] + (s->arrays - 2) * pitch;
+        c.p[k] = u + (2 + k) * pitch, c.scale_ahead[k] = c.ahead[k] + (2 + s->directions) * pitch;
         c.ratios[k] = (vec *)slabs->ratios + (s->isotropic ? 0 : k * pitch);
     }
     return c;

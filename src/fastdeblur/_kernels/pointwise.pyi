@@ -18,6 +18,7 @@ def update(
     measures: bool,
     sums: Array,
     workers: int,
+    precision: Array | None = None,
 ) -> tuple[float, ...]: ...
 def tie(
     a: Array, state: Array, b: Array, pixels: Array, starts: Array, low: float, high: float, carry: float

@@ -19,6 +19,7 @@ cdef extern from * nogil:
         const void* f
         const unsigned char* observed
         const void* background
+        const void* precision
         void* target
         void* v
         void* b
@@ -43,8 +44,9 @@ cdef inline void _follow(const real* a, real* target, real* restrict v, real* re
 cdef void _lines(Range lines, const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contiguous] target,
                  real[:, :, :, ::1] v, real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
                  const unsigned char[:, :, :, ::view.contiguous] observed,
-                 const real[:, :, :, ::view.contiguous] background, const Py_ssize_t* origin, const Prox* prox,
-                 double[:, ::1] sums) noexcept nogil:
+                 const real[:, :, :, ::view.contiguous] background,
+                 const real[:, :, :, ::view.contiguous] precision, bint weighted, const Py_ssize_t* origin,
+                 const Prox* prox, double[:, ::1] sums) noexcept nogil:
     cdef Py_ssize_t width = a.shape[3], n = data.shape[3], x = origin[2]
     cdef Py_ssize_t line, c, z, y, fz, fy
     cdef Line frame
@@ -63,8 +65,10 @@ cdef void _lines(Range lines, const real[:, :, :, ::view.contiguous] a, real[:, 
             continue
         _follow(here, out, split, dual, x, relaxation)
         _follow(here + x + n, out + x + n, split + x + n, dual + x + n, width - x - n, relaxation)
-        frame = Line(here + x, &data[c, fz, fy, 0], &observed[c, fz, fy, 0], &background[c, fz, fy, 0], out + x,
+        frame = Line(here + x, &data[c, fz, fy, 0], &observed[c, fz, fy, 0], &background[c, fz, fy, 0], NULL, out + x,
                      split + x, dual + x)
+        if weighted:
+            frame.precision = &precision[c, fz, fy, 0]
         update_line(sizeof(real), &frame, prox, n, &sums[(c * data.shape[1] + fz) * data.shape[2] + fy, 0])
     restore_denormals(mode)
 
@@ -73,20 +77,24 @@ def update(const real[:, :, :, ::view.contiguous] a, real[:, :, :, ::view.contig
            real[:, :, :, ::1] b, const real[:, :, :, ::view.contiguous] data,
            const unsigned char[:, :, :, ::view.contiguous] observed, const real[:, :, :, ::view.contiguous] background,
            origin, bint poisson, double low, double high, double penalty, double carry, relaxations, bint measures,
-           double[:, ::1] sums, int workers):
+           double[:, ::1] sums, int workers, const real[:, :, :, ::view.contiguous] precision=None):
     """Update v, the split variable for `a`, and its Bregman variable b; then ``target = v - b``. `target` may be `a`.
 
     `observed` is 1 where the data count and 0 elsewhere. `carry` is this step's penalty over the next one's.
     `relaxations` are those within the box and outside it. `sums` has four numbers for each line of the box.
     Returns the data term at `a`, its Bregman distance from v to `a`, |a - v|^2 and |v - old v|^2. The first two
-    are 0 unless it `measures`.
+    are 0 unless it `measures`. A `precision`, shaped like the data, multiplies each square of a Gaussian term.
     """
     cdef Py_ssize_t lines = a.shape[0] * a.shape[1] * a.shape[2], line, k
     cdef Py_ssize_t[3] corner = origin
     cdef Prox prox = Prox(penalty, carry, relaxations[0], relaxations[1], low, high, poisson, measures)
     cdef double[4] totals = [0, 0, 0, 0]
+    cdef bint weighted = precision is not None
+    if not weighted:
+        precision = data  # it is not read
     with nogil:
-        _lines(in_parallel(lines, workers), a, target, v, b, data, observed, background, corner, &prox, sums)
+        _lines(in_parallel(lines, workers), a, target, v, b, data, observed, background, precision, weighted, corner,
+               &prox, sums)
     for line in range(sums.shape[0]):
         for k in range(4):
             totals[k] += sums[line, k]

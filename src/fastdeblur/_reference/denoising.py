@@ -38,19 +38,20 @@ def _lengths(field: Array, isotropic: bool) -> Array:
 
 @dataclass(frozen=True)
 class _BoxedTerm:
-    """The data term of `sweep` with a box. It is that of counts if it has a background."""
+    """The data term of `sweep` with a box. It is that of counts if it has a background; else ``scale`` divides it."""
 
     f: Array
     box: tuple[float, float]
     observed: Array | bool
     background: Array | None
+    scale: Array | float
 
     def start(self) -> Array:
         return np.clip(self.f if self.background is None else self.f - self.background, *self.box)
 
     def proximal(self, v: Array, tau: Array | float) -> Array:
         if self.background is None:
-            u = v + tau / (1 + tau) * (self.f - v)
+            u = v + tau / (self.scale + tau) * (self.f - v)
         else:
             half = (v + self.background - tau) / 2
             u = half - self.background + np.sqrt(half * half + tau * self.f)
@@ -59,14 +60,14 @@ class _BoxedTerm:
     def value(self, u: Array) -> Array:
         f = self.f.astype(np.float64)
         if self.background is None:
-            return np.square(u - f) / 2 * self.observed
+            return np.square(u - f) / (2 * self.scale) * self.observed
         mean = np.maximum(u + self.background, 1e-18)
         return (mean - f + f * np.log(np.maximum(f, 1e-18) / mean)) * self.observed
 
     def minimiser(self, slope: Array) -> Array:
         """That of the term plus ``slope * u``."""
         if self.background is None:
-            u = self.f - slope
+            u = self.f - self.scale * slope
         else:
             u = np.where(slope > -1, self.f / np.maximum(1 + slope, 1e-18) - self.background, np.inf)
         low, high = np.array(self.box, self.f.dtype).tolist()
@@ -99,6 +100,7 @@ def scratch_size(
     workers: int,
     boxed: bool = False,
     counts: bool = False,
+    scaled: bool = False,
 ) -> int:
     return 1
 
@@ -124,7 +126,9 @@ def sweep(
     if units is not None:
         shift, factor = np.array(units, u.dtype)
         f = (f.astype(u.dtype) + shift) * factor
-    term = None if box is None else _BoxedTerm(f, box, True if mask is None else mask != 0, background)
+    term = None
+    if box is not None:
+        term = _BoxedTerm(f, box, True if mask is None else mask != 0, background, 1.0 if scale is None else scale)
     if p is None:
         p = np.empty((2 + (f.shape[2] > 1), *f.shape), f.dtype)
     if fresh:

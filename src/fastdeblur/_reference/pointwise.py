@@ -25,6 +25,7 @@ def update(
     measures: bool,
     sums: Array,
     workers: int,
+    precision: Array | None = None,
 ) -> tuple[float, ...]:
     box: Index = (..., *(slice(start, start + n) for start, n in zip(origin, data.shape[1:], strict=True)))
     old = v[box].copy()
@@ -43,9 +44,11 @@ def update(
         )
         gap = 0.5 * observed * data * primal / (mean * mean + primal)
     else:
-        new = np.clip(t + observed * (data - t) / (1 + penalty), low, high)
+        curvature = 1.0 if precision is None else precision
+        factors = observed * np.asarray(curvature, data.dtype)
+        new = np.clip(t + factors * (data - t) / (curvature + penalty), low, high)
         primal = np.square(a - new)
-        energy, gap = 0.5 * observed * np.square(a - data), 0.5 * observed * primal
+        energy, gap = 0.5 * factors * np.square(a - data), 0.5 * factors * primal
     terms = energy * measures, gap * measures
     totals = tuple(float(part.sum(dtype=np.float64)) for part in (*terms, primal, np.square(new - old)))
     b[...] = 0

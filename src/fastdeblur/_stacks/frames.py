@@ -15,6 +15,7 @@ from fastdeblur._core.wording import phrase
 from fastdeblur._driver.alpha import PLAIN_ALPHA, Picture, alpha_with_rule, picture_of
 from fastdeblur._driver.estimates import Estimates
 from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.mosaic import psf_of_a_plane
 from fastdeblur._driver.options import Options, relative_spacing
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import Task, check_channel_count, copying_task, options_of_channel
@@ -74,6 +75,7 @@ class Frames:
             check_channel_count(phrase("PSF for each channel", "PerChannel"), len(call.sources), "PSFs", stack.channels)
         self._mask = stack.spread("mask", call.options.mask_array)
         self._background = stack.spread("background", call.options.background_array)
+        self._sigma = stack.spread("sigma", call.options.sigma_for(image))
         self._picture = picture_of(stack.source)
         self.warnings: dict[str, type[Warning]] = {}
         self._known = Estimates(camera=call.noise.camera_of(stack.metadata))
@@ -92,14 +94,13 @@ class Frames:
 
     def frame(self, index: Index) -> Frame:
         stack = self.stack
-        pixels, mask, background, file_mask = (
-            stack.cut(array, index) for array in (stack.pixels, self._mask, self._background, stack.metadata.mask)
-        )
+        arrays = stack.pixels, self._mask, self._background, stack.metadata.mask, self._sigma
+        pixels, mask, background, file_mask, sigma = (stack.cut(array, index) for array in arrays)
         if self.call.fills_gaps:
             mask = np.isfinite(pixels)
         layout = Layout(tuple(pixels.shape), len(stack.space) if stack.has_colour else None)
         picture = Picture(pixels, stack.cut(self._picture.alpha, index), self._picture.premultiplied)
-        return Frame(layout, pixels, mask, background, file_mask, *alpha_with_rule(picture))
+        return Frame(layout, pixels, mask, background, file_mask, sigma, *alpha_with_rule(picture))
 
     def is_transparent(self, index: Index) -> bool:
         """Whether alpha hides all of a frame that would otherwise be changed."""
@@ -111,6 +112,8 @@ class Frames:
         stack = self.stack
         masks = (stack.cut(mask, index) for mask in (self._mask, stack.metadata.mask) if mask is not None)
         if not all(_has_any(mask, np.asarray) for mask in masks):
+            return True
+        if self._sigma is not None and not _has_any(stack.cut(self._sigma, index), _is_not_blank):
             return True
         leaves_out_nan = self.call.fills_gaps or self._options.finds_mask
         return leaves_out_nan and not _has_any(stack.cut(stack.pixels, index), np.isfinite)
@@ -163,6 +166,8 @@ class Frames:
         psf = self.psf(index)
         if psf is not None:
             psf = checked_psf(psf, options.normalize)
+            if self.stack.has_planes and not self.call.sources[self.call.source_number(channel)].is_of_frame:
+                psf = psf_of_a_plane(psf)
         task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known)
         task.check()
         if psf is not None and isinstance(options.model, StarField):
@@ -196,6 +201,10 @@ class Frames:
             return None
         sizes = [stated.get(axis, stated["X"]) for axis in stack.space]
         return relative_spacing(sizes) if max(sizes) > _EQUAL_SIZES * min(sizes) else None
+
+
+def _is_not_blank(sigma: Array) -> Array:
+    return np.isfinite(sigma) & (sigma != 0)
 
 
 def _has_any(array: Any, test: Callable[[Any], Array]) -> bool:

@@ -37,12 +37,15 @@ def _record(frames: Frames, restored: Sequence[tuple[Index, FrameRecord]]) -> Re
     stack, by_channel = frames.stack, defaultdict(list)
     for index, frame in restored:
         by_channel[stack.channel(index)].append(frame)
+    options = _options(frames.call)
+    if (sigma := frames.call.options.sigma_for(stack.source)) is not None:
+        options["sigma"] = {"shape": list(sigma.shape)}
     return {
         KEY: __version__,
         "format": FORMAT,
         "axes": stack.axes,
         "frame_axes": restored[0][1].axes,
-        "options": _options(frames.call),
+        "options": options,
         "channels": [_channel(frames, number, by_channel[number]) for number in sorted(by_channel)],
     }
 

@@ -113,6 +113,11 @@ class PSFSource(ABC):
     lists_channels = False
     origin = "array"
 
+    @property
+    def is_of_frame(self) -> bool:
+        """Whether the PSF lies on a frame's own pixels, which in a Bayer mosaic are every other one of the image's."""
+        return self.is_measured_in_frame
+
     def check(self, acquisition: Acquisition) -> None:  # noqa: B027
         """Refuse, before any work, an image of which too little is known."""
 
@@ -196,6 +201,10 @@ class Shared(Given):
     def __init__(self, values: Array, measured_by: PSFSource) -> None:
         super().__init__(values)
         self.origin = measured_by.origin
+
+    @property
+    def is_of_frame(self) -> bool:
+        return True
 
     def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
         return super().recipe(acquisition, channel) | {"shared": True}

@@ -177,7 +177,10 @@ class StackRestoration:
             return array
         if labels.is_data_array(stack.source):
             return labels.like(stack.source, array)
-        image = describe(array, replace(stack.metadata, mask=None) if fills_gaps else stack.metadata)
+        metadata = replace(stack.metadata, mask=None) if fills_gaps else stack.metadata
+        if metadata._sigma is not None:  # it was the input's noise
+            metadata = replace(metadata, _sigma=None)
+        image = describe(array, metadata)
         image.provenance = provenance_of(self._frames, restored)
         return image
 

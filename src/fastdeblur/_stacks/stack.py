@@ -16,6 +16,7 @@ from fastdeblur._core.problem import Index
 from fastdeblur._core.sections import section, sliceable
 from fastdeblur._core.wording import option
 from fastdeblur._driver.alpha import picture_of
+from fastdeblur._driver.mosaic import PLANES, is_mosaic
 from fastdeblur._driver.options import ChannelAxis
 from fastdeblur.io import Metadata, describe
 from fastdeblur.io._axes import SPACE, bare_metadata, with_axes
@@ -39,6 +40,8 @@ class Splitting:
         Whether colours are restored apart, if there is no axis of channels.
     has_depth_spacing
         Whether the user gives a spacing for each of three axes.
+    splits_mosaic
+        Whether each plane of a Bayer mosaic is a frame.
     """
 
     axes: str | None = None
@@ -47,6 +50,7 @@ class Splitting:
     psf_axes: int | None = None
     splits_colours: bool = False
     has_depth_spacing: bool = False
+    splits_mosaic: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,8 @@ class Stack:
         The numbers of the axes that a frame has, in the frame's order.
     space
         The letters of a frame's spatial axes. Whichever axis serves as depth is Z.
+    has_planes
+        Whether the frames are the planes of a Bayer mosaic. Each counts as a channel in what a series shares.
     """
 
     source: Any
@@ -73,6 +79,7 @@ class Stack:
     axes: str
     frame_axes: tuple[int, ...]
     space: str
+    has_planes: bool = False
 
     @classmethod
     def of(cls, image: Any, splitting: Splitting) -> "Stack":
@@ -92,7 +99,9 @@ class Stack:
         depth = _depth_axis(axes, shape, splitting)
         places = {} if depth is None else {"Z": depth}
         places |= {letter: axes.index(letter) for letter in "YXS" if letter in axes}
-        return cls(image, pixels, metadata, axes, tuple(places.values()), "".join(places).replace("S", ""))
+        space = "".join(places).replace("S", "")
+        has_planes = splitting.splits_mosaic and space == "YX" and is_mosaic(image)
+        return cls(image, pixels, metadata, axes, tuple(places.values()), space, has_planes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -104,6 +113,8 @@ class Stack:
 
     @property
     def channels(self) -> int:
+        if self.has_planes:
+            return len(PLANES)
         return self.shape[self.axes.index("C")] if "C" in self.axes else 1
 
     @property
@@ -114,6 +125,8 @@ class Stack:
 
     def indices(self) -> Iterator[Index]:
         """The index of each frame, in the order of storage."""
+        if self.has_planes:
+            return iter(PLANES)
         ranges = [[slice(None)] if axis in self.frame_axes else range(n) for axis, n in enumerate(self.shape)]
         return itertools.product(*ranges)
 
@@ -123,6 +136,8 @@ class Stack:
 
     def position(self, index: Index) -> dict[str, int]:
         """Where a frame lies. Axes that share a letter are told apart by their numbers."""
+        if self.has_planes:
+            return {"C": self.channel(index)}
         position = {}
         for axis, (letter, place) in enumerate(zip(self.axes, index, strict=True)):
             if axis not in self.frame_axes:
@@ -130,6 +145,8 @@ class Stack:
         return position
 
     def channel(self, index: Index) -> int:
+        if self.has_planes:
+            return PLANES.index(index)
         return index[self.axes.index("C")] if "C" in self.axes else 0
 
     def spread(self, name: str, values: Any) -> Any:

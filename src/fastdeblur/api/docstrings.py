@@ -8,8 +8,9 @@ T = TypeVar("T")
 _IMAGE = """\
 image : array_like
     A signal, image or volume, grey or colour, of any real type. It is never rescaled, clipped or written to. The mask
-    of a ``numpy.ma`` array counts, as do the blank pixels of an image from `fastdeblur.io.read`. Transparent pixels of
-    such an image, or of one of Pillow's, are left out and keep their values.
+    of a ``numpy.ma`` array or of Astropy's ``CCDData`` counts, as do the blank pixels of an image from
+    `fastdeblur.io.read`. Transparent pixels of such an image, or of one of Pillow's, are left out and keep their
+    values.
 """
 
 _PSF = """\
@@ -40,8 +41,10 @@ noise : {"gaussian", "poisson", "camera"} or Camera, default "gaussian"
 background : float, array_like or "auto", default 0
     The light that counts hold besides the blurred scene, such as the sky. The result is without it. ``"auto"``
     estimates a constant for each channel.
-sigma : float, optional
-    The standard deviation of Gaussian noise, if known. The automatic weight uses it.
+sigma : float or array_like, optional
+    The standard deviation of Gaussian noise, if known. The automatic weight uses it. An array gives it for each pixel,
+    and multiplies each square of the data term by ``(median(sigma) / sigma)^2``. A pixel at which it is NaN, infinite
+    or 0 is left out. By default it is the uncertainty of an Astropy ``CCDData``, unless ``refine`` is set.
 bounds : tuple of float or None, optional
     ``(low, high)`` limits on the result; either may be None.
 mask : array_like of bool or "auto", optional
@@ -133,7 +136,8 @@ _STACK_OPTIONS = """\
 Notes
 -----
 Time points and fluorescence channels are restored one by one, and colours together. ``spacing`` is in the order
-Z, Y, X, and by default the file's voxel size. A mask or a background has the shape of one frame or of the whole image.
+Z, Y, X, and by default the file's voxel size. A mask, a background or a map of the noise has the shape of one frame or
+of the whole image.
 ``mask="finite"`` fills in NaN and infinite values. ``model``, ``solver`` and ``noise`` also take the words of their
 flags, such as ``"tgv:ratio=3"`` and ``"camera:header"``. What is taken from the files is reported to the logger
 ``fastdeblur``, at the level INFO.

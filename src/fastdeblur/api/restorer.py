@@ -16,7 +16,17 @@ from fastdeblur._core.result import Notices, Outcome, Result, warn
 from fastdeblur._core.workspace import Workspaces
 from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.frame import Frame
-from fastdeblur._driver.options import Background, Bounds, Callback, ChannelAxis, Curve, Mask, NoiseOption, Weight
+from fastdeblur._driver.options import (
+    Background,
+    Bounds,
+    Callback,
+    ChannelAxis,
+    Curve,
+    Mask,
+    NoiseOption,
+    Sigma,
+    Weight,
+)
 from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import PSF, Call, Task
@@ -70,7 +80,7 @@ class Restorer:
         spacing: Sequence[float] | None = None,
         noise: NoiseOption = "gaussian",
         background: Background = 0,
-        sigma: float | None = None,
+        sigma: Sigma = None,
         bounds: Bounds = None,
         mask: Mask = None,
         normalize: bool = True,

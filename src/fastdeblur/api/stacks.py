@@ -14,7 +14,7 @@ from fastdeblur._core.cancellation import raise_if_cancelled
 from fastdeblur._core.progress import shown
 from fastdeblur._core.result import DivergenceError
 from fastdeblur._core.wording import option
-from fastdeblur._driver.frame import warn_of_mosaic
+from fastdeblur._driver.mosaic import can_take_planes, is_mosaic
 from fastdeblur._driver.options import Options, Weight
 from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner, side_by_side
@@ -204,9 +204,9 @@ class StackRestorer:
             The restored image with the input's metadata, and a record of each frame.
         """
         call = self._call
+        if is_mosaic(image) and not can_take_planes(out):
+            call = replace(call, splitting=replace(call.splitting, splits_mosaic=False))
         frames = Frames(image, call, self._runner)
-        if call.sources or call.options.weight != 0:
-            warn_of_mosaic(image)
         suggest_preset(call, frames.stack.metadata)
         folder = None if scratch is None else Path(scratch)
         output = output_for(frames.stack, call.options, out, folder, self.memory_for_image)

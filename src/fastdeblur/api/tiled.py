@@ -16,7 +16,8 @@ from fastdeblur._core.sections import channel_of
 from fastdeblur._driver.alpha import has_alpha_channel
 from fastdeblur._driver.channels import joined_result
 from fastdeblur._driver.frame import Frame
-from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, NoiseOption, Weight
+from fastdeblur._driver.mosaic import PLANES, can_take_planes, is_mosaic
+from fastdeblur._driver.options import Bounds, Callback, ChannelAxis, Curve, NoiseOption, Sigma, Weight
 from fastdeblur._driver.presets import with_presets
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import PSF, Call
@@ -48,7 +49,7 @@ def restore_tiled(
     spacing: Sequence[float] | None = None,
     noise: NoiseOption = "gaussian",
     background: Any = 0,
-    sigma: float | None = None,
+    sigma: Sigma = None,
     bounds: Bounds = None,
     mask: Any = None,
     normalize: bool = True,
@@ -107,7 +108,8 @@ def restore_tiled(
         whole.store((slice(None),) * result.image.ndim, result.image)
         whole.finish()
         return replace(result, image=out)
-    frame, tasks = call.tasks(source)
+    splits_mosaic = is_mosaic(source) and can_take_planes(out)
+    frame, tasks = call.tasks(source, splits_mosaic)
     tilings = [Tiling.of(task, overlap) for task in tasks]
     runner = Runner(call.options.workers, checks.number("memory", memory, 0, above=True))
     layout = frame.layout
@@ -117,7 +119,9 @@ def restore_tiled(
     with shown(call.options.progress) as bar:
         for channel, (task, tiling) in enumerate(zip(tasks, tilings, strict=True)):
             part = output
-            if call.per_channel and layout.channel_axis is not None:
+            if splits_mosaic:
+                part = output.part(output.array[PLANES[channel]])
+            elif call.per_channel and layout.channel_axis is not None:
                 part = output.part(channel_of(output.array, layout.channel_axis, channel))
             counts = tiling.counts(runner.memory)
             job = settled_job(task, tiling, runner.memory, sampled=True)

@@ -176,7 +176,18 @@ def _add_restoration(command: argparse.ArgumentParser) -> None:
         "if it has both, camera:header if it has the gain, and camera:auto never",
     )
     add("--background", default="0", metavar="B", help="the sky or haze under counts: a number, a file or auto")
-    add("--sigma", type=float, metavar="S", help="the noise level, if known, for the automatic weight")
+    add(
+        "--sigma",
+        type=_number_or_name,
+        metavar="S",
+        help="the noise level, if known: a number, or a map of it in a file, in file.fits[ERR], or in an extension of "
+        "each input such as ERR, VAR or WHT",
+    )
+    add(
+        "--sigma-kind",
+        choices=("deviation", "variance", "inverse-variance"),
+        help="what that map holds (default: as its extension's name says, else deviation)",
+    )
     add("--bounds", type=_bounds, metavar="LOW,HIGH", help="limits on the result, as in 0,255 or 0, or --bounds=-1,1")
     add(
         "--mask",
@@ -255,6 +266,13 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
 def _weight(text: str) -> float | str:
     return text if text == "auto" else _numbers(text, "auto or a number", 1)[0]
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _gamma(text: str) -> float | str:

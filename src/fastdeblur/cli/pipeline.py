@@ -15,6 +15,7 @@ import fastdeblur as fd
 from fastdeblur._driver.runner import raise_if_cancelled, side_by_side
 from fastdeblur.cli import plot
 from fastdeblur.cli.messages import explained
+from fastdeblur.cli.noise_maps import with_own_map
 from fastdeblur.cli.report import SOURCE, Report, working_on
 from fastdeblur.cli.settings import max_pixels_of, stored_type
 from fastdeblur.cli.targets import Pair
@@ -55,9 +56,10 @@ def read_as(
 ) -> fd.io.Image:
     """Read an input as the arguments say. Pixels of more than ``memory`` bytes stay on disk."""
     series = args.series if series is None else series
-    return fd.io.read(
+    image = fd.io.read(
         source, max_pixels=max_pixels_of(args), series=series, hdu=args.hdu, memory=memory, scratch=scratch
     )
+    return with_own_map(image, source, args)
 
 
 class Pipeline:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 import fastdeblur as fd
+from fastdeblur.cli.noise_maps import map_file, sigma_for_all
 from fastdeblur.io._paths import file_and_hdu, file_names, format_of, output_format
 
 #: The arguments that go to the restorer as they are, if the subcommand has them.
 _PASSED_ON = (
-    *("preset", "weight", "smoothing", "model", "solver", "boundary", "noise", "sigma", "bounds", "gamma", "refine"),
+    *("preset", "weight", "smoothing", "model", "solver", "boundary", "noise", "bounds", "gamma", "refine"),
     *("tol", "max_iter", "resolution"),
     *("psf", "center_psf", "resample", "normalize"),
     *("axes", "channel_axis", "slices", "spacing"),
@@ -29,6 +30,8 @@ def restorer_of(args: argparse.Namespace, **more: Any) -> fd.StackRestorer:
         options["mask"] = args.mask if args.mask in _MASK_WORDS else _mask(args.mask, args)
     if hasattr(args, "background"):
         options["background"] = _background(args.background, args)
+    if hasattr(args, "sigma"):
+        options["sigma"] = sigma_for_all(args)
     if args.series is not None and args.series < 0:
         raise ValueError(f"--series must be a whole number of at least 0; got {args.series}")
     if options.get("preset") is not None:
@@ -52,8 +55,9 @@ def stored_type(args: argparse.Namespace, target: Path) -> str | None:
 
 
 def files_read(args: argparse.Namespace) -> list[Path]:
-    """The PSF, mask and background files, which no output may replace."""
+    """The files of the PSF, the mask, the background and the noise, which no output may replace."""
     names = [*file_names(getattr(args, "psf", None) or ""), args.mask, getattr(args, "background", None)]
+    names.append(map_file(args))
     return [file_and_hdu(name)[0] for name in names if name]
 
 

@@ -158,6 +158,7 @@ class Metadata:
     arcseconds: Mapping[str, float] | None = field(default=None, repr=False)
     #: The records that the file holds or is to hold. Users find them as `Image.provenance`.
     _provenance: tuple[Record, ...] = field(default=(), repr=False, kw_only=True)
+    _sigma: Array | None = field(default=None, repr=False)
 
     @property
     def micrometres(self) -> dict[str, float]:

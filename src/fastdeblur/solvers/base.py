@@ -262,6 +262,8 @@ class GreySolver(Solver[ModelT]):
             return "cannot restore " + {1: "a 1-D signal", 2: "a 2-D image", 3: "a volume"}[len(problem.shape)]
         if max(problem.spacing) != 1:
             return "cannot use unequal spacing"
+        if problem.precision is not None:
+            return "cannot use a map of the noise"
         if not problem.plain:
             return "cannot use Poisson noise, bounds or a mask"
         return None

@@ -48,12 +48,14 @@ def side_by_side(pieces: list[Frame], spatial_axis: int) -> Frame:
         return first
     axis = axis_of(spatial_axis, first.layout, first.pixels.ndim)
     pixels = np.concatenate([piece.pixels for piece in pieces], axis)
-    mask = background = None
+    mask = background = sigma = None
     if any(piece.mask is not None for piece in pieces):
         mask = np.concatenate([piece.observed() for piece in pieces], axis)
     if first.background is not None:
         background = np.concatenate([piece.background for piece in pieces], axis)
-    return Frame(Layout(pixels.shape, first.layout.channel_axis), pixels, mask, background)
+    if first.sigma is not None:
+        sigma = np.concatenate([piece.sigma for piece in pieces], axis)
+    return Frame(Layout(pixels.shape, first.layout.channel_axis), pixels, mask, background, sigma=sigma)
 
 
 def _read_wrapped(array: Any, box: Box, layout: Layout) -> Any:

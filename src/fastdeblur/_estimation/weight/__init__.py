@@ -77,7 +77,7 @@ def _weight_by_trials(problem: Problem, solver: TrialSolver, noise: NoiseModel) 
     if not trials.has_evidence:
         return trials.weight(0)
     if noise.is_given:
-        return trials.weight(rule.stein(trials, sigma**2))
+        return trials.weight(rule.stein(trials, sigma**2 * trials.relative_variance))
     if not noise.spectrum.is_white:
         return trials.weight(rule.stein_for_correlated_noise(trials, sigma**2))
     if noise.photon is not None:
@@ -135,6 +135,8 @@ def _in_canonical_order(problem: Problem) -> Problem:
         problem = replace(problem, psf=np.ascontiguousarray(problem.psf.transpose(order)))
     if problem.mask is not None:
         problem = replace(problem, mask=transposed(problem.mask))
+    if problem.precision is not None:
+        problem = replace(problem, precision=transposed(problem.precision))
     if isinstance(problem.background, np.ndarray):
         problem = replace(problem, background=transposed(problem.background))
     return problem

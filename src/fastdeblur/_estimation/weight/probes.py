@@ -46,6 +46,9 @@ def probed(patches: list[Patch], solver: TrialSolver, noise: NoiseModel) -> list
         start += data.size
         if noise.photon is None:
             change, probe = _gaussian_perturbation(data, noise, draws)
+            if patch.problem.precision is not None:
+                deviations = 1 / np.sqrt(patch.problem.precision)
+                change, probe = change * deviations, probe * deviations
         else:
             change, probe = _poisson_perturbation(data, noise.spectrum.sigma, noise.photon, draws)
         importance = patch.importance * solver.predicted_pixels(patch.problem)

@@ -36,6 +36,8 @@ _TAIL, _VALUES_FOR_RANGE = 0.05, 4096
 _FAINT_SCENE = 1 / 16
 #: A range of fewer standard deviations of the noise than this is an empty sky, and then the spots are the scene.
 _EMPTY_SKY = 6
+#: A pixel with over so many times the median variance counts for less, so that a few cannot rule the sums.
+_MOST_VARIANCE = 10
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,10 @@ def patches_of(problem: Problem) -> list[Patch]:
 
 
 def _patch(problem: Problem, importance: Array | float) -> Patch:
-    return Patch(problem, np.asarray(importance, problem.data.dtype) * _informative(problem))
+    importance = np.asarray(importance, problem.data.dtype) * _informative(problem)
+    if problem.precision is not None:
+        importance *= np.minimum(_MOST_VARIANCE * problem.precision, 1)
+    return Patch(problem, importance)
 
 
 def _observed(problem: Problem) -> Array:
@@ -188,4 +193,6 @@ def _side_by_side(problem: Problem, boxes: list[Index]) -> Problem:
 
     mask = None if problem.mask is None else joined(problem.mask)
     background = joined(problem.background) if isinstance(problem.background, np.ndarray) else problem.background
-    return replace(problem, data=joined(problem.data), boundary="unknown", mask=mask, background=background)
+    precision = None if problem.precision is None else joined(problem.precision)
+    data = joined(problem.data)
+    return replace(problem, data=data, boundary="unknown", mask=mask, background=background, precision=precision)

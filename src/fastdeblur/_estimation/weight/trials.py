@@ -67,6 +67,16 @@ class Trials:
         """Whether any pixel tells something about the noise."""
         return self._trace_of_identity > 0
 
+    @property
+    def relative_variance(self) -> float:
+        """The sample's mean variance over the median one, if the noise has a map; else 1."""
+        total = 0.0
+        for patch in self._patches:
+            if patch.problem.precision is None:
+                return 1.0
+            total += float((patch.importance / patch.problem.precision).sum())
+        return total / self._pixels
+
     def weight(self, index: float) -> float:
         return self._first_weight * self.ratio**index
 

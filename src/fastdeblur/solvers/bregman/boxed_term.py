@@ -1,4 +1,4 @@
-"""Bounds, a mask and Poisson counts as one pointwise data term in a box, for the primal-dual denoiser."""
+"""Bounds, a mask, a map of the noise or Poisson counts as a pointwise data term in a box, for the denoiser."""
 
 import math
 from typing import NamedTuple, Self
@@ -28,11 +28,11 @@ class BoxedTerm(NamedTuple):
     mask
         The problem's, as bytes.
     scale
-        For counts, a smooth estimate of one over the term's curvature, in one channel. It scales each pixel's steps.
+        One over the term's curvature, in one channel; for counts, a smooth estimate. It scales each pixel's steps.
     background
         For counts; a number, or an array like the data.
     level
-        The mean of the scale; 1 for squares.
+        The typical scale; 1 for squares.
     """
 
     box: tuple[float, float]
@@ -49,7 +49,8 @@ class BoxedTerm(NamedTuple):
         f = problem.data
         mask = None if problem.mask is None else np.ascontiguousarray(problem.mask).view(np.uint8)
         if problem.noise == "gaussian":
-            return cls(_box(problem), mask, None, None, 1.0)
+            variances = None if problem.precision is None else np.reciprocal(problem.precision[:1], dtype=f.dtype)
+            return cls(_box(problem), mask, variances, None, 1.0)
 
         level = max(float(f.mean()), _LEAST_LEVEL)
         terms_a_sum = len(f) * 3 ** len(problem.shape)

@@ -45,6 +45,8 @@ def by_sweeps(problem: Problem) -> int:
     images = 1 + grids[0].directions  # u and the dual field
     if problem.noise == "poisson":
         images += 2  # the scale of the steps, and the background
+    if problem.precision is not None:
+        images += 1  # the scale of the steps
     if grids[0].row_axis is not None:
         images += 2 if problem.plain else 5  # transposed copies
     return _OBJECTS + images * problem.data.nbytes + windows

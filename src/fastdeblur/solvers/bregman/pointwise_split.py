@@ -25,6 +25,7 @@ class _DataTerm(NamedTuple):
     background: Array
     origin: tuple[int, ...]
     poisson: bool
+    precision: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem, origin: tuple[int, ...]) -> Self:
@@ -34,7 +35,8 @@ class _DataTerm(NamedTuple):
         observed = _spread(True if problem.mask is None else problem.mask, shape, bool).view(np.uint8)
         if problem.noise == "poisson":
             return cls(data, observed, _spread(problem.background, shape, dtype), origin, poisson=True)
-        return cls(data, observed, data, origin, poisson=False)
+        precision = None if problem.precision is None else _spread(problem.precision, shape, dtype)
+        return cls(data, observed, data, origin, poisson=False, precision=precision)
 
     @classmethod
     def absent(cls, shape: tuple[int, ...], dtype: DTypeLike) -> Self:
@@ -109,12 +111,17 @@ class PointwiseSplit:
     def update(self, penalty: float, next_penalty: float, relaxation: float, measures: bool) -> Residuals:
         """Take the proximal step, and set the target for the next penalty. The energy is 0 unless it ``measures``."""
         relaxations = relaxation, relaxation if self._relaxes_margins else 1.0
+        term = self._term
         sums = pointwise.update(
             self._field,
             self.target,
             self.v,
             self.b,
-            *self._term,
+            term.data,
+            term.observed,
+            term.background,
+            term.origin,
+            term.poisson,
             *self._bounds,
             penalty,
             penalty / next_penalty,
@@ -122,6 +129,7 @@ class PointwiseSplit:
             measures,
             self._sums,
             self._workers,
+            term.precision,
         )
         return Residuals(*sums)
 

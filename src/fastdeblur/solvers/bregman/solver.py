@@ -92,6 +92,8 @@ class SplitBregman(Solver[SplittableModel]):
             return None
         if not isinstance(model, TV):
             return f"with inner={self.inner!r} minimises TV, not {type(model).__name__}"
+        if problem.precision is not None:
+            return f"with inner={self.inner!r} cannot use a map of the noise"
         if not problem.plain:
             return f"with inner={self.inner!r} cannot use Poisson noise, bounds or a mask"
         if len(problem.shape) != 2 or max(problem.spacing) != 1:
@@ -212,8 +214,14 @@ def short_solve(problem: Problem, model: SplittableModel, run: Run, steps: int |
 
 
 def _can_sweep(model: Model, problem: Problem) -> TypeGuard[TV]:
-    """Whether `primal_dual` can do the problem: denoising with exact TV, on an image that is not periodic."""
-    return problem.psf is None and not problem.periodic and isinstance(model, TV) and model.beta == 0
+    """Whether `primal_dual` can do the problem: denoising with exact TV, on an image that is not periodic.
+
+    Its channels must share any map of the noise, as they share the sizes of their steps.
+    """
+    if problem.psf is not None or problem.periodic or not isinstance(model, TV) or model.beta != 0:
+        return False
+    precision = problem.precision
+    return precision is None or all(np.array_equal(channel, precision[0]) for channel in precision[1:])
 
 
 def _splitting_of(problem: Problem, model: SplittableModel) -> Splitting:

@@ -53,6 +53,7 @@ class SweepGrid:
     def __init__(self, problem: Problem, workers: int) -> None:
         self._itemsize, self._workers = problem.data.itemsize, workers
         self._boxed, self._poisson = not problem.plain, problem.noise == "poisson"
+        self._scaled = problem.precision is not None
 
         axes = [_Axis(n, 1 / h) for n, h in zip(problem.shape, problem.spacing, strict=True)]
         self.row_axis = _row_axis(problem.shape)
@@ -93,9 +94,8 @@ class SweepGrid:
 
     def scratch_size(self, steps: int, fresh: bool) -> int:
         """The bytes of scratch memory for one pass. A ``fresh`` one is the first of a run."""
-        return denoising.scratch_size(
-            self.shape, self.directions, self._itemsize, steps, fresh, self._workers, self._boxed, self._poisson
-        )
+        term = self._boxed, self._poisson, self._scaled
+        return denoising.scratch_size(self.shape, self.directions, self._itemsize, steps, fresh, self._workers, *term)
 
     @property
     def largest_single_pass(self) -> int:
@@ -112,6 +112,8 @@ class SweepGrid:
         arrays = 2 + self.directions  # the data, u and the dual field
         if self._poisson:
             arrays += 2  # the scale and the background
+        if self._scaled:
+            arrays += 1
         window_bytes = max(_WINDOW_BYTES, _WINDOW_SHARE * data.nbytes / self._workers)
         slabs_in_window = window_bytes / (arrays * data.nbytes / slabs)
 

@@ -20,6 +20,8 @@ from fastdeblur.solvers.square_root.lbfgs import SquareRootLBFGS
 
 #: The variance that a point has, on average, from being shared between pixels.
 _VARIANCE_OF_A_POINT = 1 / 6
+#: The limits of a pixel's variance over the median. Below them counts would be negative, and above them imprecise.
+_VARIANCES = (0.1, 1e3)
 #: The floor, the counts, their background, and a temporary one.
 _OWN_ARRAYS = 4
 
@@ -66,9 +68,10 @@ class StarFieldSolver(Solver[StarField]):
         lit = (slice(None), *lit_part(frame[0], model.skies[0]))
         if frame[lit].shape == frame.shape or (problem.mask is not None and not problem.mask[lit].any((1, 2)).all()):
             return self._restored(problem, model, run)
-        mask = None if problem.mask is None else np.ascontiguousarray(problem.mask[lit])
+        mask, precision = (None if array is None else array[lit].copy() for array in (problem.mask, problem.precision))
+        lit_problem = replace(problem, data=frame[lit], background=0.0, mask=mask, precision=precision)
         restored = frame.copy()
-        restored[lit] = self._restored(replace(problem, data=frame[lit], background=0.0, mask=mask), model, run)
+        restored[lit] = self._restored(lit_problem, model, run)
         return restored
 
     def _restored(self, problem: Problem, model: StarField, run: Run) -> Array:
@@ -110,7 +113,8 @@ def _counts_above(floor: Array, light: Array, problem: Problem) -> Problem:
     The counts take the place of ``light``.
     """
     background = np.maximum(floor, 0)
-    background += _PHOTONS**2
+    variance = 1.0 if problem.precision is None else np.clip(1 / problem.precision, *_VARIANCES)
+    background += _PHOTONS**2 * variance
     light -= floor
     light += background
     return replace(
@@ -121,6 +125,7 @@ def _counts_above(floor: Array, light: Array, problem: Problem) -> Problem:
         background=background,
         bounds=(0.0, math.inf),
         photon=1.0,
+        precision=None,
     )
 
 
