@@ -13,6 +13,7 @@ from PIL import Image
 from skimage import data
 
 import fastdeblur as fd
+from bench import camera_shake
 from bench.cases import observe
 from bench.harness import SHARED_DATA, print_table
 from bench.papers.common import run_parts
@@ -71,6 +72,27 @@ def shake():
         rows.append(_row(name, cases, gamma="srgb", mask="auto"))
     header = ["photographs", "cases", "blurred", "estimated PSF", "true PSF", "ratio < 2", "ratio < 3", "one pixel"]
     print_table("Camera shake: mean dB", [*header, "worse than the input"], rows)
+
+
+def _camera_row(name, cases):
+    gains, refused = [], 0
+    for photo, truth, *_ in cases:
+        found = _quiet_estimate(photo)
+        refused += found.size == 1
+        gains.append(0.0 if found.size == 1 else camera_shake.edge_gain(photo, truth, found))
+    return name, len(gains), np.mean(gains), np.sum(np.array(gains) > 0.5), refused, np.sum(np.array(gains) < -0.2)
+
+
+@needs("set12")
+@needs("camera-noise")
+def camera():
+    """Scenes that played no part in the odds of a kernel, through a simulated camera."""
+    rows = [_camera_row(kind, camera_shake.shots(kind, held_out=True)) for kind in camera_shake.KINDS]
+    rows.append(_camera_row("nearly sharp", camera_shake.nearly_sharp(held_out=True)))
+    header = ["photographs", "cases", "mean gain", "gain over 0.5", "one pixel", "loss over 0.2"]
+    print_table("A camera's JPEGs: dB by which the gradient's error falls", header, rows)
+    worse_share = sum(row[-1] for row in rows) / sum(row[1] for row in rows)
+    yield "At most 1 in 20 is made worse", worse_share, worse_share <= 0.05
 
 
 @needs("set12")
@@ -167,4 +189,4 @@ def points():
 
 
 if __name__ == "__main__":
-    run_parts(shake, families, sharp, cost, optics, points)
+    run_parts(shake, camera, families, sharp, cost, optics, points)

@@ -39,7 +39,7 @@ STUDIES = [
     _study(
         "psf-pruning",
         blind_cases.shaken,
-        _constants("kernels", "_LEAST_MASS _LEAST_PEAK")
+        _constants("kernels", "_LEAST_MASS _LEAST_PEAK _CORE_SHARE _CORE_MASS _CORE_PEAK")
         + _constants("kernel_step", "_REWEIGHTING")
         + _constants("kernel_step", "_NEIGHBOUR_SHARE", high=0.33),
     ),
@@ -58,8 +58,8 @@ STUDIES = [
     _study(
         "psf-highlights",
         blind_cases.with_highlights,
-        _constants("decisions", "_HIGHLIGHT_MARGIN")
-        + _constants("decisions", "_NARROWING", step=0.1, high=0.9)
+        _constants("grey", "_HIGHLIGHT_MARGIN", step=4, low=4)
+        + _constants("grey", "_LEAST_UNCLIPPED_SHARE", step=0.1, low=0, high=1)
         + _constants("grey", "_PLATEAU _PILE_UP _MOST_EXTRA_CLIPPING", 2),
     ),
     _study(
@@ -68,12 +68,20 @@ STUDIES = [
         _constants("families", "_NARROWING", step=0.02, high=1) + _constants("spectrum", "_TYPICAL_EXPONENT", step=0.2),
         least_gain=0.02,
     ),
-    _study("psf-evidence", _of_every_kind, _constants("evidence", "_POWER_FLOOR _GRADIENT_VARIANCE", 2)),
+    _study("psf-evidence", _of_every_kind, _constants("evidence", "_GRADIENT_VARIANCE", 2)),
     _study(
         "psf-verdict",
         _of_every_kind,
-        _constants("decisions", "_SHARP_KERNEL _SHARP_MEMBER", step=0.05, high=1)
-        + _constants("decisions", "_LEAST_LIKELIHOOD_GAIN _LEAST_SPARSITY_GAIN _MOST_CREDIT", 2)
-        + _constants("decisions", "_OVERSHOOT _OVERSHOOT_FOR_LIKELIHOOD _RINGING _RINGING_FOR_LIKELIHOOD"),
+        _constants("candidates", "_SHARP_KERNEL", step=0.05, high=1)
+        + _constants("free_form", "_CONFIRMING_AGREEMENT", step=0.05, high=1)
+        + _constants("free_form", "_LEAST_LOG_ODDS _LEAST_LOG_ODDS_IN_COPY _CONFIRMING_LOG_ODDS", step=0.25)
+        + _constants("free_form", "_ADVANTAGE_OF_PLAIN", step=0.5),
+    ),
+    _study(
+        "psf-members",
+        _of_every_kind,
+        _constants("members", "_SHARP_MEMBER", step=0.05, high=1)
+        + _constants("members", "_LEAST_LIKELIHOOD_GAIN _LEAST_SPARSITY_GAIN _MOST_CREDIT", 2)
+        + _constants("members", "_OVERSHOOT _OVERSHOOT_FOR_LIKELIHOOD _RINGING _RINGING_FOR_LIKELIHOOD"),
     ),
 ]

@@ -47,3 +47,13 @@ def similarity(a, b):
     """The greatest correlation over shifts, after a blur that makes up for those of under a pixel."""
     a, b = (ndimage.gaussian_filter(np.pad(psf, 3), 0.7) for psf in (a, b))
     return signal.correlate(a, b).max() / np.linalg.norm(a) / np.linalg.norm(b)
+
+
+def through_a_camera(light, psf, quality=88):
+    """A JPEG of linear light under a blur, with correlated noise, a tone curve steeper than sRGB's and sharpening."""
+    blurred = fd.blur(light, psf, "unknown")
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(blurred.shape), 0.6)
+    blurred += grain / grain.std() * np.sqrt(1e-4 * blurred.clip(0.004))
+    tone = blurred.clip(0, 1) ** (1 / 2.2)
+    tone = 0.4 * tone + 0.6 * tone * tone * (3 - 2 * tone)
+    return as_jpeg(tone + 0.5 * (tone - ndimage.gaussian_filter(tone, (1, 1, 0))), quality)

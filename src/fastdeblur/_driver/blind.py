@@ -1,6 +1,7 @@
 """From the user's photograph to the estimate of its PSF."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -32,10 +33,20 @@ def estimated_psf(frame: Frame, size: int | None, family: str | None, options: O
         return Estimate(remark="every pixel is transparent, so no blur can be seen and the PSF is one pixel")
     frame = frame.loaded().straight()
     planes, mask = frame.layout.channels_first(frame.pixels), observed_pixels(frame)
-    if options.finds_mask:
-        search = Task(frame, None, Options(mask="auto"))
-        masked, _ = screened(check(search, Workspace()))
-        mask = masked.problem.mask
+    if not options.finds_mask:
+        return _estimate(planes, mask, size, family, options)
+
+    masked, _ = screened(check(Task(frame, None, Options(mask="auto")), Workspace()))
+    automatic_mask = masked.problem.mask
+    found = _estimate(planes, automatic_mask, size, family, options)
+    if found.is_refusal and _count_left_out(automatic_mask) > _count_left_out(mask):
+        # What was taken for defects may be the lamps or the edges that show the blur.
+        with suppress(ValueError):  # without the mask there may be NaN or fill values
+            return _estimate(planes, mask, size, family, options)
+    return found
+
+
+def _estimate(planes: Array, mask: Array | None, size: int | None, family: str | None, options: Options) -> Estimate:
     gamma = options.gamma and options.gamma.for_type(planes.dtype)
     if planes.dtype == bool:
         planes = planes.view(np.uint8)
@@ -43,8 +54,14 @@ def estimated_psf(frame: Frame, size: int | None, family: str | None, options: O
     if has_opaque_alpha:
         planes = planes[:3]
         mask = None if mask is None else mask[:3]
-    grey, highlights = grey_image(planes, mask, gamma, *_extremes(planes, mask))
-    return estimate(grey, highlights, size, family, options.workers or resources.usable_cores())
+    extremes = _extremes(planes, mask)
+    photograph = grey_image(planes, mask, None, *extremes)
+    linear = None if gamma is None else grey_image(planes, mask, gamma, *extremes)
+    return estimate(photograph, linear, size, family, options.workers or resources.usable_cores())
+
+
+def _count_left_out(mask: Array | None) -> int:
+    return 0 if mask is None else mask.size - int(np.count_nonzero(mask))
 
 
 def _check_shape(shape: tuple[int, ...], size: int | None) -> None:

@@ -32,6 +32,8 @@ class Flags(Vocabulary):
             return flag.replace("--", "--no-", 1)
         if name == "size":
             return f"--psf auto:size={values[0]}"
+        if name == "family":
+            return f"--psf auto:{values[0]}"
         if isinstance(values[0], tuple):  # the equals sign lets a negative number follow
             return f"{flag}={','.join('' if value is None else f'{value:g}' for value in values[0])}"
         return f"{flag} {alternatives(['none' if value is None else str(value) for value in values])}"

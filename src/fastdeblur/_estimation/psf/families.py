@@ -111,18 +111,26 @@ FAMILIES = {
 }
 
 
-def best_member(periodograms: Periodograms, name: str, window: int) -> Array:
-    """The best member of the family of this name. The search covers PSFs about as wide as the window."""
+def best_member(periodograms: Periodograms, name: str, window: int, lower_half: bool) -> Array:
+    """The best member of the family of this name. The search covers PSFs about as wide as the window.
+
+    A camera's processing and JPEG shape the upper half of the frequencies as a small blur would. With ``lower_half``
+    they are left out.
+    """
     family = FAMILIES[name]
     best_by_scale = {}
-    for scale in _scales(window, periodograms.largest_tile):
+    scales = _scales(window, periodograms.largest_tile)
+    if lower_half:
+        scales = scales[1:] or scales
+    for scale in scales:
         likelihood = periodograms.likelihood(_SEARCH_TILE * scale, _SEARCH_TILE)
         # From scale 2 on the pixels hardly show in the spectra, so one table serves.
         start = np.array(family.starts[likelihood.best(_powers_of_starts(name, min(scale, 2)))])
         best_by_scale[scale] = _improved(family, likelihood, family.scaled(start, scale), _SEARCH_TOLERANCE, scale)
 
     def full_likelihood(scale: int) -> Likelihood:
-        return periodograms.likelihood(max(_SEARCH_TILE * scale, _LEAST_TILE), _WIDEST_BAND)
+        tile = max(_SEARCH_TILE * scale, _LEAST_TILE)
+        return periodograms.likelihood(tile, min(tile // 2 if lower_half else tile, _WIDEST_BAND))
 
     # Costs can be compared only within one likelihood.
     common = full_likelihood(max(best_by_scale))

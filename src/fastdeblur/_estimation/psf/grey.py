@@ -1,14 +1,15 @@
-"""One grey image in linear light from a photograph's channels, and its clipped highlights."""
+"""One grey image from a photograph's channels, and its clipped highlights."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from fastdeblur._core.gamma import Gamma
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
-from fastdeblur._estimation.psf.patches import Patch
+from fastdeblur._estimation.psf.patches import Patch, Pyramid
 
 #: So many pixels stay in the cache.
 _STRIP = 1 << 16
@@ -24,15 +25,41 @@ _PLATEAU = 0.02
 _PILE_UP = 1.5
 #: A channel is left out if this share of the image is clipped in it, beyond the share of the least clipped one.
 _MOST_EXTRA_CLIPPING = 0.05
+#: The pixels within this distance from a clipped one are left out with it.
+_HIGHLIGHT_MARGIN = 4
+#: If that leaves less than this share of a patch, they are kept.
+_LEAST_UNCLIPPED_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class Photograph:
+    """A grey image with its clipped highlights, and without them. If it has none, the two are the same object."""
+
+    whole: Patch
+    unclipped: Patch
+
+    @property
+    def shortest_side(self) -> int:
+        return min(self.whole.values.shape)
+
+    def pyramid(self, side: int, exponent: float = 1.0, keeps_highlights: bool = False) -> Pyramid:
+        """Patches without the highlights, unless those are asked for or are most of the patch, as paper is."""
+        if not keeps_highlights and self.unclipped is not self.whole:
+            pyramid = Pyramid(self.unclipped, side, exponent)
+            if pyramid.observed_share >= _LEAST_UNCLIPPED_SHARE:
+                return pyramid
+        return Pyramid(self.whole, side, exponent)
+
+    def halved(self) -> "Photograph":
+        return Photograph(self.whole.halved, self.unclipped.halved)
 
 
 def grey_image(
     planes: Array, mask: Array | None, gamma: Gamma | None, low: float, high: float
-) -> tuple[Patch, Array | None]:
+) -> Photograph:
     """The mean of planes of shape ``(channels, Y, X)``, whose observed values lie from ``low`` to ``high``.
 
     A channel that is clipped much more widely than another is left out. The mean lies within 0 to 1.
-    Also returns where it is clipped, if anywhere.
     """
     clip_level = high - _PLATEAU * (high - low)
     clipped_shares = [_clipped_share(plane, clip_level, high) for plane in planes]
@@ -57,7 +84,8 @@ def grey_image(
         observed = np.asarray(mask[channels].all(axis=0))
         grey[~observed] = 0
         clipped &= observed
-    return Patch(grey, observed), clipped if clipped.any() else None
+    whole = Patch(grey, observed)
+    return Photograph(whole, whole.without(clipped, _HIGHLIGHT_MARGIN) if clipped.any() else whole)
 
 
 def _conversion(dtype: np.dtype, gamma: Gamma | None, low: float, high: float, count: int) -> Callable[[Array], Array]:

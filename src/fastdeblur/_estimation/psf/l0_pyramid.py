@@ -6,15 +6,17 @@ Xu, Zheng and Jia, "Unnatural L0 sparse representation for natural image deblurr
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from fastdeblur._core.problem import Array
+from fastdeblur._estimation.psf.contrast import Equalisation, equalised
 from fastdeblur._estimation.psf.grid import Grid
 from fastdeblur._estimation.psf.kernel_step import fitted
-from fastdeblur._estimation.psf.kernels import pruned, typical_entry, with_reach
+from fastdeblur._estimation.psf.kernels import enlarged, pruned, typical_entry, with_reach
 from fastdeblur._estimation.psf.patches import Pyramid
 from fastdeblur._kernels import blind
 
+#: Each level is so many times as fine as the one before.
+_LEVEL_RATIO = math.sqrt(2)
 #: At the coarsest level the window has about this side, and the kernel starts as a point with a soft rim.
 _COARSEST_WINDOW = 5
 _START = np.outer([1, 4, 1], [1, 4, 1]).astype(np.float32) / 36
@@ -40,14 +42,15 @@ _SPARSITY, _RIDGE = 0.25, 0.05
 _PRUNING = 0.1
 
 
-def first_kernel(pyramid: Pyramid, window: int, workers: int) -> Array:
-    """A kernel whose side is this odd window."""
+def first_kernel(pyramid: Pyramid, window: int, finest: int, equalisation: Equalisation | None, workers: int) -> Array:
+    """A kernel whose side is this odd window. It is found at the ``finest`` level, and enlarged from there."""
     coarsest = max(int(2 * math.log2(window / _COARSEST_WINDOW)), 0)
+    finest = min(finest, coarsest)
     kernel, weight = _START, _FIRST_WEIGHT
-    for level in range(coarsest, -1, -1):
-        half = int(window * 2 ** (-level / 2)) // 2
-        kernel = with_reach(kernel, half) if level == coarsest else _enlarged(kernel, half)
-        grid = Grid(pyramid.patch(level), len(kernel), workers)
+    for level in range(coarsest, finest - 1, -1):
+        half = _half_side(window, level)
+        kernel = with_reach(kernel, half) if level == coarsest else enlarged(kernel, _LEVEL_RATIO, half)
+        grid = Grid(equalised(pyramid.patch(level), len(kernel), equalisation), len(kernel), workers)
         for step in range(_STEPS_A_LEVEL):
             grid.set_kernel(kernel)
             if step == 0:
@@ -56,7 +59,14 @@ def first_kernel(pyramid: Pyramid, window: int, workers: int) -> Array:
             _set_normal_equations(grid)
             kernel, _ = fitted(grid, kernel, typical_entry(kernel), _SPARSITY, _RIDGE)
             weight = max(weight / _DECAY, _LEAST_WEIGHT)
-    return pruned(kernel, _PRUNING)
+    kernel = pruned(kernel, _PRUNING)
+    for level in range(finest - 1, -1, -1):
+        kernel = enlarged(kernel, _LEVEL_RATIO, _half_side(window, level))
+    return kernel
+
+
+def _half_side(window: int, level: int) -> int:
+    return int(window * 2 ** (-level / 2)) // 2
 
 
 def _find_edges(grid: Grid, weight: float) -> None:
@@ -85,10 +95,3 @@ def _set_normal_equations(grid: Grid) -> None:
     blind.correlate(down, down, None, False, power)
     blind.correlate(across, across, None, True, power)
     blind.correlate(divergence, grid.data, None, False, divergence)
-
-
-def _enlarged(kernel: Array, half: int) -> Array:
-    """The kernel at the next finer level, with a side of ``2 half + 1``."""
-    places = np.arange(-half, half + 1) / math.sqrt(2) + len(kernel) // 2
-    larger = ndimage.map_coordinates(kernel, np.meshgrid(places, places, indexing="ij"), order=1, mode="grid-constant")
-    return larger / larger.sum()

@@ -1,6 +1,7 @@
 """The part of a photograph in which its blur is measured, at every scale."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
@@ -8,6 +9,8 @@ from scipy import fft, ndimage
 from fastdeblur._core.arrays import pooled
 from fastdeblur._core.problem import Array
 
+#: A smaller image has too few edges to show its blur, and so has one of which under half as many pixels are observed.
+LEAST_SIDE = 64
 #: The margin round highlights is drawn in blocks of this many pixels a side.
 _BLOCK = 4
 #: Quantiles are taken from about this many values.
@@ -37,6 +40,20 @@ class Patch:
     def observed_values(self) -> Array:
         return self.values if self.observed is None else self.values[self.observed]
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether too few pixels are observed to show a blur, or all of them are equal."""
+        values = self.observed_values
+        return bool(values.size < LEAST_SIDE**2 // 2 or values.min() == values.max())
+
+    @cached_property
+    def halved(self) -> "Patch":
+        """The means of blocks of 2 x 2 pixels."""
+        even_part = (np.newaxis, *(slice(n // 2 * 2) for n in self.values.shape))
+        values = pooled(self.values[even_part])[0] / 4
+        observed = None if self.observed is None else ~pooled(~self.observed[even_part])[0]
+        return Patch(values, observed)
+
     def without(self, highlights: Array, radius: int) -> "Patch":
         """The patch without its highlights and a margin, where the light falls off more steeply than a blur lets it."""
         blocks = pooled(pooled(highlights[np.newaxis]))[0]
@@ -51,16 +68,16 @@ class Pyramid:
     """Patches of one side about one place. Each level is the image shrunk by a further root of 2.
 
     An *octave* is the whole image, halved so many times. A level is cut from an octave and shrunk by the rest.
+    The image's values, which lie within 0 to 1, are raised to the ``exponent``.
     """
 
-    def __init__(self, image: Patch, side: int) -> None:
-        self._side = side
-        self._octaves = [image]
+    def __init__(self, image: Patch, side: int, exponent: float = 1.0) -> None:
+        self._image, self._side, self._exponent = image, side, exponent
         self._centre = self._place_of_edges()
         full_size = self._cut(0, side)
         values = full_size.observed_values
-        self._low, high = quantiles(values if values.size else full_size.values, _OUTLYING_SHARE)
-        self._span = high - self._low or 1.0
+        self.observed_share = values.size / full_size.values.size
+        self._low, self._span = value_range(values if values.size else full_size.values)
         self._last_transform: tuple[tuple[int, ...], Array] | None = None
 
     def patch(self, level: int) -> Patch:
@@ -82,7 +99,7 @@ class Pyramid:
         return Patch(values, part.observed[np.ix_(*nearest)])
 
     def _normalised(self, part: Patch) -> Patch:
-        values = (part.values - np.float32(self._low)) / np.float32(self._span)
+        values = (part.values - self._low) / self._span
         if part.observed is not None and part.observed.any():
             values = _smoothly_filled(values, part.observed)
         return Patch(values, part.observed)
@@ -95,13 +112,10 @@ class Pyramid:
         return self._last_transform[1]
 
     def _octave(self, number: int) -> Patch:
-        while len(self._octaves) <= number:
-            last = self._octaves[-1]
-            even_part = (np.newaxis, *(slice(n // 2 * 2) for n in last.values.shape))
-            values = pooled(last.values[even_part])[0] / 4
-            observed = None if last.observed is None else ~pooled(~last.observed[even_part])[0]
-            self._octaves.append(Patch(values, observed))
-        return self._octaves[number]
+        octave = self._image
+        for _ in range(number):
+            octave = octave.halved
+        return octave
 
     def _cut(self, octave: int, side: int) -> Patch:
         """The square of this side about the centre, moved or cut to lie within the octave."""
@@ -110,11 +124,14 @@ class Pyramid:
         for centre, length in zip(self._centre, image.values.shape, strict=True):
             start = min(max(centre // 2**octave - side // 2, 0), max(length - side, 0))
             box.append(slice(start, start + side))
-        return Patch(image.values[*box], None if image.observed is None else image.observed[*box])
+        values = image.values[*box]
+        if self._exponent != 1:
+            values = np.maximum(values, 0) ** self._exponent
+        return Patch(values, None if image.observed is None else image.observed[*box])
 
     def _place_of_edges(self) -> tuple[int, ...]:
         """The centre of the patch whose structure tensor has the greatest smaller eigenvalue."""
-        shape = self._octaves[0].values.shape
+        shape = self._image.values.shape
         if max(shape) <= self._side:
             return tuple(n // 2 for n in shape)
         octave = max((min(shape) // _OVERVIEW_SIDE).bit_length() - 1, 1)
@@ -132,6 +149,12 @@ class Pyramid:
         twice_smaller_eigenvalue = yy + xx - np.hypot(yy - xx, 2 * yx)
         place = np.unravel_index(np.argmax(twice_smaller_eigenvalue), yy.shape)
         return tuple(int(index) * 2**octave for index in place)
+
+
+def value_range(values: Array) -> tuple[float, float]:
+    """The start and the span of the range that holds all but the outlying values. The span is never 0."""
+    low, high = quantiles(values, _OUTLYING_SHARE)
+    return low, high - low or 1.0
 
 
 def quantiles(values: Array, share: float) -> tuple[float, float]:

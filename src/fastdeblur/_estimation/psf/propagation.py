@@ -22,6 +22,8 @@ from fastdeblur._kernels import blind
 _STEPS, _IMPUTATION_STEPS = 10, 4
 #: The kernel may grow by this many pixels on each side, within its window.
 _GROWTH = 4
+#: A wider window has more entries that can fit noise, so beyond this side the L1 term grows in proportion.
+_USUAL_WINDOW = 51
 #: `blind.precision` sums the misfit over this many frequencies.
 _MISFIT_FREQUENCIES = 7 * 7
 #: The tilted variance stays below this share of the cavity's, so that the site's variance is positive and finite.
@@ -58,8 +60,8 @@ def noise_of(patch: Patch) -> float:
 
 def refined(patch: Patch, kernel: Array, noise: float, workers: int) -> Array:
     """A better kernel within the same window. ``noise`` is as `noise_of` gives it."""
+    sparsity = _SPARSITY * math.sqrt(noise / _MODEL_ERROR) * max(len(kernel) / _USUAL_WINDOW, 1)
     kernel = with_reach(kernel, min(reach(kernel) + _GROWTH, len(kernel) // 2))
-    sparsity = _SPARSITY * math.sqrt(noise / _MODEL_ERROR)
     grid = Grid(patch, len(kernel), workers)
     sites = _Sites(grid, noise * noise, patch.values.size)
     for step in range(_STEPS):
