@@ -129,7 +129,7 @@ def edge_error(truth, image):
 
 
 def edge_gain(photo, truth, psf):
-    """By how many dB a PSF lowers `edge_error`, beyond what denoising does. The weight is fixed, so it plays no part."""
+    """By how many dB a PSF lowers `edge_error`, beyond what denoising does. The weight is always the same."""
     grey = np.atleast_3d(photo).mean(axis=2, dtype=np.float32)
     before = min(edge_error(truth, grey), edge_error(truth, fd.denoise(grey, _WEIGHT, workers=1)))
     return before - edge_error(truth, fd.deblur(grey, psf, _WEIGHT, tol=5e-3, workers=1))

@@ -73,7 +73,6 @@ STUDIES = [
         "psf-verdict",
         _of_every_kind,
         _constants("candidates", "_SHARP_KERNEL", step=0.05, high=1)
-        + _constants("free_form", "_CONFIRMING_AGREEMENT", step=0.05, high=1)
         + _constants("free_form", "_LEAST_LOG_ODDS _LEAST_LOG_ODDS_IN_COPY _CONFIRMING_LOG_ODDS", step=0.25)
         + _constants("free_form", "_ADVANTAGE_OF_PLAIN", step=0.5),
     ),

@@ -25,9 +25,8 @@ _LEAST_LOG_ODDS = 0.5
 _LEAST_LOG_ODDS_IN_COPY = 1.5
 #: An acceptable kernel of the plain search has the finest detail, so another must pass it by these log-odds.
 _ADVANTAGE_OF_PLAIN = 1.0
-#: The plain search needs no others if its check agrees with it this well, and it then has these log-odds.
-#: The check's kernel is coarse, so it understates the agreement.
-_CONFIRMING_AGREEMENT, _CONFIRMING_LOG_ODDS = 0.69, 0.25
+#: The plain search needs no others if it has these log-odds by its check alone, whose coarse kernel understates them.
+_CONFIRMING_LOG_ODDS = 0.25
 
 
 def free_form_blur(photograph: Photograph, linear: Photograph | None, size: int | None, workers: int) -> Outcome:
@@ -102,9 +101,7 @@ def _is_confirmed(found: Found, photograph: Photograph, workers: int) -> bool:
         return False
     opinion = CHECK.first_kernel(CHECK.pyramid(photograph, found.window), found.window, workers)
     scored = candidates(found, [Found(opinion, found.window)], Reference.of(photograph, workers), with_core=False)
-    return any(
-        each.measures.agreement >= _CONFIRMING_AGREEMENT and each.log_odds >= _CONFIRMING_LOG_ODDS for each in scored
-    )
+    return any(candidate.log_odds >= _CONFIRMING_LOG_ODDS for candidate in scored)
 
 
 def _best(scored: Sequence[Candidate], least_log_odds: float, plain_finds: Sequence[Found] = ()) -> Candidate | None:

@@ -54,9 +54,7 @@ class Photograph:
         return Photograph(self.whole.halved, self.unclipped.halved)
 
 
-def grey_image(
-    planes: Array, mask: Array | None, gamma: Gamma | None, low: float, high: float
-) -> Photograph:
+def grey_image(planes: Array, mask: Array | None, gamma: Gamma | None, low: float, high: float) -> Photograph:
     """The mean of planes of shape ``(channels, Y, X)``, whose observed values lie from ``low`` to ``high``.
 
     A channel that is clipped much more widely than another is left out. The mean lies within 0 to 1.

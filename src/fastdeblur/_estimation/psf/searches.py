@@ -38,10 +38,9 @@ class Windows:
     @classmethod
     def of(cls, shortest_side: int, size: int | None, is_copy: bool = False) -> "Windows":
         """Those of up to a quarter of the image and a third of it; or half of it, in a copy or if ``size`` asks."""
+        most = shortest_side // (2 if is_copy else 3)
         if size is not None:
             most = min(size, shortest_side // 2 + 1)
-        else:
-            most = shortest_side // (2 if is_copy else 3)
         widest = largest_odd_at_most(min(most, _WIDEST_WINDOW))
         usual = _LARGE_WINDOW if shortest_side >= _LARGE_IMAGE and not is_copy else _WINDOW
         return cls(largest_odd_at_most(min(usual, shortest_side // 4 + 1, widest)), widest)
