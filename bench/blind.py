@@ -1,7 +1,8 @@
 """PSFs from the photograph, the optics and stars: ``python -m bench.blind [part ...]``.
 
 The free-form estimate's constants were chosen on Levin's photographs and Set12, its handling of highlights and the
-families' constants on scikit-image's pictures and set3c.
+families' constants on scikit-image's pictures and set3c. The odds of a kernel were fitted on the training scenes of
+`bench.camera_shake`, Levin's photographs and part of Set12.
 """
 
 import warnings

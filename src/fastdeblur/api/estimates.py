@@ -109,13 +109,13 @@ def estimate_psf(
     image : array_like
         Grey or colour, with two spatial axes of at least 64 pixels.
     size : int, optional
-        The greatest side of the PSF, up to half the image's. By default it is 51, or 101 from 1,500 pixels on; a window
-        up to twice as wide is tried if that is too narrow.
+        The greatest side of the PSF, up to half the image's. By default ever wider blurs are sought, up to about a
+        third of the image.
     family : {"gaussian", "elliptic", "disk", "motion"}, optional
         By default the PSF may have any shape, as camera shake has. If the blur is known to be a ``"gaussian"``, an
         ``"elliptic"`` Gaussian, a ``"disk"`` (defocus) or straight ``"motion"``, naming it gives a better estimate.
     gamma : float or "srgb", optional
-        The curve with which the image is encoded. It is then the PSF in linear light, so give `deblur` the same.
+        The curve with which the image is encoded. The PSF is then sought in linear light first.
     mask : array_like of bool or "auto", optional
         True where a pixel was observed, as for `restore`.
     channel_axis : int, str or None, default "auto"
@@ -131,7 +131,7 @@ def estimate_psf(
     Warns
     -----
     DataWarning
-        If it finds no blur or does not trust its answer, and so returns one pixel; or if the PSF needs a larger
+        If it finds no blur or does not trust its answer, and so returns one pixel; or if the PSF is cut off by
         ``size``.
 
     Examples
