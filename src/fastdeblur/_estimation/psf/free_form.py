@@ -72,7 +72,8 @@ def scored_candidates(
         return []
     others += _run(FURTHER, photograph, windows, workers)
 
-    reference, scored = Reference.of(photograph, workers), []
+    reference = Reference.of(photograph, workers)
+    scored: list[Candidate] = []
     # What is faint in a plain search's kernel is mostly real, so its core is no candidate.
     for found in (plain, *extra):
         scored += candidates(found, others, reference, with_core=False)
