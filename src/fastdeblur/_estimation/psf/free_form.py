@@ -111,7 +111,12 @@ def _best(scored: Sequence[Candidate], least_log_odds: float, plain_finds: Seque
     def rank(candidate: Candidate) -> float:
         return candidate.log_odds + _ADVANTAGE_OF_PLAIN * (candidate.found in plain_finds)
 
-    acceptable = [candidate for candidate in scored if candidate.log_odds >= least_log_odds]
+    def is_acceptable(candidate: Candidate) -> bool:
+        if candidate.found in plain_finds:  # six opinions need not give it better odds than its check alone
+            return candidate.log_odds >= _CONFIRMING_LOG_ODDS
+        return candidate.log_odds >= least_log_odds
+
+    acceptable = [candidate for candidate in scored if is_acceptable(candidate)]
     best = max(acceptable, key=rank, default=None)
     if best is None or not best.found.is_cut_off:
         return best
