@@ -154,3 +154,9 @@ def test_galaxies_and_cosmic_rays_are_left_out_though_they_are_most():
     for row, column in rng.integers(0, 395, (60, 2)):
         light[row, column : column + 3] += rng.uniform(3e3, 3e4, 3)
     assert round_error(fd.psf.from_points(rng.poisson(light)), seeing) < 0.05
+
+
+def test_a_comet_is_no_star():
+    radius = np.hypot(*(np.indices((400, 400)) - 200.3))
+    with pytest.raises(ValueError, match="extended"):
+        fd.psf.from_points(np.random.default_rng(0).poisson(500 + 3e4 / np.hypot(radius, 3)))

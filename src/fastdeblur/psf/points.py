@@ -22,6 +22,7 @@ from fastdeblur.psf._point_search import (
     surveyed,
     usable_points,
 )
+from fastdeblur.psf._width import full_width
 
 #: It takes so many points to tell that they are alike.
 ENOUGH_POINTS = 3
@@ -30,6 +31,8 @@ ENOUGH_POINTS = 3
 _SIDES, _SIDES_OF_RINGS, _EXTRA_REACH = (6.0, 4.0, 2.5), (2.0, 1.4), 2
 #: The wings begin between these many full widths from the centre.
 _WINGS_BEGIN = (1.5, 2.5)
+#: A star has at least this share of its light within its wings.
+_LEAST_CORE = 0.6
 #: The side that the background's blocks suit while the points' width is not known.
 _USUAL_SIDE = 32
 #: A block of the background is at least this many pixels wide, so that its median is steady.
@@ -125,6 +128,8 @@ def measured_in_points(image: ArrayLike, size: int | Sequence[int] | None) -> Me
         if psf.ndim == 2:
             psf = _with_round_wings(psf, survey.full_widths)
     psf = _with_smooth_wings(psf, noise_gain * _noise_level(light))
+    if psf_shape is None and psf.ndim == 2 and len(points.places) < ENOUGH_POINTS and not _is_compact(psf):
+        raise ValueError("the image's only objects are extended, as a comet or a galaxy is, and are no stars")
 
     found_shape = np.ones(len(image_shape), int)
     found_shape[axes] = sides
@@ -148,6 +153,11 @@ def _sides_and_points(image: PointImage, survey: Survey) -> tuple[Array, Points]
     if not found:
         raise ValueError(str(refusal).removesuffix(ADVICE_ON_SIZE))
     return max(found, key=lambda each: len(each[1].places))
+
+
+def _is_compact(psf: Array) -> bool:
+    distances = np.hypot(*(np.indices(psf.shape) - np.array(psf.shape).reshape(2, 1, 1) // 2))
+    return bool(psf[distances <= _WINGS_BEGIN[0] * full_width(psf)].sum() >= _LEAST_CORE)
 
 
 def _with_round_wings(psf: Array, full_widths: Array) -> Array:

@@ -45,7 +45,8 @@ class StarFieldSolver(Solver[StarField]):
     The energy that it records is that of the counts.
     """
 
-    default_tol: ClassVar[float] = 4e-4
+    #: It is looser than that of `RootTV`, whose last steps only narrow points that the resolution widens again.
+    default_tol: ClassVar[float] = 7e-4
     default_max_iter: ClassVar[int] = 2000
 
     def objection(self, problem: Problem, model: Model) -> str | None:
