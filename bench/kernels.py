@@ -44,6 +44,7 @@ def calls():
     yield partial(deblur, model="fractional", boundary="reflect")
     for model in ("fluorescence", "stars"):
         yield partial(restore, counts, psf, 0.05, model=model, noise="poisson", background=5, max_iter=5)
+    yield partial(fd.blur, scene, fd.psf.Field([[gaussian, gaussian**2], [gaussian**3, gaussian]]))
     yield partial(restore, np.dstack([np.rint(255 * noisy).clip(0, 255).astype(np.uint8)] * 3), psf, 0.3, max_iter=2)
     yield partial(fd.estimate_psf, blurred, workers=1)
     yield partial(through_files, noisy)

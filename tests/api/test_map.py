@@ -19,7 +19,7 @@ from support.images import blocks, lopsided_psf
 @pytest.fixture(autouse=True)
 def small_images_take_threads(monkeypatch):
     """The images here are small only to be quick."""
-    monkeypatch.setattr(runner, "_LEAST_VALUES_FOR_A_THREAD", 0)
+    monkeypatch.setattr(runner, "LEAST_VALUES_FOR_A_THREAD", 0)
 
 
 def film(count=None):

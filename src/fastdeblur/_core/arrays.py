@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastdeblur._core.problem import Array
+from fastdeblur._core.problem import Array, Index
 from fastdeblur._core.wording import option, phrase
 
 
@@ -133,6 +133,13 @@ def _trimmed(psf: Array) -> Array:
         before = max(-first, last)
         psf = psf[(slice(None),) * axis + (slice(n // 2 - before, n // 2 + max(last + 1, before)),)]
     return np.ascontiguousarray(psf)
+
+
+def central_part(psfs: Array, shape: Sequence[int]) -> Array:
+    """A view with this shape along the last axes, which keeps each centre at index ``n // 2``."""
+    sides = zip(psfs.shape[-len(shape) :], shape, strict=True)
+    index: Index = (..., *(slice(n // 2 - kept // 2, n // 2 - kept // 2 + kept) for n, kept in sides))
+    return psfs[index]
 
 
 def per_channel(values: Sequence[float], shape: tuple[int, ...]) -> float | Array:

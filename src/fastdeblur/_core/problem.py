@@ -1,10 +1,13 @@
 """The checked problem that a solver receives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from fastdeblur._core.placed_field import PlacedField
 
 Array = NDArray[Any]
 Index = tuple[Any, ...]
@@ -41,6 +44,8 @@ class Problem:
         The standard deviation of Gaussian noise, if the user gave it. With a ``precision`` it is the median.
     precision
         The positive factor of each pixel's square in the data term, shaped like ``data``; None if all are 1.
+    field
+        The PSFs of a blur that varies. ``psf`` is then their mean, and has their shape.
     """
 
     data: Array
@@ -56,6 +61,7 @@ class Problem:
     weights: tuple[float, ...] = ()
     sigma: float | None = None
     precision: Array | None = None
+    field: PlacedField | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,6 +82,13 @@ class Problem:
         """Whether this is least squares over every pixel, with no limit on ``u``."""
         return self.sums_all_squares and self.bounds is None
 
+    @property
+    def has_even_gain(self) -> bool:
+        """Whether the blur passes on the same share of every pixel's light."""
+        if self.psf is None:
+            return True
+        return self.boundary != "zero" and (self.field is None or self.field.has_equal_sums)
+
     def misfit(self, blurred: Array) -> Array:
         """Each pixel's data term for a given ``K u``, observed or not."""
         if self.noise == "gaussian":
@@ -87,6 +100,12 @@ class Problem:
     def weighted(self, weight: float) -> "Problem":
         """The same problem with another weight. Every call comes this way, and `replace` takes thrice as long."""
         return Problem(**{**vars(self), "weight": weight})
+
+    def with_changed_psfs(self, change: Callable[[Array], Array]) -> "Problem":
+        """The problem after a change to its PSF, and to each of its field's."""
+        if self.psf is None:
+            return self
+        return replace(self, psf=change(self.psf), field=self.field and self.field.changed(change))
 
     def channel(self, index: int) -> "Problem":
         """The grey problem of one channel."""

@@ -73,6 +73,10 @@ class Meter:
             share = max(share, (math.log(self._first / run.residual) / math.log(self._first / run.tol)) ** 2)
         self._reach(self._searched + (1 - self._searched) * min((self._begun - 1 + share) / runs, 0.99))
 
+    def solved(self, share: float) -> None:
+        """Note the share of the solve that is done, where that is known."""
+        self._reach(self._searched + (1 - self._searched) * min(share, 0.99))
+
     def finish(self) -> None:
         self._reach(1.0)
 

@@ -44,7 +44,7 @@ def calibrated(checked: Checked, workspace: Workspace, extremes: tuple[float, fl
 def with_camera(checked: Checked) -> Task:
     """The task, knowing the camera that its image's noise shows."""
     plain_task = Task(checked.task.frame, None, Options())
-    plain = replace(checked, task=plain_task, problem=replace(checked.problem, psf=None))
+    plain = replace(checked, task=plain_task, problem=replace(checked.problem, psf=None, field=None))
     unit = normalise(plain, Workspace())
     found, fit = fitted_camera(unit.problem.data, unit.problem.mask, origin=-unit.offset / unit.scale)
     offset = found.offset * unit.scale + unit.offset
@@ -84,7 +84,7 @@ def _with_smear(problem: Problem, fit: CameraFit | None) -> Problem:
         return problem
     from scipy import ndimage  # it is slow to load, and seldom needed
 
-    return replace(problem, psf=ndimage.gaussian_filter(problem.psf, smear))
+    return problem.with_changed_psfs(lambda psf: ndimage.gaussian_filter(psf, smear))
 
 
 def _with_background(unit: Normalised) -> Normalised:

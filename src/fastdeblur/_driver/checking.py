@@ -44,7 +44,7 @@ class Checked:
 
 def check(task: Task, workspace: Workspace, workers: int | None = None) -> Checked:
     """Load the frame, choose the solver, and lay the data out for it. ``workers`` stands in for the option."""
-    task = Task(task.frame.loaded().straight(), task.psf, task.options, task.known)
+    task = Task(task.frame.loaded().straight(), task.psf, task.options, task.known, task.field)
     options, pixels = task.options, task.frame.pixels
     problem = _problem_of(task)
     working = _working_type(pixels.dtype, options)
@@ -100,7 +100,7 @@ def _working_type(given: np.dtype, options: Options) -> np.dtype:
 def _problem_of(task: Task) -> Problem:
     """The problem in the user's units and type."""
     frame, options, psf = task.frame, task.options, task.psf
-    if psf is not None and psf.size == 1 and psf.item() == 1:
+    if psf is not None and psf.size == 1 and psf.item() == 1 and task.field is None:
         psf = None
     mask, sigma, precision = observed_pixels(frame), options.sigma, None
     if frame.sigma is not None:
@@ -118,6 +118,7 @@ def _problem_of(task: Task) -> Problem:
         mask=mask,
         sigma=sigma,
         precision=precision,
+        field=task.field,
     )
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
+from fastdeblur._core.problem import Problem
 from fastdeblur._core.progress import Meter
 from fastdeblur._core.result import Notices, Notify, warn
 from fastdeblur._core.wording import option
@@ -106,11 +109,22 @@ def chosen_weight(
 
     observer = None if meter is None else meter.trial
     solves = ShortSolves(unit.model, unit.workers, observer, unit.solver)
-    weight = choose_weight(unit.problem, solves, noise()) * unit.weight_unit
+    weight = _weight_by_search(unit.problem, solves, noise()) * unit.weight_unit
     if weight == 0 and unit.sigma is None:
         remedy = f"give a {option('weight')} or {option('sigma')} to smooth it"
         notify(f"no noise was found, so the image is not smoothed; {remedy}", UserWarning)
     return weight
+
+
+def _weight_by_search(problem: Problem, solves: ShortSolves, noise: NoiseModel) -> float:
+    """Under a field, the median of a few patches' weights. The mean PSF alone would ask for far too much."""
+    if problem.field is not None:
+        from fastdeblur._driver.patches import problems_for_weight  # few calls need it
+
+        parts = [part for part in problems_for_weight(problem) if not is_blank(part)]
+        if parts:
+            return float(np.median([choose_weight(part, solves, noise) for part in parts]))
+    return choose_weight(replace(problem, field=None), solves, noise)
 
 
 def _estimates(unit: Normalised, notify: Notify) -> Estimates:

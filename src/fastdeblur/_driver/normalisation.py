@@ -116,7 +116,7 @@ class Normalised:
             return True
         if not self.constant:
             return False
-        keeps_constants = problem.psf is None or (abs(problem.psf.sum() - 1) < 1e-12 and problem.boundary != "zero")
+        keeps_constants = problem.psf is None or (abs(problem.psf.sum() - 1) < 1e-12 and problem.has_even_gain)
         if keeps_constants and self.model.ignores_constants:
             return True
         return self.offset == 0 and not problem.data.any()
@@ -223,8 +223,7 @@ def _gain_of(psf: Array | None) -> float:
 
 def _ignores_offset(problem: Problem, task: Task) -> bool:
     """Whether a constant that is added to the data only adds a constant to the minimiser."""
-    darkens_border = problem.psf is not None and problem.boundary == "zero"
-    return task.options.noise == "gaussian" and task.model.ignores_constants and not darkens_border
+    return task.options.noise == "gaussian" and task.model.ignores_constants and problem.has_even_gain
 
 
 def _check_floor_of_camera(camera: Camera, floor: float, values: Array, high: float) -> None:

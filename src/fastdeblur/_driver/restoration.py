@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fastdeblur._core.imports import deferred
 from fastdeblur._core.monitor import Run
 from fastdeblur._core.problem import Array
 from fastdeblur._core.progress import Advance, Meter
@@ -21,6 +22,8 @@ from fastdeblur._driver.small_weight import warning_of_small_weight
 from fastdeblur._driver.task import Task
 from fastdeblur._driver.transparency import put_back_transparency, with_far_pixels_held
 from fastdeblur._refinement import refined
+
+patchwise = deferred("fastdeblur._driver.patchwise")
 
 
 def restore_task(
@@ -71,7 +74,8 @@ def _restore(task: Task, workspace: Workspace, workers: int | None, notify: Noti
     if options.refine and not run.stopped:
         if unit.problem.psf is not None:  # its transforms take the memory of the solver's buffers
             workspace.keep_only("data")
-        u = refined(unit.problem, u, noise_to_refine(unit, noise()), run, task.model.separates_channels)
+        refine = refined if unit.problem.field is None else patchwise.refined_in_patches
+        u = refine(unit.problem, u, noise_to_refine(unit, noise()), run, task.model.separates_channels)
 
     # 5. Map the answer back.
     restored = unit.image_of(u, workspace)
@@ -114,7 +118,12 @@ def _solve(
     if meter is not None:
         run.observer = partial(meter.step, solver.runs(problem))
     source = None if options.refine else unit.source()  # refinement needs the data afterwards
-    u = solver.solve(problem, model, run) if source is None else solver._solve_over_data(problem, model, run, source)
+    if problem.field is not None and not solver._takes_fields:
+        u = patchwise.solved_in_patches(problem, model, solver, run, meter)
+    elif source is None:
+        u = solver.solve(problem, model, run)
+    else:
+        u = solver._solve_over_data(problem, model, run, source)
 
     if not (run.converged or run.stopped):
         notify(

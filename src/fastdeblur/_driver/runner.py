@@ -6,19 +6,16 @@ left for it if each piece of work that runs beside it takes as many.
 
 import math
 import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
-from functools import partial
 from typing import Any, TypeVar
 
 from fastdeblur._core import resources
-from fastdeblur._core.cancellation import cancel_on, raise_if_cancelled
+from fastdeblur._core.cancellation import raise_if_cancelled
 from fastdeblur._core.progress import Advance
 from fastdeblur._core.result import Notify, Result, warn
 from fastdeblur._core.workspace import Workspace
+from fastdeblur._driver.ordered import LEAST_VALUES_FOR_A_THREAD, SIDE_BY_SIDE, in_order, side_by_side
 from fastdeblur._driver.remote import RemoteExecutor
 from fastdeblur._driver.restoration import restore_task
 from fastdeblur._driver.task import Task
@@ -27,17 +24,9 @@ __all__ = ["Runner", "in_order", "raise_if_cancelled", "side_by_side"]
 
 T = TypeVar("T")
 R = TypeVar("R")
-#: An item on its way: on another thread, or left for the caller's.
-_Pending = Future[R] | Callable[[], R]
 
-#: How many pieces of work run side by side, counting that of this thread.
-_SIDE_BY_SIDE: ContextVar[int] = ContextVar("side_by_side", default=1)
 #: By default, so many items for each thread may be taken before their results are.
 _AHEAD = 4
-#: A frame with fewer values spends most of its time in Python. Threads would only hand the GIL to and fro.
-_LEAST_VALUES_FOR_A_THREAD = 20_000
-#: A result may wait so many seconds for those behind it, so that the caller's thread wakes once for several.
-_GATHERING_SECONDS = 0.02
 
 
 class Runner:
@@ -84,9 +73,9 @@ class Runner:
         """
 
         def is_small(item: T) -> bool:
-            return self._remote is None and values_of is not None and values_of(item) < _LEAST_VALUES_FOR_A_THREAD
+            return self._remote is None and values_of is not None and values_of(item) < LEAST_VALUES_FOR_A_THREAD
 
-        share = math.ceil(self.capacity / _SIDE_BY_SIDE.get())
+        share = math.ceil(self.capacity / SIDE_BY_SIDE.get())
         threads = max(1, int(min(share, count, self._fitting(size))))
         return in_order(function, items, threads, ahead or ahead_each * threads, is_small)
 
@@ -104,7 +93,7 @@ class Runner:
     def reserved(self, size: int) -> Iterator[tuple[int, Workspace]]:
         """Wait for cores and for ``size`` bytes, or for all of the memory. Gives the threads to use and a workspace."""
         size = int(min(size, self.memory))
-        solves = max(1, int(min(self.workers, _SIDE_BY_SIDE.get(), self._fitting(size))))
+        solves = max(1, int(min(self.workers, SIDE_BY_SIDE.get(), self._fitting(size))))
         threads = self.workers // solves
 
         def is_free() -> bool:
@@ -120,12 +109,12 @@ class Runner:
             while self._used_bytes + sum(kept for _, kept in self._idle) > self.memory:
                 del self._idle[0]
 
-        token = _SIDE_BY_SIDE.set(1)  # work within this reservation has its cores to itself
+        token = SIDE_BY_SIDE.set(1)  # work within this reservation has its cores to itself
         try:
             raise_if_cancelled()
             yield threads, workspace
         finally:
-            _SIDE_BY_SIDE.reset(token)
+            SIDE_BY_SIDE.reset(token)
             with self._released:
                 self._used_cores -= threads
                 self._used_bytes -= size
@@ -135,79 +124,3 @@ class Runner:
     def _fitting(self, size: int) -> float:
         """How many solves of this size the memory holds."""
         return self.memory / size if size else math.inf
-
-
-def side_by_side() -> int:
-    """How many pieces of work run side by side, counting that of this thread."""
-    return _SIDE_BY_SIDE.get()
-
-
-def in_order(
-    function: Callable[[T], R],
-    items: Iterable[T],
-    threads: int,
-    ahead: int,
-    is_small: Callable[[T], bool] = lambda _: False,
-) -> Generator[R, None, None]:
-    """`map` on threads, with at most ``ahead`` items taken and not yet handed over.
-
-    An item that ``is_small`` is done on the caller's thread, in its turn. Closing the generator, or Ctrl-C, ends the
-    solves that are under way.
-    """
-    if threads == 1:
-        yield from map(function, items)
-        return
-    abandoned = threading.Event()
-
-    def run(item: T) -> R:
-        cancel_on(abandoned)
-        _SIDE_BY_SIDE.set(_SIDE_BY_SIDE.get() * threads)
-        raise_if_cancelled()
-        return function(item)
-
-    pool = ThreadPoolExecutor(threads, "fastdeblur")
-
-    def begin(item: T) -> _Pending[R]:
-        if is_small(item):
-            return partial(copy_context().run, run, item)
-        return pool.submit(copy_context().run, run, item)
-
-    try:
-        yield from _results(map(begin, items), ahead)
-    finally:
-        abandoned.set()
-        pool.shutdown(cancel_futures=True)
-
-
-def _results(begun: Iterator[_Pending[R]], ahead: int) -> Iterator[R]:
-    pending: deque[_Pending[R]] = deque()
-    failure = None
-    while True:
-        try:
-            pending.append(next(begun))
-        except StopIteration:
-            break
-        except Exception as error:  # the items before it still get their results
-            failure = error
-            break
-        if len(pending) >= ahead:
-            yield _next_result(pending)
-    while pending:
-        yield _next_result(pending)
-    if failure is not None:
-        raise failure
-
-
-def _next_result(pending: deque[_Pending[R]]) -> R:
-    """Take the first item's result.
-
-    Each time that the caller's thread wakes, it takes the GIL and a core from a thread that solves. So if it has to
-    sleep, it sleeps until the item in the middle of the queue is done too. Those behind that keep the threads busy.
-    """
-    middle = pending[(len(pending) - 1) // 2]
-    first = pending.popleft()
-    if not isinstance(first, Future):
-        return first()
-    if isinstance(middle, Future) and not first.done():
-        wait([middle], _GATHERING_SECONDS)
-    return first.result()

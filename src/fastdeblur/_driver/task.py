@@ -1,4 +1,4 @@
-"""From a call's arguments to tasks: frames that are each restored with one PSF."""
+"""From a call's arguments to tasks: frames that are each restored with one PSF or one field."""
 
 from dataclasses import dataclass, replace
 from operator import itemgetter
@@ -8,21 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastdeblur._core import labels
-from fastdeblur._core.arrays import checked_psf
 from fastdeblur._core.camera import Camera
+from fastdeblur._core.placed_field import PlacedField
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option, phrase
 from fastdeblur._driver.estimates import NOTHING_KNOWN, Estimates
 from fastdeblur._driver.frame import Frame
-from fastdeblur._driver.mosaic import PLANES, is_mosaic, psf_of_a_plane
+from fastdeblur._driver.mosaic import PLANES, is_mosaic
 from fastdeblur._driver.options import Options
+from fastdeblur._driver.psfs import Blurring, blurring_of_a_plane, checked_blurring, psf_and_field
 from fastdeblur._driver.transparency import with_usable_alpha
 from fastdeblur.models.base import Model
 from fastdeblur.models.sky import StarField
+from fastdeblur.psf.field import Field
 from fastdeblur.psf.per_channel import PerChannel
 
-PSF = ArrayLike | PerChannel
+PSF = ArrayLike | Field | PerChannel
 
 TRANSPARENT_IMAGE = "every pixel is transparent, so the image is left as it is"
 
@@ -31,13 +33,15 @@ TRANSPARENT_IMAGE = "every pixel is transparent, so the image is left as it is"
 class Task:
     """All that decides the result of one restoration. Its properties join what was said with what is known.
 
-    The arrays for each pixel are those of the frame, not those of the options.
+    The arrays for each pixel are those of the frame, not those of the options. With a ``field``, ``psf`` is the mean
+    PSF of the whole frame.
     """
 
     frame: Frame
     psf: Array | None
     options: Options
     known: Estimates = NOTHING_KNOWN
+    field: PlacedField | None = None
 
     @property
     def weight(self) -> float | tuple[float, ...] | None:
@@ -94,7 +98,7 @@ class Call:
     """
 
     options: Options
-    psfs: tuple[Array, ...] = ()
+    psfs: tuple[Blurring, ...] = ()
     per_channel: bool = False
     psf_dimensions: tuple[tuple[Any, ...], ...] = ()
 
@@ -105,7 +109,7 @@ class Call:
         if isinstance(options.weight, tuple) and not per_channel:
             check_weight_for_each_channel(options)
         given_psfs = psfs_in(psf)
-        psfs = tuple(checked_psf(each, options.normalize) for each in given_psfs)
+        psfs = tuple(checked_blurring(each, options.normalize) for each in given_psfs)
         return cls(options, psfs, per_channel, tuple(map(labels.dimensions, given_psfs)))
 
     def tasks(self, image: Any, splits_mosaic: bool = True) -> tuple[Frame, list[Task]]:
@@ -116,26 +120,27 @@ class Call:
             warn(TRANSPARENT_IMAGE, DataWarning)
             parts = map(frame.channel, range(frame.layout.channels)) if self.per_channel else [frame]
             return frame, [copying_task(part) for part in parts]
-        frame = with_usable_alpha(frame, psfs[0] if psfs else None, self.options, warn)
+        psf, field = psf_and_field(psfs[0] if psfs else None, frame.layout)
+        frame = with_usable_alpha(frame, psf, self.options, warn)
         if splits_mosaic and is_mosaic(image):
             return frame, plane_tasks(frame, psfs, self.options)
         if self.per_channel:
             return frame, channel_tasks(frame, psfs, self.options)
-        task = Task(frame, psfs[0] if psfs else None, self.options)
+        task = Task(frame, psf, self.options, field=field)
         task.check()
         return frame, [task]
 
-    def psfs_for(self, image: Any, frame: Frame) -> tuple[Array, ...]:
+    def psfs_for(self, image: Any, frame: Frame) -> tuple[Blurring, ...]:
         """The PSFs with their axes in the image's order."""
         if not any(self.psf_dimensions):
             return self.psfs
         return tuple(self.turned(psf, number, image, frame) for number, psf in enumerate(self.psfs))
 
-    def turned(self, psf: Array, number: int, image: Any, frame: Frame) -> Array:
+    def turned(self, psf: Blurring, number: int, image: Any, frame: Frame) -> Blurring:
         """The values of one of the PSFs, turned if its labels name the image's spatial axes in another order."""
         own = self.psf_dimensions[number]
         space = [name for axis, name in enumerate(labels.dimensions(image)) if axis != frame.layout.channel_axis]
-        if not own or set(own) != set(space):
+        if isinstance(psf, Field) or not own or set(own) != set(space):
             return psf
         return psf.transpose([own.index(name) for name in space]).copy()
 
@@ -155,23 +160,28 @@ def psfs_in(psf: Any) -> tuple[Any, ...]:
     return psf.psfs if isinstance(psf, PerChannel) else (psf,)
 
 
-def channel_tasks(frame: Frame, psfs: tuple[Array, ...], options: Options) -> list[Task]:
+def channel_tasks(frame: Frame, psfs: tuple[Blurring, ...], options: Options) -> list[Task]:
     """A task for each channel, with its own PSF and weight."""
     check_channel_count("PerChannel", len(psfs), "PSFs", frame.layout.channels)
     tasks = []
-    for number, psf in enumerate(psfs):
-        task = Task(frame.channel(number), psf, options_of_channel(options, number, len(psfs)))
+    for number, blurring in enumerate(psfs):
+        psf, field = psf_and_field(blurring, frame.layout)
+        task = Task(frame.channel(number), psf, options_of_channel(options, number, len(psfs)), field=field)
         task.check()
         tasks.append(task)
     return tasks
 
 
-def plane_tasks(frame: Frame, psfs: tuple[Array, ...], options: Options) -> list[Task]:
+def plane_tasks(frame: Frame, psfs: tuple[Blurring, ...], options: Options) -> list[Task]:
     """A task for each plane of a Bayer mosaic."""
     if psfs:
         check_channel_count("PerChannel", len(psfs), "PSFs", 1)
-    psf = psf_of_a_plane(psfs[0]) if psfs else None
-    tasks = [Task(frame.changed(itemgetter(plane)), psf, options) for plane in PLANES]
+    blurring = blurring_of_a_plane(psfs[0]) if psfs else None
+    tasks = []
+    for plane in PLANES:
+        part = frame.changed(itemgetter(plane))
+        psf, field = psf_and_field(blurring, part.layout)
+        tasks.append(Task(part, psf, options, field=field))
     tasks[0].check()
     return tasks
 

@@ -26,6 +26,7 @@ modules = {
   'square_root': 'avx512',
   'vectors': 'avx2',
   'whittle': 'avx2',
+  'windows': 'avx2',
 }
 
 cc = meson.get_compiler('c')

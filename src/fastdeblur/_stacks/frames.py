@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdeblur._core.arrays import Layout, checked_psf
+from fastdeblur._core.arrays import Layout
 from fastdeblur._core.memmaps import release
 from fastdeblur._core.problem import Array, Index
 from fastdeblur._core.result import DataWarning
@@ -15,8 +15,8 @@ from fastdeblur._core.wording import phrase
 from fastdeblur._driver.alpha import PLAIN_ALPHA, Picture, alpha_with_rule, picture_of
 from fastdeblur._driver.estimates import Estimates
 from fastdeblur._driver.frame import Frame
-from fastdeblur._driver.mosaic import psf_of_a_plane
 from fastdeblur._driver.options import Options, relative_spacing
+from fastdeblur._driver.psfs import Blurring, blurring_of_a_plane, checked_blurring, psf_and_field
 from fastdeblur._driver.runner import Runner
 from fastdeblur._driver.task import Task, check_channel_count, copying_task, options_of_channel
 from fastdeblur._driver.transparency import with_usable_alpha
@@ -80,7 +80,7 @@ class Frames:
         self.warnings: dict[str, type[Warning]] = {}
         self._known = Estimates(camera=call.noise.camera_of(stack.metadata))
         self._options = replace(call.options.without_arrays(), spacing=self._spacing())
-        self._channel_psfs: dict[int, Array | None] = {}
+        self._channel_psfs: dict[int, Blurring | None] = {}
         self._making_psf = threading.Lock()
         self._acquisitions = [self._acquisition(number) for number in range(len(call.sources))]
         for source, acquisition in zip(call.sources, self._acquisitions, strict=True):
@@ -136,7 +136,7 @@ class Frames:
         number = self.call.source_number(channel)
         return self.call.sources[number].recipe(self._acquisitions[number], channel)
 
-    def psf(self, index: Index) -> Array | None:
+    def psf(self, index: Index) -> Blurring | None:
         """The frame's PSF as its source gives it; None if there is no blur."""
         if not self.call.sources:
             return None
@@ -163,12 +163,13 @@ class Frames:
             options = replace(options, background=0.0)  # the bright field is the signal, and no haze to be removed
         if "C" in self.stack.axes:
             options = options_of_channel(options, channel, self.stack.channels)
-        psf = self.psf(index)
-        if psf is not None:
-            psf = checked_psf(psf, options.normalize)
+        blurring = self.psf(index)
+        if blurring is not None:
+            blurring = checked_blurring(blurring, options.normalize)
             if self.stack.has_planes and not self.call.sources[self.call.source_number(channel)].is_of_frame:
-                psf = psf_of_a_plane(psf)
-        task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known)
+                blurring = blurring_of_a_plane(blurring)
+        psf, field = psf_and_field(blurring, frame.layout)
+        task = Task(with_usable_alpha(frame, psf, options, self.warnings.__setitem__), psf, options, self._known, field)
         task.check()
         if psf is not None and isinstance(options.model, StarField):
             before, after = seeing_of(psf), options.model.resolution_for(psf)

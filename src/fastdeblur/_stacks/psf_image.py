@@ -17,6 +17,7 @@ from fastdeblur._stacks.voxels import Grid
 from fastdeblur.io import Image, Metadata, Optics, describe
 from fastdeblur.io._axes import SPACE
 from fastdeblur.psf._arguments import within_budget
+from fastdeblur.psf.field import Field
 
 #: The shape of a microscope's stack, for a PSF that is wanted without an image.
 _TYPICAL_STACK = (32, 127, 127)
@@ -44,6 +45,8 @@ def psf_image(call: StackCall, runner: Runner, image: Any, channel: int, shape: 
     with within_budget(runner.memory):
         found = source.psf_for(subject)
 
+    if isinstance(found, Field):
+        raise ValueError("this blur varies over the image, so it has no single PSF")
     values = np.ones((1, 1)) if found is None else np.array(found, np.float64)
     if call.options.normalize:
         values /= values.sum()

@@ -130,8 +130,8 @@ class PSFSource(ABC):
         return {"source": self.origin}
 
     @abstractmethod
-    def psf_for(self, subject: Subject) -> Array | None:
-        """The PSF, or None if the frame shows no blur."""
+    def psf_for(self, subject: Subject) -> Array | psf.Field | None:
+        """The PSF or the field, or None if the frame shows no blur."""
 
     def grid_for(self, subject: Subject) -> Grid | None:
         """The grid on which that PSF lies."""
@@ -161,6 +161,25 @@ class Given(PSFSource):
         if 1 in self.values.shape:
             return self.values.ravel()
         return self.values.sum(axis=0) if self._is_shape else self.values
+
+
+class GivenField(PSFSource):
+    """A field. With ``measured_by``, it is what that source found in one frame, and serves all."""
+
+    def __init__(self, values: psf.Field, measured_by: PSFSource | None = None) -> None:
+        self.values, self.ndim = values, len(values.positions)
+        self._is_shared = measured_by is not None
+        if measured_by is not None:
+            self.origin = measured_by.origin
+
+    def recipe(self, acquisition: Acquisition, channel: int) -> dict[str, Any]:
+        of_values = Given(self.values.psfs).recipe(acquisition, channel)
+        positions = [None if nodes is None else nodes.tolist() for nodes in self.values.positions]
+        recipe = of_values | {"source": self.origin, "positions": positions}
+        return recipe | {"shared": True} if self._is_shared else recipe
+
+    def psf_for(self, subject: Subject) -> psf.Field:
+        return self.values
 
 
 class Calibrated(Given):

@@ -8,12 +8,13 @@ import numpy as np
 
 from fastdeblur import psf
 from fastdeblur._core import checks
-from fastdeblur._core.arrays import checked_psf, metadata_of, real_array
+from fastdeblur._core.arrays import metadata_of, real_array
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
+from fastdeblur._driver.psfs import checked_blurring
 from fastdeblur._stacks.optical_fields import ANY_KIND, KINDS
 from fastdeblur._stacks.optics import Microscope
-from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, Points, PSFSource, Stars
+from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, GivenField, Points, PSFSource, Stars
 from fastdeblur._stacks.voxels import Grid
 from fastdeblur._stacks.words import fields_of, name_and_words, value_of
 from fastdeblur.io import Metadata
@@ -54,8 +55,8 @@ def sources_of(given: Any, normalize: bool, center: bool, resample: bool) -> tup
     else:
         sources = _sources_in(given, center, resample)
     for source in sources:
-        if isinstance(source, Given):
-            checked_psf(source.values, normalize)
+        if isinstance(source, Given | GivenField):
+            checked_blurring(source.values, normalize)
     return tuple(sources), isinstance(given, psf.PerChannel) or len(sources) > 1
 
 
@@ -65,6 +66,8 @@ def _sources_in(given: Any, center: bool, resample: bool) -> list[PSFSource]:
         return _from_origin([_named(given)], given)
     if isinstance(given, str | os.PathLike):
         return _from_origin(_from_file(os.fspath(given), center, resample), "file")
+    if isinstance(given, psf.Field):
+        return [GivenField(given)]
     channels = split_channels(real_array("the PSF", given), metadata_of(given))
     return [_from_array(values, metadata, "the PSF", resample) for values, metadata in channels]
 

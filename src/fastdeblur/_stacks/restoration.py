@@ -29,6 +29,7 @@ from fastdeblur._stacks.results import FrameRecord, StackResult
 from fastdeblur._stacks.series import ChannelCameras
 from fastdeblur._stacks.stack import Stack
 from fastdeblur.io import describe
+from fastdeblur.psf.field import Field
 from fastdeblur.tiles.output import Output
 from fastdeblur.tiles.stored import restore_tiles, settled_job
 from fastdeblur.tiles.tiling import MEMORY, Overlap, Tiling
@@ -113,6 +114,7 @@ class StackRestoration:
             seconds=time.perf_counter() - start,
             tiled=tiled,
             _place=(index, stack.frame_order),
+            psf_field=None if task.field is None else Field(task.field.psfs, task.field.positions),
         )
 
     def _solve(self, task: Task, output: Output, advance: Advance | None, notify: Notify) -> tuple[Result, bool]:

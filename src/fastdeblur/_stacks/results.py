@@ -7,6 +7,7 @@ from fastdeblur._core.camera import Camera
 from fastdeblur._core.problem import Array, Index
 from fastdeblur._core.result import Step
 from fastdeblur._core.sections import section
+from fastdeblur.psf.field import Field
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +28,13 @@ class FrameRecord:
     history : tuple of Step
     camera : Camera or None
     psf : ndarray or None
-        The PSF that was used.
+        The PSF that was used; under a field, the mean one.
     seconds : float
         The time of its restoration.
     tiled : bool
         Whether it was restored in tiles.
+    psf_field : fastdeblur.psf.Field or None
+        The field that was used, with its positions, if the blur varies.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class FrameRecord:
     seconds: float
     tiled: bool
     _place: tuple[Index, tuple[int, ...]] = field(repr=False, kw_only=True)
+    psf_field: Field | None = field(default=None, repr=False)
 
     def cut(self, array: Any) -> Any:
         """This frame's part of an array.

@@ -14,7 +14,7 @@ image : array_like
 """
 
 _PSF = """\
-psf : array_like or fastdeblur.psf.PerChannel
+psf : array_like, fastdeblur.psf.Field or fastdeblur.psf.PerChannel
     The blur ``K``, with one axis for each spatial axis and its centre at index ``n // 2``.
 """
 
@@ -110,7 +110,7 @@ Goldstein and Osher, "The split Bregman method for L1-regularized problems", 200
 """
 
 _STACK = """\
-psf : array_like, str, path or fastdeblur.psf.PerChannel, optional
+psf : array_like, str, path, fastdeblur.psf.Field or fastdeblur.psf.PerChannel, optional
     The blur, with its axes in the order Z, Y, X, whatever the image's order. It may be a file, or the words that
     ``--psf`` takes, such as ``"gaussian:2"``, ``"auto"``, ``"points:31"``, ``"stars"`` or ``"microscope"``.
     None denoises. If it is left out and there is a ``preset``, that gives the PSF.

@@ -23,7 +23,7 @@ from fastdeblur._stacks import words
 from fastdeblur._stacks.frames import Frames, StackCall
 from fastdeblur._stacks.preview import Preview, preview_of
 from fastdeblur._stacks.psf_image import psf_image
-from fastdeblur._stacks.psf_sources import Shared
+from fastdeblur._stacks.psf_sources import GivenField, Shared
 from fastdeblur._stacks.psf_words import sources_of
 from fastdeblur._stacks.restoration import StackRestoration, output_for
 from fastdeblur._stacks.results import StackResult
@@ -33,6 +33,7 @@ from fastdeblur._stacks.suggestions import suggest_preset
 from fastdeblur.api.docstrings import with_shared_passages
 from fastdeblur.io import Image
 from fastdeblur.psf._arguments import within_budget
+from fastdeblur.psf.field import Field
 from fastdeblur.tiles.tiling import Overlap
 
 #: By default the work may take this share of the machine's memory, and at most so many bytes where that is unknown.
@@ -312,7 +313,8 @@ class StackRestorer:
             if sources[number].is_measured_in_frame and not frames.is_blank(index):
                 found = frames.psf(index)
                 if found is not None:
-                    sources[number] = Shared(found, sources[number])
+                    source = sources[number]
+                    sources[number] = GivenField(found, source) if isinstance(found, Field) else Shared(found, source)
                     self._call = replace(self._call, sources=tuple(sources))
 
     def _with_shared_estimates(self, channel: int, task: Task) -> Task:

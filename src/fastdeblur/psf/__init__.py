@@ -1,6 +1,7 @@
 """Point-spread functions. Those made here are float64, sum to 1 and have their centre at index ``n // 2``."""
 
 from fastdeblur.psf.centring import center, offset
+from fastdeblur.psf.field import Field
 from fastdeblur.psf.optics import confocal, widefield
 from fastdeblur.psf.per_channel import PerChannel
 from fastdeblur.psf.points import from_points
@@ -9,6 +10,7 @@ from fastdeblur.psf.sectioning import light_sheet, spinning_disk, two_photon
 from fastdeblur.psf.shapes import airy, box, disk, gaussian, moffat, motion
 
 __all__ = [
+    "Field",
     "PerChannel",
     "airy",
     "box",

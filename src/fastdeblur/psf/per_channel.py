@@ -13,7 +13,7 @@ class PerChannel:
 
     Parameters
     ----------
-    psfs : iterable of array_like
+    psfs : iterable of array_like or Field
         The PSFs, in the order of the channels. Their shapes may differ. For `fastdeblur.restore_stack`, each may also
         be a file or the words that ``--psf`` takes.
 

@@ -67,6 +67,8 @@ class Solver(ABC, Generic[ModelT]):
     default_max_iter: ClassVar[int]
     #: About how many arrays of the unknown's size a solve holds at once.
     working_arrays: ClassVar[int] = 40
+    #: Whether `solve` uses the problem's field. If not, it is given patches that have one PSF each.
+    _takes_fields: ClassVar[bool] = False
 
     @abstractmethod
     def objection(self, problem: Problem, model: Model) -> str | None:

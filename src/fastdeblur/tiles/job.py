@@ -69,6 +69,8 @@ class Job:
         kept = index_of(relative(tile.kept, tile.reach), piece.layout, piece.pixels.ndim)
         mask = None if piece.mask is None else piece.mask[kept]
         task = self._with_cuts(self.task_for(piece), self.tiling.cuts(tile))
+        if self.tiling.field is not None:
+            task = replace(task, field=self.tiling.field.from_corner([start for start, _ in tile.reach]))
         if piece.alpha is not None and piece.alpha_rule.hides_all(piece.alpha[kept]):
             return replace(self._kept_as_it_is(piece.changed(lambda array: array[kept])), mask=mask)
         if not task.frame.is_observed():

@@ -137,7 +137,7 @@ def _examine(job: Job, blocks: list[list[Any]]) -> Job:
 
 
 def _estimate(job: Job, blocks: list[list[Any]]) -> Job:
-    return with_estimates(job, [_piece(job, arrays) for arrays in blocks])
+    return with_estimates(job, sample_boxes(job.tiling), [_piece(job, arrays) for arrays in blocks])
 
 
 def _solve(job: Job, *arrays: Array | None, bar: Bar, cores: Chunks, block_id: Any = None) -> Array:

@@ -64,18 +64,18 @@ def visible_boxes(tiling: Tiling, frame: Frame) -> list[Box]:
     return [visible[int((k + 0.5) * len(visible) / count)] for k in range(count)]
 
 
-def sample_task(job: Job, blocks: list[Frame]) -> Task:
+def sample_task(job: Job, boxes: list[Box], blocks: list[Frame]) -> Task:
     """The task of the blocks side by side, which stands for that of the whole frame."""
     sample = _strip(job.tiling, [job.screened(block) for block in blocks])
-    task = job.task_for(sample)
+    task, field = job.task_for(sample), job.tiling.field
     if sample.layout.shape == job.tiling.layout.shape:
-        return task
-    return replace(task, options=replace(task.options, boundary="unknown"))
+        return replace(task, field=field)
+    return replace(task, options=replace(task.options, boundary="unknown"), field=field and field.side_by_side(boxes))
 
 
-def with_estimates(job: Job, blocks: list[Frame]) -> Job:
+def with_estimates(job: Job, boxes: list[Box], blocks: list[Frame]) -> Job:
     """The job with all that a tile would otherwise infer for itself, and with its fill."""
-    task = sample_task(job, blocks)
+    task = sample_task(job, boxes, blocks)
     if not _may_need_fill(job):
         return replace(job, known=estimates_for_tiles(task))
     values = task.frame.pixels[task.frame.observed()]

@@ -23,7 +23,7 @@ from fastdeblur.tiles.blending import laid_over, shared_parts
 from fastdeblur.tiles.job import Job
 from fastdeblur.tiles.output import Output
 from fastdeblur.tiles.overview import overview_boxes, with_defects
-from fastdeblur.tiles.pieces import index_of, read_box, relative
+from fastdeblur.tiles.pieces import Box, index_of, read_box, relative
 from fastdeblur.tiles.sample import needs_sample, sample_task, visible_boxes, with_estimates
 from fastdeblur.tiles.tiling import Tile, Tiling
 
@@ -67,10 +67,10 @@ def settled_job(task: Task, tiling: Tiling, memory: float, sampled: bool) -> Job
     job = Job(tiling, task.known)
     if sampled:
         job = _examined(job, task.frame, memory)
-        return with_estimates(job, _sample_blocks(task.frame, tiling)) if needs_sample(job) else job
+        return with_estimates(job, *_sample_blocks(task.frame, tiling)) if needs_sample(job) else job
     whole, box = task.frame.loaded(), tuple((0, n) for n in tiling.layout.shape)
     job = with_defects(job, [box], [whole])
-    return with_estimates(job, [whole]) if needs_sample(job) else job
+    return with_estimates(job, [box], [whole]) if needs_sample(job) else job
 
 
 def sampled_estimates_for_series(task: Task, tiling: Tiling, workers: int) -> Estimates | None:
@@ -84,7 +84,7 @@ def sampled_task(task: Task, tiling: Tiling) -> Task:
     job = Job(tiling, task.known)
     if task.options.finds_mask:
         job = _examined(job, task.frame, quiet=True)
-    return sample_task(job, _sample_blocks(task.frame, tiling))
+    return sample_task(job, *_sample_blocks(task.frame, tiling))
 
 
 def array_beside(out: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -99,8 +99,9 @@ def _examined(job: Job, frame: Frame, budget: float = math.inf, quiet: bool = Fa
     return with_defects(job, boxes, [read_box(frame, box) for box in boxes], quiet)
 
 
-def _sample_blocks(frame: Frame, tiling: Tiling) -> list[Frame]:
-    return [read_box(frame, box) for box in visible_boxes(tiling, frame)]
+def _sample_blocks(frame: Frame, tiling: Tiling) -> tuple[list[Box], list[Frame]]:
+    boxes = visible_boxes(tiling, frame)
+    return boxes, [read_box(frame, box) for box in boxes]
 
 
 def _with_tile(total: Result, tile: Result) -> Result:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastdeblur._core import checks
 from fastdeblur._core.arrays import Layout
+from fastdeblur._core.placed_field import PlacedField
 from fastdeblur._core.problem import Array, Problem
 from fastdeblur._core.wording import option
 from fastdeblur._driver import registry
@@ -71,6 +72,7 @@ class Tiling:
     source_type: np.dtype
     has_gaps: bool
     overlap: tuple[int, ...] | None = None
+    field: PlacedField | None = None
 
     @classmethod
     def of(cls, task: Task, overlap: Overlap = None) -> "Tiling":
@@ -79,7 +81,7 @@ class Tiling:
         if options.gamma is not None:  # a tile may change its type on the way
             options = replace(options, gamma=options.gamma.for_type(frame.pixels.dtype))
         halo = None if overlap is None else _checked_overlap(overlap, len(frame.layout.shape))
-        tiling = cls(task.psf, options, frame.layout, frame.pixels.dtype, frame.may_have_gaps, halo)
+        tiling = cls(task.psf, options, frame.layout, frame.pixels.dtype, frame.may_have_gaps, halo, task.field)
         registry.solver_for(tiling._outline(frame.layout.shape, tiling.has_gaps), options.model, options.solver)
         return tiling
 
@@ -266,6 +268,7 @@ class Tiling:
             noise=options.data_term,
             bounds=options.bounds_for(options.camera),
             mask=np.broadcast_to(True, data.shape) if masked else None,
+            field=self.field,
         )
 
 

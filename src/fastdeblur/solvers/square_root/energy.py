@@ -9,11 +9,23 @@ from fastdeblur._core.problem import Array, Problem
 from fastdeblur._kernels import square_root
 from fastdeblur.operators.blur import Blur
 from fastdeblur.operators.transforms import three_axes
+from fastdeblur.operators.varying_blur import VaryingBlur
 
 #: The steps that are remembered, as in the kernel.
 MEMORY = 3
 #: A pixel of which the frame sees less than this share takes no longer steps for that.
 _LEAST_SEEN = 0.1
+
+
+def _blur_of(problem: Problem, run: Run) -> Blur | VaryingBlur:
+    """The workspace keeps it for the next image with the same shape and blur."""
+    psf, field = problem.psf, problem.field
+    key = problem.shape, problem.boundary, run.workers, None if psf is None else (psf.shape, psf.tobytes())
+    if field is None:
+        return run.workspace.keep("blur", key, lambda: Blur.compact(problem, run.workers))
+    return run.workspace.keep(
+        "blur", (key, problem.data.dtype, field.digest()), lambda: VaryingBlur.for_solving(problem, run.workers)
+    )
 
 
 class Energy:
@@ -29,8 +41,7 @@ class Energy:
 
     def __init__(self, problem: Problem, beta: float | None, run: Run) -> None:
         dtype, shape, psf = problem.data.dtype, three_axes(problem.shape), problem.psf
-        key = problem.shape, problem.boundary, run.workers, None if psf is None else (psf.shape, psf.tobytes())
-        self._blur = run.workspace.keep("blur", key, lambda: Blur.compact(problem, run.workers))
+        self._blur = _blur_of(problem, run)
         self._grid, domain = self._blur.filter(dtype).values, three_axes(self._blur.domain)
         self._weight, self._workers = problem.weight, run.workers
         self._regulariser = beta, three_axes(problem.spacing, math.inf), problem.periodic, run.workers

@@ -12,6 +12,7 @@ from fastdeblur._core.problem import Array, Problem
 from fastdeblur.models.base import Model
 from fastdeblur.models.square_root import RootTV, SquareRootModel
 from fastdeblur.operators.blur import Blur
+from fastdeblur.operators.varying_blur import values_held
 from fastdeblur.solvers.base import GreySolver
 from fastdeblur.solvers.square_root.energy import MEMORY, Energy
 
@@ -50,6 +51,7 @@ class SquareRootLBFGS(GreySolver[SquareRootModel]):
 
     default_tol: ClassVar[float] = 2e-3
     default_max_iter: ClassVar[int] = 2000
+    _takes_fields: ClassVar[bool] = True
 
     def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, SquareRootModel):
@@ -62,7 +64,8 @@ class SquareRootLBFGS(GreySolver[SquareRootModel]):
     def memory(self, problem: Problem, model: SquareRootModel) -> int:
         *rest, width = Blur.compact(problem).size
         grid = math.prod(rest) * (width + 24)
-        return problem.data.itemsize * ((2 * MEMORY + 7) * grid + 3 * problem.data.size) + 200_000
+        of_field = 0 if problem.field is None else values_held(problem)
+        return problem.data.itemsize * ((2 * MEMORY + 7) * grid + 3 * problem.data.size + of_field) + 200_000
 
     def solve_grey(self, problem: Problem, model: SquareRootModel, run: Run) -> Array:
         beta = model.beta if isinstance(model, RootTV) else None

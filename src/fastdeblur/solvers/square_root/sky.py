@@ -48,6 +48,7 @@ class StarFieldSolver(Solver[StarField]):
     #: It is looser than that of `RootTV`, whose last steps only narrow points that the resolution widens again.
     default_tol: ClassVar[float] = 7e-4
     default_max_iter: ClassVar[int] = 2000
+    _takes_fields: ClassVar[bool] = True
 
     def objection(self, problem: Problem, model: Model) -> str | None:
         if not isinstance(model, StarField):
@@ -70,7 +71,8 @@ class StarFieldSolver(Solver[StarField]):
         if frame[lit].shape == frame.shape or (problem.mask is not None and not problem.mask[lit].any((1, 2)).all()):
             return self._restored(problem, model, run)
         mask, precision = (None if array is None else array[lit].copy() for array in (problem.mask, problem.precision))
-        lit_problem = replace(problem, data=frame[lit], background=0.0, mask=mask, precision=precision)
+        field = problem.field and problem.field.from_corner([span.start or 0 for span in lit[1:]])
+        lit_problem = replace(problem, data=frame[lit], background=0.0, mask=mask, precision=precision, field=field)
         restored = frame.copy()
         restored[lit] = self._restored(lit_problem, model, run)
         return restored
@@ -119,9 +121,8 @@ def _counts_above(floor: Array, light: Array, problem: Problem) -> Problem:
     light -= floor
     light += background
     return replace(
-        problem,
+        problem.with_changed_psfs(narrowed),
         data=np.maximum(light, 0, out=light),
-        psf=None if problem.psf is None else narrowed(problem.psf),
         noise="poisson",
         background=background,
         bounds=(0.0, math.inf),
