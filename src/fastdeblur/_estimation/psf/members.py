@@ -41,9 +41,9 @@ def member_blur(
         views += [each.whole] if each.unclipped is each.whole else [each.unclipped, each.whole]
 
     refusals = []
-    for window in _windows(photograph.shortest_side, size):
+    for number, window in enumerate(_windows(photograph.shortest_side, size)):
         for view in views:
-            kernel = _member(view, window, family, workers)
+            kernel = _member(view, window, family, number > 0, workers)
             if isinstance(kernel, Refusal):
                 refusals.append(kernel)
             else:
@@ -61,7 +61,7 @@ def _windows(shortest_side: int, size: int | None) -> Iterator[int]:
         yield window
 
 
-def _member(image: Patch, window: int, family: str, workers: int) -> Array | Refusal:
+def _member(image: Patch, window: int, family: str, is_widened: bool, workers: int) -> Array | Refusal:
     """The member that explains the whole spectrum, unless that is small and a larger one explains its lower half."""
     patch = Pyramid(image, max(_PATCH_SIDE, _WINDOWS_A_PATCH * window)).patch(0)
     if patch.is_blank:
@@ -77,10 +77,10 @@ def _member(image: Patch, window: int, family: str, workers: int) -> Array | Ref
         larger = fitted(lower_half=True)
         if len(larger) > _SIDE_OF_PROCESSING and _objection(Evidence(reference, larger), lower_half=True) is None:
             return larger
-    return _objection(Evidence(reference, kernel), lower_half=False) or kernel
+    return _objection(Evidence(reference, kernel), lower_half=False, is_widened=is_widened) or kernel
 
 
-def _objection(evidence: Evidence, lower_half: bool) -> Refusal | None:
+def _objection(evidence: Evidence, lower_half: bool, is_widened: bool = False) -> Refusal | None:
     """A member must explain the spectrum better than no blur does, and undoing it must make the edges sparser.
 
     Periodic texture fools the first test, and heavy noise the second.
@@ -91,7 +91,9 @@ def _objection(evidence: Evidence, lower_half: bool) -> Refusal | None:
     if not likelihood_gain > _LEAST_LIKELIHOOD_GAIN * noise:
         return Refusal.UNRELIABLE
 
-    is_sparser = evidence.sparsity_gain + min(likelihood_gain, _MOST_CREDIT) > _LEAST_SPARSITY_GAIN
+    # The more members are tried, the likelier one fits the spectrum by chance, so further tries get no credit for it.
+    credit = 0.0 if lower_half or is_widened else min(likelihood_gain, _MOST_CREDIT)
+    is_sparser = evidence.sparsity_gain + credit > _LEAST_SPARSITY_GAIN
     # The better the spectrum is explained, the more of these two faults is put down to Wiener's filter.
     overshoots = evidence.overshoot > _OVERSHOOT + _OVERSHOOT_FOR_LIKELIHOOD * min(likelihood_gain, 1)
     rings = evidence.ringing > _RINGING + _RINGING_FOR_LIKELIHOOD * likelihood_gain / noise
