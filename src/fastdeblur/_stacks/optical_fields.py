@@ -96,9 +96,9 @@ def _places_tell(words: list[str], positional: tuple[str, ...]) -> bool:
 
 def _accepted_fields(word: str) -> list[str]:
     if word == ANY_KIND:
-        return ["kind", "fit", *dict.fromkeys(name for kind in KINDS.values() for name in kind.fields)]
+        return ["kind", "fit", "grid", *dict.fromkeys(name for kind in KINDS.values() for name in kind.fields)]
     fields = (*KINDS[word].fields, "fit") if word == "widefield" else KINDS[word].fields
-    return [*fields, *(SYNONYMS[name] for name in fields if name in SYNONYMS)]
+    return [*fields, "grid", *(SYNONYMS[name] for name in fields if name in SYNONYMS)]
 
 
 def _checked_value(name: str, value: Any) -> Any:
@@ -106,6 +106,8 @@ def _checked_value(name: str, value: Any) -> Any:
         return checks.one_of(name, value, (*KINDS, TRANSMITTED))
     if name == "fit":
         return checks.one_of(name, value, (True, False))
+    if name == "grid":
+        return checks.integer(name, value, 1)
     if name != "vector":
         checks.number(name, value)
     return value

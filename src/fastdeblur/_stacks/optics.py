@@ -9,9 +9,11 @@ from fastdeblur._core.problem import Array
 from fastdeblur._core.result import DataWarning, warn
 from fastdeblur._core.wording import option
 from fastdeblur._stacks.aperture import effective_aperture
+from fastdeblur._stacks.depth import DEPTHS, depths_of, field_over_depth
 from fastdeblur._stacks.missing_optics import check_complete
 from fastdeblur._stacks.optical_fields import KINDS, SYNONYMS, TRANSMITTED, ChannelOptics, Request, channel_optics
 from fastdeblur._stacks.psf_sources import LOG, Acquisition, PSFSource, Subject
+from fastdeblur.psf.field import Field
 
 #: Beyond these sides, a larger widefield PSF changes little.
 _DEEPEST, _WIDEST = 127, 255
@@ -50,7 +52,7 @@ class Microscope(PSFSource):
             "assumed": optics.assumed,
         }
 
-    def psf_for(self, subject: Subject) -> Array | None:
+    def psf_for(self, subject: Subject) -> Array | Field | None:
         acquisition = subject.acquisition
         self.check(acquisition)
         channels = self._channels(acquisition)
@@ -62,11 +64,33 @@ class Microscope(PSFSource):
             warn(about + doubt, DataWarning)
         self._warn_of_given_fields(channels, acquisition)
 
-        values = _computed(self._with_effective_aperture(optics, subject, about), subject)
+        effective, depths = self._with_effective_aperture(optics, subject, about), self._depths(optics, subject)
+        values = _computed(effective if depths is None else _at_depth(effective, depths[-1]), subject)
         sides = " x ".join(map(str, values.shape))
         sizes = " x ".join(f"{size:.4g}" for size in acquisition.voxel_size() or ())
         LOG.info(f"{about}{optics.kind} PSF of {sides} voxels of {sizes} um: {_settings(optics)}")
-        return values
+        if depths is None:
+            return values
+        LOG.info(
+            f"{about}the PSF follows the depth from {depths[0]:.3g} to {depths[-1]:.3g} um; "
+            f"grid=1 among the fields of {option('psf')} keeps one PSF"
+        )
+        sized = replace(subject, psf_shape=values.shape)  # the deepest PSF is the largest
+        planes = subject.frame.layout.shape[0]
+        return field_over_depth(lambda depth: _computed(_at_depth(effective, depth), sized), depths, planes)
+
+    def _depths(self, optics: ChannelOptics, subject: Subject) -> Array | None:
+        """The depths of a field's PSFs, if the user gives a volume a sample whose index is not the immersion's."""
+        voxel, given, fields = subject.acquisition.voxel_size(), self._request.given, optics.fields
+        if "sample" not in given or subject.space != "ZYX" or voxel is None or not subject.is_real:
+            return None
+        assert optics.kind is not None
+        KINDS[optics.kind].psf([1, 1, 1], voxel, **fields)  # this checks the fields
+        planes = subject.frame.layout.shape[0]
+        count = min(given.get("grid", (DEPTHS,))[0], planes)
+        if count == 1 or fields["sample"] == fields["immersion"]:
+            return None
+        return depths_of(fields, planes, voxel[0], count)
 
     def _with_effective_aperture(self, optics: ChannelOptics, subject: Subject, about: str) -> ChannelOptics:
         """The optics with the aperture that a widefield volume shows, if ``fit`` or the preset asks for that."""
@@ -92,7 +116,7 @@ class Microscope(PSFSource):
         """Warn of a field that no channel's kind takes, and of one wavelength for channels that must differ in it."""
         for name, values in self._request.given.items():
             users = [number for number, each in channels.items() if {name, SYNONYMS.get(name)} & set(each.fields)]
-            if not users and name not in ("kind", "fit"):
+            if not users and name not in ("kind", "fit", "grid"):
                 warn(f"the PSF's {name} is ignored, since this kind of microscope has no use for it", DataWarning)
             has_none_stated = not any(acquisition.optics[number].emission for number in users)
             if name in SYNONYMS and len(values) == 1 and len(users) > 1 and has_none_stated:
@@ -102,6 +126,10 @@ class Microscope(PSFSource):
                     f"as in {listed}",
                     DataWarning,
                 )
+
+
+def _at_depth(optics: ChannelOptics, depth: float) -> ChannelOptics:
+    return replace(optics, fields={**optics.fields, "depth": float(depth)})
 
 
 def _settings(optics: ChannelOptics) -> str:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fastdeblur._core.arrays import Layout
 from fastdeblur._core.wording import option
 from fastdeblur._driver.frame import Frame
+from fastdeblur._driver.psfs import checked_blurring
 from fastdeblur._driver.runner import Runner
 from fastdeblur._stacks.frames import Frames, StackCall
 from fastdeblur._stacks.optics import Microscope
@@ -23,7 +24,7 @@ from fastdeblur.psf.field import Field
 _TYPICAL_STACK = (32, 127, 127)
 
 
-def psf_image(call: StackCall, runner: Runner, image: Any, channel: int, shape: Sequence[int] | None) -> Image:
+def psf_image(call: StackCall, runner: Runner, image: Any, channel: int, shape: Sequence[int] | None) -> Image | Field:
     """The PSF of a channel's first frame, or without an image of a typical stack."""
     number = call.source_number(channel)
     if number >= len(call.sources):
@@ -46,7 +47,7 @@ def psf_image(call: StackCall, runner: Runner, image: Any, channel: int, shape: 
         found = source.psf_for(subject)
 
     if isinstance(found, Field):
-        raise ValueError("this blur varies over the image, so it has no single PSF")
+        return cast(Field, checked_blurring(found, call.options.normalize))
     values = np.ones((1, 1)) if found is None else np.array(found, np.float64)
     if call.options.normalize:
         values /= values.sum()
@@ -69,7 +70,8 @@ def _typical_subject(call: StackCall, source: PSFSource, shape: Sequence[int] | 
     space = SPACE[-(source.ndim or len(lengths)) :]
     pixels = np.broadcast_to(0, _TYPICAL_STACK[-len(space) :])
     grid = None if call.spacing is None else Grid.given(call.spacing, space)
-    return Subject(Frame(Layout(pixels.shape, None), pixels), call.options, Acquisition(space, grid, {0: Optics()}), 0)
+    frame, acquisition = Frame(Layout(pixels.shape, None), pixels), Acquisition(space, grid, {0: Optics()})
+    return Subject(frame, call.options, acquisition, 0, is_real=False)
 
 
 def _metadata(axes: str, grid: Grid | None) -> Metadata:

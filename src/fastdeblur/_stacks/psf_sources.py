@@ -64,6 +64,8 @@ class Subject:
     ----------
     psf_shape
         The shape that the user wants a computed PSF to have.
+    is_real
+        Whether the frame is an image's, and no stand-in for a PSF that is wanted without one.
     """
 
     frame: Frame
@@ -71,6 +73,7 @@ class Subject:
     acquisition: Acquisition
     channel: int
     psf_shape: tuple[int, ...] | None = None
+    is_real: bool = True
 
     @property
     def space(self) -> str:

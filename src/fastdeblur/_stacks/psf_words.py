@@ -12,6 +12,7 @@ from fastdeblur._core.arrays import metadata_of, real_array
 from fastdeblur._core.problem import Array
 from fastdeblur._core.wording import option
 from fastdeblur._driver.psfs import checked_blurring
+from fastdeblur._stacks.field_sources import Lens, PointsOnGrid
 from fastdeblur._stacks.optical_fields import ANY_KIND, KINDS
 from fastdeblur._stacks.optics import Microscope
 from fastdeblur._stacks.psf_sources import Calibrated, Estimated, Given, GivenField, Points, PSFSource, Stars
@@ -19,12 +20,13 @@ from fastdeblur._stacks.voxels import Grid
 from fastdeblur._stacks.words import fields_of, name_and_words, value_of
 from fastdeblur.io import Metadata
 from fastdeblur.io._axes import SPACE
+from fastdeblur.io._field import holds_field, read_field
 from fastdeblur.io._paths import file_and_hdu, file_names
 from fastdeblur.io._psf import read_psf_of_each_channel, split_channels
 
 _FORMS = {
     "auto": "auto, auto:FAMILY or auto:FAMILY,size=N",
-    "points": "points:SIZE or points:Z,Y,X",
+    "points": "points:SIZE, points:Z,Y,X or points:SIZE,grid=N",
     "stars": "stars",
     "microscope": "microscope or microscope:kind=KIND,na=NA,wavelength=MICROMETRES",
     "widefield": "widefield or widefield:na=NA,wavelength=MICROMETRES",
@@ -38,6 +40,7 @@ _FORMS = {
     "box": "box:SIZE",
     "airy": "airy:RADIUS",
     "moffat": "moffat:FWHM,BETA",
+    "lens": "lens:MIDDLE,CORNER or lens:MIDDLE,RADIAL,TANGENTIAL",
 }
 #: The shapes whose numbers are one for each axis.
 _BY_AXIS = ("gaussian", "box")
@@ -83,6 +86,10 @@ def _from_file(name: str, center: bool, resample: bool) -> list[PSFSource]:
     if not path.exists():
         forms = "; ".join(_FORMS.values())
         raise ValueError(f"{option('psf', name)}: there is no such file, and it is none of {forms}")
+    if hdu is None and holds_field(path):
+        if center:
+            raise ValueError(f"{path}: it holds a field, whose offsets are part of it; leave {option('center')} out")
+        return [GivenField(read_field(path))]
     channels = read_psf_of_each_channel(path, center=center, hdu=hdu)
     return [_from_array(values, metadata, str(path), resample) for values, metadata in channels]
 
@@ -103,6 +110,8 @@ def _named(text: str) -> PSFSource:
             return _points(words)
         if name == "stars":
             return _stars(words)
+        if name == "lens":
+            return _lens(words)
         if name == ANY_KIND or name in KINDS:
             return Microscope(name, words)
         return Given(_shape(name, words), is_shape=True)
@@ -120,10 +129,21 @@ def _estimated(words: list[str]) -> Estimated:
     return Estimated(fields.get("size"), fields.get("family"))
 
 
-def _points(words: list[str]) -> Points:
-    if not 1 <= len(words) <= 3:
+def _points(words: list[str]) -> Points | PointsOnGrid:
+    fields = fields_of([word for word in words if "=" in word], ("grid",))
+    sides = [checks.integer("size", value_of(word), 1) for word in words if "=" not in word]
+    if not 1 <= len(sides) <= 3:
         raise ValueError("it needs a size")
-    return Points([checks.integer("size", value_of(word), 1) for word in words])
+    if "grid" in fields:
+        return PointsOnGrid(sides, checks.integer("grid", fields["grid"], 1))
+    return Points(sides)
+
+
+def _lens(words: list[str]) -> Lens:
+    if len(words) not in (2, 3):
+        raise ValueError("it needs two or three numbers")
+    middle, *corner = map(value_of, words)
+    return Lens(middle, corner)
 
 
 def _stars(words: list[str]) -> Stars:

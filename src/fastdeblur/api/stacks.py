@@ -256,7 +256,7 @@ class StackRestorer:
                 return
         raise ValueError(f"{option('same_psf', True)}: none of the inputs shows a PSF{cause}")
 
-    def psf_for(self, image: Any = None, channel: int = 0, shape: Sequence[int] | None = None) -> Image:
+    def psf_for(self, image: Any = None, channel: int = 0, shape: Sequence[int] | None = None) -> Image | Field:
         """The PSF that an image's first frame would get.
 
         Parameters
@@ -270,8 +270,9 @@ class StackRestorer:
 
         Returns
         -------
-        fastdeblur.io.Image
+        fastdeblur.io.Image or fastdeblur.psf.Field
             float64, in the order Z, Y, X, with the voxel size if that is known. ``spacing`` counts as micrometres.
+            A blur that varies gives its field.
         """
         return psf_image(self._call, self._runner, image, checks.integer(option("channel"), channel), shape)
 

@@ -13,7 +13,7 @@ from fastdeblur.cli.messages import printable
 #: The words that ``--psf`` takes before a colon.
 PSF_NAMES = (
     *("auto", "points", "stars", "microscope", "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"),
-    *("gaussian", "disk", "motion", "box", "airy", "moffat"),
+    *("gaussian", "disk", "motion", "box", "airy", "moffat", "lens"),
 )
 
 #: The names that ``--preset`` takes.
@@ -97,7 +97,8 @@ def _add_blur(command: argparse.ArgumentParser, default: str | None = None) -> N
         "microscope takes the kind and the optics from the file; "
         "widefield, confocal, spinning-disk, two-photon or light-sheet name the kind; all take fields, as in "
         "widefield:na=1.4,wavelength=0.46,0.52; or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS, motion:LENGTH,ANGLE, "
-        "box:SIZE, airy:RADIUS, moffat:FWHM,BETA, a file, or a file for each channel as in a.tif,b.tif",
+        "box:SIZE, airy:RADIUS, moffat:FWHM,BETA, lens:MIDDLE,CORNER, "
+        "a file, or a file for each channel as in a.tif,b.tif",
     )
     if default is None:
         add("--same-psf", action="store_true", help="estimate the PSF once, for all images")

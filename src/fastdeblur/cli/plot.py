@@ -1,6 +1,7 @@
 """``--plot``: before, after, residual and convergence."""
 
 import argparse
+import itertools
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -48,7 +49,8 @@ def view_of(image: Array, result: fd.StackResult, args: argparse.Namespace) -> V
     sides = (psf.shape[0] | 1, _LONGEST_SIDE, _LONGEST_SIDE) if len(shape) == 3 else (_LONGEST_SIDE,) * len(shape)
     middle = tuple(slice(max((n - side) // 2, 0), (n + side) // 2) for n, side in zip(shape, sides, strict=True))
     before, after = before[middle].astype(after.dtype), np.array(after[middle])
-    residual = before - _predicted(after, psf, image.dtype, args) - _background(frame, args)
+    blurring = psf if frame.psf_field is None else _field_within(frame.psf_field, middle, shape)
+    residual = before - _predicted(after, blurring, image.dtype, args) - _background(frame, args)
 
     # Light from beyond what is shown is not known here, so the border would show a misfit that is none.
     for axis, (shown, whole) in enumerate(zip(residual.shape, shape, strict=False)):
@@ -61,7 +63,16 @@ def view_of(image: Array, result: fd.StackResult, args: argparse.Namespace) -> V
     return View(before, after, residual, float(np.mean(frame.weight)), frame.history)
 
 
-def _predicted(after: Array, psf: Array, stored_type: np.dtype, args: argparse.Namespace) -> Array:
+def _field_within(field: fd.psf.Field, box: tuple[slice, ...], shape: tuple[int, ...]) -> fd.psf.Field:
+    """The field of a box of the frame, on as fine a grid."""
+    spans = [range(n)[span] for span, n in zip(box, shape, strict=True)]
+    grid = [min(count, len(span)) for count, span in zip(field.psfs.shape, spans, strict=False)]
+    places = [np.linspace(span[0], span[-1], count) for span, count in zip(spans, grid, strict=True)]
+    psfs = np.array([field.at(point, shape) for point in itertools.product(*places)])
+    return fd.psf.Field(psfs.reshape(*grid, *psfs.shape[1:]))
+
+
+def _predicted(after: Array, psf: Array | fd.psf.Field, stored_type: np.dtype, args: argparse.Namespace) -> Array:
     """The result, blurred again."""
     white = np.iinfo(stored_type).max if stored_type.kind in "ui" else 1
     boundary: Any = "reflect" if args.boundary == "unknown" else args.boundary

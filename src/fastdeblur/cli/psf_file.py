@@ -16,6 +16,8 @@ from fastdeblur.io._paths import TEXT_SEPARATORS, check_target
 
 #: A small PSF's picture is enlarged to about this side.
 _PICTURE_SIDE = 400
+#: The shade of the lines between a field's PSFs.
+_GREY = 0.3
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,15 +33,26 @@ def run(args: argparse.Namespace) -> int:
             image = None if source is None else read_as(source, args, 0, None)
             psf = restorer.psf_for(image, args.channel, args.shape)
 
-        assert psf.metadata is not None
-        sizes = psf.metadata.micrometres
-        voxel_size = [sizes[axis] for axis in psf.metadata.axes] if sizes else None
-        fd.io.write_psf(args.output, psf, voxel_size, overwrite=args.overwrite)
+        fd.io.write_psf(args.output, psf, _voxel_size(psf), overwrite=args.overwrite)
         if args.plot is not None:
-            fd.io.write(args.plot, _picture(np.asarray(psf)), overwrite=args.overwrite)
+            picture = _picture_of_field(psf) if isinstance(psf, fd.psf.Field) else _picture(np.asarray(psf))
+            fd.io.write(args.plot, picture, overwrite=args.overwrite)
     if not args.quiet:
-        report.print(f"{args.output}: a PSF of {' x '.join(map(str, psf.shape))}")
+        report.print(f"{args.output}: {_described(psf)}")
     return 0
+
+
+def _voxel_size(psf: fd.io.Image | fd.psf.Field) -> list[float] | None:
+    if isinstance(psf, fd.psf.Field) or psf.metadata is None or not psf.metadata.micrometres:
+        return None
+    return [psf.metadata.micrometres[axis] for axis in psf.metadata.axes]
+
+
+def _described(psf: fd.io.Image | fd.psf.Field) -> str:
+    if not isinstance(psf, fd.psf.Field):
+        return f"a PSF of {' x '.join(map(str, psf.shape))}"
+    sides, axes = list(map(str, psf.psfs.shape)), len(psf.positions)
+    return f"a field of {' x '.join(sides[:axes])} PSFs of {' x '.join(sides[axes:])}"
 
 
 def _names_a_psf(text: str) -> bool:
@@ -61,11 +74,34 @@ def _check_outputs(args: argparse.Namespace, source: Path | None) -> None:
 
 
 def _picture(psf: NDArray[np.float64]) -> NDArray[np.uint8]:
+    return _enlarged(_shades(psf), _PICTURE_SIDE)
+
+
+def _picture_of_field(field: fd.psf.Field) -> NDArray[np.uint8]:
+    """Each PSF in its place on the grid, between grey lines. Further depths go on to the right."""
+    axes = len(field.positions)
+    depths, rows, columns = (1, 1, *field.psfs.shape[:axes])[-3:]
+    psfs = field.psfs.reshape(depths, rows, columns, *field.psfs.shape[axes:])
+    cells = [
+        [
+            np.pad(_shades(psfs[depth, row, column]), (0, 1), constant_values=_GREY)
+            for depth, column in np.ndindex(depths, columns)
+        ]
+        for row in range(rows)
+    ]
+    return _enlarged(np.block(cells)[:-1, :-1], 2 * _PICTURE_SIDE)
+
+
+def _shades(psf: NDArray[np.float64]) -> NDArray[np.float64]:
     """The square root, which shows the wings. A volume shows its middle plane above its middle section."""
     peak = psf.flat[np.abs(psf).argmax()]
     shades = np.sqrt(np.atleast_2d(psf / peak).clip(0))
     if shades.ndim == 3:
         depth, rows, columns = shades.shape
         shades = np.vstack([shades[depth // 2], np.ones(columns), shades[:, rows // 2]])
-    zoom = max(_PICTURE_SIDE // max(shades.shape), 1)
+    return shades
+
+
+def _enlarged(shades: NDArray[np.float64], side: int) -> NDArray[np.uint8]:
+    zoom = max(side // max(shades.shape), 1)
     return np.rint(255 * shades).astype(np.uint8).repeat(zoom, 0).repeat(zoom, 1)

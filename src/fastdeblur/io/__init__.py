@@ -4,6 +4,7 @@ CZI, ND2, LIF, DeltaVision, OIB and OIF files are read too.
 """
 
 from fastdeblur.io._errors import FileWarning
+from fastdeblur.io._field import read_field
 from fastdeblur.io._image import Image, describe
 from fastdeblur.io._metadata import Metadata
 from fastdeblur.io._optics import Optics
@@ -20,6 +21,7 @@ __all__ = [
     "Optics",
     "describe",
     "read",
+    "read_field",
     "read_psf",
     "write",
     "write_psf",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from fastdeblur._core.wording import option
 from fastdeblur.io._atomic import atomic_file
 from fastdeblur.io._axes import SPACE, ending_in
 from fastdeblur.io._errors import FileWarning
+from fastdeblur.io._field import holds_field, write_field
 from fastdeblur.io._formats import format_in, format_of
 from fastdeblur.io._image import describe
 from fastdeblur.io._metadata import Metadata, Native
@@ -22,6 +24,9 @@ from fastdeblur.io._optics import Optics
 from fastdeblur.io._reading import PathLike, read
 from fastdeblur.io._units import MICROMETRE
 from fastdeblur.io._writing import write
+
+if TYPE_CHECKING:
+    from fastdeblur.psf.field import Field
 
 #: The extensions under which a PSF is written as text, with what stands between its values.
 TEXT_SEPARATORS = {".csv": ",", ".txt": " "}
@@ -86,6 +91,8 @@ def read_psf_of_each_channel(
     from fastdeblur.io._text import read_matrix  # images are read and written without it
 
     path = Path(path)
+    if hdu is None and holds_field(path):
+        raise ValueError(f"{path}: it holds a field of PSFs; read it with fastdeblur.io.read_field")
     file_format = format_in(path) or format_of(path)
     max_pixels = max(most_pixels(), _ALWAYS_READ)
     metadata = None
@@ -155,7 +162,7 @@ def _spatial(path: Path, values: Array, metadata: Metadata) -> tuple[Array, Meta
 
 
 def write_psf(
-    path: PathLike, psf: ArrayLike, voxel_size: Sequence[float] | None = None, *, overwrite: bool = False
+    path: PathLike, psf: "ArrayLike | Field", voxel_size: Sequence[float] | None = None, *, overwrite: bool = False
 ) -> None:
     """Write a PSF in the format of the path's extension. The file appears whole or not at all.
 
@@ -164,8 +171,9 @@ def write_psf(
     path : str or path-like
         The file. ``.npy``, ``.csv`` and ``.txt`` keep every digit. TIFF, FITS and OME-Zarr hold float32. A PNG holds
         16 bits, with the peak at 65,535.
-    psf : array_like
-        The PSF, with one to three axes in the order Z, Y, X. Text and PNG hold no more than two.
+    psf : array_like or fastdeblur.psf.Field
+        The PSF, with one to three axes in the order Z, Y, X. Text and PNG hold no more than two. A field goes to TIFF
+        or FITS, with its positions and without a voxel size.
     voxel_size : sequence of float, optional
         The size along each axis in micrometres. TIFF and OME-Zarr keep it, so that the PSF can be resampled for an
         image with other voxels.
@@ -186,7 +194,14 @@ def write_psf(
     >>> fd.io.read("psf.tif").metadata.micrometres["Z"]
     0.5
     """
+    from fastdeblur.psf.field import Field  # images are read and written without that package
+
     path = Path(path)
+    if isinstance(psf, Field):
+        if voxel_size is not None:
+            raise ValueError("a field is stored in pixels and is never resampled, so it takes no voxel_size")
+        write_field(path, psf, overwrite)
+        return
     values = real_array("the PSF", psf)
     checks.one_of("the number of the PSF's axes", values.ndim, (1, 2, 3))
     sizes = _sizes_by_axis(voxel_size, values.ndim)

@@ -2,6 +2,7 @@
 
 from fastdeblur.psf.centring import center, offset
 from fastdeblur.psf.field import Field
+from fastdeblur.psf.lenses import lens
 from fastdeblur.psf.optics import confocal, widefield
 from fastdeblur.psf.per_channel import PerChannel
 from fastdeblur.psf.points import from_points
@@ -19,6 +20,7 @@ __all__ = [
     "disk",
     "from_points",
     "gaussian",
+    "lens",
     "light_sheet",
     "moffat",
     "motion",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from fastdeblur.psf._point_search import (
     usable_points,
 )
 from fastdeblur.psf._width import full_width
+from fastdeblur.psf.field import Field
 
 #: It takes so many points to tell that they are alike.
 ENOUGH_POINTS = 3
@@ -52,7 +53,13 @@ _FAINT, _WING_SMOOTHING = 2, 1.5
 _MEDIAN_STEP = 0.95
 
 
-def from_points(image: ArrayLike, size: int | Sequence[int] | None = None) -> Array:
+@overload
+def from_points(image: ArrayLike, size: int | Sequence[int] | None = None, *, grid: None = None) -> Array: ...
+@overload
+def from_points(image: ArrayLike, size: int | Sequence[int] | None = None, *, grid: int | Sequence[int]) -> Field: ...
+def from_points(
+    image: ArrayLike, size: int | Sequence[int] | None = None, *, grid: int | Sequence[int] | None = None
+) -> Array | Field:
     """The mean of the isolated beads or stars in an image or a stack, each centred to a fraction of a pixel.
 
     The background is removed. Points are told from galaxies, clumps and saturated stars by their common width. Those
@@ -68,11 +75,14 @@ def from_points(image: ArrayLike, size: int | Sequence[int] | None = None) -> Ar
         The PSF's side, or one for each spatial axis. A single number leaves an axis of length 1 as it is. By default
         it is about seven times a point's width, or less if few points have that much room; the faint wings of a 2-D PSF
         are then made round.
+    grid : int or sequence of int, optional
+        Fit a `Field` with so many PSFs along each axis, to up to 400 points from all over the image. An axis that the
+        points hardly span gets one. If the points show no change, all of its PSFs are equal.
 
     Returns
     -------
-    numpy.ndarray
-        The PSF: float64, not negative, with sum 1 and its centre at index ``n // 2``.
+    numpy.ndarray or Field
+        The PSF, or with ``grid`` the field: float64, not negative, with sum 1 and its centre at index ``n // 2``.
 
     Raises
     ------
@@ -89,7 +99,11 @@ def from_points(image: ArrayLike, size: int | Sequence[int] | None = None) -> Ar
     >>> bool(np.allclose(found, fd.psf.gaussian(1.5), atol=1e-4))
     True
     """
-    return measured_in_points(image, size).psf
+    if grid is None:
+        return measured_in_points(image, size).psf
+    from fastdeblur.psf._point_field import measured_field  # it builds on this module
+
+    return measured_field(image, size, grid).field
 
 
 class MeasuredPSF(NamedTuple):
