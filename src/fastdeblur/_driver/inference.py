@@ -63,8 +63,13 @@ def weight_of(
     smoothing = unit.task.options.smoothing
     if not unit.model.separates_channels:
         return smoothing * chosen_weight(unit, noise, notify, meter)
+    return tuple(smoothing * each for each in chosen_channel_weights(unit, notify, meter))
+
+
+def chosen_channel_weights(unit: Normalised, notify: Notify, meter: Meter | None = None) -> tuple[float, ...]:
+    """The automatic weight of each channel, for a model that takes them one by one."""
     channels = (replace(unit, problem=unit.problem.channel(k)) for k in range(len(unit.problem.data)))
-    return tuple(smoothing * chosen_weight(channel, noise_of(channel), notify, meter) for channel in channels)
+    return tuple(chosen_weight(channel, noise_of(channel), notify, meter) for channel in channels)
 
 
 def noise_of(unit: Normalised) -> Callable[[], NoiseModel]:

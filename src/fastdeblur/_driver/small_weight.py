@@ -6,7 +6,7 @@ from dataclasses import replace
 from fastdeblur._core.problem import Array
 from fastdeblur._core.result import Notices
 from fastdeblur._core.wording import option
-from fastdeblur._driver.inference import chosen_weight
+from fastdeblur._driver.inference import chosen_channel_weights, chosen_weight
 from fastdeblur._driver.normalisation import Normalised
 from fastdeblur._estimation.contrast import mean_slope
 from fastdeblur._estimation.noise import NoiseModel
@@ -38,10 +38,9 @@ def warning_of_small_weight(unit: Normalised, u: Array, noise: Callable[[], Nois
 
 def _is_far_too_small(weight: float | tuple[float, ...], unit: Normalised, noise: Callable[[], NoiseModel]) -> bool:
     if unit.model.separates_channels:
-        channels = [replace(unit, problem=unit.problem.channel(k)) for k in range(len(unit.problem.data))]
-        weights = weight if isinstance(weight, tuple) else (weight,) * len(channels)
-        pairs = zip(weights, channels, strict=True)
-        return any(each < _FAR_TOO_SMALL * chosen_weight(channel, noise, Notices()) for each, channel in pairs)
+        automatic = chosen_channel_weights(unit, Notices())
+        given = weight if isinstance(weight, tuple) else (weight,) * len(automatic)
+        return any(each < _FAR_TOO_SMALL * chosen for each, chosen in zip(given, automatic, strict=True))
 
     assert not isinstance(weight, tuple)
     typical = unit.model.typical_weight(unit.problem, noise().spectrum.level()) * unit.weight_unit
